@@ -1,0 +1,33 @@
+add_library(phleet_kernels STATIC layout.cpp summary.cpp cpu/backend.cpp cpu/dispatch.cpp)
+target_link_libraries(phleet_kernels PUBLIC phleet_options OpenMP::OpenMP_CXX fmt::fmt PRIVATE Eigen3::Eigen)
+target_include_directories(phleet_kernels SYSTEM PUBLIC ${RANDOM123_INCLUDE_DIR})
+
+# Only Highway's headers are used: its library would time the processor at every start.
+add_library(phleet_lanes INTERFACE)
+target_include_directories(phleet_lanes SYSTEM INTERFACE
+  $<TARGET_PROPERTY:hwy::hwy,INTERFACE_INCLUDE_DIRECTORIES> ${RANDOM123_INCLUDE_DIR})
+target_compile_options(phleet_lanes INTERFACE -ffp-contract=fast)
+target_link_libraries(phleet_lanes INTERFACE phleet_options $<$<OR:$<CONFIG:Debug>,$<BOOL:${PHLEET_SANITIZE}>>:hwy::hwy>)
+
+# The kernels for one instruction set: fixed shapes in f32, and run-time shapes in both precisions.
+function(phleet_add_instruction_set name)
+  add_library(phleet_${name}_float OBJECT cpu/fleet_kernels.cpp cpu/general_kernels.cpp)
+  add_library(phleet_${name}_double OBJECT cpu/general_kernels.cpp)
+  foreach(real float double)
+    target_compile_definitions(phleet_${name}_${real} PRIVATE PHLEET_TARGET=${name} PHLEET_REAL=${real})
+    target_compile_options(phleet_${name}_${real} PRIVATE ${ARGN})
+    target_link_libraries(phleet_${name}_${real} PRIVATE phleet_lanes)
+    target_link_libraries(phleet_kernels PRIVATE phleet_${name}_${real})
+  endforeach()
+  target_compile_definitions(phleet_kernels PRIVATE PHLEET_HAS_${name})
+endfunction()
+
+phleet_add_instruction_set(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT PHLEET_FUZZERS)
+  phleet_add_instruction_set(avx2 -march=haswell -maes -mtune=skylake)
+  if(NOT PHLEET_SANITIZE)  # the same source as AVX2, and slow to instrument
+    phleet_add_instruction_set(avx512 -march=skylake-avx512 -maes -mprefer-vector-width=512)
+  endif()
+endif()
+
+add_subdirectory(cuda)

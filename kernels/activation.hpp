@@ -1,0 +1,105 @@
+// The scalar functions of layers and ridges, each with its first two derivatives.
+#pragma once
+
+#include "kernels/model.hpp"
+#include "kernels/scalar_lane.hpp"
+
+namespace phleet::kernels::inline PHLEET_TARGET {
+
+template <class Lane>
+struct Curve {
+  Lane value;
+  Lane slope;
+  Lane curvature;
+};
+
+template <class Lane>
+PHLEET_DEVICE Lane clamp(Lane x, RealOf<Lane> limit) {
+  return min(Lane(limit), max(Lane(-limit), x));  // in this order NaN passes
+}
+
+template <class Lane>
+PHLEET_DEVICE Lane tanh(Lane s) {
+  if constexpr (sizeof(RealOf<Lane>) == sizeof(float)) {
+    // The minimax rational function of degree (9, 8) on [−9, 9]: relative error 2.2e-8.
+    const Lane x = clamp(s, 9.0F);
+    const Lane y = x * x;
+    const Lane above = (((1.34198265e-8F * y + 2.06612658e-5F) * y + 3.49899627e-3F) * y + 0.133839804F) * y + 1.0F;
+    const Lane below = (((7.80473123e-7F * y + 3.29103869e-4F) * y + 2.58902071e-2F) * y + 0.467173019F) * y + 1.0F;
+    return x * above / below;
+  } else {
+    const Lane e = expm1(2.0 * clamp(s, 20.0));
+    return e / (e + 2.0) + (s - s);
+  }
+}
+
+// log(1 + x) for 0 ≤ x ≤ 1.
+template <class Lane>
+PHLEET_DEVICE Lane log1p_of_fraction(Lane x) {
+  if constexpr (sizeof(RealOf<Lane>) == sizeof(float)) {
+    // The minimax polynomial of degree 10: relative error 5.2e-9.
+    const Lane high =
+        (((-3.31846765e-3F * x + 2.02045643e-2F) * x - 5.76644081e-2F) * x + 0.106805521F) * x - 0.153553945F;
+    return x * (((((high * x + 0.196954F) * x - 0.249585873F) * x + 0.333305113F) * x - 0.499999328F) * x + 1.0F);
+  } else {
+    return log1p(x);
+  }
+}
+
+// cosh s = exp|s| / (1 + |tanh s|), which cannot overflow.
+template <class Lane>
+PHLEET_DEVICE Curve<Lane> logcosh(Lane s) {
+  const Lane t = tanh(s);
+  return {abs(s) - log1p_of_fraction(abs(t)), t, RealOf<Lane>(1) - t * t};
+}
+
+template <class Lane>
+PHLEET_DEVICE Curve<Lane> tanh_curve(Lane s) {
+  using Real = RealOf<Lane>;
+  const Lane t = tanh(s);
+  const Lane slope = Real(1) - t * t;
+  return {t, slope, Real(-2) * t * slope};
+}
+
+template <class Lane>
+PHLEET_DEVICE Curve<Lane> softplus(Lane s) {
+  using Real = RealOf<Lane>;
+  const Lane e = exp(-min(Lane(Real(80)), abs(s)));
+  const Lane larger = Real(1) / (Real(1) + e);
+  const Lane smaller = e * larger;
+  return {max(Lane{}, s) + log1p_of_fraction(e), if_less(s, Lane{}, smaller, larger), smaller * larger};
+}
+
+template <class Lane>
+PHLEET_DEVICE Curve<Lane> activate(Activation activation, Lane s) {
+  using Real = RealOf<Lane>;
+  switch (activation) {
+    case Activation::logcosh:
+      return logcosh(s);
+    case Activation::tanh:
+      return tanh_curve(s);
+    case Activation::softplus:
+      return softplus(s);
+    case Activation::square:
+      return {Real(0.5) * s * s, s, Lane(Real(1))};
+    case Activation::linear:
+      break;
+  }
+  return {s, Lane(Real(1)), Lane{}};
+}
+
+template <class Lane>
+PHLEET_DEVICE Curve<Lane> ridge_curve(RidgeShape shape, Lane s) {
+  using Real = RealOf<Lane>;
+  switch (shape) {
+    case RidgeShape::cosine:
+      return {-cos(s), sin(s), cos(s)};
+    case RidgeShape::quartic:
+      return {Real(0.25) * s * s * s * s, s * s * s, Real(3) * s * s};
+    case RidgeShape::logcosh:
+      break;
+  }
+  return logcosh(s);
+}
+
+}  // namespace phleet::kernels::inline PHLEET_TARGET

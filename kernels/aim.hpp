@@ -1,0 +1,67 @@
+// The objective of a worst-case search: how close one chosen pair comes. Each sample has its own.
+#pragma once
+
+#include "kernels/approach.hpp"
+
+namespace phleet::kernels::inline PHLEET_TARGET {
+
+template <class T>
+class Aim {
+  using Lane = typename T::Lane;
+  using Real = typename T::Real;
+
+ public:
+  PHLEET_DEVICE explicit Aim(const T& tile)
+      : t(tile), choice(tile.input + tile.job.layout.state_size), memory(tile.exchange + tile.job.layout.aim) {}
+
+  // Takes in the sub-step that led to `state`, or just the state if `substep` is 0.
+  PHLEET_DEVICE void observe(Cells<Lane> state, int substep) const {
+    if (t.team.worker() != 0) return;
+    const auto dimensions = t.shape.dimensions;
+    Point<T> apart;
+    repeat(dimensions, [&](int c) { apart[c] = -choice[AimRow::center + c]; });
+    for (int b = 0; b < t.model.sizes.bodies; ++b) {
+      const int i = t.model.node_of_body[b];
+      const Point<T> place = position(t, state, i);
+      repeat(dimensions, [&](int c) { apart[c] += sign_of(i) * place[c]; });
+    }
+    if (substep == 0) {
+      for (int row = 0; row < aim_memory_rows; ++row) memory[row] = Lane{};
+      memory[least] = Lane(infinity<Real>);
+      copy(memory + previous, dimensions, apart);
+    }
+    const auto p = passage(apart, difference(t, apart, memory + previous));
+    const Lane d = sqrt(dot<Lane>(dimensions, p.apart, p.apart));
+    const auto if_closer = [&](int row, Lane value) { memory[row] = if_less(d, memory[least], value, memory[row]); };
+    repeat(dimensions, [&](int c) { if_closer(direction + c, if_less(Lane{}, d, p.apart[c] / d, Lane{})); });
+    if_closer(end, Lane(Real(substep)));
+    if_closer(ago, p.ago);
+    if_closer(least, d);
+    copy(memory + previous, dimensions, apart);
+    t.output[AimResultRow::distance] = memory[least];
+  }
+
+  // Adds to λ the distance's derivative in the state after `substep` sub-steps.
+  PHLEET_DEVICE void pull(int substep) const {
+    const Lane share = if_equal(memory[end], Lane(Real(substep)), Real(1) - memory[ago],
+                                if_equal(memory[end], Lane(Real(substep + 1)), memory[ago], Lane{}));
+    if (!any_less(Lane{}, share)) return;
+    t.for_each_node([&](int i) { pull_position(t, i, share * sign_of(i), memory + direction); });
+  }
+
+ private:
+  enum : std::uint8_t { least, end, ago, previous, direction = previous + max_dimensions };
+  static_assert(direction + max_dimensions == aim_memory_rows);
+
+  PHLEET_DEVICE Lane sign_of(int i) const {
+    const Lane node{Real(i)};
+    return if_equal(choice[AimRow::first], node, Lane(Real(1)),
+                    if_equal(choice[AimRow::second], node, Lane(Real(-1)), Lane{}));
+  }
+
+  const T& t;
+  Cells<Lane> choice;
+  Cells<Lane> memory;
+};
+
+}  // namespace phleet::kernels::inline PHLEET_TARGET

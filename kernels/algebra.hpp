@@ -1,0 +1,194 @@
+// Small vectors and matrices of lanes, whose sizes are either Fixed<N> or a run-time int.
+// Code written with them compiles to straight register arithmetic for the first, and to
+// register-blocked loops for the second.
+#pragma once
+
+#include <cstddef>
+
+#include "kernels/scalar_lane.hpp"
+
+namespace phleet::kernels::inline PHLEET_TARGET {
+
+template <int N>
+struct Fixed {
+  static constexpr int value = N;
+  PHLEET_DEVICE constexpr operator int() const { return N; }
+};
+template <int A, int B>
+PHLEET_DEVICE constexpr Fixed<A + B> operator+(Fixed<A>, Fixed<B>) {
+  return {};
+}
+
+template <int N, class F>
+PHLEET_DEVICE void repeat(Fixed<N>, F&& f) {
+  PHLEET_UNROLL
+  for (int i = 0; i < N; ++i) f(i);
+}
+template <class F>
+PHLEET_DEVICE void repeat(int count, F&& f) {
+  for (int i = 0; i < count; ++i) f(i);
+}
+
+// Covers 0 .. count − 1 with calls f(first, Fixed<size>).
+template <int N, class F>
+PHLEET_DEVICE void in_blocks(Fixed<N> count, F&& f) {
+  f(0, count);
+}
+template <class F>
+PHLEET_DEVICE void in_blocks(int count, F&& f) {
+  int first = 0;
+  for (; first + 4 <= count; first += 4) f(first, Fixed<4>{});
+  if ((count & 2) != 0) f(first, Fixed<2>{});
+  if ((count & 1) != 0) f(count - 1, Fixed<1>{});
+}
+
+// A vector in memory.
+template <class Lane>
+struct Cells {
+  Lane* first;
+  PHLEET_DEVICE Lane& operator[](std::ptrdiff_t i) const { return first[i * LaneTraits<Lane>::pitch]; }
+  PHLEET_DEVICE Cells operator+(std::ptrdiff_t i) const { return {first + i * LaneTraits<Lane>::pitch}; }
+};
+
+// A vector in registers.
+template <class Lane, int N>
+struct Vec {
+  Lane entries[N];
+  PHLEET_DEVICE Lane& operator[](int i) { return entries[i]; }
+  PHLEET_DEVICE const Lane& operator[](int i) const { return entries[i]; }
+  PHLEET_DEVICE Lane* operator+(int i) { return entries + i; }
+  PHLEET_DEVICE const Lane* operator+(int i) const { return entries + i; }
+};
+
+// Hands out temporary vectors. Pass it by value: what a callee takes is free again on return.
+template <class Lane>
+struct Scratch {
+  Cells<Lane> free;
+
+  template <int N>
+  PHLEET_DEVICE Vec<Lane, N> take(Fixed<N>) {
+    return {};
+  }
+  PHLEET_DEVICE Cells<Lane> take(int count) {
+    const Cells<Lane> taken = free;
+    free = free + count;
+    return taken;
+  }
+};
+
+// Weights, which all samples share.
+template <class Real, class Columns, class RowStride, class ColumnStride>
+struct Matrix {
+  const Real* entries;
+  Columns columns;
+  RowStride row_stride;
+  ColumnStride column_stride;
+  PHLEET_DEVICE Real operator()(std::ptrdiff_t r, std::ptrdiff_t c) const {
+    return entries[r * int{row_stride} + c * int{column_stride}];
+  }
+};
+
+// Both take a row-major array and its number of columns; `transposed` needs its rows as well.
+template <class Real, class Columns>
+PHLEET_DEVICE auto matrix(const Real* entries, Columns columns) {
+  return Matrix<Real, Columns, Columns, Fixed<1>>{entries, columns, columns, {}};
+}
+template <class Real, class Rows, class Columns>
+PHLEET_DEVICE auto transposed(const Real* entries, Rows rows, Columns columns) {
+  return Matrix<Real, Rows, Fixed<1>, Columns>{entries, rows, {}, columns};
+}
+
+// The terms of a sum. They refer to their vector, so use them within one expression.
+template <class Weights, class Vector>
+struct Product {
+  Weights a;
+  const Vector& x;
+};
+template <class Real, class C, class R, class S, class Vector>
+PHLEET_DEVICE auto operator*(Matrix<Real, C, R, S> a, const Vector& x) {
+  return Product<Matrix<Real, C, R, S>, Vector>{a, x};
+}
+
+template <class Factor, class Vector>
+struct Scaled {
+  Factor factor;
+  const Vector& x;
+  PHLEET_DEVICE auto operator[](int i) const { return factor * x[i]; }
+};
+template <class Factor, class Vector>
+PHLEET_DEVICE Scaled<Factor, Vector> scaled(Factor factor, const Vector& x) {
+  return {factor, x};
+}
+
+// N consecutive rows of a sum of vectors, in registers.
+template <class Number, int N>
+struct Sum {
+  int first;
+  Vec<Number, N> rows{};
+
+  template <class Vector>
+  PHLEET_DEVICE void start_from(const Vector& x) {
+    repeat(Fixed<N>{}, [&](int r) { rows[r] = Number(x[first + r]); });
+  }
+  template <class Vector>
+  PHLEET_DEVICE void operator+=(const Vector& x) {
+    repeat(Fixed<N>{}, [&](int r) { rows[r] += Number(x[first + r]); });
+  }
+  template <class Weights, class Vector>
+  PHLEET_DEVICE void operator+=(const Product<Weights, Vector>& p) {
+    repeat(p.a.columns, [&](int c) {
+      const Number x = p.x[c];
+      repeat(Fixed<N>{}, [&](int r) { rows[r] += p.a(first + r, c) * x; });
+    });
+  }
+  template <class Weights, class Vector>
+  PHLEET_DEVICE void operator-=(const Product<Weights, Vector>& p) {
+    repeat(p.a.columns, [&](int c) {
+      const Number x = p.x[c];
+      repeat(Fixed<N>{}, [&](int r) { rows[r] -= p.a(first + r, c) * x; });
+    });
+  }
+};
+
+// Calls use(i, s_i) for the sum s that `terms` builds from zero.
+template <class Number, class Size, class Terms, class Use>
+PHLEET_DEVICE void with_sum(Size size, Terms&& terms, Use&& use) {
+  in_blocks(size, [&](int first, auto count) {
+    Sum<Number, decltype(count)::value> sum{first};
+    terms(sum);
+    repeat(count, [&](int r) { use(first + r, sum.rows[r]); });
+  });
+}
+
+// out = the sum that `terms` builds from zero.
+template <class Number, class Out, class Size, class Terms>
+PHLEET_DEVICE void assign(Out&& out, Size size, Terms&& terms) {
+  with_sum<Number>(size, terms, [&](int i, const Number& value) { out[i] = value; });
+}
+
+template <class Out, class Size, class In>
+PHLEET_DEVICE void copy(Out&& out, Size size, const In& in) {
+  repeat(size, [&](int i) { out[i] = in[i]; });
+}
+
+template <class Lane, class Size, class A, class B>
+PHLEET_DEVICE Lane dot(Size size, const A& a, const B& b) {
+  Lane sum{};
+  repeat(size, [&](int i) { sum += a[i] * b[i]; });
+  return sum;
+}
+
+// Kahan's sum, so that f32 totals stay accurate over a million steps.
+template <class Lane>
+struct LongSum {
+  Lane total{};
+  Lane lost{};
+  PHLEET_DEVICE void add(Lane term) {
+    const Lane corrected = term - lost;
+    const Lane next = total + corrected;
+    lost = (next - total) - corrected;
+    total = next;
+  }
+};
+
+}  // namespace phleet::kernels::inline PHLEET_TARGET

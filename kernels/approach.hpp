@@ -1,0 +1,113 @@
+// The closest approach of an evaluation, with bodies moving straight within each sub-step.
+#pragma once
+
+#include "kernels/proximity.hpp"
+
+namespace phleet::kernels::inline PHLEET_TARGET {
+
+template <class Lane, int D>
+struct Passage {
+  Vec<Lane, D> apart;  // at the closest point
+  Lane ago;            // how long before the end that was, as a share of the sub-step
+};
+
+// The point of the segment from end − change to end that is nearest to the origin.
+template <class Lane, int D>
+PHLEET_DEVICE Passage<Lane, D> passage(const Vec<Lane, D>& end, const Vec<Lane, D>& change) {
+  const Lane squared = dot<Lane>(Fixed<D>{}, change, change);
+  const Lane along = max(dot<Lane>(Fixed<D>{}, end, change), Lane{});
+  Passage<Lane, D> p;
+  p.ago = if_less(along, squared, along / squared, if_less(Lane{}, squared, Lane(RealOf<Lane>(1)), Lane{}));
+  repeat(Fixed<D>{}, [&](int c) { p.apart[c] = end[c] - p.ago * change[c]; });
+  return p;
+}
+
+// One worker's view: the least distance among its pairs so far, and when and between whom.
+template <class T>
+struct Approach {
+  using Lane = typename T::Lane;
+  using Real = typename T::Real;
+
+  Lane closest = Lane(infinity<Real>);
+  Lane time{};
+  Lane first{};
+  Lane second{};
+
+  // Takes in the sub-step that led to `state`, or just the state if `substep` is 0.
+  // Returns how many of this worker's distances are now under D.
+  PHLEET_DEVICE Lane observe(const T& t, Cells<Lane> state, int substep) {
+    const Model<Real>& model = t.model;
+    const auto dimensions = t.shape.dimensions;
+    const int travel = 2 * dimensions;
+    publish(t, state, substep);
+
+    Lane contacts{};
+    const Lane safe(model.safe_distance);
+    const auto count = [&](Lane d) { contacts += if_less(d, safe, Lane(Real(1)), Lane{}); };
+    const auto length = [&](const Point<T>& v) { return sqrt(dot<Lane>(dimensions, v, v)); };
+    // Only what may have come nearer than `closest`, or is in contact, needs a closer look.
+    const auto may_matter = [&](const Point<T>& apart, Lane bound) {
+      return any_less(dot<Lane>(dimensions, apart, apart), bound * bound);
+    };
+
+    const auto near_bodies = [&](int b, Range others) {
+      Point<T> here;
+      copy(here, dimensions, t.place(b));
+      const Lane bound = max(closest, safe) + t.place(b)[travel];
+      for (int other = others.begin; other < others.end; ++other) {
+        const Point<T> apart = difference(t, here, t.place(other));
+        if (!may_matter(apart, bound + t.place(other)[travel])) continue;
+        const auto p = passage(apart, difference(t, t.place(b) + dimensions, t.place(other) + dimensions));
+        const int i = model.node_of_body[b];
+        const int j = model.node_of_body[other];
+        count(length(apart));
+        consider(length(p.apart), Real(substep) - p.ago, i < j ? i : j, i < j ? j : i);
+      }
+    };
+    const auto near_obstacles = [&](int b, Range obstacles) {
+      Point<T> change;
+      copy(change, dimensions, t.place(b) + dimensions);
+      for (int o = obstacles.begin; o < obstacles.end; ++o) {
+        const Obstacle<Real>& obstacle = model.obstacles[o];
+        const Point<T> apart = difference(t, t.place(b), obstacle.center);
+        if (!may_matter(apart, max(closest, safe) + t.place(b)[travel] + obstacle.inset)) continue;
+        const auto p = passage(apart, change);
+        count(obstacle_distance(length(apart), obstacle.inset));
+        consider(obstacle_distance(length(p.apart), obstacle.inset), Real(substep) - p.ago, model.node_of_body[b],
+                 -1 - obstacle.index);
+      }
+    };
+    for_each_neighbour<true, true>(t, [&] { return t.team.greatest(max(closest, safe)); }, near_bodies, near_obstacles);
+    t.team.sync();
+    return contacts;
+  }
+
+ private:
+  PHLEET_DEVICE static void publish(const T& t, Cells<Lane> state, int substep) {
+    const int dimensions = t.shape.dimensions;
+    const int travel = 2 * dimensions;
+    t.for_each_node([&](int i) {
+      if (t.model.body_of_node[i] < 0) return;
+      const Cells<Lane> place = t.place(t.model.body_of_node[i]);
+      const Point<T> now = position(t, state, i);
+      Lane path{};
+      repeat(t.shape.dimensions, [&](int c) {
+        const Lane change = substep == 0 ? Lane{} : now[c] - place[c];
+        place[c] = now[c];
+        place[dimensions + c] = change;
+        path += abs(change);
+      });
+      place[travel] = path;
+    });
+    t.team.sync();
+  }
+
+  PHLEET_DEVICE void consider(Lane d, Lane when, int i, int j) {
+    time = if_less(d, closest, when, time);
+    first = if_less(d, closest, Lane(Real(i)), first);
+    second = if_less(d, closest, Lane(Real(j)), second);
+    closest = min(d, closest);
+  }
+};
+
+}  // namespace phleet::kernels::inline PHLEET_TARGET

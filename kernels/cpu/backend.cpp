@@ -1,0 +1,215 @@
+// Threads across tiles. A batch is cut into chunks of tiles by its size alone; each chunk sums its
+// own gradient, and those are added in order. So the bits do not depend on the thread count.
+#include <fmt/format.h>
+#include <omp.h>
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <phleet/errors.hpp>
+
+#include "kernels/cpu/aligned_buffer.hpp"
+#include "kernels/cpu/denormals.hpp"
+#include "kernels/cpu/dispatch.hpp"
+#include "kernels/layout.hpp"
+
+namespace phleet::kernels {
+namespace {
+
+constexpr double wave_memory = 32e6;       // for the results of the chunks in flight
+constexpr double deferred_memory = 512e3;  // what stays in an L2 cache beside the tape
+
+std::int64_t ceil_div(std::int64_t a, std::int64_t b) { return (a + b - 1) / b; }
+
+template <class Real>
+class CpuBackend final : public Backend<Real> {
+ public:
+  CpuBackend(const FlatModel<Real>& flat, BackendOptions chosen)
+      : model(flat.view([](const auto& array) { return array.data(); })),
+        options(std::move(chosen)),
+        kernels(choose_kernels<Real>(options.instruction_set)),
+        lanes(kernels.general.lanes) {}
+
+  std::string device() const override { return "cpu"; }
+  std::string description() const override {
+    return fmt::format("CPU ({}, {} thread{})", kernels.name, options.threads, options.threads == 1 ? "" : "s");
+  }
+
+  void run(const Work<Real>& work) override {
+    const Plan plan = make_plan(work);
+    if (work.batch.count == 0) {
+      std::ranges::fill(work.network_gradient, Real(0));
+      std::ranges::fill(work.link_gradient, Real(0));
+      return;
+    }
+    allocate(plan);
+    for (std::int64_t first = 0; first < plan.chunks; first += plan.wave) {
+      const std::int64_t count = std::min(plan.wave, plan.chunks - first);
+#pragma omp parallel num_threads(plan.threads) if (plan.threads > 1)
+      {
+        const FlushDenormals flush;
+#pragma omp for schedule(dynamic)
+        for (std::int64_t slot = 0; slot < count; ++slot) run_chunk(work, plan, first + slot, slot);
+        add_partials(work.network_gradient, 0, plan, first == 0 ? 1 : 0, count);
+        add_partials(work.link_gradient, std::ssize(work.network_gradient), plan, first == 0 ? 1 : 0, count);
+      }
+      const std::int64_t begin = first * plan.chunk_tiles * lanes;
+      const std::int64_t samples = std::min(count * plan.chunk_tiles * lanes, work.batch.count - begin);
+      for (std::int64_t s = 0; s < samples; ++s) {
+        work.drain(work.batch.first + begin + s, column_of<const Real>(outputs.data(), plan.job.output_rows, lanes, s));
+      }
+    }
+  }
+
+  Summary summarise(const Work<Real>& work) override {
+    Summary summary;
+    Work<Real> summing = work;
+    summing.drain = [&](std::int64_t sample, Column<const Real> rows) {
+      summary.add(read_outcome(rows, sample, model.safe_distance));
+    };
+    run(summing);
+    return summary;
+  }
+
+  void multiply(std::span<double> left, std::span<const double> right, int size) override {
+    using Square = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+    Eigen::Map<Square> product(left.data(), size, size);
+    product = product * Eigen::Map<const Square>(right.data(), size, size);
+  }
+
+ private:
+  struct Plan {
+    Job<Real> job;
+    bool fixed = false;
+    int threads = 1;
+    std::int64_t chunk_tiles = 1;
+    std::int64_t chunks = 0;
+    std::int64_t wave = 1;  // chunks between two meetings of the threads
+    std::int64_t gradient_size = 0;
+    std::int64_t deferred_size = 0;
+  };
+
+  struct Workspace {
+    AlignedBuffer<Real> exchange, own, tape, input, deferred;
+  };
+
+  Plan make_plan(const Work<Real>& work) const {
+    Plan plan{work.job};
+    plan.job.network = work.network.data();
+    plan.job.links = work.links.data();
+    plan.job.layout = plan_layout(model, work.job, {1, lanes, true}, options);
+    plan.fixed = fixed_dimensions(model, work.job.task, options) > 0;
+    plan.gradient_size = ceil_div(std::ssize(work.network_gradient) + std::ssize(work.link_gradient), 16) * 16;
+    const double cell = static_cast<double>(lanes) * sizeof(Real);
+    if (cell * static_cast<double>(work.link_gradient.size()) <= deferred_memory)
+      plan.deferred_size = std::ssize(work.link_gradient);
+
+    const std::int64_t tiles = ceil_div(work.batch.count, lanes);
+    const bool learns = work.job.task == Task::loss;
+    plan.chunk_tiles = learns ? std::clamp<std::int64_t>(tiles / 16, 1, 4) : 1;
+    plan.chunks = ceil_div(tiles, plan.chunk_tiles);
+
+    const Layout& layout = plan.job.layout;
+    const double per_chunk = static_cast<double>(plan.gradient_size * std::int64_t{sizeof(Real)}) +
+                             cell * static_cast<double>(plan.chunk_tiles * plan.job.output_rows);
+    const double per_thread = per_chunk + cell * static_cast<double>(layout.tape_size + layout.exchange_size +
+                                                                     layout.own_size + plan.job.input_rows);
+    if (per_thread > options.host_memory) {
+      throw InputError(
+          fmt::format("this job needs {:.2f} GB of memory on one thread, and {:.2f} GB is free. "
+                      "Use fewer steps, sub-steps or nodes, or a larger machine",
+                      per_thread / 1e9, options.host_memory / 1e9));
+    }
+    plan.threads =
+        static_cast<int>(std::max(1.0, std::min({static_cast<double>(options.threads), static_cast<double>(plan.chunks),
+                                                 options.host_memory / per_thread})));
+    const std::int64_t per_turn = learns ? (plan.threads == 1 ? 1 : 8) : 128;
+    plan.wave = std::clamp<std::int64_t>(static_cast<std::int64_t>(wave_memory / per_chunk), plan.threads,
+                                         plan.threads * per_turn);
+    plan.wave = std::min(plan.wave, plan.chunks);
+    return plan;
+  }
+
+  void allocate(const Plan& plan) {
+    if (std::ssize(workspaces) < plan.threads) workspaces.resize(plan.threads);
+    for (Workspace& space : std::span(workspaces).first(plan.threads)) {
+      space.exchange.reserve(plan.job.layout.exchange_size * std::int64_t{lanes});
+      space.own.reserve(plan.job.layout.own_size * std::int64_t{lanes});
+      space.tape.reserve(plan.job.layout.tape_size * lanes);
+      space.input.reserve(plan.job.input_rows * lanes);
+      space.deferred.reserve(plan.deferred_size * lanes);
+    }
+    outputs.reserve(plan.wave * plan.chunk_tiles * plan.job.output_rows * lanes);
+    if (plan.chunks > 1) partials.reserve(plan.wave * plan.gradient_size);
+  }
+
+  void run_chunk(const Work<Real>& work, const Plan& plan, std::int64_t chunk, std::int64_t slot) {
+    const Workspace& space = workspaces[omp_get_thread_num()];
+    const Batch& batch = work.batch;
+    // The first chunk sums straight into the result.
+    Real* network_gradient = chunk == 0 ? work.network_gradient.data() : partials.data() + slot * plan.gradient_size;
+    Real* link_gradient = chunk == 0 ? work.link_gradient.data() : network_gradient + work.network_gradient.size();
+    std::fill_n(network_gradient, work.network_gradient.size(), Real(0));
+    std::fill_n(link_gradient, work.link_gradient.size(), Real(0));
+
+    TileCall<Real> call{&model,
+                        &plan.job,
+                        &batch,
+                        0,
+                        0,
+                        space.exchange.data(),
+                        space.own.data(),
+                        space.tape.data(),
+                        space.input.data(),
+                        nullptr,
+                        plan.deferred_size > 0 ? space.deferred.data() : nullptr,
+                        network_gradient,
+                        link_gradient};
+    for (std::int64_t tile = 0; tile < plan.chunk_tiles; ++tile) {
+      const std::int64_t done = (chunk * plan.chunk_tiles + tile) * lanes;
+      if (done >= batch.count) break;
+      call.first = batch.first + done;
+      call.samples = static_cast<int>(std::min<std::int64_t>(lanes, batch.count - done));
+      call.output = outputs.data() + (slot * plan.chunk_tiles + tile) * plan.job.output_rows * lanes;
+      fill_tile(work, call.first, call.samples, call.input, lanes);
+      if (call.first + call.samples > batch.given) kernels.general.draw(call);
+      (plan.fixed ? kernels.fleet : kernels.general.run)(call);
+    }
+    if (plan.deferred_size > 0) kernels.general.settle(call);
+  }
+
+  // Each thread of the enclosing region takes some of the entries through all slots, in order.
+  void add_partials(std::span<Real> total, std::int64_t offset, const Plan& plan, std::int64_t first_slot,
+                    std::int64_t slots) {
+    constexpr std::int64_t block = 1024;
+    if (first_slot == slots) return;
+#pragma omp for schedule(static) nowait
+    for (std::int64_t begin = 0; begin < std::ssize(total); begin += block) {
+      const std::int64_t end = std::min(begin + block, std::int64_t{std::ssize(total)});
+      for (std::int64_t slot = first_slot; slot < slots; ++slot) {
+        const Real* partial = partials.data() + slot * plan.gradient_size + offset;
+#pragma omp simd
+        for (std::int64_t i = begin; i < end; ++i) total[i] += partial[i];
+      }
+    }
+  }
+
+  Model<Real> model;
+  BackendOptions options;
+  CpuKernels<Real> kernels;
+  int lanes;
+  std::vector<Workspace> workspaces;
+  AlignedBuffer<Real> outputs;
+  AlignedBuffer<Real> partials;
+};
+
+}  // namespace
+
+template <class Real>
+std::unique_ptr<Backend<Real>> make_cpu_backend(const FlatModel<Real>& model, const BackendOptions& options) {
+  return std::make_unique<CpuBackend<Real>>(model, options);
+}
+
+template std::unique_ptr<Backend<float>> make_cpu_backend(const FlatModel<float>&, const BackendOptions&);
+template std::unique_ptr<Backend<double>> make_cpu_backend(const FlatModel<double>&, const BackendOptions&);
+
+}  // namespace phleet::kernels

@@ -1,0 +1,53 @@
+#include "kernels/cpu/dispatch.hpp"
+
+#include <phleet/errors.hpp>
+
+namespace phleet::kernels {
+namespace {
+
+template <InstructionSet Set, class Real>
+CpuKernels<Real> kernels_for(const char* name) {
+  CpuKernels<Real> kernels{name, general_runner<Set, Real>(), nullptr};
+  if constexpr (sizeof(Real) == sizeof(float)) kernels.fleet = run_fleet<Set>;
+  return kernels;
+}
+
+}  // namespace
+
+template <class Real>
+std::vector<CpuKernels<Real>> usable_kernels() {
+  std::vector<CpuKernels<Real>> usable;
+#ifdef __x86_64__
+  [[maybe_unused]] const bool avx2 =
+      __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2");
+#endif
+#ifdef PHLEET_HAS_avx512
+  if (avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
+      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw")) {
+    usable.push_back(kernels_for<InstructionSet::avx512, Real>("avx512"));
+  }
+#endif
+#ifdef PHLEET_HAS_avx2
+  if (avx2) usable.push_back(kernels_for<InstructionSet::avx2, Real>("avx2"));
+#endif
+  usable.push_back(kernels_for<InstructionSet::baseline, Real>("baseline"));
+  return usable;
+}
+
+template <class Real>
+CpuKernels<Real> choose_kernels(const std::string& name) {
+  std::string names;
+  for (const CpuKernels<Real>& kernels : usable_kernels<Real>()) {
+    if (name.empty() || name == kernels.name) return kernels;
+    names += (names.empty() ? "" : ", ") + kernels.name;
+  }
+  throw InputError("the instruction set '" + name + "' is not available here. Set PHLEET_ISA to one of " + names +
+                   ", or unset it");
+}
+
+template std::vector<CpuKernels<float>> usable_kernels();
+template std::vector<CpuKernels<double>> usable_kernels();
+template CpuKernels<float> choose_kernels(const std::string&);
+template CpuKernels<double> choose_kernels(const std::string&);
+
+}  // namespace phleet::kernels

@@ -1,0 +1,43 @@
+// The kernels' entry points on the CPU.
+#pragma once
+
+#include "kernels/adjoint.hpp"
+#include "kernels/cpu/team.hpp"
+#include "kernels/cpu/tile_runner.hpp"
+#include "kernels/rollout.hpp"
+
+namespace phleet::kernels::inline PHLEET_TARGET {
+
+template <class Shape, class Real>
+Tile<Shape, CpuTeam<Real>> make_tile(const TileCall<Real>& call) {
+  using Lane = Simd<Real>;
+  const auto cells = [](Real* area) { return Cells<Lane>{reinterpret_cast<Lane*>(area)}; };
+  auto* boxes = reinterpret_cast<Box<Real>*>((cells(call.exchange) + call.job->layout.boxes).first);
+  return {CpuTeam<Real>{cells(call.deferred).first},
+          *call.model,
+          *call.job,
+          {cells(call.exchange), cells(call.own), cells(call.tape), cells(call.input), cells(call.output), boxes,
+           call.network_gradient, call.link_gradient, call.samples}};
+}
+
+template <class Shape, class Real>
+PHLEET_OUTLINED void evaluate_tile(const TileCall<Real>& call) {
+  evaluate(make_tile<Shape>(call));
+}
+
+template <class Shape, class Real>
+PHLEET_OUTLINED void differentiate_tile(const TileCall<Real>& call) {
+  const auto tile = make_tile<Shape>(call);
+  Adjoint(tile).run();
+}
+
+template <class Shape, class Real>
+void run_tile(const TileCall<Real>& call) {
+  if (call.job->task == Task::evaluate) {
+    evaluate_tile<Shape>(call);
+  } else {
+    differentiate_tile<Shape>(call);
+  }
+}
+
+}  // namespace phleet::kernels::inline PHLEET_TARGET

@@ -1,0 +1,39 @@
+// Compiled once for each instruction set, which PHLEET_TARGET names, and each PHLEET_REAL.
+#include "kernels/cpu/entry.hpp"
+#include "kernels/probe.hpp"
+#include "kernels/starts.hpp"
+
+namespace phleet::kernels {
+namespace {
+
+using Real = PHLEET_REAL;
+
+PHLEET_FLATTEN void draw(const TileCall<Real>& call) {
+  draw_starts(make_tile<GeneralShape>(call), *call.batch, call.first);
+}
+
+void run(const TileCall<Real>& call) {
+  if (call.job->task == Task::probe) {
+    probe(make_tile<GeneralShape>(call));
+  } else {
+    run_tile<GeneralShape>(call);
+  }
+}
+
+PHLEET_FLATTEN void settle(const TileCall<Real>& call) {
+  const auto tile = make_tile<GeneralShape>(call);
+  tile.add_gradient(call.link_gradient, call.model->link_gradient_size, [&](int i) {
+    const Simd<Real> sum = tile.team.deferred[i];
+    tile.team.deferred[i] = {};
+    return sum;
+  });
+}
+
+}  // namespace
+
+template <>
+GeneralRunner<Real> general_runner<InstructionSet::PHLEET_TARGET, Real>() {
+  return {Simd<Real>::size, draw, run, settle};
+}
+
+}  // namespace phleet::kernels

@@ -1,0 +1,43 @@
+// The seam between the back end, built once, and the kernels, built for each instruction set.
+#pragma once
+
+#include "kernels/job.hpp"
+
+namespace phleet::kernels {
+
+enum class InstructionSet : std::uint8_t { baseline, avx2, avx512 };
+
+// Every area is aligned to 64 bytes.
+template <class Real>
+struct TileCall {
+  const Model<Real>* model;
+  const Job<Real>* job;
+  const Batch* batch;
+  std::int64_t first;
+  int samples;
+  Real* exchange;
+  Real* own;
+  Real* tape;
+  Real* input;
+  Real* output;
+  Real* deferred;  // null, or one cell for each entry of the link gradient
+  Real* network_gradient;
+  Real* link_gradient;
+};
+
+template <class Real>
+struct GeneralRunner {
+  int lanes;
+  void (*draw)(const TileCall<Real>&);
+  void (*run)(const TileCall<Real>&);
+  void (*settle)(const TileCall<Real>&);  // moves the deferred sums to the link gradient
+};
+
+template <InstructionSet Set, class Real>
+GeneralRunner<Real> general_runner();
+
+// For problems with fleet_dimensions() > 0, and any task but probe.
+template <InstructionSet Set>
+void run_fleet(const TileCall<float>& call);
+
+}  // namespace phleet::kernels

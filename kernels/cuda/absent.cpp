@@ -1,0 +1,23 @@
+// Stands in for the CUDA back end in a build without the toolkit.
+#include <phleet/errors.hpp>
+
+#include "kernels/backend.hpp"
+
+namespace phleet::kernels {
+
+std::string cuda_obstacle(int) {
+  return "this phleet was built without CUDA. Install the CUDA Toolkit and build it again";
+}
+
+template <class Real>
+std::unique_ptr<Backend<Real>> make_cuda_backend(const FlatModel<Real>&, const BackendOptions&) {
+  throw RunError(cuda_obstacle(0));
+}
+
+template std::unique_ptr<Backend<float>> make_cuda_backend(const FlatModel<float>&, const BackendOptions&);
+template std::unique_ptr<Backend<double>> make_cuda_backend(const FlatModel<double>&, const BackendOptions&);
+
+ProfileRange::ProfileRange(const char*) {}
+ProfileRange::~ProfileRange() = default;
+
+}  // namespace phleet::kernels

@@ -1,0 +1,124 @@
+// One sub-step of an explicit Runge–Kutta scheme, and its discrete adjoint.
+#pragma once
+
+#include "kernels/field.hpp"
+
+namespace phleet::kernels::inline PHLEET_TARGET {
+
+// The stages of a sub-step on the tape. The frame after the last holds the result.
+template <class T>
+class TapedStages {
+  using Lane = typename T::Lane;
+
+ public:
+  static constexpr bool keep = true;
+  // `substep` counts from the start of the tape's segment.
+  PHLEET_DEVICE TapedStages(const T& tile, int substep)
+      : t(tile), first(tile.tape + std::ptrdiff_t{substep} * tile.job.scheme.stages * tile.job.layout.frame_size) {}
+
+  PHLEET_DEVICE Cells<Lane> state(int s) const { return first + std::ptrdiff_t{s} * t.job.layout.frame_size; }
+  PHLEET_DEVICE Frame<Lane> frame(int s) const {
+    const Cells<Lane> taped = state(s) + t.job.layout.frame_signals;
+    return {state(s), state(s) + t.job.layout.state_size, T::Team::serial ? taped : t.exchange + t.job.layout.signals,
+            taped};
+  }
+
+ private:
+  const T& t;
+  Cells<Lane> first;
+};
+
+// The stages of a sub-step that leaves no trace: the result replaces the current state.
+template <class T>
+class RollingStages {
+  using Lane = typename T::Lane;
+
+ public:
+  static constexpr bool keep = false;
+  PHLEET_DEVICE explicit RollingStages(const T& tile) : t(tile) {}
+
+  PHLEET_DEVICE Cells<Lane> state(int s) const {
+    return t.current() + (s == 0 || s == t.job.scheme.stages ? 0 : t.job.layout.state_size);
+  }
+  PHLEET_DEVICE Frame<Lane> frame(int s) const { return {state(s), {}, t.exchange + t.job.layout.signals, {}}; }
+
+ private:
+  const T& t;
+};
+
+// Returns this worker's part of the sub-step's share of the effort.
+template <class T, class Stages>
+PHLEET_DEVICE auto advance(const T& t, int slice, const Stages& stages) {
+  using Lane = typename T::Lane;
+  Lane effort{};
+  for (int s = 0; s < t.job.scheme.stages; ++s) {
+    const auto& stage = t.job.scheme.stage[s];
+    const Cells<Lane> start = stages.state(0);
+    const Cells<Lane> next = stages.state(s + 1);
+    field<Stages::keep>(t, slice, stages.frame(s), [&](int i, const auto& slope, const auto& u) {
+      effort += stage.effort_weight * dot<Lane>(t.shape.m, u, u);
+      if (stage.slope_is_reused) copy(t.xi(t.slot(s), i), t.state_size_of(i), slope);
+      assign<Lane>(t.xi(next, i), t.state_size_of(i), [&](auto& sum) {
+        sum.start_from(t.xi(start, i));
+        sum += scaled(stage.own, slope);
+        for (int r = 0; r < stage.earlier_count; ++r)
+          sum += scaled(stage.earlier[r].factor, t.xi(t.slot(stage.earlier[r].slot), i));
+      });
+    });
+  }
+  return effort;
+}
+
+// ‖Δz − δ f(z)‖², with δ f(z) = (z_1 − z) / a_10 read off the second stage's state. Slot 0 gets the
+// derivative of the weighted term in Δz.
+template <class T, class Lane>
+PHLEET_DEVICE Lane step_error(const T& t, const TapedStages<T>& stages, Lane weight) {
+  const Lane factor = 2 * t.model.step_error_weight * weight;
+  Lane total{};
+  t.for_each_node([&](int i) {
+    const Cells<Lane> start = t.xi(stages.state(0), i);
+    const Cells<Lane> second = t.xi(stages.state(1), i);
+    const Cells<Lane> result = t.xi(stages.state(t.job.scheme.stages), i);
+    const Cells<Lane> pull = t.xi(t.slot(0), i);
+    repeat(t.state_size_of(i), [&](int r) {
+      const Lane gap = (result[r] - start[r]) - t.job.scheme.inverse_first_node * (second[r] - start[r]);
+      total += gap * gap;
+      pull[r] = factor * gap;
+    });
+  });
+  return total;
+}
+
+// Takes λ, in current(), from the end of a sub-step to its start. `weight` is each sample's in the
+// loss. Returns what advance() returns.
+template <class T, class Lane>
+PHLEET_DEVICE Lane retreat(const T& t, int slice, const TapedStages<T>& stages, Lane weight) {
+  const Cells<Lane> lambda = t.current();
+  Lane effort{};
+  for (int s = t.job.scheme.stages - 1; s >= 0; --s) {
+    const auto& stage = t.job.scheme.stage[s];
+    const auto seed = [&](int i, Cells<Lane> pull) {
+      assign<Lane>(pull, t.state_size_of(i), [&](auto& sum) {
+        sum.start_from(scaled(stage.from_result, t.xi(lambda, i)));
+        for (int r = 0; r < stage.later_count; ++r)
+          sum += scaled(stage.later[r].factor, t.xi(t.slot(stage.later[r].slot), i));
+      });
+    };
+    const auto use = [&](int i, const auto& bar) {
+      if (s > 0) {
+        copy(t.xi(t.slot(s), i), t.state_size_of(i), bar);
+        return;
+      }
+      assign<Lane>(t.xi(lambda, i), t.state_size_of(i), [&](auto& sum) {
+        sum.start_from(bar);
+        sum += t.xi(lambda, i);
+        for (int r = 1; r < t.job.scheme.stages; ++r) sum += t.xi(t.slot(r), i);
+      });
+    };
+    const Lane input_weight = 2 * t.model.control_weight * stage.effort_weight * weight;
+    effort += stage.effort_weight * pull_field(t, slice, stages.frame(s), input_weight, seed, use);
+  }
+  return effort;
+}
+
+}  // namespace phleet::kernels::inline PHLEET_TARGET

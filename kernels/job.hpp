@@ -1,0 +1,136 @@
+// What one call of a back end computes, and the rows that it reads and writes for each sample.
+//
+// A *state* is M records of q + n rows: ξ_i, then e_i = x_i − target_i, padded to the largest n.
+#pragma once
+
+#include <cstdint>
+
+#include "kernels/model.hpp"
+
+namespace phleet::kernels {
+
+enum class Task : std::uint8_t {
+  evaluate,  // state              → EvaluationRow, then the recorded states
+  loss,      // state              → LossRow, and the gradient in the weights
+  aim,       // state, AimRow      → AimResultRow, then ∂distance/∂state
+  pullback,  // state, λ at the end → λ at the start, after `figure_rows` unused rows
+  probe      // recorded states    → for each: ż, then u [M, m], then H and ∇H·ż
+};
+
+constexpr int figure_rows = 8;
+
+struct EvaluationRow {
+  // `first` is a node; `second` a later node, or −1 − obstacle. `time` counts sub-steps.
+  enum : std::uint8_t { cost, closest, contacts, time, first, second, closest_at_start, fault };
+};
+struct LossRow {
+  // `fault` is 0, or NaN if the sample's adjoint is not finite.
+  enum : std::uint8_t { state, control, collision, step_error, fault };
+};
+struct AimRow {
+  // Two nodes, or a node, −1 and a fixed point.
+  enum : std::uint8_t { first, second, center, count = center + max_dimensions };
+};
+struct AimResultRow {
+  enum : std::uint8_t { distance };
+};
+
+constexpr int aim_memory_rows = 3 + 2 * max_dimensions;
+constexpr int max_stages = 6;
+
+template <class Real>
+struct Term {
+  int slot;
+  Real factor;
+};
+
+// One row of a Butcher tableau, times δ and without its zeros.
+template <class Real>
+struct Stage {
+  // The next stage's state, or the result: z + own · k_s + Σ earlier.factor · k_slot.
+  Real own;
+  int earlier_count;
+  Term<Real> earlier[max_stages];
+  bool slope_is_reused;
+  // The adjoint of k_s: from_result · λ + Σ later.factor · (slot r: z̄_r; slot 0: the step error's).
+  Real from_result;
+  int later_count;
+  Term<Real> later[max_stages];
+  Real effort_weight;  // b_s / substeps
+};
+
+template <class Real>
+struct Scheme {
+  int stages = 0;
+  int substeps = 0;
+  bool charges_step_error = false;
+  Real inverse_first_node{};  // 1 / a_10
+  Stage<Real> stage[max_stages];
+};
+
+// Where things lie in a tile's three areas of memory, in cells: one value for each of its samples.
+struct Layout {
+  // Exchange: what a node's neighbours read.
+  int signals = 0;
+  int pulls = 0;
+  int spread = 0;
+  int places = 0;
+  int tally = 0;
+  int aim = 0;
+  int boxes = 0;
+  int exchange_size = 0;
+  // Own: what only the node itself needs.
+  int slots = 0;
+  int scratch = 0;
+  int scratch_per_worker = 0;
+  int current = 0;  // λ; or for an evaluation the state, and a stage's state after it
+  int own_size = 0;
+  // Tape: frames [state | kept | signals] of one segment, then the states that segments start from.
+  int state_size = 0;
+  int frame_signals = 0;
+  int frame_size = 0;
+  int segment = 0;  // sub-steps
+  std::int64_t checkpoints = 0;
+  std::int64_t tape_size = 0;
+};
+
+template <class Real>
+struct Job {
+  Task task{};
+  Scheme<Real> scheme{};
+  int first_step = 0;
+  int steps = 0;
+  int record_every = 0;  // steps; the first and last states are always among the records
+  int records = 0;
+  Real sample_weight{};
+  Real collision_weight{};
+  std::int64_t input_rows = 0;
+  std::int64_t output_rows = 0;
+  // The back end sets the rest.
+  const Real* network = nullptr;
+  const Real* links = nullptr;
+  Layout layout;
+};
+
+enum class Perturbation : std::uint8_t { ball, sphere, gaussian, box, orthant };
+
+// Keeps apart the random streams of one seed.
+enum class Purpose : std::uint8_t { training, sweep, validation, search, weights };
+
+struct Draw {
+  Perturbation shape{};
+  Purpose purpose{};
+  double radius = 0;
+  std::uint64_t seed = 0;
+  std::uint32_t epoch = 0;
+};
+
+// The samples first .. first + count − 1. The caller gives those below `given`; the rest are drawn.
+struct Batch {
+  std::int64_t first = 0;
+  std::int64_t count = 0;
+  std::int64_t given = 0;
+  Draw draw;
+};
+
+}  // namespace phleet::kernels

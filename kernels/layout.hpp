@@ -1,0 +1,24 @@
+// Plans a tile's memory for either back end.
+#pragma once
+
+#include "kernels/backend.hpp"
+
+namespace phleet::kernels {
+
+struct TeamSize {
+  int workers;
+  int lanes;
+  bool serial;
+};
+
+// The D of the FleetShape<D> that will run this task, or 0 for run-time shapes.
+template <class Real>
+int fixed_dimensions(const Model<Real>& model, Task task, const BackendOptions& options);
+
+template <class Real>
+Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team, const BackendOptions& options);
+
+// The layout for draw_starts alone, which needs only scratch.
+Layout plan_draw(const Sizes& sizes, int workers);
+
+}  // namespace phleet::kernels

@@ -1,0 +1,157 @@
+// One node's stack of layers, forward and backward, on lanes or on dual numbers.
+#pragma once
+
+#include <type_traits>
+
+#include "kernels/dual.hpp"
+#include "kernels/tile.hpp"
+
+namespace phleet::kernels::inline PHLEET_TARGET {
+
+template <class T, class Number>
+class Network {
+  using Lane = typename T::Lane;
+  using Real = typename T::Real;
+  using Vector = std::conditional_t<std::is_same_v<Number, Lane>, Cells<Lane>, DualCells<Lane>>;
+
+ public:
+  PHLEET_DEVICE Network(const T& tile, int slice, int node, Scratch<Lane> scratch)
+      : t(tile), block(tile.block(slice, node)), memory{scratch.free} {}
+
+  PHLEET_DEVICE Vector input() const { return memory; }
+  PHLEET_DEVICE Vector output() const { return memory + (t.model.sizes.layer_memory - t.shape.width); }
+  // The adjoint of the output before backward(), and of the input after it.
+  PHLEET_DEVICE Vector adjoint() const { return memory + t.model.sizes.layer_memory; }
+
+  PHLEET_OUTLINED void forward() const {
+    for (int l = 0; l < t.model.sizes.layers; ++l) {
+      const Layer<Real>& layer = t.model.layers[l];
+      if (layer.hamiltonian) {
+        hamiltonian(layer);
+      } else {
+        dense(layer);
+      }
+    }
+  }
+
+  // Adds to the weights' gradient if `learns`.
+  PHLEET_OUTLINED void backward(bool learns) const {
+    for (int l = t.model.sizes.layers - 1; l >= 0; --l) {
+      const Layer<Real>& layer = t.model.layers[l];
+      if (layer.hamiltonian) {
+        pull_hamiltonian(layer, learns);
+      } else {
+        pull_dense(layer, learns);
+      }
+    }
+  }
+
+ private:
+  PHLEET_DEVICE std::int64_t weights_at(const Layer<Real>& l) const { return l.weights + block * l.out * l.in; }
+  PHLEET_DEVICE std::int64_t biases_at(const Layer<Real>& l) const { return l.biases + block * l.out; }
+  PHLEET_DEVICE Vector work(int index) const { return adjoint() + std::ptrdiff_t{index} * t.model.sizes.widest; }
+
+  // use(r, (Wv + b)_r)
+  template <class Use>
+  PHLEET_DEVICE void affine(const Layer<Real>& l, Use&& use) const {
+    with_sum<Number>(
+        l.out,
+        [&](auto& sum) {
+          sum.start_from(t.job.network + biases_at(l));
+          sum += matrix(t.job.network + weights_at(l), l.in) * (memory + l.memory);
+        },
+        use);
+  }
+
+  // v′ = σ(Wv + b)
+  PHLEET_DEVICE void dense(const Layer<Real>& l) const {
+    const Vector slope = memory + l.memory + l.in;
+    const Vector out = slope + l.out;
+    affine(l, [&](int r, Number s) { out[r] = s; });
+    repeat(l.out, [&](int r) {
+      const Curve<Number> sigma = activate(l.activation, Number(out[r]));
+      out[r] = sigma.value;
+      slope[r] = sigma.slope;
+    });
+  }
+
+  // δ = σ′ ∘ v̄′,  v̄ = Wᵀδ,  W̄ = δ vᵀ,  b̄ = δ
+  PHLEET_DEVICE void pull_dense(const Layer<Real>& l, bool learns) const {
+    const Vector v = memory + l.memory;
+    const Vector delta = work(1);
+    repeat(l.out, [&](int r) { delta[r] = Number(v[l.in + r]) * Number(adjoint()[r]); });
+    assign<Number>(adjoint(), l.in,
+                   [&](auto& sum) { sum += transposed(t.job.network + weights_at(l), l.out, l.in) * delta; });
+    if (learns) learn(l, delta, [&](int r, int c) { return Number(delta[r]) * Number(v[c]); });
+  }
+
+  // v′ = v + h J Wᵀτ, with τ = tanh(Wv + b) and J = [[0, −I], [I, 0]]. τ takes the slopes' place.
+  PHLEET_DEVICE void hamiltonian(const Layer<Real>& l) const {
+    const Vector v = memory + l.memory;
+    const Vector tau = v + l.in;
+    const Vector out = tau + l.out;
+    const int half = l.out / 2;
+    affine(l, [&](int r, Number s) { tau[r] = s; });
+    repeat(l.out, [&](int r) { tau[r] = activate(Activation::tanh, Number(tau[r])).value; });
+    with_sum<Number>(
+        l.in, [&](auto& sum) { sum += transposed(t.job.network + weights_at(l), l.out, l.in) * tau; },
+        [&](int r, Number push) {
+          const int to = r < half ? r + half : r - half;
+          out[to] = Number(v[to]) + (r < half ? l.step : -l.step) * push;
+        });
+  }
+
+  // p = h Jᵀv̄′,  δ = (1 − τ²) ∘ Wp,  v̄ = v̄′ + Wᵀδ,  W̄ = τ pᵀ + δ vᵀ,  b̄ = δ
+  PHLEET_DEVICE void pull_hamiltonian(const Layer<Real>& l, bool learns) const {
+    const Real* w = t.job.network + weights_at(l);
+    const Vector v = memory + l.memory;
+    const Vector tau = v + l.in;
+    const Vector delta = work(1);
+    const Vector p = work(2);
+    const int half = l.out / 2;
+    repeat(half, [&](int r) {
+      p[r] = l.step * Number(adjoint()[half + r]);
+      p[half + r] = -l.step * Number(adjoint()[r]);
+    });
+    with_sum<Number>(
+        l.out, [&](auto& sum) { sum += matrix(w, l.in) * p; },
+        [&](int r, Number wp) { delta[r] = wp + Real(-1) * (Number(tau[r]) * Number(tau[r]) * wp); });
+    assign<Number>(adjoint(), l.in, [&](auto& sum) {
+      sum.start_from(adjoint());
+      sum += transposed(w, l.out, l.in) * delta;
+    });
+    if (learns)
+      learn(l, delta, [&](int r, int c) { return Number(tau[r]) * Number(p[c]) + Number(delta[r]) * Number(v[c]); });
+  }
+
+  template <class Entry>
+  PHLEET_DEVICE void learn(const Layer<Real>& l, Vector delta, Entry&& entry) const {
+    t.add_gradient(t.network_gradient + weights_at(l), l.out, l.in,
+                   [&](int r, int c) { return loss_part(entry(r, c)); });
+    t.add_gradient(t.network_gradient + biases_at(l), l.out, [&](int r) { return loss_part(Number(delta[r])); });
+  }
+
+  const T& t;
+  std::int64_t block;
+  Vector memory;
+};
+
+// Sets v_i: entry(j, c) for c < size from each source j, then zeros.
+template <class Number, class T, class Vector, class Entry>
+PHLEET_DEVICE void gather_input(const T& t, int i, int size, Vector v, Entry&& entry) {
+  int filled = 0;
+  for (int s = t.model.first_source[i]; s < t.model.first_source[i + 1]; ++s, filled += size) {
+    repeat(size, [&](int c) { v[filled + c] = entry(t.model.sources[s].node, c); });
+  }
+  for (; filled < t.model.sizes.inputs; ++filled) v[filled] = Number{};
+}
+
+// Its transpose: adds node i's block of what each network that reads it has spread.
+template <class T, class Rows>
+PHLEET_DEVICE void add_spread(const T& t, int i, int size, Rows& sum) {
+  for (int s = t.model.first_source[i]; s < t.model.first_source[i + 1]; ++s) {
+    sum += t.spread(t.model.sources[s].node) + std::ptrdiff_t{t.model.sources[s].place} * size;
+  }
+}
+
+}  // namespace phleet::kernels::inline PHLEET_TARGET

@@ -1,0 +1,120 @@
+// One evaluated sample, and how samples add up. The host and Thrust both use these functions.
+#pragma once
+
+#include <cstddef>
+#include <cstring>
+
+#include "kernels/job.hpp"
+#include "kernels/scalar_lane.hpp"
+
+namespace phleet::kernels {
+
+// One sample's rows in a tile.
+template <class Real>
+struct Column {
+  Real* first;
+  std::ptrdiff_t lanes;
+  PHLEET_DEVICE Real& operator[](std::ptrdiff_t row) const { return first[row * lanes]; }
+};
+
+// Sample s of consecutive tiles of `rows` rows each.
+template <class Real>
+PHLEET_DEVICE Column<Real> column_of(Real* tiles, std::int64_t rows, int lanes, std::int64_t s) {
+  return {tiles + s / lanes * rows * lanes + s % lanes, lanes};
+}
+
+struct Outcome {
+  std::int64_t sample = 0;
+  double cost = 0;
+  double closest = 0;  // infinite if there are no distances
+  double contacts = 0;
+  double time = 0;  // of the closest approach, in sub-steps
+  int first = 0;    // a node
+  int second = 0;   // a later node, or −1 − obstacle
+  bool diverged = false;
+  bool collided = false;
+  bool started_in_collision = false;
+};
+
+template <class Real>
+PHLEET_DEVICE Outcome read_outcome(Column<const Real> rows, std::int64_t sample, Real safe_distance) {
+  using Row = EvaluationRow;
+  Outcome o;
+  o.sample = sample;
+  o.cost = rows[Row::cost];
+  o.closest = rows[Row::closest];
+  o.contacts = rows[Row::contacts];
+  o.time = rows[Row::time];
+  o.first = static_cast<int>(rows[Row::first]);
+  o.second = static_cast<int>(rows[Row::second]);
+  o.diverged = !(rows[Row::fault] == 0 && rows[Row::cost] < infinity<Real>);
+  o.collided = !o.diverged && rows[Row::closest] < safe_distance;
+  o.started_in_collision = rows[Row::closest_at_start] < safe_distance;
+  return o;
+}
+
+// Diverged samples first; then the least distance, or without distances the highest cost.
+struct IsWorse {
+  PHLEET_DEVICE bool operator()(const Outcome& a, const Outcome& b) const {
+    if (a.diverged != b.diverged) return a.diverged;
+    if (!a.diverged && a.closest != b.closest) return a.closest < b.closest;
+    if (!a.diverged && a.closest == infinity<double> && a.cost != b.cost) return a.cost > b.cost;
+    return a.sample < b.sample;
+  }
+};
+
+struct Extent {
+  double low = infinity<double>;
+  double high = -infinity<double>;
+  PHLEET_DEVICE Extent operator+(const Extent& b) const { return {min(low, b.low), max(high, b.high)}; }
+};
+
+// Diverged samples are counted, and have no part in the other figures.
+struct Totals {
+  std::int64_t samples = 0;
+  std::int64_t diverged = 0;
+  std::int64_t collided = 0;
+  std::int64_t started_in_collision = 0;
+  double cost_sum = 0;
+  Extent cost;
+  Extent closest;
+
+  PHLEET_DEVICE static Totals of(const Outcome& o) {
+    const std::int64_t started = o.started_in_collision ? 1 : 0;
+    if (o.diverged) return {1, 1, 0, started, 0, {}, {}};
+    return {1, 0, o.collided ? 1 : 0, started, o.cost, {o.cost, o.cost}, {o.closest, o.closest}};
+  }
+  PHLEET_DEVICE Totals operator+(const Totals& b) const {
+    return {samples + b.samples,   diverged + b.diverged,
+            collided + b.collided, started_in_collision + b.started_in_collision,
+            cost_sum + b.cost_sum, cost + b.cost,
+            closest + b.closest};
+  }
+};
+
+// The collided samples whose closest approach was between one pair.
+struct Collisions {
+  std::int64_t count = 0;
+  double time_sum = 0;
+  Extent time;
+
+  PHLEET_DEVICE static Collisions of(const Outcome& o) { return {1, o.time, {o.time, o.time}}; }
+  PHLEET_DEVICE Collisions operator+(const Collisions& b) const {
+    return {count + b.count, time_sum + b.time_sum, time + b.time};
+  }
+};
+
+PHLEET_DEVICE std::int64_t pair_key(const Outcome& o) {
+  return std::int64_t{o.first} << 32U | static_cast<std::uint32_t>(o.second);
+}
+
+// A bin is a double's exponent and first 10 bits: it is less than 0.1% wide at any scale.
+constexpr unsigned bin_shift = 42;
+PHLEET_DEVICE std::int64_t histogram_bin(double value) {
+  const double magnitude = abs(value);
+  std::uint64_t bits = 0;
+  memcpy(&bits, &magnitude, sizeof bits);
+  return static_cast<std::int64_t>(bits >> bin_shift);
+}
+
+}  // namespace phleet::kernels

@@ -1,0 +1,31 @@
+// The few spellings that differ between the compilers of the shared kernels.
+#pragma once
+
+#ifdef __CUDACC__
+#define PHLEET_DEVICE __host__ __device__ __forceinline__
+#define PHLEET_OUTLINED __host__ __device__ __noinline__
+#else
+#define PHLEET_DEVICE inline
+#define PHLEET_OUTLINED __attribute__((noinline)) PHLEET_FLATTEN
+#endif
+
+// Small blocks stay in registers only if everything below an entry point is inlined.
+#ifdef PHLEET_NO_FLATTEN
+#define PHLEET_FLATTEN
+#else
+#define PHLEET_FLATTEN __attribute__((flatten))
+#endif
+
+#ifdef __CUDA_ARCH__
+#define PHLEET_UNROLL _Pragma("unroll")
+#elif defined(__CUDACC__) || defined(PHLEET_NO_FLATTEN)
+#define PHLEET_UNROLL
+#else
+#define PHLEET_UNROLL _Pragma("GCC unroll 64")
+#endif
+
+// Each instruction set compiles the kernels into its own inline namespace. Otherwise the linker
+// could give a function built for AVX-512 to a caller that runs on an older processor.
+#ifndef PHLEET_TARGET
+#define PHLEET_TARGET common
+#endif

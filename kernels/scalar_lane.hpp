@@ -1,0 +1,89 @@
+// The lane functions for one float or double: a GPU thread's lane, and the host's plain numbers.
+// cpu/lane.hpp has the same functions for SIMD vectors.
+#pragma once
+
+#include <cmath>
+#include <concepts>
+
+#include "kernels/portable.hpp"
+
+namespace phleet::kernels::inline PHLEET_TARGET {
+
+template <class Lane>
+struct LaneTraits {
+  using Real = typename Lane::Real;
+  static constexpr int pitch = 1;
+};
+
+// The 32 threads of a warp keep one quantity side by side, so a thread's values lie 32 apart.
+template <std::floating_point T>
+struct LaneTraits<T> {
+  using Real = T;
+  static constexpr int pitch = 32;
+};
+
+template <class Lane>
+using RealOf = typename LaneTraits<Lane>::Real;
+
+template <class Real>
+constexpr Real infinity = Real(HUGE_VAL);
+
+// a < b ? then : otherwise. A NaN chooses `otherwise`.
+template <std::floating_point T>
+PHLEET_DEVICE T if_less(T a, T b, T then, T otherwise) {
+  return a < b ? then : otherwise;
+}
+template <std::floating_point T>
+PHLEET_DEVICE T if_equal(T a, T b, T then, T otherwise) {
+  return a == b ? then : otherwise;
+}
+// For skipping work, never for choosing a result. Threads of a warp may part ways here.
+template <std::floating_point T>
+PHLEET_DEVICE bool any_less(T a, T b) {
+  return a < b;
+}
+
+// If either is NaN, both give b.
+template <std::floating_point T>
+PHLEET_DEVICE T min(T a, T b) {
+  return a < b ? a : b;
+}
+template <std::floating_point T>
+PHLEET_DEVICE T max(T a, T b) {
+  return a > b ? a : b;
+}
+
+template <std::floating_point T>
+PHLEET_DEVICE T abs(T x) {
+  return std::fabs(x);
+}
+template <std::floating_point T>
+PHLEET_DEVICE T sqrt(T x) {
+  return std::sqrt(x);
+}
+template <std::floating_point T>
+PHLEET_DEVICE T exp(T x) {
+  return std::exp(x);
+}
+template <std::floating_point T>
+PHLEET_DEVICE T expm1(T x) {
+  return std::expm1(x);
+}
+template <std::floating_point T>
+PHLEET_DEVICE T log(T x) {
+  return std::log(x);
+}
+template <std::floating_point T>
+PHLEET_DEVICE T log1p(T x) {
+  return std::log1p(x);
+}
+template <std::floating_point T>
+PHLEET_DEVICE T sin(T x) {
+  return std::sin(x);
+}
+template <std::floating_point T>
+PHLEET_DEVICE T cos(T x) {
+  return std::cos(x);
+}
+
+}  // namespace phleet::kernels::inline PHLEET_TARGET
