@@ -1,0 +1,114 @@
+#include "host/io/files.hpp"
+
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cerrno>
+#include <memory>
+#include <phleet/errors.hpp>
+#include <utility>
+
+#include "host/system/machine.hpp"
+
+namespace phleet::host {
+namespace {
+
+namespace fs = std::filesystem;
+constexpr std::string_view unfinished = ".phleet-partial";
+
+[[noreturn]] void refuse_place(const Path& path, const char* action, int error) {
+  const std::string start =
+      fmt::format("{}: cannot {}: {}. ", path.string(), action, std::generic_category().message(error));
+  if (error == ENOSPC || error == EDQUOT) throw RunError(start + "Free some space; earlier files are intact");
+  throw InputError(start + "Check the path and its permissions");
+}
+
+}  // namespace
+
+std::string read_file(const Path& path, std::int64_t most_bytes) {
+  const auto close = [](std::FILE* file) { std::fclose(file); };
+  const std::unique_ptr<std::FILE, decltype(close)> file(std::fopen(path.c_str(), "rb"));
+  if (!file) refuse_place(path, "read it", errno);
+  const auto check = [&](std::uintmax_t size) {
+    if (size > static_cast<std::uintmax_t>(most_bytes)) {
+      throw InputError(
+          fmt::format("{}: is larger than the limit of {} MB for such a file. Check that it is the right one",
+                      path.string(), most_bytes >> 20U));
+    }
+    require_memory(2 * static_cast<double>(size), path.string() + ": reading it");
+  };
+  std::string bytes;
+  std::error_code unknown_size;
+  const std::uintmax_t size = fs::file_size(path, unknown_size);
+  if (!unknown_size) {
+    check(size);
+    bytes.reserve(size);
+  }
+  std::string block(std::size_t{1} << 16U, '\0');
+  while (const std::size_t count = std::fread(block.data(), 1, block.size(), file.get())) {
+    if (bytes.size() + count > bytes.capacity()) check(bytes.size() + count);
+    bytes.append(block, 0, count);
+  }
+  if (std::ferror(file.get()) != 0) refuse_place(path, "read it", errno);
+  return bytes;
+}
+
+AtomicFile::AtomicFile(const Path& path) : target(path) {
+  static std::atomic<int> serial = 0;
+  std::error_code error;
+  const fs::file_status status = fs::status(path, error);
+  if (!fs::exists(status) || fs::is_regular_file(status)) {
+    if (fs::exists(status) && fs::is_symlink(path, error)) target = fs::canonical(path);
+    temporary = target.parent_path() / fmt::format(".{}-{}{}", getpid(), serial++, unfinished);
+  }
+  file = target.has_filename() ? std::fopen((temporary.empty() ? target : temporary).c_str(), "wb") : nullptr;
+  if (file == nullptr) refuse_place(path, "write it", target.has_filename() ? errno : EISDIR);
+}
+
+AtomicFile::~AtomicFile() {
+  if (file != nullptr) std::fclose(file);
+  if (!temporary.empty()) std::remove(temporary.c_str());
+}
+
+void AtomicFile::fail() const {
+  throw RunError(
+      fmt::format("{}: cannot write it: {}. Free some space or choose another place; earlier files are intact",
+                  target.string(), std::generic_category().message(errno)));
+}
+
+void AtomicFile::write(std::string_view bytes) {
+  if (!bytes.empty() && std::fwrite(bytes.data(), 1, bytes.size(), file) != bytes.size()) fail();
+}
+
+void AtomicFile::finish() {
+  if (file == nullptr) return;
+  if (std::fflush(file) != 0 || (!temporary.empty() && fsync(fileno(file)) != 0)) fail();
+  if (std::fclose(std::exchange(file, nullptr)) != 0) fail();
+}
+
+void AtomicFile::commit() {
+  finish();
+  if (!temporary.empty() && std::rename(temporary.c_str(), target.c_str()) != 0) fail();
+  temporary.clear();
+}
+
+void write_file(const Path& path, std::string_view bytes) {
+  AtomicFile file(path);
+  file.write(bytes);
+  file.commit();
+}
+
+void make_folder(const Path& folder) {
+  std::error_code error;
+  fs::create_directories(folder, error);
+  if (error) refuse_place(folder, "make this folder", error.value());
+}
+
+void remove_unfinished_files(const Path& folder) {
+  for (const fs::directory_entry& entry : fs::directory_iterator(folder)) {
+    if (entry.path().extension() == unfinished) fs::remove(entry);
+  }
+}
+
+}  // namespace phleet::host

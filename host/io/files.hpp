@@ -1,0 +1,45 @@
+// Files are read whole, and written whole or not at all.
+#pragma once
+
+#include <cstdint>
+#include <cstdio>
+#include <filesystem>
+#include <string>
+#include <string_view>
+
+namespace phleet::host {
+
+using Path = std::filesystem::path;
+
+std::string read_file(const Path& path, std::int64_t most_bytes);
+
+// Writes beside its target, and takes its place on commit(). Until then the target is untouched.
+// A device or a pipe is written directly.
+class AtomicFile {
+ public:
+  // Throws InputError if the place cannot take a file, so open it before the work starts.
+  explicit AtomicFile(const Path& path);
+  ~AtomicFile();
+  AtomicFile(const AtomicFile&) = delete;
+  AtomicFile& operator=(const AtomicFile&) = delete;
+
+  void write(std::string_view bytes);
+  // Puts everything on the disk. To replace several files together, finish all, then commit all.
+  void finish();
+  void commit();
+
+ private:
+  [[noreturn]] void fail() const;
+
+  Path target;
+  Path temporary;
+  std::FILE* file = nullptr;
+};
+
+void write_file(const Path& path, std::string_view bytes);
+void make_folder(const Path& folder);
+
+// Removes what killed writers left. Only for a folder that this process has locked.
+void remove_unfinished_files(const Path& folder);
+
+}  // namespace phleet::host

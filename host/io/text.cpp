@@ -1,0 +1,90 @@
+#include "host/io/text.hpp"
+
+#include <fmt/format.h>
+#include <iconv.h>
+
+#include <algorithm>
+#include <optional>
+#include <phleet/errors.hpp>
+
+namespace phleet::host {
+namespace {
+
+using namespace std::string_view_literals;
+
+std::optional<std::string> to_utf8(std::string& bytes, const char* encoding) {
+  iconv_t converter = iconv_open("UTF-8", encoding);
+  if (reinterpret_cast<std::intptr_t>(converter) == -1) return {};
+  std::string text(3 * bytes.size(), '\0');
+  char* in = bytes.data();
+  char* out = text.data();
+  std::size_t in_left = bytes.size();
+  std::size_t out_left = text.size();
+  iconv(converter, &in, &in_left, &out, &out_left);
+  iconv_close(converter);
+  if (in_left > 0) return {};
+  text.resize(text.size() - out_left);
+  return text;
+}
+
+const char* wide_encoding(std::string_view bytes) {
+  if (bytes.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
+  if (bytes.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";
+  if (bytes.starts_with("\xFF\xFE")) return "UTF-16LE";
+  if (bytes.starts_with("\xFE\xFF")) return "UTF-16BE";
+  // Without a mark, the zero half of an ASCII letter gives UTF-16 away.
+  const std::size_t zero = bytes.substr(0, 256).find('\0');
+  if (zero == std::string_view::npos) return nullptr;
+  return zero % 2 == 0 ? "UTF-16BE" : "UTF-16LE";
+}
+
+}  // namespace
+
+std::string decode_text(std::string bytes, const std::string& origin) {
+  if (bytes.starts_with("PK\3\4"))
+    throw InputError(origin + ": is a workbook or an archive, not text. Export it as CSV or plain text");
+  std::optional<std::string> text;
+  if (const char* encoding = wide_encoding(bytes)) {
+    text = to_utf8(bytes, encoding);
+  } else if (std::ranges::all_of(bytes, [](unsigned char c) { return c < 0x80; })) {
+    text = std::move(bytes);
+  } else {
+    // A wrong guess at the code page can only garble comments and names, never a number.
+    for (const char* guess : {"UTF-8", "WINDOWS-1252", "ISO-8859-1"}) {
+      if (!text) text = to_utf8(bytes, guess);
+    }
+  }
+  if (!text || text->find('\0') != std::string::npos)
+    throw InputError(origin + ": is not text, or is cut off. Save it again as UTF-8");
+  replace_all(*text, "\xEF\xBB\xBF", "");
+  replace_all(*text, "\r\n", "\n");
+  std::ranges::replace(*text, '\r', '\n');
+  if (text->ends_with('\x1A')) text->pop_back();  // DOS's end of file
+  return std::move(*text);
+}
+
+void replace_all(std::string& text, std::string_view from, std::string_view to) {
+  std::size_t at = text.find(from);
+  if (at == std::string::npos) return;
+  std::string result;
+  std::size_t done = 0;
+  for (; at != std::string::npos; at = text.find(from, done)) {
+    result.append(text, done, at - done).append(to);
+    done = at + from.size();
+  }
+  text = result.append(text, done);
+}
+
+std::string_view trimmed(std::string_view text) {
+  const std::size_t first = text.find_first_not_of(" \t");
+  return first == std::string_view::npos ? ""sv : text.substr(first, text.find_last_not_of(" \t") + 1 - first);
+}
+
+std::string lower_case(std::string_view text) {
+  std::string lower(text);
+  std::ranges::transform(lower, lower.begin(),
+                         [](char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c; });
+  return lower;
+}
+
+}  // namespace phleet::host

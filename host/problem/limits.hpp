@@ -1,0 +1,27 @@
+// The largest inputs that phleet accepts. docs/problem-files.md lists them.
+#pragma once
+
+#include <cstdint>
+
+namespace phleet::host::limits {
+
+constexpr std::int64_t nodes = 200'000;
+constexpr std::int64_t states = 256;  // of a node, or of its controller; also its ports
+constexpr std::int64_t width = 4096;
+constexpr std::int64_t layers = 64;
+constexpr std::int64_t steps = 10'000'000;
+constexpr std::int64_t substeps = 10'000;
+constexpr std::int64_t all_substeps = 1'000'000'000;
+constexpr std::int64_t pairs = 5'000'000;
+constexpr std::int64_t weights = 2'000'000'000;
+constexpr std::int64_t samples = 100'000'000'000'000;
+constexpr std::int64_t batch = 1'000'000'000;
+constexpr std::int64_t epochs = 1'000'000'000;
+constexpr std::int64_t threads = 1024;
+constexpr std::int64_t problem_bytes = std::int64_t{128} << 20U;
+constexpr std::int64_t problem_values = 8'000'000;
+constexpr std::int64_t starts_bytes = std::int64_t{2} << 30U;
+constexpr std::int64_t sensitivity_states = 4096;
+constexpr double magnitude = 1e30;  // of any number, so that f32 can hold it
+
+}  // namespace phleet::host::limits

@@ -1,0 +1,167 @@
+#include "host/problem/problem.hpp"
+
+#include <fmt/format.h>
+
+#include <phleet/errors.hpp>
+
+#include "host/problem/sections.hpp"
+
+namespace phleet::host {
+namespace {
+
+Integration read_integration(const Value& table, Integration defaults, std::int64_t steps) {
+  const Integration integration{
+      static_cast<Integrator>(table["integrator"].choice(integrator_names, static_cast<int>(defaults.integrator))),
+      table["substeps"].count(1, limits::substeps, defaults.substeps)};
+  if (steps * integration.substeps > limits::all_substeps) {
+    table["substeps"].fail(
+        fmt::format("makes more than the limit of {} sub-steps in all. Use fewer", limits::all_substeps));
+  }
+  return integration;
+}
+
+void read_time(const Value& root, Problem& problem) {
+  const Value horizon = root["horizon"].with_keys({"duration", "steps", "integrator", "substeps", "tail"});
+  problem.duration = horizon["duration"].real(Sign::positive);
+  problem.steps = horizon["steps"].count(1, limits::steps);
+  problem.tail = horizon["tail"].count(0, limits::steps, 0);
+  problem.integration = read_integration(horizon, {Integrator::euler, 1}, problem.steps + problem.tail);
+  problem.evaluation = read_integration(root["evaluation"].with_keys({"integrator", "substeps"}),
+                                        {Integrator::dopri5, 2}, problem.steps);
+}
+
+void read_safety(const Value& root, Problem& problem) {
+  const Value safety = root["safety"].with_keys({"distance", "obstacles"});
+  if (!safety && problem.bodies < 2) return;
+  problem.safe_distance = safety["distance"].real(Sign::non_negative);
+  const Value list = safety["obstacles"];
+  if (list.size() > 0 && problem.bodies == 0)
+    list.fail("have nothing to keep out, as no node has a `position`. Add one, or remove them");
+  if (list.size() > limits::nodes)
+    list.fail(fmt::format("has {} entries, and the limit is {}", list.size(), limits::nodes));
+  const std::string why = fmt::format("the bodies move in {} dimensions", problem.dimensions);
+  for (std::size_t o = 0; o < list.size(); ++o) {
+    const Value entry = list.at(o).with_keys({"center", "radius"});
+    problem.obstacles.push_back(
+        {entry["center"].reals(problem.dimensions, why), entry["radius"].real(Sign::non_negative)});
+  }
+}
+
+double read_share(const Value& value, Sign sign, std::optional<double> otherwise) {
+  const double share = value.real(sign, otherwise);
+  if (share > 1) value.fail(fmt::format("is {}, but must be at most 1", share));
+  return share;
+}
+
+void read_loss(const Value& root, Problem& problem) {
+  const Value table = root["loss"].with_keys(
+      {"state_weight", "control_weight", "discount", "step_error_weight", "collision", "smoothness"});
+  LossSpec& loss = problem.loss;
+  loss.state_weight = table["state_weight"].real(Sign::non_negative, 1);
+  loss.control_weight = table["control_weight"].real(Sign::non_negative);
+  loss.discount = table["discount"].real(Sign::positive, 1);
+  loss.step_error_weight = table["step_error_weight"].real(Sign::non_negative, 0);
+  if (const Value collision =
+          table["collision"].with_keys({"weight", "penalty", "reach", "epsilon", "ramp_from", "ramp_share"})) {
+    loss.collision_weight = collision["weight"].real(Sign::non_negative);
+    loss.penalty = static_cast<kernels::Penalty>(collision["penalty"].choice({"shifted", "softened", "hinge"}, 2));
+    loss.reach = collision["reach"].real(Sign::positive);
+    loss.epsilon = collision["epsilon"].real(Sign::non_negative, loss.epsilon);
+    loss.ramp_from = read_share(collision["ramp_from"], Sign::positive, loss.ramp_from);
+    loss.ramp_share = read_share(collision["ramp_share"], Sign::positive, loss.ramp_share);
+    if (!problem.has_distances()) {
+      loss.collision_weight = 0;
+      problem.warnings.push_back(collision.message("has no effect, as there are no distances to measure"));
+    } else if (loss.reach <= problem.safe_distance && loss.collision_weight > 0) {
+      problem.warnings.push_back(
+          collision["reach"].message("does not exceed safety.distance, so training leaves no margin. Raise it"));
+    }
+  }
+  if (const Value smoothness = table["smoothness"].with_keys({"weight", "form"})) {
+    loss.smoothness_weight = smoothness["weight"].real(Sign::non_negative);
+    loss.smoothness_squared = smoothness["form"].choice({"squared", "norm"}, 0) == 0;
+  }
+}
+
+void read_training(const Value& root, Problem& problem) {
+  const Value perturbation = root["perturbation"].with_keys({"radius", "shape"});
+  problem.radius = perturbation["radius"].real(Sign::non_negative, 0);
+  problem.shape = static_cast<kernels::Perturbation>(perturbation["shape"].choice(shape_names, 0));
+
+  const Value table = root["training"].with_keys(
+      {"epochs", "batch", "learning_rate", "schedule", "clip", "seed", "checkpoint_every", "log_every",
+       "validate_every", "validation_samples", "sensitivity_every", "restarts", "restart_epochs", "hard_examples"});
+  constexpr std::int64_t most_history_rows = 20'000;
+  TrainingSpec& training = problem.training;
+  training.epochs = table["epochs"].whole(0, limits::epochs, 1000);
+  training.batch = table["batch"].whole(1, limits::batch, problem.radius > 0 ? 32 : 1);
+  training.learning_rate = table["learning_rate"].real(Sign::non_negative, 0.01);
+  training.cosine = table["schedule"].choice({"constant", "cosine"}, 0) == 1;
+  training.clip = table["clip"].real(Sign::positive, 0);
+  training.seed = table["seed"].whole(0, std::numeric_limits<std::int64_t>::max(), 0);
+  training.checkpoint_every = table["checkpoint_every"].whole(1, limits::epochs, 0);
+  training.log_every = table["log_every"].whole(1, limits::epochs,
+                                                1 + std::max<std::int64_t>(training.epochs - 1, 0) / most_history_rows);
+  training.validate_every =
+      table["validate_every"].whole(0, limits::epochs, std::max<std::int64_t>(500, training.epochs / 100));
+  training.validation_samples = table["validation_samples"].whole(1, limits::batch, problem.radius > 0 ? 32 : 1);
+  training.sensitivity_every = table["sensitivity_every"].whole(0, limits::epochs, 0);
+  if (training.sensitivity_every > 0 && problem.closed_loop_states() > limits::sensitivity_states) {
+    table["sensitivity_every"].fail(
+        fmt::format("works up to the limit of {} closed-loop states. Remove it", limits::sensitivity_states));
+  }
+  training.restarts = table["restarts"].count(1, 10'000, 1);
+  training.restart_epochs = table["restart_epochs"].whole(1, limits::epochs, 500);
+
+  if (const Value hard = table["hard_examples"].with_keys({"share", "every"})) {
+    training.hard_share = read_share(hard["share"], Sign::non_negative, {});
+    training.hard_every = hard["every"].whole(1, limits::epochs, 50);
+    if (training.hard_share > 0 &&
+        (!problem.has_distances() || problem.radius == 0 || problem.shape == kernels::Perturbation::gaussian)) {
+      hard.fail(
+          "need bodies that can collide, and a perturbation with a radius and a bounded shape (not gaussian). Add "
+          "those, or set share = 0");
+    }
+  }
+}
+
+}  // namespace
+
+std::vector<double> Problem::start() const {
+  std::vector<double> row;
+  for (const Node& node : nodes) row.insert(row.end(), node.start.begin(), node.start.end());
+  return row;
+}
+
+int Problem::steps_in(double seconds) const {
+  const double count = std::round(seconds / step());
+  const std::int64_t most = std::min(limits::steps, limits::all_substeps / evaluation.substeps);
+  if (!(seconds >= 0 && count <= static_cast<double>(most))) {
+    throw InputError(fmt::format("--duration: is {}, but must be from 0 to {:g}, the limit of {} steps", seconds,
+                                 static_cast<double>(most) * step(), most));
+  }
+  return static_cast<int>(count);
+}
+
+Problem parse_problem(std::string text, const std::string& origin, const std::vector<std::string>& overrides,
+                      Premises premises) {
+  Problem problem;
+  problem.document = std::make_shared<Document>(std::move(text), origin, overrides);
+  const Value root(*problem.document);
+  if (root["format_version"].whole(1, std::numeric_limits<int>::max()) > problem_format) {
+    root["format_version"].fail(
+        fmt::format("is newer than this phleet, which reads {}. Upgrade phleet", problem_format));
+  }
+  root.with_keys({"format_version", "horizon", "models", "plant", "communication", "controller", "safety", "loss",
+                  "training", "perturbation", "evaluation"});
+  read_time(root, problem);
+  read_plant(root, problem);
+  read_controller(root, problem);
+  read_safety(root, problem);
+  read_loss(root, problem);
+  read_training(root, problem);
+  if (premises == Premises::required && !problem.violations.empty()) throw InputError(problem.violations.front());
+  return problem;
+}
+
+}  // namespace phleet::host

@@ -1,0 +1,232 @@
+#include <fmt/format.h>
+
+#include <map>
+#include <set>
+
+#include "host/problem/sections.hpp"
+#include "host/problem/spectrum.hpp"
+#include "host/system/machine.hpp"
+
+namespace phleet::host {
+namespace {
+
+const Names point_mass_keys{"dimensions", "mass", "stiffness", "damping"};
+const Names model_keys{"kind",        "dimensions", "mass",      "stiffness", "damping",  "interconnection",
+                       "dissipation", "ports",      "quadratic", "ridges",    "position", "state_weights"};
+
+// A node's own key, else its model's.
+class ModelReader {
+ public:
+  ModelReader(Value node_table, Value model_table, Problem& target)
+      : node(std::move(node_table)), shared(std::move(model_table)), problem(target) {}
+
+  NodeModel read(const std::string& name, int n) {
+    model.name = name;
+    model.n = n;
+    why = fmt::format("{} has {} numbers", node["start"].key(), n);
+    model.interconnection = model.dissipation = model.quadratic = Matrix(n, n);
+    model.ports = Matrix(0, n);
+    if (key("kind")) {
+      read_point_mass();
+    } else {
+      for (const std::string& word : point_mass_keys) {
+        if (key(word))
+          key(word).fail("belongs to a point mass. Add kind = \"point_mass\" to the model, or remove this key");
+      }
+    }
+    read_matrices();
+    read_ridges();
+    read_position();
+    model.state_weights = key("state_weights").reals(n, why, Sign::non_negative, 1);
+    return std::move(model);
+  }
+
+ private:
+  Value key(std::string_view name) const { return node[name] ? node[name] : shared[name]; }
+
+  void read_point_mass() {
+    key("kind").choice({"point_mass"});
+    const int d = key("dimensions").count(1, kernels::max_dimensions, 2);
+    node["start"].reals(2 * d, fmt::format("a point mass in {} dimensions has momenta, then positions", d));
+    const auto each = [d](double value) { return std::vector<double>(d, value); };
+    const double inverse_mass = 1 / key("mass").real(Sign::positive, 1);
+    const double stiffness = key("stiffness").real(Sign::non_negative);
+    const double damping = key("damping").real(Sign::any, 0);
+    if (damping < 0)
+      problem.violations.push_back(
+          key("damping").message(fmt::format("is {}, so R is not positive semidefinite. Make it 0 or more", damping)));
+    make_point_mass(model, each(inverse_mass), each(stiffness), each(damping));
+  }
+
+  // What is wrong with a matrix that should equal −sign times its transpose, or nothing.
+  static std::string mirror_fault(const Matrix& a, double sign) {
+    const Asymmetry worst = asymmetry(a, sign);
+    if (worst.size <= matrix_tolerance * largest_entry(a)) return {};
+    return fmt::format("is not {}: entry [{}][{}] is {} and entry [{}][{}] is {}. Make them {}",
+                       sign > 0 ? "skew-symmetric" : "symmetric", worst.row, worst.column, a(worst.row, worst.column),
+                       worst.column, worst.row, a(worst.column, worst.row),
+                       sign > 0 ? "opposite, and the diagonal 0" : "equal");
+  }
+
+  void read_matrices() {
+    const int n = model.n;
+    if (const Value value = key("interconnection")) {
+      model.interconnection = value.matrix(n, n, why);
+      const std::string fault = mirror_fault(model.interconnection, 1);
+      if (!fault.empty()) problem.violations.push_back(value.message(fault));
+    }
+    if (const Value value = key("dissipation")) {
+      model.dissipation = value.matrix(n, n, why);
+      std::string fault = mirror_fault(model.dissipation, -1);
+      const double least = least_eigenvalue(model.dissipation);
+      if (fault.empty() && least < -matrix_tolerance * largest_entry(model.dissipation)) {
+        fault = fmt::format(
+            "is not positive semidefinite: it has the eigenvalue {:.3g}, and would create energy. "
+            "Check its signs, or add {:.3g} to its diagonal",
+            least, -1.01 * least);
+      }
+      if (!fault.empty()) problem.violations.push_back(value.message(fault));
+    }
+    if (const Value value = key("quadratic")) {
+      model.quadratic = value.matrix(n, n, why);
+      const std::string fault = mirror_fault(model.quadratic, -1);
+      if (!fault.empty()) value.fail(fault);
+    }
+    if (const Value value = key("ports")) {
+      if (value.size() > limits::states)
+        value.fail(fmt::format("has {} rows, and the limit is {}", value.size(), limits::states));
+      model.ports = value.matrix(static_cast<int>(value.size()), n, why);
+    }
+  }
+
+  void read_ridges() {
+    const Value list = key("ridges");
+    for (std::size_t r = 0; r < list.size(); ++r) {
+      const Value ridge = list.at(r).with_keys({"shape", "gain", "direction", "offset"});
+      model.ridges.push_back({static_cast<kernels::RidgeShape>(ridge["shape"].choice({"cosine", "quartic", "logcosh"})),
+                              ridge["gain"].real(), ridge["direction"].reals(model.n, why),
+                              ridge["offset"].real(Sign::any, 0)});
+    }
+  }
+
+  void read_position() {
+    if (const Value list = key("position")) {
+      if (list.size() > kernels::max_dimensions)
+        list.fail("has more than 3 entries. Bodies move in 1, 2 or 3 dimensions");
+      model.position.clear();
+      for (std::size_t c = 0; c < list.size(); ++c) model.position.push_back(list.at(c).count(0, model.n - 1));
+      if (std::set(model.position.begin(), model.position.end()).size() != list.size())
+        list.fail("names a state twice. List each once");
+    }
+    const int dimensions = static_cast<int>(model.position.size());
+    if (dimensions > 0 && problem.dimensions > 0 && dimensions != problem.dimensions) {
+      node.fail(fmt::format("has a position in {} dimensions, but earlier bodies have {}. Give all bodies the same",
+                            dimensions, problem.dimensions));
+    }
+    problem.dimensions = std::max(problem.dimensions, dimensions);
+  }
+
+  Value node;
+  Value shared;
+  Problem& problem;
+  NodeModel model;
+  std::string why;
+};
+
+void read_nodes(const Value& list, const Value& models, Problem& problem) {
+  Names node_keys{"model", "start", "target"};
+  node_keys.insert(node_keys.end(), model_keys.begin(), model_keys.end());
+  if (list.size() == 0)
+    list.fail("needs at least one node, as in nodes = [{ model = \"robot\", start = [0, 0, 1, 1] }]");
+  if (list.size() > limits::nodes)
+    list.fail(fmt::format("has {} nodes, and the limit is {}", list.size(), limits::nodes));
+
+  std::map<std::pair<std::string, int>, std::shared_ptr<const NodeModel>> shared;
+  const double free_memory = available_memory();
+  double model_bytes = 0;
+  for (std::size_t i = 0; i < list.size(); ++i) {
+    const Value entry = list.at(i).with_keys(node_keys);
+    const std::string name = entry["model"].text();
+    if (!models[name])
+      entry["model"].fail(fmt::format("there is no model '{}' under [models].{}", name, suggest(name, models.keys())));
+    const std::size_t length = entry["start"].size();
+    if (length == 0 || length > limits::states) {
+      entry["start"].fail(
+          fmt::format("has {} numbers, but a node has from 1 to the limit of {} states", length, limits::states));
+    }
+    const int n = static_cast<int>(length);
+    const bool overrides = entry.keys().size() > (entry["target"] ? 3U : 2U);
+
+    Node node;
+    if (!overrides) node.model = shared[{name, n}];
+    if (!node.model) {
+      node.model = std::make_shared<NodeModel>(ModelReader(entry, models[name], problem).read(name, n));
+      if (!overrides) shared[{name, n}] = node.model;
+      model_bytes += 16.0 * n * static_cast<double>(3 * n + node.model->ports.rows + std::ssize(node.model->ridges));
+      if (model_bytes > free_memory / 2) {
+        require_memory(2 * model_bytes / static_cast<double>(i + 1) * static_cast<double>(list.size()),
+                       list.message("so many different models"));
+      }
+    }
+    node.start = entry["start"].reals(n, "");
+    node.target = entry["target"].reals(n, "its start has that many", Sign::any, 0);
+    node.first_state = problem.states;
+    problem.states += n;
+    problem.m = std::max(problem.m, node.model->ports.rows);
+    problem.bodies += node.model->position.empty() ? 0 : 1;
+    problem.nodes.push_back(std::move(node));
+  }
+}
+
+}  // namespace
+
+void make_point_mass(NodeModel& model, const std::vector<double>& inverse_mass, const std::vector<double>& stiffness,
+                     const std::vector<double>& damping) {
+  const int d = static_cast<int>(inverse_mass.size());
+  model.interconnection = model.dissipation = model.quadratic = Matrix(2 * d, 2 * d);
+  model.ports = Matrix(d, 2 * d);
+  model.position.clear();
+  for (int c = 0; c < d; ++c) {
+    model.interconnection(c, d + c) = -1;
+    model.interconnection(d + c, c) = 1;
+    model.dissipation(c, c) = damping[c];
+    model.ports(c, c) = 1;
+    model.quadratic(c, c) = inverse_mass[c];
+    model.quadratic(d + c, d + c) = stiffness[c];
+    model.position.push_back(d + c);
+  }
+}
+
+Pair read_pair(const Value& value, int nodes) {
+  if (value.size() != 2) value.fail("must be two nodes, as in [0, 1]");
+  Pair pair{};
+  for (std::size_t end = 0; end < 2; ++end) {
+    const double node = value.at(end).real();
+    if (node < 0 || node >= nodes)
+      value.fail(fmt::format("there is no node {}. The nodes are numbered from 0 to {}", node, nodes - 1));
+    pair[end] = value.at(end).count(0, nodes - 1);
+  }
+  if (pair[0] == pair[1]) value.fail(fmt::format("joins node {} to itself. Name two different nodes", pair[0]));
+  return pair;
+}
+
+void read_plant(const Value& root, Problem& problem) {
+  const Value models = root["models"];
+  for (const std::string& name : models.keys()) models[name].with_keys(model_keys);
+  const Value plant = root["plant"].with_keys({"nodes", "couplings"});
+  read_nodes(plant["nodes"], models, problem);
+
+  const Value couplings = plant["couplings"];
+  for (std::size_t c = 0; c < couplings.size(); ++c) {
+    const Value entry = couplings.at(c).with_keys({"nodes", "block"});
+    const Pair pair = read_pair(entry["nodes"], problem.node_count());
+    const int rows = problem.nodes[pair[0]].model->n;
+    const int columns = problem.nodes[pair[1]].model->n;
+    if (!entry["block"])
+      entry["block"].fail(fmt::format("is required and missing. Add it, as a {}×{} matrix", rows, columns));
+    const std::string why = fmt::format("node {} has {} states and node {} has {}", pair[0], rows, pair[1], columns);
+    problem.couplings.push_back({pair, entry["block"].matrix(rows, columns, why)});
+  }
+}
+
+}  // namespace phleet::host

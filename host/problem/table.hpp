@@ -1,0 +1,69 @@
+// Typed, checked access to a problem's TOML. Every refusal names the file, line and key.
+#pragma once
+
+#include <toml++/toml.h>
+
+#include <optional>
+#include <string_view>
+
+#include "host/problem/document.hpp"
+#include "host/problem/limits.hpp"
+#include "host/problem/problem.hpp"
+
+namespace phleet::host {
+
+struct Document::Tree {
+  toml::table root;
+};
+
+enum class Sign : std::uint8_t { any, non_negative, positive };
+
+// A key of the problem, which may be absent. Reading an absent one without a default is an error.
+class Value {
+ public:
+  explicit Value(const Document& source);
+
+  explicit operator bool() const { return node != nullptr; }
+  const std::string& key() const { return path; }
+  std::string message(const std::string& what) const;
+  [[noreturn]] void fail(const std::string& what) const;
+
+  Value operator[](std::string_view name) const;
+  // Refuses any other key in this table, and suggests the nearest. Returns this value.
+  Value with_keys(const Names& known) const;
+  Names keys() const;
+
+  // An absent list is empty.
+  std::size_t size() const;
+  Value at(std::size_t index) const;
+
+  double real(Sign sign = Sign::any, std::optional<double> otherwise = {}) const;
+  std::int64_t whole(std::int64_t least, std::int64_t most, std::optional<std::int64_t> otherwise = {}) const;
+  int count(std::int64_t least, std::int64_t most, std::optional<std::int64_t> otherwise = {}) const {
+    return static_cast<int>(whole(least, most, otherwise));
+  }
+  std::string text() const;
+  // The index of this word among `names`, in any letter case.
+  int choice(const Names& names, std::optional<int> otherwise = {}) const;
+
+  // `why` explains the size, as in "the node has 4 states". An absent list is all `otherwise`.
+  std::vector<double> reals(int length, const std::string& why, Sign sign = Sign::any,
+                            std::optional<double> otherwise = {}) const;
+  // An absent matrix is zero.
+  Matrix matrix(int rows, int columns, const std::string& why) const;
+
+ private:
+  const toml::node& required(const char* kind) const;
+  [[noreturn]] void fail_type(const char* kind) const;
+  Value child(const toml::node* found, std::string name) const;
+
+  const Document* document;
+  const toml::node* node;
+  const toml::node* nearest;  // this node, or the table that lacks it
+  std::string path;
+};
+
+// " Did you mean 'x'?" if one is near, then the list.
+std::string suggest(std::string_view word, const Names& known);
+
+}  // namespace phleet::host

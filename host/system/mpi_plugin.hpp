@@ -1,0 +1,24 @@
+// What the MPI plug-in offers. It is a separate library, loaded only under mpirun, so that a plain
+// run neither needs MPI nor waits for it.
+#pragma once
+
+#include <cstddef>
+
+namespace phleet::host {
+
+struct MpiPlugin {
+  int rank;
+  int size;
+  int local_rank;  // among the ranks on this machine
+  int local_size;
+  void (*sum)(void* values, std::size_t count, bool doubles);
+  void (*broadcast)(void* bytes, std::size_t count, int from);
+  void (*finish)();
+  void (*abort)(int exit_code);
+};
+
+// Starts MPI.
+using OpenMpiPlugin = MpiPlugin (*)();
+constexpr const char* mpi_plugin_entry = "phleet_open_mpi_1";
+
+}  // namespace phleet::host

@@ -1,0 +1,61 @@
+// A controller's tensors, side by side in one array.
+#pragma once
+
+#include <span>
+
+#include "host/io/safetensors.hpp"
+#include "host/problem/problem.hpp"
+
+namespace phleet::host {
+
+struct TensorPlace {
+  std::string name;
+  Shape shape;
+  std::int64_t offset = 0;
+  std::int64_t size = 0;
+  bool trained = false;
+
+  template <class Array>
+  auto in(Array& all) const {
+    return std::span(all).subspan(offset, size);
+  }
+};
+
+// The layers come first, then the readout. That much is the network, which the kernels read as it is.
+class WeightLayout {
+ public:
+  explicit WeightLayout(const Problem& problem);
+
+  const TensorPlace& operator[](std::string_view name) const;
+  const TensorPlace& weights_of(std::size_t layer) const { return tensors[2 * layer]; }
+  const TensorPlace& biases_of(std::size_t layer) const { return tensors[2 * layer + 1]; }
+
+  std::vector<TensorPlace> tensors;
+  std::int64_t layers_size = 0;
+  std::int64_t network_size = 0;
+  std::int64_t size = 0;
+};
+
+struct Weights {
+  std::vector<double> values;  // in the order of WeightLayout
+  Dtype dtype = Dtype::f64;    // in which they are saved
+};
+
+// Zeroes what touches a port that its node lacks.
+void silence_missing_ports(const Problem& problem, const WeightLayout& layout, std::span<double> values);
+
+// Zeroes the columns of a dense first layer that only meet the zeros after a short list of sources.
+void silence_padding(const Problem& problem, const WeightLayout& layout, std::span<double> values);
+
+// The trained weights that have an effect.
+std::int64_t count_parameters(const Problem& problem);
+
+// `trial` tells apart the restarts of one seed.
+Weights first_weights(const Problem& problem, int trial = 0);
+
+Weights parse_weights(const Problem& problem, std::string_view bytes, const std::string& origin);
+std::string format_weights(const Problem& problem, const Weights& weights);
+// Only the trained tensors.
+std::string format_gradient(const Problem& problem, const Weights& gradient);
+
+}  // namespace phleet::host

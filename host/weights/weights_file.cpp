@@ -1,0 +1,84 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <phleet/errors.hpp>
+
+#include "host/problem/limits.hpp"
+#include "host/weights/weights.hpp"
+
+namespace phleet::host {
+namespace {
+
+std::vector<double> pair_values(const Problem& problem) {
+  std::vector<double> values;
+  for (const Pair& pair : problem.controller.pairs) values.insert(values.end(), pair.begin(), pair.end());
+  return values;
+}
+
+std::vector<TensorView> views(const WeightLayout& layout, const Weights& weights, bool trained_only) {
+  std::vector<TensorView> tensors;
+  for (const TensorPlace& place : layout.tensors) {
+    if (place.trained || !trained_only)
+      tensors.push_back({place.name, weights.dtype, place.shape, place.in(weights.values)});
+  }
+  return tensors;
+}
+
+}  // namespace
+
+Weights parse_weights(const Problem& problem, std::string_view bytes, const std::string& origin) {
+  TensorFile file = parse_safetensors(bytes, origin);
+  const auto fail = [&](const std::string& name, const std::string& what) {
+    throw InputError(fmt::format("{}: tensor '{}' {}", origin, name, what));
+  };
+  const std::string remedy = "Use the problem that these weights were trained for";
+  if (const auto pairs = file.tensors.extract("pairs"); pairs && pairs.mapped().values != pair_values(problem)) {
+    fail("pairs", "lists other pairs than the problem's graph and matrix_hops give. " + remedy);
+  }
+
+  const WeightLayout layout(problem);
+  Weights weights{{}, Dtype::f32};
+  for (const TensorPlace& place : layout.tensors) {
+    const auto entry = file.tensors.extract(place.name);
+    if (!entry)
+      fail(place.name, fmt::format("is missing; it needs the shape [{}]. {}", fmt::join(place.shape, ", "), remedy));
+    const Tensor& tensor = entry.mapped();
+    if (tensor.shape != place.shape) {
+      fail(place.name, fmt::format("has the shape [{}], but the problem needs [{}]. {}", fmt::join(tensor.shape, ", "),
+                                   fmt::join(place.shape, ", "), remedy));
+    }
+    if (tensor.dtype != Dtype::f32 && tensor.dtype != Dtype::f64)
+      fail(place.name, "holds whole numbers. Save it as F32 or F64");
+    if (tensor.dtype == Dtype::f64) weights.dtype = Dtype::f64;
+    weights.values.reserve(layout.size);
+    weights.values.insert(weights.values.end(), tensor.values.begin(), tensor.values.end());
+  }
+  if (!file.tensors.empty()) fail(file.tensors.begin()->first, "has no place in this problem's controller. " + remedy);
+
+  silence_missing_ports(problem, layout, weights.values);
+  for (const TensorPlace& place : layout.tensors) {
+    const auto values = place.in(weights.values);
+    const auto bad =
+        std::ranges::find_if_not(values, [](double value) { return std::abs(value) <= limits::magnitude; });
+    if (bad != values.end()) {
+      fail(place.name, fmt::format("has {} at entry {}, but weights must be finite and within ±{}. Use an earlier file",
+                                   *bad, bad - values.begin(), limits::magnitude));
+    }
+  }
+  return weights;
+}
+
+std::string format_weights(const Problem& problem, const Weights& weights) {
+  std::vector<TensorView> tensors = views(WeightLayout(problem), weights, false);
+  const std::vector<double> pairs = pair_values(problem);
+  if (problem.controller.kind == ControllerKind::port_hamiltonian)
+    tensors.push_back({"pairs", Dtype::i32, {std::ssize(pairs) / 2, 2}, pairs});
+  return format_safetensors(tensors, {{"phleet", "weights"}});
+}
+
+std::string format_gradient(const Problem& problem, const Weights& gradient) {
+  return format_safetensors(views(WeightLayout(problem), gradient, true), {{"phleet", "gradient"}});
+}
+
+}  // namespace phleet::host
