@@ -1,0 +1,49 @@
+// Projected gradient descent on the starts, toward the least distance.
+#pragma once
+
+#include "host/engine/engine.hpp"
+
+namespace phleet::host {
+
+struct SearchPlan {
+  struct Round {
+    std::size_t survivors;  // only so many of the worst go on to this round
+    int iterations;
+  };
+
+  Rollout rollout;
+  kernels::Draw draw;  // the perturbation set, and where the restarts come from
+  std::size_t most_aims = 0;
+  int restarts = 1;  // for each aim
+  int scouts = 0;    // random starts, whose closest pairs are aimed at too
+  std::vector<Round> rounds;
+};
+
+struct SearchResult {
+  Starts starts;              // worst first
+  std::int64_t rollouts = 0;  // one with its adjoint counts as one
+  std::size_t aims = 0;
+};
+
+SearchResult search_starts(Engine& engine, const SearchPlan& plan, const Options& options = {});
+
+// Moves a start to the nearest point of the perturbation set.
+void project(const Problem& problem, const kernels::Draw& set, std::vector<double>& start);
+
+struct FalsifyOptions {
+  std::optional<double> radius{};
+  std::optional<double> duration{};
+  int restarts = 4;
+  int aims = 256;
+};
+
+struct Falsified {
+  double radius = 0;
+  std::vector<Run> worst;  // as the evaluation integrator sees them, worst first
+  std::int64_t rollouts = 0;
+  std::size_t aims = 0;
+};
+
+Falsified falsify(Engine& engine, const FalsifyOptions& how, const Options& options = {});
+
+}  // namespace phleet::host

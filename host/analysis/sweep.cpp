@@ -1,0 +1,168 @@
+#include "host/analysis/sweep.hpp"
+
+#include <fmt/format.h>
+
+#include <boost/math/special_functions/beta.hpp>
+
+#include "host/problem/limits.hpp"
+#include "host/system/machine.hpp"
+#include "host/system/packet.hpp"
+#include "host/system/ranks.hpp"
+#include "kernels/backend.hpp"
+
+namespace phleet::host {
+namespace {
+
+using kernels::Summary;
+
+Summary merged_over_ranks(const Summary& own) {
+  Packet packet;
+  packet.put(own.totals, own.closest, own.cost, own.pairs, own.worst);
+  Summary all;
+  for (int rank = 0; rank < ranks::count(); ++rank) {
+    Summary part;
+    Packet(ranks::broadcast(packet.bytes(), rank)).get(part.totals, part.closest, part.cost, part.pairs, part.worst);
+    all.merge(part);
+  }
+  return all;
+}
+
+class Sweep {
+ public:
+  Sweep(Engine& device, const SweepOptions& request, const Options& general)
+      : engine(device),
+        problem(device.problem()),
+        how(request),
+        options(general),
+        rollout{problem.evaluation, how.duration ? problem.steps_in(*how.duration) : problem.steps},
+        all{how.starts, 0, how.starts.empty() ? how.samples : std::ssize(how.starts),
+            draw_for(problem, kernels::Purpose::sweep)} {
+    all.draw.radius = how.radius.value_or(problem.radius);
+    check_radius(all.draw.radius);
+    if (all.count < 1 || all.count > limits::samples) {
+      throw InputError(
+          fmt::format("--samples: is {}, but must be from 1 to the limit of {}", all.count, limits::samples));
+    }
+  }
+
+  SweepResult run() {
+    const Stopwatch clock;
+    SweepResult result = describe(merged_over_ranks(how.on_sample ? stream() : summarise()));
+    result.seconds = clock.seconds();
+    return result;
+  }
+
+ private:
+  Samples part(std::int64_t first, std::int64_t count) const { return {all.given, first, count, all.draw}; }
+
+  void report(std::int64_t done) const {
+    if (options.on_progress) options.on_progress("starts", std::min(done, all.count), all.count);
+  }
+
+  Summary summarise() {
+    const std::int64_t block = engine.device() == "cpu" ? 1 << 14 : 1 << 20;
+    const ranks::Share share = ranks::share_of(all.count);
+    Summary summary;
+    for (std::int64_t done = 0; done < share.count; done += block) {
+      report(done * ranks::count());
+      const kernels::ProfileRange range("sweep chunk");
+      summary.merge(engine.summarise(part(share.first + done, std::min(block, share.count - done)), rollout));
+    }
+    report(all.count);
+    return summary;
+  }
+
+  // Block by block, the ranks' samples go to rank 0 in order.
+  Summary stream() {
+    const std::int64_t block = std::clamp<std::int64_t>((1 << 19) / problem.states, 64, 1 << 14) * ranks::count();
+    Summary summary;
+    for (std::int64_t done = 0; done < all.count; done += block) {
+      report(done);
+      const kernels::ProfileRange range("sweep chunk");
+      const ranks::Share share = ranks::share_of(std::min(block, all.count - done));
+      Packet own;
+      engine.evaluate(part(done + share.first, share.count), rollout, true, [&](Evaluated&& run) {
+        summary.add(run.outcome);
+        own.put(run.outcome, run.start, run.final_state);
+      });
+      for (int rank = 0; rank < ranks::count(); ++rank) {
+        for (Packet runs(ranks::broadcast(own.bytes(), rank)); ranks::index() == 0 && !runs.is_read();) {
+          Evaluated run;
+          runs.get(run.outcome, run.start, run.final_state);
+          how.on_sample(to_run(problem, rollout.integration, std::move(run)));
+        }
+      }
+    }
+    report(all.count);
+    return summary;
+  }
+
+  SweepResult describe(const Summary& summary) {
+    const kernels::Totals& totals = summary.totals;
+    const std::int64_t finite = totals.samples - totals.diverged;
+    const auto if_finite = [&](double value) { return finite > 0 ? value : NAN; };
+    const auto if_measured = [&](double value) { return problem.has_distances() ? if_finite(value) : NAN; };
+    SweepResult result;
+    result.radius = how.starts.empty() ? all.draw.radius : NAN;
+    result.shape = how.starts.empty() ? name_of(problem.shape, shape_names) : "given";
+    result.samples = totals.samples;
+    result.collision_free = finite - totals.collided;
+    result.diverged = totals.diverged;
+    result.started_in_collision = totals.started_in_collision;
+    result.rate = static_cast<double>(result.collision_free) / static_cast<double>(totals.samples);
+    const kernels::Extent interval = clopper_pearson(result.collision_free, totals.samples);
+    result.rate_low = interval.low;
+    result.rate_high = interval.high;
+    result.closest_min = if_measured(totals.closest.low);
+    result.closest_p01 = if_measured(kernels::quantile(summary.closest, totals.closest, 0.01));
+    result.closest_median = if_measured(kernels::quantile(summary.closest, totals.closest, 0.5));
+    result.cost_mean = if_finite(totals.cost_sum / static_cast<double>(finite));
+    result.cost_p99 = if_finite(kernels::quantile(summary.cost, totals.cost, 0.99));
+    result.cost_max = if_finite(totals.cost.high);
+    for (const auto& [bin, count] : problem.has_distances() ? summary.closest : summary.cost) {
+      result.histogram.push_back({kernels::bin_center(bin), count});
+    }
+
+    for (const kernels::Outcome& outcome : summary.worst) {
+      // A rollout of no steps draws the sample's start again.
+      engine.evaluate(part(outcome.sample, 1), {}, true, [&](Evaluated&& drawn) {
+        result.worst.push_back(to_run(problem, rollout.integration, {outcome, std::move(drawn.start), {}}));
+      });
+    }
+    const double delta = problem.step() / rollout.integration.substeps;
+    for (const auto& [key, pair] : summary.pairs) {
+      result.collisions.push_back({to_encounter({static_cast<int>(key >> 32U), static_cast<int>(key)}), pair.count,
+                                   delta * pair.time.low, delta * pair.time_sum / static_cast<double>(pair.count),
+                                   delta * pair.time.high});
+    }
+    std::ranges::stable_sort(result.collisions, std::greater{}, &SweepResult::Collisions::count);
+    return result;
+  }
+
+  Engine& engine;
+  const Problem& problem;
+  const SweepOptions& how;
+  const Options& options;
+  Rollout rollout;
+  Samples all;
+};
+
+}  // namespace
+
+kernels::Extent clopper_pearson(std::int64_t successes, std::int64_t trials) {
+  const auto k = static_cast<double>(successes);
+  const auto rest = static_cast<double>(trials - successes);
+  return {k == 0 ? 0 : boost::math::ibeta_inv(k, rest + 1, 0.025),
+          rest == 0 ? 1 : boost::math::ibeta_inv(k + 1, rest, 0.975)};
+}
+
+void check_radius(double radius) {
+  if (!(radius >= 0 && radius <= limits::magnitude))
+    throw InputError(fmt::format("--radius: is {}, but must be finite, and 0 or more", radius));
+}
+
+SweepResult run_sweep(Engine& engine, const SweepOptions& how, const Options& options) {
+  return Sweep(engine, how, options).run();
+}
+
+}  // namespace phleet::host

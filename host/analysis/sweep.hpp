@@ -1,0 +1,17 @@
+// Evaluates many starts, and says how often they collide.
+#pragma once
+
+#include "host/engine/engine.hpp"
+
+namespace phleet::host {
+
+// The two-sided 95% interval for a rate.
+kernels::Extent clopper_pearson(std::int64_t successes, std::int64_t trials);
+
+// Throws InputError unless it is a radius that a perturbation can have.
+void check_radius(double radius);
+
+// The ranks share the samples, and all get the result. Only rank 0 calls how.on_sample.
+SweepResult run_sweep(Engine& engine, const SweepOptions& how, const Options& options = {});
+
+}  // namespace phleet::host

@@ -1,0 +1,128 @@
+// A problem and its weights on a device. Everything that runs the closed loop goes through here.
+//
+// A *closed-loop state* is all nodes' x side by side, then all their ξ.
+#pragma once
+
+#include <phleet/phleet.hpp>
+
+#include "host/engine/flatten.hpp"
+#include "kernels/summary.hpp"
+
+namespace phleet::host {
+
+// The samples first .. first + count − 1. Sample s is row s of `given`, if there is one, or is drawn.
+// A row is a start or a closed-loop state.
+struct Samples {
+  std::span<const std::vector<double>> given{};
+  std::int64_t first = 0;
+  std::int64_t count = 0;
+  kernels::Draw draw{};
+
+  static Samples of(std::span<const std::vector<double>> rows) { return {rows, 0, std::ssize(rows)}; }
+};
+
+inline kernels::Draw draw_for(const Problem& problem, kernels::Purpose purpose, std::int64_t epoch = 0) {
+  return {problem.shape, purpose, problem.radius, problem.training.seed, static_cast<std::uint32_t>(epoch)};
+}
+
+struct Rollout {
+  Integration integration;
+  int steps = 0;
+  int first_step = 0;
+};
+
+struct Evaluated {
+  kernels::Outcome outcome;
+  std::vector<double> start;  // both empty unless states were asked for
+  std::vector<double> final_state;
+};
+
+struct Snapshot {
+  int step = 0;
+  std::vector<double> state;  // closed-loop
+  std::vector<double> rate;   // its time derivative
+  std::vector<double> input;  // [M, m]
+  double energy = 0;          // H = Σ V + Φ
+  double power = 0;           // ∇H · rate
+};
+
+// A node, and a later node or −1 − obstacle.
+using Aim = Pair;
+
+struct AimedDistance {
+  double distance = 0;           // the least over the rollout; not clamped at 0 inside an obstacle
+  std::vector<double> gradient;  // in the start
+};
+
+struct AdamState {
+  std::int64_t steps = 0;
+  std::vector<double> mean;  // as long as the weights, or empty before the first step
+  std::vector<double> square;
+};
+
+// Changes the weights of the engine that made it, which must outlive it.
+class Learner {
+ public:
+  struct Result {
+    Loss loss;
+    double gradient_norm = 0;
+    bool finite = true;
+    std::int64_t faulty_sample = -1;  // the first whose loss or adjoint is not finite, if any
+  };
+
+  virtual ~Learner() = default;
+  // The ranks share the samples.
+  virtual Result differentiate(const Samples& samples, double collision_weight) = 0;
+  virtual Weights gradient() const = 0;
+  // One clipped Adam step along the last gradient.
+  virtual void update(double learning_rate) = 0;
+  // The weights from before the last update, or the present ones if there was none.
+  virtual Weights previous_weights() const = 0;
+  virtual AdamState state() const = 0;
+  virtual void restore(const Weights& weights, const AdamState& state) = 0;
+};
+
+class Engine {
+ public:
+  virtual ~Engine() = default;
+
+  virtual const Problem& problem() const = 0;
+  virtual std::string device() const = 0;
+  virtual std::string description() const = 0;
+  virtual Weights weights() const = 0;
+  virtual void set_weights(const Weights& weights) = 0;
+
+  virtual void evaluate(const Samples& samples, const Rollout& rollout, bool with_states,
+                        const std::function<void(Evaluated&&)>& use) = 0;
+  virtual kernels::Summary summarise(const Samples& samples, const Rollout& rollout) = 0;
+  // One run, seen at its first step, then every so many steps, and at its last.
+  virtual void trace(const std::vector<double>& start, const Rollout& rollout, int every,
+                     const std::function<void(Snapshot&&)>& use) = 0;
+  virtual std::vector<AimedDistance> aim(const Starts& starts, std::span<const Aim> aims, const Rollout& rollout) = 0;
+  // ∂(closed-loop state at the end) / ∂(closed-loop state at the start)
+  virtual Matrix jacobian(const std::vector<double>& state, const Rollout& rollout) = 0;
+  virtual void multiply(Matrix& left, const Matrix& right) = 0;
+  virtual std::unique_ptr<Learner> make_learner() = 0;
+
+  Snapshot snapshot(const std::vector<double>& state, int step) {
+    Snapshot result;
+    trace(state, {{}, 0, step}, 1, [&](Snapshot&& only) { result = std::move(only); });
+    return result;
+  }
+};
+
+// Choices that change the speed alone. Tests and benchmarks compare them.
+struct Tuning {
+  bool fixed_shapes = true;
+  BroadPhase broad_phase = BroadPhase::automatic;
+  std::string instruction_set{};  // empty: PHLEET_ISA, else the best
+};
+
+// The problem must outlive the engine.
+std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weights, const Options& options,
+                                    const Tuning& tuning = {});
+
+Run to_run(const Problem& problem, const Integration& integration, Evaluated evaluated);
+Encounter to_encounter(const Aim& aim);
+
+}  // namespace phleet::host

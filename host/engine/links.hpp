@@ -1,0 +1,126 @@
+// Between the tensors J, Rc and K, which are free, and the blocks of J − Rc and K that the kernels read.
+#pragma once
+
+#include <algorithm>
+#include <numeric>
+
+#include "host/weights/weights.hpp"
+#include "kernels/flat_model.hpp"
+
+namespace phleet::host {
+
+template <class Real>
+class LinkMap {
+ public:
+  LinkMap(const Problem& problem, const kernels::FlatModel<Real>& flat);
+
+  // J_ii = U − Uᵀ,  J_ji = −J_ijᵀ,  Rc = Σ D Dᵀ
+  void assemble(std::span<const Real> weights, std::vector<Real>& blocks) const {
+    blocks.assign(links.size() * block_size(), 0);
+    for (std::int64_t i = 0; i < std::ssize(own_link); ++i) {
+      Real* a = &blocks[own_link[i] * block_size()];
+      const Real* u = &weights[j_local + i * q * q];
+      const Real* d = &weights[rc_local + i * q * q];
+      for_each_entry(q, [&](std::int64_t r, std::int64_t c) {
+        a[r * q + c] = u[r * q + c] - u[c * q + r] - row_product(d, r, c);
+      });
+      std::copy_n(&weights[k_local + i * q * m], q * m, a + q * q);
+    }
+    for (std::int64_t e = 0; e < std::ssize(pair_link); ++e) {
+      const auto [ii, ij, ji, jj] = links_of_pair(e);
+      const Real* skew = &weights[j_pairs + e * q * q];
+      const Real* d = &weights[rc_pairs + e * 2 * q * q];
+      for_each_entry(q, [&](std::int64_t r, std::int64_t c) {
+        const Real cross = row_product(d, r, q + c);
+        blocks[ij * block_size() + r * q + c] = skew[r * q + c] - cross;
+        blocks[ji * block_size() + c * q + r] = -skew[r * q + c] - cross;
+        blocks[ii * block_size() + r * q + c] -= row_product(d, r, c);
+        blocks[jj * block_size() + r * q + c] -= row_product(d, q + r, q + c);
+      });
+      std::copy_n(&weights[k_pairs + 2 * e * q * m], q * m, &blocks[ij * block_size() + q * q]);
+      std::copy_n(&weights[k_pairs + (2 * e + 1) * q * m], q * m, &blocks[ji * block_size() + q * q]);
+    }
+  }
+
+  // Its adjoint. With S the kernels' symmetric sums, D̄ = −S D.
+  void pull(std::span<const Real> weights, std::span<const Real> sums, std::span<Real> gradient) const {
+    const auto take = [&](int from, std::int64_t count, std::int64_t to) {
+      if (from >= 0) std::copy_n(&sums[from], count, &gradient[to]);
+    };
+    const auto subtract = [&](int from, bool transposed, std::int64_t factor, std::int64_t to) {
+      for_each_entry(q, [&](std::int64_t r, std::int64_t c) {
+        for (std::int64_t k = 0; k < q; ++k)
+          gradient[to + r * q + c] -= sums[from + (transposed ? k * q + r : r * q + k)] * weights[factor + k * q + c];
+      });
+    };
+    if (!links.empty()) std::fill(&gradient[rc_local], &gradient[k_local], Real(0));
+    for (std::int64_t i = 0; i < std::ssize(own_link); ++i) {
+      const kernels::Link& link = links[own_link[i]];
+      take(link.skew_gradient, q * q, j_local + i * q * q);
+      take(link.gain_gradient, q * m, k_local + i * q * m);
+      if (link.symmetric_gradient >= 0)
+        subtract(link.symmetric_gradient, false, rc_local + i * q * q, rc_local + i * q * q);
+    }
+    for (std::int64_t e = 0; e < std::ssize(pair_link); ++e) {
+      const auto [ii, ij, ji, jj] = links_of_pair(e);
+      take(links[ij].skew_gradient, q * q, j_pairs + e * q * q);
+      take(links[ij].gain_gradient, q * m, k_pairs + 2 * e * q * m);
+      take(links[ji].gain_gradient, q * m, k_pairs + (2 * e + 1) * q * m);
+      if (links[ij].symmetric_gradient < 0) continue;
+      const std::int64_t upper = rc_pairs + e * 2 * q * q;
+      const std::int64_t lower = upper + q * q;
+      subtract(links[ii].symmetric_gradient, false, upper, upper);
+      subtract(links[ij].symmetric_gradient, false, lower, upper);
+      subtract(links[ij].symmetric_gradient, true, upper, lower);
+      subtract(links[jj].symmetric_gradient, false, lower, lower);
+    }
+  }
+
+ private:
+  std::int64_t block_size() const { return q * (q + m); }
+
+  std::array<std::int64_t, 4> links_of_pair(std::int64_t e) const {
+    const kernels::Link& link = links[pair_link[e]];
+    return {own_link[links[link.back].node], pair_link[e], link.back, own_link[link.node]};
+  }
+
+  Real row_product(const Real* d, std::int64_t r, std::int64_t c) const {
+    return std::inner_product(d + r * q, d + (r + 1) * q, d + c * q, Real(0));
+  }
+
+  template <class F>
+  static void for_each_entry(std::int64_t size, F&& f) {
+    for (std::int64_t r = 0; r < size; ++r) {
+      for (std::int64_t c = 0; c < size; ++c) f(r, c);
+    }
+  }
+
+  const std::vector<kernels::Link>& links;
+  std::int64_t q;
+  std::int64_t m;
+  std::vector<int> own_link;   // (i, i) for each node
+  std::vector<int> pair_link;  // (i, j) for each pair
+  // Offsets in the weights.
+  std::int64_t j_local = 0, j_pairs = 0, rc_local = 0, rc_pairs = 0, k_local = 0, k_pairs = 0;
+};
+
+template <class Real>
+LinkMap<Real>::LinkMap(const Problem& problem, const kernels::FlatModel<Real>& flat)
+    : links(flat.links), q(problem.controller.q), m(problem.m) {
+  if (links.empty()) return;
+  for (int i = 0; i < problem.node_count(); ++i) {
+    for (int l = flat.first_link[i]; l < flat.first_link[i + 1]; ++l) {
+      if (links[l].node == i) own_link.push_back(l);
+      if (links[l].node > i) pair_link.push_back(l);
+    }
+  }
+  const WeightLayout layout(problem);
+  j_local = layout["J.local"].offset;
+  j_pairs = layout["J.pairs"].offset;
+  rc_local = layout["Rc.local"].offset;
+  rc_pairs = layout["Rc.pairs"].offset;
+  k_local = layout["K.local"].offset;
+  k_pairs = layout["K.pairs"].offset;
+}
+
+}  // namespace phleet::host

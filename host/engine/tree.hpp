@@ -1,0 +1,16 @@
+// The topology of the broad phase's trees.
+#pragma once
+
+#include <array>
+
+#include "kernels/flat_model.hpp"
+
+namespace phleet::host {
+
+// Where a thing starts, then where it ends. Things close in both tend to stay close between.
+using Journey = std::array<double, std::size_t{2} * kernels::max_dimensions>;
+
+// Splits at medians, and leaves in `order` the things' indices, leaf by leaf.
+kernels::FlatTree build_tree(const std::vector<Journey>& journeys, std::vector<int>& order);
+
+}  // namespace phleet::host

@@ -1,0 +1,113 @@
+#include "host/training/checkpoint.hpp"
+
+#include <fmt/format.h>
+
+#include <boost/crc.hpp>
+
+#include "host/problem/document.hpp"
+#include "host/problem/limits.hpp"
+
+namespace phleet::host {
+
+std::string format_checkpoint(const Checkpoint& c) {
+  const std::vector<double> progress{static_cast<double>(c.epoch), static_cast<double>(c.adam.steps),
+                                     static_cast<double>(c.trials_done), c.best_score};
+  const std::vector<double> loss{c.loss.total,     c.loss.state,      c.loss.control,
+                                 c.loss.collision, c.loss.step_error, c.loss.smoothness};
+  std::vector<double> hard;
+  for (const std::vector<double>& start : c.hard_starts) hard.insert(hard.end(), start.begin(), start.end());
+
+  const auto list = [](const char* name, Dtype dtype, const std::vector<double>& values) {
+    return TensorView{name, dtype, {std::ssize(values)}, values};
+  };
+  const auto table = [](const char* name, std::size_t rows, const std::vector<double>& values) {
+    return TensorView{name,
+                      Dtype::f64,
+                      {static_cast<std::int64_t>(rows), static_cast<std::int64_t>(rows > 0 ? values.size() / rows : 0)},
+                      values};
+  };
+  const Dtype dtype = c.weights.dtype;
+  return format_safetensors(
+      {list("first", dtype, c.first.values), list("weights", dtype, c.weights.values),
+       list("adam.mean", dtype, c.adam.mean), list("adam.square", dtype, c.adam.square),
+       list("progress", Dtype::f64, progress), list("loss", Dtype::f64, loss),
+       table("hard_starts", c.hard_starts.size(), hard), table("history", c.history.rows(), c.history.values),
+       table("sensitivities", c.sensitivities.rows(), c.sensitivities.values)},
+      {{"phleet", "checkpoint"}, {"problem", c.problem}, {"starts", c.starts_digest}, {"machine", c.machine}});
+}
+
+Checkpoint parse_checkpoint(std::string_view bytes, const std::string& origin) {
+  TensorFile file = parse_safetensors(bytes, origin);
+  const auto require = [&](bool holds) {
+    if (!holds)
+      throw InputError(origin + ": is not a whole phleet checkpoint. Restore it, or train again with --force");
+  };
+  const auto take = [&](const char* name) {
+    require(file.tensors.contains(name));
+    return std::move(file.tensors[name]);
+  };
+  const auto weights = [&](const char* name) {
+    Tensor tensor = take(name);
+    return Weights{std::move(tensor.values), tensor.dtype};
+  };
+  const auto count = [&](double value) {
+    require(value >= 0 && value <= limits::epochs);
+    return static_cast<int>(value);
+  };
+  require(file.metadata["phleet"] == "checkpoint");
+
+  Checkpoint c;
+  c.problem = file.metadata["problem"];
+  c.starts_digest = file.metadata["starts"];
+  c.machine = file.metadata["machine"];
+  c.first = weights("first");
+  c.weights = weights("weights");
+  const std::vector<double> progress = take("progress").values;
+  const std::vector<double> loss = take("loss").values;
+  require(progress.size() == 4 && loss.size() == 6);
+  c.epoch = count(progress[0]);
+  c.adam = {count(progress[1]), take("adam.mean").values, take("adam.square").values};
+  c.trials_done = count(progress[2]);
+  c.best_score = progress[3];
+  c.loss = {loss[0], loss[1], loss[2], loss[3], loss[4], loss[5]};
+  const std::size_t size = c.weights.values.size();
+  require(c.first.values.size() == size && c.adam.mean.size() == c.adam.square.size() &&
+          (c.adam.mean.empty() || c.adam.mean.size() == size));
+
+  const Tensor hard = take("hard_starts");
+  require(hard.shape.size() == 2);
+  for (auto row = hard.values.begin(); row != hard.values.end(); row += hard.shape[1])
+    c.hard_starts.emplace_back(row, row + hard.shape[1]);
+  c.history.values = take("history").values;
+  c.sensitivities.values = take("sensitivities").values;
+  require(c.history.values.size() % c.history.columns.size() == 0 &&
+          c.sensitivities.values.size() % c.sensitivities.columns.size() == 0);
+  return c;
+}
+
+std::string digest_of(const Starts& starts) {
+  boost::crc_32_type crc;
+  for (const std::vector<double>& start : starts) crc.process_bytes(start.data(), start.size() * sizeof(double));
+  return starts.empty() ? "not given" : fmt::format("{} rows with the checksum {:08x}", starts.size(), crc.checksum());
+}
+
+void check_same_training(const Checkpoint& saved, const Checkpoint& fresh, const Problem& problem,
+                         const std::string& origin) {
+  const auto precision = [](const Checkpoint& c) { return c.weights.dtype == Dtype::f32 ? "f32" : "f64"; };
+  std::string change = problem.document->first_change_from(Document(saved.problem, origin, {}));
+  if (change.empty() && saved.starts_digest != fresh.starts_digest) {
+    change = fmt::format("--starts was {} and is now {}", saved.starts_digest, fresh.starts_digest);
+  }
+  if (change.empty() && saved.weights.dtype != fresh.weights.dtype) {
+    change = fmt::format("--precision was {} and is now {}", precision(saved), precision(fresh));
+  }
+  if (change.empty() && saved.weights.values.size() != fresh.weights.values.size())
+    change = "its weights do not fit its problem";
+  if (!change.empty()) {
+    throw InputError(fmt::format(
+        "{}: cannot resume, as {}. Undo that, or start a new run from this one's weights with another --out", origin,
+        change));
+  }
+}
+
+}  // namespace phleet::host

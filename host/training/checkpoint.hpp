@@ -1,0 +1,42 @@
+// Everything that a training needs to go on exactly as if it had never stopped.
+#pragma once
+
+#include "host/engine/engine.hpp"
+#include "host/io/log.hpp"
+
+namespace phleet::host {
+
+struct Checkpoint {
+  // What it belongs to.
+  std::string problem;
+  std::string starts_digest;
+  std::string machine;
+
+  Weights first;
+  Weights weights;
+  AdamState adam;
+  std::int64_t epoch = 0;  // how many are done
+  Loss loss;
+
+  // While restarts are being tried, `weights` are the best one's.
+  int trials_done = 0;
+  double best_score = INFINITY;
+  Starts hard_starts;
+
+  Log history{{"epoch", "total", "state", "control", "collision", "step_error", "smoothness", "gradient_norm",
+               "learning_rate", "collision_weight", "validation_cost", "validation_training_cost", "validation_closest",
+               "validation_collision_free"}};
+  Log sensitivities{{"epoch", "end", "step", "spectral", "frobenius"}};
+};
+
+std::string format_checkpoint(const Checkpoint& checkpoint);
+Checkpoint parse_checkpoint(std::string_view bytes, const std::string& origin);
+
+// Tells two sets of given starts apart.
+std::string digest_of(const Starts& starts);
+
+// Throws InputError, naming the change, unless `saved` is an earlier state of the training `fresh`.
+void check_same_training(const Checkpoint& saved, const Checkpoint& fresh, const Problem& problem,
+                         const std::string& origin);
+
+}  // namespace phleet::host

@@ -1,0 +1,74 @@
+#include "host/training/epochs.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <numbers>
+
+#include "host/analysis/search.hpp"
+
+namespace phleet::host {
+
+double learning_rate_at(const Problem& problem, double done) {
+  return problem.training.learning_rate * (problem.training.cosine ? (1 + std::cos(std::numbers::pi * done)) / 2 : 1);
+}
+
+double collision_weight_at(const Problem& problem, double done) {
+  const LossSpec& loss = problem.loss;
+  return loss.collision_weight * std::pow(loss.ramp_from, std::max(0.0, 1 - done / loss.ramp_share));
+}
+
+Samples batch_of(const Problem& problem, std::int64_t epoch, const Starts& given, const Starts& hard) {
+  if (!given.empty()) return Samples::of(given);
+  return {hard, 0, problem.training.batch, draw_for(problem, kernels::Purpose::training, epoch)};
+}
+
+Starts find_hard_starts(Engine& engine, std::int64_t epoch) {
+  constexpr int iterations = 6;
+  const Problem& problem = engine.problem();
+  const auto wanted =
+      static_cast<std::size_t>(std::ceil(problem.training.hard_share * static_cast<double>(problem.training.batch)));
+  const std::size_t candidates = std::max<std::size_t>(32, 2 * wanted);
+  const std::size_t bodies = problem.bodies;
+  const std::size_t pairs = bodies * (bodies - 1) / 2 + bodies * problem.obstacles.size();
+  // Epoch 0 of the search's stream is falsify's, which must not meet the starts that were trained on.
+  const SearchPlan plan{{problem.integration, problem.steps + problem.tail},
+                        draw_for(problem, kernels::Purpose::search, epoch + 1),
+                        candidates,
+                        static_cast<int>((candidates + pairs - 1) / pairs),
+                        0,
+                        {{SIZE_MAX, iterations}}};
+  Starts starts = search_starts(engine, plan).starts;
+  starts.resize(std::min(wanted, starts.size()));
+  return starts;
+}
+
+Validation validate(Engine& engine, const Starts& given) {
+  const Problem& problem = engine.problem();
+  // Without a perturbation there is nothing to hold out, and the given starts are the ones that matter.
+  const Samples samples =
+      problem.radius == 0 && !given.empty()
+          ? Samples::of(given)
+          : Samples{{}, 0, problem.training.validation_samples, draw_for(problem, kernels::Purpose::validation)};
+  const auto mean_cost = [](const kernels::Totals& t) {
+    return t.diverged > 0 ? INFINITY : t.cost_sum / static_cast<double>(t.samples);
+  };
+  const kernels::Totals evaluated = engine.summarise(samples, {problem.evaluation, problem.steps}).totals;
+  const kernels::Totals trained = engine.summarise(samples, {problem.integration, problem.steps}).totals;
+  return {mean_cost(evaluated), mean_cost(trained), problem.has_distances() ? evaluated.closest.low : NAN,
+          1 - static_cast<double>(evaluated.collided + evaluated.diverged) / static_cast<double>(evaluated.samples)};
+}
+
+std::string integrator_warning(const Problem& problem, const Validation& validation, std::int64_t epoch) {
+  constexpr double tolerance = 0.03;
+  if (!(std::abs(validation.cost - validation.training_cost) >
+        tolerance * std::min(validation.cost, validation.training_cost)))
+    return {};
+  return fmt::format(
+      "warning: at epoch {} the training integrator ({}) gives a cost of {:.6g}, and the evaluation integrator {:.6g}. "
+      "Training can exploit that error. Raise horizon.substeps, choose a better horizon.integrator, "
+      "or with one other than euler raise loss.step_error_weight",
+      epoch, name_of(problem.integration.integrator, integrator_names), validation.training_cost, validation.cost);
+}
+
+}  // namespace phleet::host

@@ -1,0 +1,30 @@
+// One epoch of a training: its schedules, its batch and its gradient.
+#pragma once
+
+#include "host/engine/engine.hpp"
+
+namespace phleet::host {
+
+// `done` is the share of the epochs before this one.
+double learning_rate_at(const Problem& problem, double done);
+double collision_weight_at(const Problem& problem, double done);
+
+// The given starts if there are any; else the hard ones, filled up with fresh draws.
+Samples batch_of(const Problem& problem, std::int64_t epoch, const Starts& given, const Starts& hard = {});
+
+// The worst starts that a short search finds, one for each pair as far as the pairs go round.
+Starts find_hard_starts(Engine& engine, std::int64_t epoch);
+
+// On fixed starts that training never sees, over the horizon.
+struct Validation {
+  double cost = NAN;           // the mean, with the evaluation integrator; infinite if one diverged
+  double training_cost = NAN;  // the same with the training integrator
+  double closest = NAN;
+  double collision_free = NAN;  // a share
+};
+Validation validate(Engine& engine, const Starts& given);
+
+// What to do if the two costs part; else nothing.
+std::string integrator_warning(const Problem& problem, const Validation& validation, std::int64_t epoch);
+
+}  // namespace phleet::host

@@ -1,0 +1,62 @@
+#include "host/training/run_folder.hpp"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <list>
+
+namespace phleet::host {
+
+RunFolder::RunFolder(Path folder) : path(std::move(folder)) {
+  make_folder(path);
+  lock = open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (lock < 0) throw InputError(path.string() + ": cannot open this folder. Check its permissions");
+  // Where the file system has no locks, training goes on without one.
+  if (flock(lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+    close(lock);
+    throw InputError(path.string() + ": another training is writing this folder. Wait for it, or choose another --out");
+  }
+}
+
+RunFolder::~RunFolder() { close(lock); }
+
+bool RunFolder::holds_a_run() const {
+  return std::ranges::any_of(std::array{run_file::problem, run_file::weights, run_file::checkpoint, run_file::history,
+                                        run_file::sensitivities, run_file::report},
+                             [&](const char* name) { return std::filesystem::exists(path / name); });
+}
+
+std::string RunFolder::checkpoint_bytes() const {
+  return std::filesystem::exists(path / run_file::checkpoint)
+             ? read_file(path / run_file::checkpoint, most_tensor_bytes)
+             : "";
+}
+
+void RunFolder::save(const Problem& problem, const Checkpoint& checkpoint) const {
+  remove_unfinished_files(path);
+  std::list<AtomicFile> files;
+  const auto add = [&](const char* name, std::string_view bytes) {
+    files.emplace_back(path / name).write(bytes);
+    files.back().finish();
+  };
+  // The checkpoint goes first: it holds all the rest, should this process die between two renames.
+  add(run_file::checkpoint, format_checkpoint(checkpoint));
+  add(run_file::problem, checkpoint.problem);
+  add(run_file::weights, format_weights(problem, checkpoint.weights));
+  add(run_file::history, checkpoint.history.csv());
+  if (checkpoint.sensitivities.rows() > 0) add(run_file::sensitivities, checkpoint.sensitivities.csv());
+  for (AtomicFile& file : files) file.commit();
+  // These would describe other weights.
+  std::filesystem::remove(path / run_file::report);
+  if (checkpoint.sensitivities.rows() == 0) std::filesystem::remove(path / run_file::sensitivities);
+  fsync(lock);
+}
+
+void RunFolder::save_last_good(const Problem& problem, const Weights& weights, const Log& history) const {
+  write_file(path / run_file::weights, format_weights(problem, weights));
+  write_file(path / run_file::history, history.csv());
+}
+
+}  // namespace phleet::host

@@ -1,0 +1,42 @@
+// The folder that a training writes.
+#pragma once
+
+#include "host/io/files.hpp"
+#include "host/training/checkpoint.hpp"
+
+namespace phleet::host {
+
+namespace run_file {
+constexpr const char* problem = "problem.toml";
+constexpr const char* weights = "controller.safetensors";
+constexpr const char* checkpoint = "checkpoint.safetensors";
+constexpr const char* history = "history.csv";
+constexpr const char* sensitivities = "sensitivity.csv";
+constexpr const char* report = "report.html";
+}  // namespace run_file
+
+constexpr std::int64_t most_tensor_bytes = std::int64_t{1} << 37U;
+
+// Holds a lock on the folder, which ends with the process however that ends.
+class RunFolder {
+ public:
+  explicit RunFolder(Path folder);
+  ~RunFolder();
+  RunFolder(const RunFolder&) = delete;
+  RunFolder& operator=(const RunFolder&) = delete;
+
+  bool holds_a_run() const;
+  // Empty if there is none.
+  std::string checkpoint_bytes() const;
+
+  // Nothing is replaced until everything is on the disk.
+  void save(const Problem& problem, const Checkpoint& checkpoint) const;
+  // Leaves the checkpoint as it was.
+  void save_last_good(const Problem& problem, const Weights& weights, const Log& history) const;
+
+ private:
+  Path path;
+  int lock = -1;
+};
+
+}  // namespace phleet::host

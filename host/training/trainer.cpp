@@ -1,0 +1,221 @@
+#include "host/training/trainer.hpp"
+
+#include <fmt/format.h>
+
+#include "host/analysis/sensitivity.hpp"
+#include "host/problem/document.hpp"
+#include "host/system/machine.hpp"
+#include "host/system/ranks.hpp"
+#include "host/training/epochs.hpp"
+#include "host/training/run_folder.hpp"
+#include "kernels/backend.hpp"
+
+namespace phleet::host {
+namespace {
+
+constexpr double seconds_between_checkpoints = 30;
+constexpr std::int64_t trial_samples = 256;
+
+bool is_due(std::int64_t epoch, std::int64_t every) { return every > 0 && epoch % every == 0; }
+double share(std::int64_t done, std::int64_t all) { return static_cast<double>(done) / static_cast<double>(all); }
+
+class Trainer {
+ public:
+  Trainer(Engine& device, const TrainOptions& request, const Options& general)
+      : engine(device),
+        problem(device.problem()),
+        spec(problem.training),
+        how(request),
+        options(general),
+        learner(device.make_learner()) {
+    state.problem = problem.document->toml();
+    state.starts_digest = digest_of(how.starts);
+    const std::string description = engine.description();
+    state.machine = fmt::format("{}; ranks: {}", description.substr(0, description.find(',')), ranks::count());
+    state.first = state.weights = engine.weights();
+    if (!how.folder.empty()) open_folder();
+  }
+
+  Trained run() {
+    const Stopwatch clock;
+    while (state.trials_done < trials() && try_restart()) {
+    }
+    learner->restore(state.weights, state.adam);
+    while (state.trials_done == trials() && state.epoch < spec.epochs && !is_stopped()) {
+      run_epoch();
+      const bool due = spec.checkpoint_every > 0 ? is_due(state.epoch, spec.checkpoint_every)
+                                                 : since_save.seconds() > seconds_between_checkpoints;
+      if (due && state.epoch < spec.epochs && folder) take_and_save();
+    }
+    const double seconds = clock.seconds();
+    take_and_save();
+    const bool finished = state.trials_done == trials() && state.epoch == spec.epochs;
+    return {std::move(state), finished, seconds, gradients};
+  }
+
+ private:
+  int trials() const { return spec.restarts > 1 ? spec.restarts : 0; }
+  // Rank 0 saves, and its exit then ends the others.
+  bool is_stopped() const { return ranks::index() == 0 && how.stop != nullptr && *how.stop; }
+
+  void say(const std::string& message) const {
+    if (options.on_message && !message.empty()) options.on_message(message);
+  }
+
+  void show_progress(std::int64_t trial_epochs) const {
+    if (!options.on_progress) return;
+    options.on_progress("epochs", state.trials_done * spec.restart_epochs + trial_epochs + state.epoch,
+                        trials() * spec.restart_epochs + spec.epochs);
+  }
+
+  void open_folder() {
+    std::string bytes;
+    if (ranks::index() == 0) {
+      folder.emplace(how.folder);
+      if (how.resume) bytes = folder->checkpoint_bytes();
+      if (bytes.empty() && !how.force && folder->holds_a_run()) {
+        throw InputError(
+            how.folder.string() +
+            (how.resume ? ": has no checkpoint to resume from. Replace the run with --force, or choose another --out"
+                        : ": already holds a run. Continue it with --resume, replace it with --force, or choose "
+                          "another --out"));
+      }
+    }
+    bytes = ranks::broadcast(std::move(bytes), 0);
+    if (bytes.empty()) {
+      if (how.resume) say(how.folder.string() + " has no checkpoint yet, so training starts at the beginning");
+      save();
+      return;
+    }
+    const std::string origin = (how.folder / run_file::checkpoint).string();
+    Checkpoint saved = parse_checkpoint(bytes, origin);
+    check_same_training(saved, state, problem, origin);
+    if (saved.machine != state.machine) {
+      say(fmt::format(
+          "warning: this run began on '{}' and goes on on '{}', so it will differ from an unbroken one by rounding",
+          saved.machine, state.machine));
+    }
+    say(fmt::format("resuming after epoch {} of {}", saved.epoch, spec.epochs));
+    state = std::move(saved);
+  }
+
+  void save() {
+    if (folder) folder->save(problem, state);
+    since_save = {};
+  }
+
+  void take_and_save() {
+    state.weights = engine.weights();
+    state.adam = learner->state();
+    save();
+  }
+
+  Learner::Result differentiate(const Samples& samples, double done) {
+    gradients += samples.count;
+    return learner->differentiate(samples, collision_weight_at(problem, done));
+  }
+
+  // Runs the whole schedule in a few epochs from other first weights, and keeps the result if its
+  // loss on held-out starts is the least so far. Returns false if it was stopped.
+  bool try_restart() {
+    learner->restore(state.trials_done == 0 ? state.first : first_weights(problem, state.trials_done), {});
+    for (std::int64_t epoch = 0; epoch < spec.restart_epochs; ++epoch) {
+      if (is_stopped()) return false;
+      show_progress(epoch);
+      // Epochs past the main run's draw other starts.
+      if (!differentiate(batch_of(problem, spec.epochs + epoch, how.starts), share(epoch, spec.restart_epochs)).finite)
+        break;
+      learner->update(learning_rate_at(problem, share(epoch, spec.restart_epochs)));
+    }
+    const Samples held_out{
+        {}, 0, problem.radius > 0 ? trial_samples : 1, draw_for(problem, kernels::Purpose::validation, 1)};
+    const Learner::Result result =
+        learner->differentiate(how.starts.empty() ? held_out : Samples::of(how.starts), problem.loss.collision_weight);
+    if (result.finite && result.loss.total < state.best_score) {
+      state.best_score = result.loss.total;
+      state.weights = engine.weights();
+    }
+    ++state.trials_done;
+    say(fmt::format("restart {} of {}: loss {:.6g}, best {:.6g}", state.trials_done, trials(), result.loss.total,
+                    state.best_score));
+    if (spec.checkpoint_every > 0 || since_save.seconds() > seconds_between_checkpoints) save();
+    return true;
+  }
+
+  void run_epoch() {
+    const kernels::ProfileRange range("epoch");
+    const std::int64_t epoch = state.epoch;
+    const bool last = epoch + 1 == spec.epochs;
+    const double done = share(epoch, spec.epochs);
+    if (spec.hard_share > 0 && how.starts.empty() && is_due(epoch, spec.hard_every))
+      state.hard_starts = find_hard_starts(engine, epoch);
+    const Learner::Result result = differentiate(batch_of(problem, epoch, how.starts, state.hard_starts), done);
+    if (!result.finite) give_up(result);
+
+    const bool validates = spec.validate_every > 0 && (last || is_due(epoch, spec.validate_every));
+    const Validation validation = validates ? validate(engine, how.starts) : Validation{};
+    if (!has_warned && epoch > 0) {
+      const std::string warning = integrator_warning(problem, validation, epoch);
+      has_warned = !warning.empty();
+      say(warning);
+    }
+    const Loss& loss = state.loss = result.loss;
+    if (validates || last || is_due(epoch, spec.log_every)) {
+      state.history.add({static_cast<double>(epoch), loss.total, loss.state, loss.control, loss.collision,
+                         loss.step_error, loss.smoothness, result.gradient_norm, learning_rate_at(problem, done),
+                         collision_weight_at(problem, done), validation.cost, validation.training_cost,
+                         validation.closest, validation.collision_free});
+    }
+    if (spec.sensitivity_every > 0 && (last || is_due(epoch, spec.sensitivity_every))) log_sensitivities();
+    learner->update(learning_rate_at(problem, done));
+    ++state.epoch;
+    show_progress(0);
+  }
+
+  // For the ends N and N/2, as the paper plots them.
+  void log_sensitivities() {
+    for (const int end : {problem.steps, problem.steps / 2}) {
+      if (end == 0) continue;
+      const Sensitivity norms = sensitivity(engine, problem.start(), end);
+      for (int k = 0; k < end; ++k) {
+        state.sensitivities.add({static_cast<double>(state.epoch), static_cast<double>(end), static_cast<double>(k),
+                                 norms.spectral[k], norms.frobenius[k]});
+      }
+    }
+  }
+
+  [[noreturn]] void give_up(const Learner::Result& result) {
+    if (folder) folder->save_last_good(problem, learner->previous_weights(), state.history);
+    ranks::broadcast({}, 0);  // no rank may end the job before those are saved
+    throw RunError(fmt::format(
+        "training diverged in epoch {}, {}: the {} is not finite. {}Try a lower training.learning_rate, a "
+        "training.clip, "
+        "more horizon.substeps or a better horizon.integrator, or --precision f64",
+        state.epoch,
+        result.faulty_sample >= 0 ? fmt::format("sample {}", result.faulty_sample) : "in the sum over all samples",
+        std::isfinite(result.loss.total) ? "gradient" : "loss",
+        how.folder.empty()
+            ? ""
+            : fmt::format("The last good weights are in {}. ", (how.folder / run_file::weights).string())));
+  }
+
+  Engine& engine;
+  const Problem& problem;
+  const TrainingSpec& spec;
+  const TrainOptions& how;
+  const Options& options;
+  std::unique_ptr<Learner> learner;
+  Checkpoint state;
+  std::optional<RunFolder> folder;
+  Stopwatch since_save;
+  std::int64_t gradients = 0;
+  bool has_warned = false;
+};
+
+}  // namespace
+
+Trained run_training(Engine& engine, const TrainOptions& how, const Options& options) {
+  return Trainer(engine, how, options).run();
+}
+
+}  // namespace phleet::host

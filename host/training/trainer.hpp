@@ -1,0 +1,18 @@
+// A whole training: restarts, epochs, validation and checkpoints.
+#pragma once
+
+#include "host/training/checkpoint.hpp"
+
+namespace phleet::host {
+
+struct Trained {
+  Checkpoint state;
+  bool finished = false;
+  double seconds = 0;          // of this call
+  std::int64_t gradients = 0;  // one for each sample of each epoch of this call
+};
+
+// Leaves the result in the engine too. The ranks share each batch, and rank 0 writes.
+Trained run_training(Engine& engine, const TrainOptions& how, const Options& options = {});
+
+}  // namespace phleet::host
