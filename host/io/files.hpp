@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <cstdio>
 #include <filesystem>
+#include <list>
 #include <string>
 #include <string_view>
 
@@ -24,7 +25,7 @@ class AtomicFile {
   AtomicFile& operator=(const AtomicFile&) = delete;
 
   void write(std::string_view bytes);
-  // Puts everything on the disk. To replace several files together, finish all, then commit all.
+  // Puts everything on the disk, and closes the file.
   void finish();
   void commit();
 
@@ -34,6 +35,21 @@ class AtomicFile {
   Path target;
   Path temporary;
   std::FILE* file = nullptr;
+};
+
+// Several files, none of which is replaced until all are on the disk.
+class AtomicFiles {
+ public:
+  void add(const Path& path, std::string_view bytes) {
+    files.emplace_back(path).write(bytes);
+    files.back().finish();
+  }
+  void commit() {
+    for (AtomicFile& file : files) file.commit();
+  }
+
+ private:
+  std::list<AtomicFile> files;
 };
 
 void write_file(const Path& path, std::string_view bytes);

@@ -4,8 +4,10 @@
 #include <iconv.h>
 
 #include <algorithm>
+#include <numeric>
 #include <optional>
 #include <phleet/errors.hpp>
+#include <utility>
 
 namespace phleet::host {
 namespace {
@@ -36,6 +38,18 @@ const char* wide_encoding(std::string_view bytes) {
   const std::size_t zero = bytes.substr(0, 256).find('\0');
   if (zero == std::string_view::npos) return nullptr;
   return zero % 2 == 0 ? "UTF-16BE" : "UTF-16LE";
+}
+
+std::size_t edit_distance(std::string_view a, std::string_view b) {
+  std::vector<std::size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    std::size_t diagonal = row[0]++;
+    for (std::size_t j = 1; j < row.size(); ++j) {
+      diagonal = std::exchange(row[j], std::min({row[j] + 1, row[j - 1] + 1, diagonal + (letter == b[j - 1] ? 0 : 1)}));
+    }
+  }
+  return row.back();
 }
 
 }  // namespace
@@ -85,6 +99,17 @@ std::string lower_case(std::string_view text) {
   std::ranges::transform(lower, lower.begin(),
                          [](char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c; });
   return lower;
+}
+
+std::string suggest(std::string_view word, const std::vector<std::string>& known) {
+  if (known.empty()) return " There are none.";
+  const std::string typed = lower_case(word.substr(0, 64));
+  const auto distance = [&](const std::string& name) {
+    return edit_distance(typed, lower_case(std::string_view(name).substr(0, 64)));
+  };
+  const std::string& nearest = *std::ranges::min_element(known, {}, distance);
+  const auto shown = static_cast<std::ptrdiff_t>(std::min<std::size_t>(known.size(), 24));
+  return fmt::format(" Did you mean '{}'? Known: {}", nearest, fmt::join(known.begin(), known.begin() + shown, ", "));
 }
 
 }  // namespace phleet::host

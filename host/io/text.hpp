@@ -3,6 +3,7 @@
 
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace phleet::host {
 
@@ -12,5 +13,8 @@ std::string decode_text(std::string bytes, const std::string& origin);
 void replace_all(std::string& text, std::string_view from, std::string_view to);
 std::string_view trimmed(std::string_view text);
 std::string lower_case(std::string_view text);
+
+// " Did you mean 'x'?" with the nearest of the known words, and then their list.
+std::string suggest(std::string_view word, const std::vector<std::string>& known);
 
 }  // namespace phleet::host

@@ -3,6 +3,7 @@
 #include <map>
 #include <set>
 
+#include "host/io/text.hpp"
 #include "host/problem/sections.hpp"
 #include "host/problem/spectrum.hpp"
 #include "host/system/machine.hpp"

@@ -3,25 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <numeric>
 #include <phleet/errors.hpp>
 
 #include "host/io/text.hpp"
 
 namespace phleet::host {
 namespace {
-
-std::size_t edit_distance(std::string_view a, std::string_view b) {
-  std::vector<std::size_t> row(b.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
-  for (const char letter : a) {
-    std::size_t diagonal = row[0]++;
-    for (std::size_t j = 1; j < row.size(); ++j) {
-      diagonal = std::exchange(row[j], std::min({row[j] + 1, row[j - 1] + 1, diagonal + (letter == b[j - 1] ? 0 : 1)}));
-    }
-  }
-  return row.back();
-}
 
 const char* kind_of(const toml::node& node) {
   if (node.is_table()) return "a table";
@@ -41,17 +28,6 @@ std::optional<double> number_in(const toml::node& node) {
 }
 
 }  // namespace
-
-std::string suggest(std::string_view word, const Names& known) {
-  if (known.empty()) return " There are none.";
-  const std::string typed = lower_case(word.substr(0, 64));
-  const auto distance = [&](const std::string& name) {
-    return edit_distance(typed, lower_case(std::string_view(name).substr(0, 64)));
-  };
-  const std::string& nearest = *std::ranges::min_element(known, {}, distance);
-  const auto shown = static_cast<std::ptrdiff_t>(std::min<std::size_t>(known.size(), 24));
-  return fmt::format(" Did you mean '{}'? Known: {}", nearest, fmt::join(known.begin(), known.begin() + shown, ", "));
-}
 
 Value::Value(const Document& source) : document(&source), node(&source.tree().root), nearest(node) {}
 

@@ -63,7 +63,4 @@ class Value {
   std::string path;
 };
 
-// " Did you mean 'x'?" if one is near, then the list.
-std::string suggest(std::string_view word, const Names& known);
-
 }  // namespace phleet::host

@@ -5,7 +5,6 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <list>
 
 namespace phleet::host {
 
@@ -36,18 +35,14 @@ std::string RunFolder::checkpoint_bytes() const {
 
 void RunFolder::save(const Problem& problem, const Checkpoint& checkpoint) const {
   remove_unfinished_files(path);
-  std::list<AtomicFile> files;
-  const auto add = [&](const char* name, std::string_view bytes) {
-    files.emplace_back(path / name).write(bytes);
-    files.back().finish();
-  };
+  AtomicFiles files;
   // The checkpoint goes first: it holds all the rest, should this process die between two renames.
-  add(run_file::checkpoint, format_checkpoint(checkpoint));
-  add(run_file::problem, checkpoint.problem);
-  add(run_file::weights, format_weights(problem, checkpoint.weights));
-  add(run_file::history, checkpoint.history.csv());
-  if (checkpoint.sensitivities.rows() > 0) add(run_file::sensitivities, checkpoint.sensitivities.csv());
-  for (AtomicFile& file : files) file.commit();
+  files.add(path / run_file::checkpoint, format_checkpoint(checkpoint));
+  files.add(path / run_file::problem, checkpoint.problem);
+  files.add(path / run_file::weights, format_weights(problem, checkpoint.weights));
+  files.add(path / run_file::history, checkpoint.history.csv());
+  if (checkpoint.sensitivities.rows() > 0) files.add(path / run_file::sensitivities, checkpoint.sensitivities.csv());
+  files.commit();
   // These would describe other weights.
   std::filesystem::remove(path / run_file::report);
   if (checkpoint.sensitivities.rows() == 0) std::filesystem::remove(path / run_file::sensitivities);

@@ -1,0 +1,37 @@
+# phleet_options: the settings that every target of the project compiles with.
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+if(NOT CMAKE_BUILD_TYPE)
+  # Unoptimised kernels are of no use, even inside a project that chose no build type.
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+# -O3 doubles the build time, and the kernels unroll by hand.
+string(REPLACE -O3 -O2 CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
+
+add_library(phleet_options INTERFACE)
+target_include_directories(phleet_options INTERFACE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/host/include)
+
+set(flags -Wall -Wextra -Wshadow -fno-math-errno -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=)
+if(PHLEET_WARNINGS_AS_ERRORS)
+  list(APPEND flags -Werror)
+endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+  # GCC 12 reports an overlap in "text" + std::string that is not there (its bug 105329).
+  list(APPEND flags -Wno-restrict)
+endif()
+if(PHLEET_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  list(APPEND flags ${sanitizers} -fno-omit-frame-pointer)
+  target_compile_definitions(phleet_options INTERFACE PHLEET_NO_FLATTEN _GLIBCXX_ASSERTIONS)
+  target_link_options(phleet_options INTERFACE ${sanitizers})
+endif()
+if(PHLEET_FUZZERS)
+  list(APPEND flags -fsanitize=fuzzer-no-link)
+endif()
+target_compile_options(phleet_options INTERFACE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>")

@@ -1,0 +1,56 @@
+# Everything but the choice between the real CUDA back end and the emulated one.
+add_library(phleet_host OBJECT
+  api.cpp embedded.cpp
+  analysis/certificate.cpp analysis/energy_growth.cpp
+  analysis/near_pairs.cpp analysis/search.cpp analysis/sensitivity.cpp analysis/stiffness.cpp analysis/sweep.cpp
+  engine/engine.cpp engine/flatten.cpp engine/learner.cpp engine/tableau.cpp engine/tree.cpp
+  export/export.cpp export/messages.cpp export/world.cpp
+  io/files.cpp io/log.cpp io/safetensors.cpp io/starts_csv.cpp io/text.cpp
+  problem/document.cpp problem/graph.cpp problem/problem.cpp problem/read_controller.cpp problem/read_plant.cpp
+  problem/shipped.cpp problem/spectrum.cpp problem/table.cpp
+  report/page.cpp report/reproduce.cpp report/run_report.cpp report/scene.cpp
+  system/machine.cpp system/ranks.cpp
+  training/checkpoint.cpp training/epochs.cpp training/run_folder.cpp training/trainer.cpp
+  weights/first_weights.cpp weights/layout.cpp weights/weights_file.cpp)
+target_link_libraries(phleet_host
+  PUBLIC phleet_kernels nlohmann_json::nlohmann_json
+  PRIVATE tomlplusplus::tomlplusplus Eigen3::Eigen Boost::headers ${CMAKE_DL_LIBS})
+file(GLOB_RECURSE embedded CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}
+  ${PROJECT_SOURCE_DIR}/configs/*.toml report/page/* export/c/*.c export/c/*.h)
+phleet_embed(${CMAKE_CURRENT_BINARY_DIR}/embedded_files.inc ${embedded})
+set_property(SOURCE embedded.cpp PROPERTY INCLUDE_DIRECTORIES ${CMAKE_CURRENT_BINARY_DIR})
+file(RELATIVE_PATH plugins_from_program ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/phleet)
+set_property(SOURCE system/ranks.cpp PROPERTY COMPILE_DEFINITIONS PHLEET_PLUGINS_FROM_PROGRAM="${plugins_from_program}")
+set_property(SOURCE api.cpp PROPERTY COMPILE_DEFINITIONS PHLEET_VERSION="${PROJECT_VERSION}")
+
+add_library(phleet_commands OBJECT
+  cli/arguments.cpp cli/console.cpp cli/documents.cpp cli/init.cpp cli/main.cpp
+  cli/shared.cpp cli/simulate.cpp cli/sweep.cpp cli/train.cpp)
+target_link_libraries(phleet_commands PUBLIC phleet_host PRIVATE CLI11::CLI11)
+
+add_executable(phleet_program)
+target_link_libraries(phleet_program PRIVATE phleet_commands phleet_host phleet_cuda)
+set_target_properties(phleet_program PROPERTIES OUTPUT_NAME phleet)
+
+# The library is shared, so that its users need none of its dependencies to build.
+add_library(phleet SHARED)
+add_library(phleet::phleet ALIAS phleet)
+target_link_libraries(phleet PRIVATE phleet_host phleet_cuda)
+target_include_directories(phleet INTERFACE
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_compile_features(phleet INTERFACE cxx_std_20)
+target_link_options(phleet PRIVATE LINKER:--exclude-libs,ALL)
+set_target_properties(phleet PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+
+if(PHLEET_MPI)
+  set(MPI_CXX_SKIP_MPICXX ON)
+  find_package(MPI QUIET COMPONENTS CXX)
+endif()
+if(PHLEET_MPI AND MPI_FOUND)
+  add_library(phleet_mpi MODULE system/mpi_plugin.cpp)
+  target_link_libraries(phleet_mpi PRIVATE phleet_options MPI::MPI_CXX)
+  set_target_properties(phleet_mpi PROPERTIES PREFIX "" OUTPUT_NAME phleet-mpi)
+  add_dependencies(phleet_program phleet_mpi)
+else()
+  message(STATUS "phleet: without MPI, this build cannot run under mpirun")
+endif()

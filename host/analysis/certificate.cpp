@@ -1,0 +1,97 @@
+#include "host/analysis/certificate.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "host/problem/spectrum.hpp"
+
+namespace phleet::host {
+namespace {
+
+Condition skewness(const Problem& problem) {
+  Condition condition{"plant interconnection is skew", true, "", 0};
+  for_each_model(problem, [&](int i, const NodeModel& model) {
+    const double size = asymmetry(model.interconnection, 1).size;
+    condition.margin = std::max(condition.margin, size);
+    if (size <= matrix_tolerance * largest_entry(model.interconnection) || !condition.holds) return;
+    condition.holds = false;
+    condition.detail = fmt::format(
+        "node {} ('{}'): Ω + Ωᵀ has an entry of {:.3g}. Make `interconnection` skew-symmetric", i, model.name, size);
+  });
+  if (condition.holds)
+    condition.detail =
+        fmt::format("the largest entry of Ω + Ωᵀ is {:.3g}; couplings are skew by construction", condition.margin);
+  return condition;
+}
+
+Condition dissipation(const Problem& problem) {
+  Condition condition{"plant dissipation R is positive semidefinite", true, "", INFINITY};
+  for_each_model(problem, [&](int i, const NodeModel& model) {
+    const double least = least_eigenvalue(model.dissipation);
+    const double tolerance = matrix_tolerance * largest_entry(model.dissipation);
+    const bool symmetric = asymmetry(model.dissipation, -1).size <= tolerance;
+    condition.margin = std::min(condition.margin, least);
+    if ((symmetric && least >= -tolerance) || !condition.holds) return;
+    condition.holds = false;
+    condition.detail = fmt::format("node {} ('{}'): R {}. Mend `dissipation` or `damping`", i, model.name,
+                                   symmetric ? fmt::format("has the eigenvalue {:.3g}", least) : "is not symmetric");
+  });
+  if (condition.holds) condition.detail = fmt::format("the least eigenvalue is {:.3g}", condition.margin);
+  return condition;
+}
+
+Condition radii(const Problem& problem) {
+  const int output = problem.controller.matrix_hops;
+  const int state = output + 2 * problem.controller.energy_hops;
+  const int spare = std::min(problem.output_radius - output, problem.state_radius - state);
+  return {"communication radii suffice (Theorem 1)", spare >= 0,
+          fmt::format("the controller needs output_radius >= {} and state_radius >= {}, and has {} and {}{}", output,
+                      state, problem.output_radius, problem.state_radius,
+                      spare >= 0 ? "" : ". Raise the radii, or lower matrix_hops or energy_hops"),
+          static_cast<double>(spare)};
+}
+
+// The pairs only add to Rc, so the nodes' own blocks bound its eigenvalues from below.
+Condition controller_dissipation(const Problem& problem, const Weights& weights) {
+  const int q = problem.controller.q;
+  const auto factors = WeightLayout(problem)["Rc.local"].in(weights.values);
+  double least = INFINITY;
+  Matrix factor(q, q);
+  for (std::size_t at = 0; at < factors.size(); at += factor.entries.size()) {
+    std::ranges::copy(factors.subspan(at, factor.entries.size()), factor.entries.begin());
+    least = std::min(least, std::pow(stretch(factor).least, 2));
+  }
+  return {"controller dissipation Rc is positive semidefinite", true,
+          fmt::format("by construction, as a sum of D Dᵀ; no eigenvalue is under {:.3g}", least), least};
+}
+
+}  // namespace
+
+Certificate certify(const Problem& problem, const Weights& weights) {
+  const ControllerKind kind = problem.controller.kind;
+  Certificate certificate;
+  std::vector<Condition>& conditions = certificate.conditions;
+  conditions = {skewness(problem), dissipation(problem), plant_energy_condition(problem)};
+  if (kind != ControllerKind::none) conditions.push_back(radii(problem));
+  if (kind == ControllerKind::mlp) {
+    conditions.push_back({"controller is port-Hamiltonian", false,
+                          "an MLP can feed energy into the plant without bound. Use kind = \"port_hamiltonian\""});
+  }
+  if (kind == ControllerKind::port_hamiltonian) {
+    conditions.push_back({"controller interconnection J is skew", true, "by construction, for any weights", 0});
+    conditions.push_back(controller_dissipation(problem, weights));
+    conditions.push_back(controller_energy_condition(problem, weights));
+  }
+  certificate.guaranteed = std::ranges::all_of(conditions, &Condition::holds);
+  certificate.statement =
+      std::string(certificate.guaranteed ? "Guaranteed: " : "Not guaranteed. If every condition held: ") +
+      "in continuous time, once the weights are frozen after the horizon, the total energy never rises, and from any "
+      "start the "
+      "closed loop converges to the largest invariant set on which nothing is dissipated. That set need not be the "
+      "target. "
+      "This says nothing of collisions (see sweep and falsify), nor of sampled control or an integrator's steps.";
+  return certificate;
+}
+
+}  // namespace phleet::host

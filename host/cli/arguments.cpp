@@ -1,0 +1,246 @@
+#include "host/cli/arguments.hpp"
+
+#include <CLI/CLI.hpp>
+
+#include "host/cli/commands.hpp"
+#include "host/problem/limits.hpp"
+
+namespace phleet::cli {
+namespace {
+
+// So that 1e6 is a count too.
+std::int64_t to_count(double value, const char* flag, std::int64_t most) {
+  if (!(value >= 1 && value <= static_cast<double>(most)) || value != std::trunc(value)) {
+    throw InputError(std::string(flag) + ": must be a whole number from 1 to the limit of " + std::to_string(most));
+  }
+  return static_cast<std::int64_t>(value);
+}
+
+// One subcommand. The methods add the flags that several share.
+class Command {
+ public:
+  Command(CLI::App& program, Arguments& target, const char* name, int (*run)(const Arguments&), const char* summary,
+          const std::string& examples)
+      : app(program.add_subcommand(name, summary)), arguments(target) {
+    app->footer("Examples:\n" + examples);
+    app->callback([&target, run] { target.command = run; });
+    app->add_flag("--json", arguments.json, "Print one JSON object, and nothing else, on standard output");
+  }
+
+  Command& problem() {
+    app->add_option("PROBLEM", arguments.problem, "A problem file, or a run folder, which supplies the weights too")
+        ->required();
+    file("--weights", arguments.weights, "Safetensors. Default: the run folder's, else the first weights");
+    key("--seed", "N", "training.seed", "Default: training.seed");
+    return engine();
+  }
+
+  Command& engine() {
+    app->add_option("--set", arguments.overrides, "Override a key of the problem. Repeatable")
+        ->type_name("KEY=VALUE")
+        ->allow_extra_args(false)
+        ->take_all();
+    Options& options = arguments.options;
+    choice("--device", options.device, {"auto", "cpu", "cuda"}, "auto takes a usable GPU, else the CPU");
+    choice("--precision", options.precision, {"f32", "f64"}, "Default: f32");
+    count("--threads", options.threads, host::limits::threads, "Default: the cores that the process may use");
+    app->add_option("--tape-megabytes", options.tape_megabytes,
+                    "Checkpoint a tape that needs more for each sample. Default: 4");
+    return *this;
+  }
+
+  Command& starts() {
+    return file("--starts", arguments.starts, "CSV with one start in each row. Replaces the perturbation");
+  }
+  Command& shape() {
+    return key("--shape", "NAME", "perturbation.shape",
+               "ball, sphere, gaussian, box or orthant. Default: the problem's");
+  }
+  Command& samples(const char* help) { return count("--samples", arguments.samples, host::limits::samples, help); }
+
+  Command& duration() {
+    app->add_option_function<double>(
+           "--duration", [&target = arguments](double value) { target.duration = value; }, "Default: the horizon")
+        ->type_name("SECONDS");
+    return *this;
+  }
+
+  Command& radii(const char* help) {
+    app->add_option("--radius", arguments.radii, help)
+        ->delimiter(',')
+        ->allow_extra_args(false)
+        ->take_all()
+        ->type_name("R");
+    return *this;
+  }
+
+  Command& file(const char* name, std::string& target, const char* help) {
+    app->add_option(name, target, help)->type_name("FILE");
+    return *this;
+  }
+
+  Command& folder(const char* help) {
+    app->add_option("--out", arguments.out, help)->type_name("DIR");
+    return *this;
+  }
+
+  Command& flag(const char* name, bool& target, const char* help) {
+    app->add_flag(name, target, help);
+    return *this;
+  }
+
+  template <class Target>
+  Command& count(const char* name, Target& target, std::int64_t most, const char* help) {
+    app->add_option_function<double>(
+           name,
+           [&target, name, most](double value) {
+             if constexpr (std::is_same_v<Target, std::optional<std::int64_t>>) {
+               target = to_count(value, name, most);
+             } else {
+               target = static_cast<int>(to_count(value, name, most));
+             }
+           },
+           help)
+        ->type_name("N");
+    return *this;
+  }
+
+  CLI::App* app;
+
+ private:
+  Command& key(const char* name, const char* type, const std::string& problem_key, const char* help) {
+    app->add_option_function<std::string>(
+           name,
+           [&target = arguments, problem_key](const std::string& value) {
+             target.flag_overrides.push_back(problem_key + "=" + value);
+           },
+           help)
+        ->type_name(type);
+    return *this;
+  }
+
+  template <class Enum>
+  void choice(const char* name, Enum& target, const std::vector<std::string>& words, const char* help) {
+    app->add_option_function<std::string>(
+           name,
+           [&target, words](const std::string& word) {
+             target = static_cast<Enum>(std::ranges::find(words, word) - words.begin());
+           },
+           help)
+        ->transform(CLI::IsMember(words, CLI::ignore_case));
+  }
+
+  Arguments& arguments;
+};
+
+void add_commands(CLI::App& app, Arguments& a) {
+  Command(app, a, "init", init_command, "Write a shipped problem to the current folder, or list them",
+          "  phleet init\n  phleet init robots12\n  phleet init fleet --robots 1000")
+      .count("--robots", a.robots, host::limits::nodes, "The size of the problem 'fleet'. Default: 100")
+      .flag("--force", a.force, "Replace a file of that name")
+      .app->add_option("NAME", a.problem, "The problem");
+  Command(app, a, "train", train_command, "Train a controller",
+          "  phleet train robots12.toml --out run\n  phleet train robots12.toml --out quick --set "
+          "training.epochs=500\n  phleet train run --resume")
+      .folder("The run folder to write")
+      .flag("--force", a.force, "Replace a run in that folder")
+      .flag("--resume", a.resume, "Continue the run in that folder")
+      .flag("--no-report", a.no_report, "Leave out report.html")
+      .problem()
+      .starts();
+  Command(app, a, "gradient", gradient_command, "Compute the loss and its gradient once",
+          "  phleet gradient run --precision f64 --out gradient.safetensors")
+      .file("--out", a.out, "Safetensors, with a tensor for each trained one")
+      .problem()
+      .starts();
+  Command(app, a, "simulate", simulate_command, "Evaluate the unperturbed start, or given ones",
+          "  phleet simulate run --duration 50 --out trajectory.csv\n  phleet simulate run --starts worst.csv")
+      .duration()
+      .file("--out", a.out, "CSV, with the states and inputs at every step")
+      .problem()
+      .starts();
+  Command(app, a, "sweep", sweep_command, "Say how often perturbed starts collide, with a confidence interval",
+          "  phleet sweep run --samples 1e6 --radius 0.5 --require 0.999\n  phleet sweep run --radius 0.25,0.5,0.75 "
+          "--save-worst worst.csv")
+      .samples("For each radius. Default: 10000")
+      .radii("One radius, or several with commas. Default: the problem's")
+      .shape()
+      .duration()
+      .file("--save-starts", a.save_starts, "Every start drawn, as --starts reads them")
+      .file("--save-worst", a.save_worst, "The 100 worst starts, worst first")
+      .file("--save-samples", a.save_samples, "CSV, with the figures of every sample")
+      .problem()
+      .starts()
+      .app
+      ->add_option_function<double>(
+          "--require", [&a](double rate) { a.require = rate; }, "Exit with 1 if an interval's low end is under this")
+      ->type_name("RATE");
+  Command(app, a, "falsify", falsify_command, "Search by gradient for the starts that come closest to a collision",
+          "  phleet falsify run --radius 0.5 --out worst.csv")
+      .radii("Default: the problem's")
+      .shape()
+      .duration()
+      .file("--out", a.out, "The worst starts found, worst first, as --starts reads them")
+      .count("--restarts", a.restarts, 10'000, "For each pair. The whole search grows with it. Default: 4")
+      .count("--aims", a.aims, 1'000'000, "The most pairs to aim at, nearest first. Default: 256")
+      .problem();
+  Command(app, a, "sensitivity", sensitivity_command, "Give the norms of the backward sensitivity matrices",
+          "  phleet sensitivity run --end 50")
+      .count("--end", a.end, host::limits::steps, "The step whose state is differentiated. Default: horizon.steps")
+      .problem()
+      .starts();
+  Command(app, a, "check", check_command, "Say which of the stability guarantees hold, and why not",
+          "  phleet check run")
+      .problem();
+  Command(app, a, "report", report_command, "Write one self-contained HTML page of figures",
+          "  phleet report run --samples 1e5 --out report.html")
+      .file("--out", a.out, "Default: report.html, in the run folder if there is one")
+      .samples("For each radius of the sweep. Default: up to 4096")
+      .problem();
+  Command(app, a, "export", export_command, "Write the controller as C99, one file for each agent",
+          "  phleet export run --out controller")
+      .folder("The folder to write")
+      .flag("--force", a.force, "Replace an export in that folder")
+      .problem();
+  Command(app, a, "reproduce", reproduce_command, "Reproduce the tables and figures of Furieri et al. (2022)",
+          "  phleet reproduce --out paper")
+      .folder("The folder to write")
+      .flag("--force", a.force, "Replace the results in that folder")
+      .count("--seeds", a.seeds, 100, "Default: 5")
+      .samples("For each robustness sweep. Default: 4096")
+      .engine();
+}
+
+}  // namespace
+
+Arguments parse_arguments(int count, char** words) {
+  Arguments arguments;
+  CLI::App app("phleet trains distributed port-Hamiltonian controllers, and measures how safe they are.", "phleet");
+  app.option_defaults()->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
+  app.set_version_flag("--version", std::string("phleet ") + version());
+  app.require_subcommand(0, 1);
+  app.footer(
+      "Examples:\n  phleet init robots12\n  phleet train robots12.toml --out run\n  phleet sweep run --samples "
+      "100000\n  phleet train --help\n\n"
+      "Exit codes: 0 done, 1 a requirement failed, 2 bad input, 3 failed while running.");
+  add_commands(app, arguments);
+  try {
+    app.parse(count, words);
+  } catch (const CLI::Success& request) {
+    app.exit(request);
+    return {};
+  } catch (const CLI::ParseError& error) {
+    const auto chosen = app.get_subcommands();
+    throw InputError(std::string(error.what()) + ". See phleet " + (chosen.empty() ? "" : chosen[0]->get_name() + " ") +
+                     "--help");
+  }
+  if (arguments.command == nullptr) throw InputError("name a command.\n\n" + app.help());
+  if (arguments.require && !(*arguments.require >= 0 && *arguments.require <= 1))
+    throw InputError("--require: must be a rate from 0 to 1, such as 0.999");
+  arguments.overrides.insert(arguments.overrides.end(), arguments.flag_overrides.begin(),
+                             arguments.flag_overrides.end());
+  arguments.shares_work = arguments.command == train_command || arguments.command == sweep_command;
+  return arguments;
+}
+
+}  // namespace phleet::cli

@@ -1,0 +1,91 @@
+#include "host/cli/shared.hpp"
+
+#include <fmt/format.h>
+
+#include "host/cli/console.hpp"
+#include "host/io/starts_csv.hpp"
+#include "host/problem/limits.hpp"
+#include "host/system/ranks.hpp"
+#include "host/training/run_folder.hpp"
+
+namespace phleet::cli {
+
+Controller load_controller(const Arguments& arguments, host::Premises premises) {
+  host::Problem loaded = host::load_problem(arguments.problem, arguments.overrides, premises);
+  // A resumed training takes its weights from the checkpoint.
+  const bool from_folder = std::filesystem::is_directory(arguments.problem) &&
+                           loaded.controller.kind != host::ControllerKind::none && !arguments.resume;
+  const Problem problem = host::Access::wrap(std::move(loaded));
+  if (!arguments.weights.empty()) return {problem, arguments.weights};
+  return from_folder ? Controller(problem, host::Path(arguments.problem) / host::run_file::weights)
+                     : Controller(problem);
+}
+
+Starts load_starts(const Arguments& arguments, const Controller& controller) {
+  if (arguments.starts.empty()) return {};
+  return host::parse_starts(host::read_file(arguments.starts, host::limits::starts_bytes), arguments.starts,
+                            controller.problem().states());
+}
+
+std::unique_ptr<host::AtomicFile> open_output(const std::string& path) {
+  return path.empty() || host::ranks::index() != 0 ? nullptr : std::make_unique<host::AtomicFile>(path);
+}
+
+const std::string& required_folder(const Arguments& arguments) {
+  if (arguments.out.empty()) throw InputError("--out is required. Name the folder to write, as in --out results");
+  return arguments.out;
+}
+
+void print_result(const Arguments& arguments, const Json& json, const std::string& text) {
+  clear_progress();
+  const std::string output = arguments.json ? json.dump(-1, ' ', false, Json::error_handler_t::replace) + '\n' : text;
+  std::fwrite(output.data(), 1, output.size(), stdout);
+}
+
+Json loss_json(const Loss& loss) {
+  return {{"total", loss.total},         {"state", loss.state},           {"control", loss.control},
+          {"collision", loss.collision}, {"step_error", loss.step_error}, {"smoothness", loss.smoothness}};
+}
+
+Json count_json(double count) { return std::isfinite(count) ? Json(std::llround(count)) : Json(); }
+
+Json with_encounter(Json object, const Encounter& encounter) {
+  object["nodes"] = nullptr;
+  if (encounter.node >= 0) object["nodes"].push_back(encounter.node);
+  if (encounter.other_node >= 0) object["nodes"].push_back(encounter.other_node);
+  if (encounter.obstacle >= 0) object["obstacle"] = encounter.obstacle;
+  return object;
+}
+
+std::string figure(double value) { return std::isfinite(value) ? fmt::format("{:.6g}", value) : "-"; }
+
+std::string describe(const Encounter& encounter) {
+  if (encounter.node < 0) return "-";
+  return encounter.obstacle >= 0 ? fmt::format("node {} and obstacle {}", encounter.node, encounter.obstacle)
+                                 : fmt::format("nodes {} and {}", encounter.node, encounter.other_node);
+}
+
+std::string table(const std::vector<host::Names>& rows) {
+  std::vector<std::size_t> widths;
+  for (const host::Names& row : rows) {
+    widths.resize(std::max(widths.size(), row.size()));
+    for (std::size_t c = 0; c + 1 < row.size(); ++c) widths[c] = std::max(widths[c], row[c].size());
+  }
+  std::string text;
+  for (const host::Names& row : rows) {
+    for (std::size_t c = 0; c + 1 < row.size(); ++c) text += fmt::format("{:<{}}", row[c], widths[c] + 2);
+    text += row.back() + '\n';
+  }
+  return text;
+}
+
+std::vector<host::Names> loss_rows(const Loss& loss) {
+  return {{"loss", figure(loss.total)},
+          {"  state", figure(loss.state)},
+          {"  control", figure(loss.control)},
+          {"  collision", figure(loss.collision)},
+          {"  step error", figure(loss.step_error)},
+          {"  smoothness", figure(loss.smoothness)}};
+}
+
+}  // namespace phleet::cli

@@ -1,0 +1,36 @@
+// What the commands have in common: reading their inputs and printing their results.
+#pragma once
+
+#include <nlohmann/json.hpp>
+
+#include "host/access.hpp"
+#include "host/cli/arguments.hpp"
+
+namespace phleet::cli {
+
+using Json = nlohmann::ordered_json;
+
+Controller load_controller(const Arguments& arguments, host::Premises premises = host::Premises::required);
+// None without --starts.
+Starts load_starts(const Arguments& arguments, const Controller& controller);
+// Null if the path is empty or this is not rank 0.
+std::unique_ptr<host::AtomicFile> open_output(const std::string& path);
+const std::string& required_folder(const Arguments& arguments);
+
+// Prints the object with --json, and else the text.
+void print_result(const Arguments& arguments, const Json& json, const std::string& text);
+
+Json loss_json(const Loss& loss);
+// A count, or null for NaN.
+Json count_json(double count);
+// Adds "nodes", and "obstacle" if there is one.
+Json with_encounter(Json object, const Encounter& encounter);
+
+// For people: six digits, and "-" for what is not finite.
+std::string figure(double value);
+std::string describe(const Encounter& encounter);
+// Columns, aligned.
+std::string table(const std::vector<host::Names>& rows);
+std::vector<host::Names> loss_rows(const Loss& loss);
+
+}  // namespace phleet::cli

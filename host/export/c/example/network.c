@@ -1,0 +1,53 @@
+/* The rounds of README.md. On real agents, each copy into an inbox is a message. */
+#include "world.h"
+
+static phleet_real shares[WORLD_NODES][PHLEET_INPUTS + 1];
+static double g[WORLD_NODES * PHLEET_STATES + 1];
+
+/* One block from each of the senders. */
+static void receive(phleet_real* inbox, const int* senders, int count, const double* sent, int size) {
+  for (int k = 0; k < count; ++k) {
+    for (int r = 0; r < size; ++r) *inbox++ = (phleet_real)sent[senders[k] * size + r];
+  }
+}
+
+static void find_gradients(long slice, const double* xi) {
+  phleet_real inbox[PHLEET_INPUTS + 1];
+  phleet_real own_xi[PHLEET_STATES + 1];
+  phleet_real own_g[PHLEET_STATES + 1];
+  for (int i = 0; i < WORLD_NODES; ++i) {
+    receive(inbox, world_agents[i]->sources, world_agents[i]->source_count, xi, PHLEET_STATES);
+    phleet_energy_shares(world_agents[i], slice, inbox, shares[i]);
+  }
+  for (int i = 0; i < WORLD_NODES; ++i) {
+    for (int k = 0; k < world_agents[i]->source_count; ++k) {
+      const int sender = world_agents[i]->sources[k];
+      int place = 0;
+      while (world_agents[sender]->sources[place] != i) ++place;
+      for (int r = 0; r < PHLEET_STATES; ++r) inbox[k * PHLEET_STATES + r] = shares[sender][place * PHLEET_STATES + r];
+    }
+    receive(own_xi, &i, 1, xi, PHLEET_STATES);
+    phleet_energy_gradient(world_agents[i], own_xi, inbox, own_g);
+    for (int r = 0; r < PHLEET_STATES; ++r) g[i * PHLEET_STATES + r] = own_g[r];
+  }
+}
+
+void network_control(long slice, const double* xi, const double* y, double* u, double* xi_rate) {
+  static phleet_real g_inbox[PHLEET_MOST_NEIGHBOURS * PHLEET_STATES + 1];
+  static phleet_real y_inbox[PHLEET_MOST_NEIGHBOURS * PHLEET_PORTS + 1];
+  phleet_real own_u[PHLEET_PORTS + 1];
+  phleet_real own_rate[PHLEET_STATES + 1];
+  if (PHLEET_STATES > 0) find_gradients(slice, xi);
+  for (int i = 0; i < WORLD_NODES; ++i) {
+    const phleet_agent* agent = world_agents[i];
+    receive(g_inbox, agent->neighbours, agent->neighbour_count, g, PHLEET_STATES);
+    receive(y_inbox, agent->neighbours, agent->neighbour_count, y, PHLEET_PORTS);
+    if (PHLEET_IS_MLP) {
+      phleet_mlp(agent, slice, y_inbox, own_u);
+    } else {
+      phleet_control(agent, g_inbox, y_inbox, own_u, own_rate);
+    }
+    for (int r = 0; r < PHLEET_PORTS; ++r) *u++ = own_u[r];
+    for (int r = 0; r < PHLEET_STATES; ++r) *xi_rate++ = own_rate[r];
+  }
+}

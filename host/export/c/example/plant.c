@@ -1,0 +1,100 @@
+#include <math.h>
+
+#include "world.h"
+
+static double grad_v[WORLD_STATES];
+
+static double ridge_slope(int shape, double s) {
+  return shape == WORLD_COSINE ? sin(s) : shape == WORLD_QUARTIC ? s * s * s : tanh(s);
+}
+
+static void find_gradient(const double* x) {
+  for (const world_node* node = world_nodes; node < world_nodes + WORLD_NODES; ++node) {
+    const double* own = x + node->first;
+    double* out = grad_v + node->first;
+    for (int r = 0; r < node->states; ++r) {
+      out[r] = 0;
+      for (int c = 0; c < node->states; ++c)
+        out[r] += node->quadratic[r * node->states + c] * (own[c] - node->target[c]);
+    }
+    for (int k = 0; k < node->ridge_count; ++k) {
+      const world_ridge* ridge = &node->ridges[k];
+      double s = ridge->offset;
+      for (int c = 0; c < node->states; ++c) s += ridge->direction[c] * (own[c] - node->target[c]);
+      const double force = ridge->gain * (ridge_slope(ridge->shape, s) - ridge_slope(ridge->shape, ridge->offset));
+      for (int r = 0; r < node->states; ++r) out[r] += force * ridge->direction[r];
+    }
+  }
+}
+
+void world_start(double* x, double* xi) {
+  for (int i = 0; i < WORLD_NODES; ++i) {
+    for (int r = 0; r < world_nodes[i].states; ++r) *x++ = world_nodes[i].start[r];
+    for (int r = 0; r < PHLEET_STATES; ++r) *xi++ = world_agents[i]->initial_state[r];
+  }
+}
+
+void plant_output(const double* x, double* y) {
+  find_gradient(x);
+  for (const world_node* node = world_nodes; node < world_nodes + WORLD_NODES; ++node) {
+    for (int p = 0; p < PHLEET_PORTS; ++p, ++y) {
+      *y = 0;
+      for (int c = 0; p < node->ports && c < node->states; ++c)
+        *y += node->port_matrix[p * node->states + c] * grad_v[node->first + c];
+    }
+  }
+}
+
+void plant_rate(const double* x, const double* u, double* x_rate) {
+  find_gradient(x);
+  for (const world_node* node = world_nodes; node < world_nodes + WORLD_NODES; ++node, u += PHLEET_PORTS) {
+    for (int r = 0; r < node->states; ++r) {
+      double rate = 0;
+      for (int c = 0; c < node->states; ++c) rate += node->structure[r * node->states + c] * grad_v[node->first + c];
+      for (int p = 0; p < node->ports; ++p) rate += node->port_matrix[p * node->states + r] * u[p];
+      x_rate[node->first + r] = rate;
+    }
+  }
+  for (int k = 0; k < WORLD_COUPLINGS; ++k) {
+    const world_node* a = &world_nodes[world_couplings[k].from];
+    const world_node* b = &world_nodes[world_couplings[k].to];
+    const double* entry = world_couplings[k].block;
+    for (int r = a->first; r < a->first + a->states; ++r) {
+      for (int c = b->first; c < b->first + b->states; ++c, ++entry) {
+        x_rate[r] += *entry * grad_v[c];
+        x_rate[c] -= *entry * grad_v[r];
+      }
+    }
+  }
+}
+
+double plant_state_cost(const double* x) {
+  double cost = 0;
+  for (const world_node* node = world_nodes; node < world_nodes + WORLD_NODES; ++node) {
+    for (int r = 0; r < node->states; ++r) cost += node->weights[r] * pow(x[node->first + r] - node->target[r], 2);
+  }
+  return WORLD_STATE_WEIGHT * cost;
+}
+
+static double distance_to(const double* x, const world_node* body, const double* point) {
+  double squared = 0;
+  for (int c = 0; c < WORLD_DIMENSIONS; ++c) squared += pow(x[body->first + body->position[c]] - point[c], 2);
+  return sqrt(squared);
+}
+
+double plant_closest(const double* x) {
+  double closest = HUGE_VAL;
+  for (const world_node* a = world_nodes; a < world_nodes + WORLD_NODES; ++a) {
+    double place[3] = {0};
+    if (!a->position) continue;
+    for (int c = 0; c < WORLD_DIMENSIONS; ++c) place[c] = x[a->first + a->position[c]];
+    for (const world_node* b = world_nodes; b < a; ++b) {
+      if (b->position) closest = fmin(closest, distance_to(x, b, place));
+    }
+    for (int o = 0; o < WORLD_OBSTACLES; ++o) {
+      closest =
+          fmin(closest, fmax(distance_to(x, a, world_obstacles[o]) - world_obstacles[o][3] + WORLD_SAFE_DISTANCE, 0));
+    }
+  }
+  return closest;
+}

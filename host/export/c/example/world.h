@@ -1,0 +1,53 @@
+/* What a robot would not carry: a simulation of the plant, and of the network between the agents. */
+#ifndef PHLEET_WORLD_H
+#define PHLEET_WORLD_H
+
+#include "../phleet_agent.h"
+#include "world_config.h"
+
+enum { WORLD_COSINE, WORLD_QUARTIC, WORLD_LOGCOSH };
+
+typedef struct {
+  int shape;
+  double gain;
+  double offset;
+  const double* direction;
+} world_ridge;
+
+typedef struct {
+  int first; /* of its states */
+  int states;
+  int ports;
+  const double* start;
+  const double* target;
+  const double* weights;
+  const double* quadratic;
+  const double* structure; /* interconnection - dissipation */
+  const double* port_matrix;
+  const int* position; /* null unless it is a body */
+  int ridge_count;
+  const world_ridge* ridges;
+} world_node;
+
+typedef struct {
+  int from;
+  int to;
+  const double* block;
+} world_coupling;
+
+extern const phleet_agent* const world_agents[WORLD_NODES];
+extern const world_node world_nodes[WORLD_NODES];
+extern const world_coupling world_couplings[WORLD_COUPLINGS + 1];
+extern const double world_obstacles[WORLD_OBSTACLES + 1][4]; /* the centre, and last the radius */
+
+/* x has WORLD_STATES entries; y and u have PHLEET_PORTS for each node, and xi has PHLEET_STATES. */
+void world_start(double* x, double* xi);
+void plant_output(const double* x, double* y);
+void plant_rate(const double* x, const double* u, double* x_rate);
+double plant_state_cost(const double* x);
+double plant_closest(const double* x);
+
+/* Every agent's answer to one round of measurements. Each sees only what is sent to it. */
+void network_control(long slice, const double* xi, const double* y, double* u, double* xi_rate);
+
+#endif

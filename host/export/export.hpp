@@ -1,0 +1,21 @@
+// A controller as C99: the fixed sources of export/c/, and generated files of numbers.
+#pragma once
+
+#include <phleet/phleet.hpp>
+
+#include "host/io/files.hpp"
+#include "host/weights/weights.hpp"
+
+namespace phleet::host {
+
+void export_controller(const Problem& problem, const Weights& weights, Precision precision, const Path& folder,
+                       bool force);
+
+// The example's plant.
+std::string world_config(const Problem& problem);
+std::string world_source(const Problem& problem);
+
+// How to build an agent, and who sends what to whom.
+std::string messages_page(const Problem& problem);
+
+}  // namespace phleet::host

@@ -1,0 +1,95 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "host/export/export.hpp"
+
+namespace phleet::host {
+namespace {
+
+constexpr std::string_view introduction = R"(# An exported controller
+
+Written by phleet {}. It is C99, needs only libm, and allocates nothing.
+
+## Build
+
+Agent 0 needs only its own weights. Declare `extern const phleet_agent phleet_agent_0;` and add:
+
+    cc -std=c99 -O2 -c phleet_agent.c agents/agent_0.c
+
+The example closes the loop around a simulated plant. Its argument is the sample rate:
+
+    cc -std=c99 -O2 phleet_agent.c agents/*.c example/*.c -lm -o closed-loop
+    ./closed-loop {:g}
+
+The controller was trained in continuous time, and so is its guarantee. Lower the rate until the
+example's figures move, to see how fast your agents must be.
+
+## At each sample
+
+Each agent measures its output y ({} numbers, with 0 for ports that it lacks), and takes the slice
+from `phleet_slice_at(time)`. Its own values go into its own place in each list, without a message.
+
+)";
+
+// Markdown and HTML then have nothing to interpret.
+std::string plain(std::string_view text) {
+  std::string out;
+  for (const unsigned char c : text)
+    out +=
+        std::isalnum(c) != 0 || c == ' ' || c >= 0x80 ? std::string(1, static_cast<char>(c)) : fmt::format("&#{};", c);
+  return out;
+}
+
+std::string others(std::vector<int> list, int self) {
+  std::erase(list, self);
+  return list.empty() ? "nobody" : fmt::format("{}", fmt::join(list, ", "));
+}
+
+}  // namespace
+
+std::string messages_page(const Problem& problem) {
+  const ControllerSpec& controller = problem.controller;
+  std::string page = fmt::format(introduction, version(), 50 / problem.step(), problem.m);
+  if (controller.kind == ControllerKind::none)
+    return page + "There is no controller: nothing is sent, and `phleet_control` gives u = 0.\n";
+
+  struct Round {
+    std::string what;
+    const Neighbourhoods& to;
+  };
+  std::vector<Round> rounds;
+  if (controller.kind == ControllerKind::mlp) {
+    page += "1. Send y to the neighbours. Call `phleet_mlp`, and apply u.\n";
+    rounds.push_back({"y", controller.linked});
+  } else {
+    if (controller.energy_hops > 0) {
+      page += fmt::format(
+          "1. Send xi ({0} numbers) to the sources. Call `phleet_energy_shares`.\n"
+          "2. Send each source its share ({0} numbers). Call `phleet_energy_gradient`.\n3. ",
+          controller.q);
+      rounds.push_back({"xi", controller.sources});
+      rounds.push_back({"a share", controller.sources});
+    } else {
+      page += "1. Call `phleet_energy_shares` on the agent's own xi, then `phleet_energy_gradient`.\n   ";
+    }
+    page += fmt::format(
+        "Send g ({} numbers) and y to the neighbours. Call `phleet_control`, apply u, and advance xi by xi_rate.\n",
+        controller.q);
+    rounds.push_back({"g and y", controller.linked});
+  }
+
+  page +=
+      "\n## Who sends what to whom\n\nEach agent receives from those to whom it sends. With more than one hop, those "
+      "between pass messages on.\n\n| agent | model |";
+  for (std::size_t r = 0; r < rounds.size(); ++r) page += fmt::format(" round {}: {} to |", r + 1, rounds[r].what);
+  page += "\n|---|---|";
+  for (std::size_t r = 0; r < rounds.size(); ++r) page += "---|";
+  for (int i = 0; i < problem.node_count(); ++i) {
+    page += fmt::format("\n| {} | {} |", i, plain(problem.nodes[i].model->name));
+    for (const Round& round : rounds) page += fmt::format(" {} |", others(round.to[i], i));
+  }
+  return page + '\n';
+}
+
+}  // namespace phleet::host

@@ -1,0 +1,71 @@
+#include <algorithm>
+
+#include "host/export/c_text.hpp"
+#include "host/export/export.hpp"
+
+namespace phleet::host {
+
+std::string world_config(const Problem& problem) {
+  return fmt::format(R"(/* The sizes of the plant. */
+#define WORLD_NODES {}
+#define WORLD_STATES {}
+#define WORLD_COUPLINGS {}
+#define WORLD_DIMENSIONS {}
+#define WORLD_OBSTACLES {}
+#define WORLD_SAFE_DISTANCE {}
+#define WORLD_STATE_WEIGHT {}
+#define WORLD_CONTROL_WEIGHT {}
+#define WORLD_SUBSTEPS {} /* the least, in each step of the horizon */
+)",
+                     problem.node_count(), problem.states, problem.couplings.size(), problem.dimensions,
+                     problem.obstacles.size(), c_number(problem.safe_distance), c_number(problem.loss.state_weight),
+                     c_number(problem.loss.control_weight), 4 * problem.evaluation.substeps);
+}
+
+std::string world_source(const Problem& problem) {
+  const auto reals = [](const std::vector<double>& values) { return c_array("double", values); };
+  std::string text = "/* The plant's numbers. */\n#include \"world.h\"\n\n";
+  std::string agents;
+  std::string nodes;
+  for (int i = 0; i < problem.node_count(); ++i) {
+    const Node& node = problem.nodes[i];
+    const NodeModel& model = *node.model;
+    std::vector<double> structure = model.interconnection.entries;
+    std::ranges::transform(structure, model.dissipation.entries, structure.begin(), std::minus{});
+    Names ridges;
+    for (const Ridge& ridge : model.ridges) {
+      ridges.push_back(fmt::format("{{{}, {}, {}, {}}}", static_cast<int>(ridge.shape), c_number(ridge.gain),
+                                   c_number(ridge.offset), reals(ridge.direction)));
+    }
+    const Names arrays{reals(node.start),
+                       reals(node.target),
+                       reals(model.state_weights),
+                       reals(model.quadratic.entries),
+                       reals(structure),
+                       reals(model.ports.entries),
+                       c_array("int", model.position),
+                       std::to_string(ridges.size()),
+                       c_array("world_ridge", ridges)};
+    text += fmt::format("extern const phleet_agent phleet_agent_{};\n", i);
+    agents += fmt::format("  &phleet_agent_{},\n", i);
+    nodes += fmt::format("  {{{}, {}, {},\n    {}}},\n", node.first_state, model.n, model.ports.rows,
+                         fmt::join(arrays, ",\n    "));
+  }
+  text += fmt::format(
+      "\nconst phleet_agent* const world_agents[] = {{\n{}}};\n\nconst world_node world_nodes[] = {{\n{}}};\n", agents,
+      nodes);
+
+  text += "\nconst world_coupling world_couplings[] = {\n";
+  for (const auto& [pair, block] : problem.couplings)
+    text += fmt::format("  {{{}, {}, {}}},\n", pair[0], pair[1], reals(block.entries));
+  text += "  {0, 0, 0},\n};\n\nconst double world_obstacles[][4] = {\n";
+  for (Obstacle obstacle : problem.obstacles) {
+    std::vector<double>& at = obstacle.center;
+    at.resize(kernels::max_dimensions);
+    text += fmt::format("  {{{}, {}, {}, {}}},\n", c_number(at[0]), c_number(at[1]), c_number(at[2]),
+                        c_number(obstacle.radius));
+  }
+  return text + "  {0},\n};\n";
+}
+
+}  // namespace phleet::host

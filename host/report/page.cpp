@@ -1,0 +1,44 @@
+#include "host/report/page.hpp"
+
+#include <fmt/format.h>
+
+#include <phleet/phleet.hpp>
+
+#include "host/embedded.hpp"
+#include "host/io/text.hpp"
+
+namespace phleet::host {
+
+std::string make_page(const std::string& script, Json data) {
+  constexpr int report_format = 1;
+  const auto part = [](const std::string& name) { return std::string(embedded_text("host/report/page/" + name)); };
+  data["format_version"] = report_format;
+  data["version"] = version();
+  std::string json = data.dump(-1, ' ', false, Json::error_handler_t::replace);
+  replace_all(json, "<", "\\u003c");  // so that no name can end the script element
+
+  std::string page = part("page.html");
+  replace_all(page, "@STYLE@", part("style.css"));
+  replace_all(page, "@SCRIPT@", part("elements.js") + part("chart.js") + part("fleet.js") + part(script));
+  replace_all(page, "@DATA@", json);  // last, as users' text may look like a marker
+  return page;
+}
+
+double rounded(double value) {
+  return std::isfinite(value) ? std::strtod(fmt::format("{:.5g}", value).c_str(), nullptr) : value;
+}
+
+Json rounded(std::span<const double> values) {
+  Json list = Json::array();
+  for (const double value : values) list.push_back(rounded(value));
+  return list;
+}
+
+Json certificate_json(const Certificate& certificate) {
+  Json conditions = Json::array();
+  for (const Condition& c : certificate.conditions)
+    conditions.push_back({{"name", c.name}, {"holds", c.holds}, {"detail", c.detail}, {"margin", c.margin}});
+  return {{"guaranteed", certificate.guaranteed}, {"conditions", conditions}, {"statement", certificate.statement}};
+}
+
+}  // namespace phleet::host

@@ -1,0 +1,119 @@
+// Runs of a fleet side by side, under one set of controls.
+const PLANES = [["x and y", 0, 1], ["x and z", 0, 2], ["y and z", 1, 2]];
+const FLEET_KEY = "Stars are starts and rings are targets. Paths are dotted after the horizon T. Bodies collide when their " +
+  "discs overlap, and are then crossed out. Grey lines are communication links; a body's centre must stay out of grey discs.";
+
+function starPath(x, y, size) {
+  const corner = (i) => [x + (i % 2 ? 0.42 : 1) * size * Math.sin((i * Math.PI) / 5), y - (i % 2 ? 0.42 : 1) * size * Math.cos((i * Math.PI) / 5)];
+  return `${linePath(Array.from({ length: 10 }, (_, i) => corner(i).map((value) => Math.round(10 * value) / 10)))}Z`;
+}
+
+// Equal scales on both axes. The view holds every start and target, and the paths unless they run far away.
+function fleetScales(stage, runs, flat, box) {
+  const fixed = [...stage.targets.map(flat), ...runs.flatMap((run) => run.paths.map((path, b) => flat(path[0], b))),
+                 ...stage.obstacles.flatMap(({ center, radius }) => [-radius, radius].map((r) => flat(center, 0).map((c) => c + r)))];
+  const moving = runs.flatMap((run) => run.paths.flatMap((path, b) => path.map((point) => flat(point, b))));
+  const ranges = [0, 1].map((axis) => extent(fixed.map((point) => point[axis])));
+  const reach = Math.max(...ranges.map(([low, high]) => high - low)) / 2;
+  const views = ranges.map(([low, high], axis) =>
+    extent([low, high, ...moving.map((point) => point[axis]).filter((value) => value > low - reach && value < high + reach)]));
+  const half = 0.53 * Math.max(...views.map(([low, high]) => high - low)) + stage.distance / 2;
+  const around = ([low, high]) => [(low + high) / 2 - half, (low + high) / 2 + half];
+  return [scale(around(views[0]), box.left, box.right), scale(around(views[1]), box.bottom, box.top), (box.right - box.left) / (2 * half)];
+}
+
+const apart = (a, b) => Math.hypot(...a.map((value, c) => value - b[c]));
+
+function isInCollision(stage, places, b) {
+  return places.some((other, k) => k !== b && !other.includes(null) && apart(places[b], other) < stage.distance) ||
+    stage.obstacles.some(({ center, radius }) => apart(places[b], center) < radius);
+}
+
+// Returns the picture, and show(frame), which moves its bodies.
+function fleetPicture(stage, run, runs, plane) {
+  const box = { left: 44, right: 372, top: 8, bottom: 336 };
+  const [, first, second] = PLANES[plane];
+  const flat = (point, b) => [point[first], stage.dimensions > 1 ? point[second] : b];
+  const [x, y, pixels] = fleetScales(stage, runs, flat, box);
+  const pixel = (point, b) => [x(flat(point, b)[0]), y(flat(point, b)[1])];
+  const picture = drawing(run.name, 380, 376);
+  axes(picture, x, y, box, "xyz"[first], stage.dimensions > 1 ? "xyz"[second] : "body");
+  const side = box.right - box.left;
+  const field = svg("svg", { x: box.left, y: box.top, width: side, height: side, viewBox: `${box.left} ${box.top} ${side} ${side}` });
+  picture.append(field);
+
+  for (const { center, radius } of stage.obstacles) {
+    const [cx, cy] = pixel(center, 0);
+    field.append(svg("circle", { cx, cy, r: radius * pixels, fill: "#c3c8d0", stroke: "#667" }));
+  }
+  const links = svg("path", { fill: "none", stroke: "#98a2b3", "stroke-width": 0.7 });
+  field.append(links);
+  const few = stage.bodies.length <= 30;
+  const radius = Math.max((stage.distance / 2) * pixels, 1.5);
+  const horizon = Math.max(stage.times.findLastIndex((time) => time <= stage.horizon), 0);
+  const bodies = run.paths.map((path, b) => {
+    const points = path.map((point) => pixel(point, b));
+    const line = { fill: "none", stroke: colour(b), "stroke-width": few ? 1.4 : 0.7 };
+    const [cx, cy] = pixel(stage.targets[b], b);
+    field.append(svg("path", { d: linePath(points.slice(0, horizon + 1)), ...line }),
+                 svg("path", { d: linePath(points.slice(horizon)), ...line, "stroke-dasharray": "1.5 3" }),
+                 svg("path", { d: starPath(...points[0], few ? 6 : 2.5), fill: colour(b) }), svg("circle", { cx, cy, r: few ? 4 : 2, ...line }));
+    const arm = radius + 2;
+    const cross = svg("path", { d: `M${-arm} ${-arm}L${arm} ${arm}M${-arm} ${arm}L${arm} ${-arm}`, stroke: "#000", "stroke-width": few ? 2 : 1 });
+    const body = svg("g", { class: "body" }, svg("circle", { r: radius, fill: colour(b), "fill-opacity": 0.55, stroke: colour(b) }), cross,
+                     few && svg("text", { x: radius + 1, y: -radius, "font-size": 10 }, String(stage.bodies[b])));
+    return { points, cross, body };
+  });
+  field.append(...bodies.map(({ body }) => body));
+
+  function show(frame) {
+    const places = run.paths.map((path) => path[frame]);
+    bodies.forEach(({ points, cross, body }, b) => {
+      const visible = points[frame].every(Number.isFinite);
+      set(body, { display: visible ? "inline" : "none", transform: `translate(${visible ? points[frame] : 0})` });
+      set(cross, { display: visible && isInCollision(stage, places, b) ? "inline" : "none" });
+    });
+    set(links, { d: stage.links.map((ends) => linePath(ends.map((b) => bodies[b].points[frame]))).join("") || "M0 0" });
+  }
+  return { picture, show };
+}
+
+function fleetPlayer(stage, runs) {
+  const last = stage.times.length - 1;
+  const play = html("button", { class: "play" }, "Play");
+  const scrub = html("input", { type: "range", min: 0, max: last, value: 0, "aria-label": "Time" });
+  const clock = html("output");
+  let views = runs.map((run) => fleetPicture(stage, run, runs, 0));
+  let timer = null;
+
+  function show(frame) {
+    scrub.value = frame;
+    clock.textContent = `t = ${number(stage.times[frame])}`;
+    for (const view of views) view.show(frame);
+  }
+  function pause() {
+    clearInterval(timer);
+    timer = null;
+    play.textContent = "Play";
+  }
+  play.addEventListener("click", () => {
+    if (timer !== null) return pause();
+    if (scrub.valueAsNumber === last) show(0);
+    play.textContent = "Pause";
+    timer = setInterval(() => (scrub.valueAsNumber < last ? show(scrub.valueAsNumber + 1) : pause()), 10000 / last);
+  });
+  scrub.addEventListener("input", () => {
+    pause();
+    show(scrub.valueAsNumber);
+  });
+  const planes = stage.dimensions === 3 && choice("View", PLANES.map(([name]) => name), (plane) => {
+    views = views.map((old, r) => {
+      const view = fleetPicture(stage, runs[r], runs, plane);
+      old.picture.replaceWith(view.picture);
+      return view;
+    });
+    show(scrub.valueAsNumber);
+  });
+  show(0);
+  return html("div", {}, html("div", { class: "controls" }, play, scrub, clock, planes), figures(runs.map((run, r) => figure(run.name, views[r].picture))));
+}

@@ -1,0 +1,197 @@
+#include "host/report/run_report.hpp"
+
+#include <fmt/format.h>
+
+#include "host/access.hpp"
+#include "host/analysis/search.hpp"
+#include "host/analysis/sensitivity.hpp"
+#include "host/analysis/sweep.hpp"
+#include "host/engine/tableau.hpp"
+#include "host/problem/document.hpp"
+#include "host/report/scene.hpp"
+#include "host/training/run_folder.hpp"
+
+namespace phleet::host {
+namespace {
+
+// The cost of evaluating one start, where one stage of one of the paper's robots is about 1.
+double effort_of(const Problem& problem) {
+  double per_node = 0.75;
+  for (const Layer& layer : problem.controller.layers) per_node += layer.in * layer.out / 64.0;
+  return per_node * problem.node_count() * problem.steps * problem.evaluation.substeps *
+         static_cast<double>(tableau_of(problem.evaluation.integrator).size());
+}
+
+// The problem's; or if it has none, one on the problem's scale.
+double radius_to_show(const Problem& problem) {
+  if (problem.radius > 0) return problem.radius;
+  if (problem.safe_distance > 0) return problem.safe_distance;
+  double furthest = 0;
+  for (const Node& node : problem.nodes) {
+    for (int r = 0; r < node.model->n; ++r) furthest = std::max(furthest, std::abs(node.start[r] - node.target[r]));
+  }
+  return furthest > 0 ? furthest / 10 : 0.1;
+}
+
+Json history_json(const Log& history, Names& notes) {
+  constexpr std::size_t most_rows = 1000;
+  const std::size_t every = 1 + history.rows() / most_rows;
+  if (every > 1) notes.push_back(fmt::format("The loss curves are thinned to one logged epoch in {}.", every));
+  const std::vector<double> validated = history.column("validation_cost");
+  Json columns = Json::object();
+  for (const std::string& name : history.columns) {
+    const std::vector<double> all = history.column(name);
+    Json& kept = columns[name] = Json::array();
+    for (std::size_t r = 0, validations = 0; r < all.size(); ++r) {
+      const bool shows_validation = !std::isnan(validated[r]) && ++validations <= most_rows;
+      if (r % every == 0 || r + 1 == all.size() || shows_validation)
+        kept.push_back(name == "epoch" ? all[r] : rounded(all[r]));
+    }
+  }
+  return columns;
+}
+
+// In equal bins, up to the value that all but one sample in a thousand stay under.
+Json histogram_json(const SweepResult& sweep) {
+  constexpr int bins = 40;
+  if (sweep.histogram.empty()) return nullptr;
+  const double low = sweep.histogram.front().value;
+  double high = low;
+  std::int64_t below = 0;
+  for (const SweepResult::Bin& bin : sweep.histogram) {
+    if (1000 * below < 999 * (sweep.samples - sweep.diverged)) high = bin.value;
+    below += bin.count;
+  }
+  // No narrower than the summary's own bins, which would leave gaps.
+  const double width = std::max({(high - low) / (bins - 1), 0.002 * high, 1e-30});
+  std::vector<std::int64_t> counts(1 + static_cast<std::size_t>((high - low) / width));
+  for (const SweepResult::Bin& bin : sweep.histogram) {
+    counts[static_cast<std::size_t>(std::min((bin.value - low) / width, static_cast<double>(counts.size() - 1)))] +=
+        bin.count;
+  }
+  return {{"low", low}, {"width", width}, {"counts", counts}};
+}
+
+Json run_figures(const Run& run) {
+  return {{"cost", run.cost}, {"closest", run.closest}, {"time", run.time}, {"diverged", run.diverged}};
+}
+
+class RunReport {
+ public:
+  RunReport(const Controller& controller, const ReportOptions& request, const Options& general)
+      : problem(Access::problem(controller)),
+        weights(Access::weights(controller)),
+        how(request),
+        options(general),
+        engine(open_engine(controller, general)) {}
+
+  std::string make(const Path& folder) {
+    const Checkpoint past = read_past(folder);
+    data = {{"title", folder.empty() ? Path(problem.document->origin()).stem().string()
+                                     : std::filesystem::canonical(folder).filename().string()},
+            {"controller", name_of(problem.controller.kind, controller_names)},
+            {"nodes", problem.node_count()},
+            {"parameters", count_parameters(problem)},
+            {"epochs", past.epoch},
+            {"distances", problem.has_distances()},
+            {"shape", name_of(problem.shape, shape_names)},
+            {"certificate", certificate_json(certify(problem, weights))},
+            {"history", history_json(past.history, notes)},
+            {"sensitivity_history", sensitivity_curves(past.sensitivities)}};
+    const Run worst = add_sweeps();
+    add_sensitivity();
+
+    const Scene scene(problem, 2, worst.encounter.node);
+    data["stage"] = scene.stage();
+    data["after"] = nominal_run(scene, "After training", true);
+    data["worst"] = scene.run(*engine, worst.start, "Worst start found");
+    data["worst"]["figures"] = run_figures(worst);
+    engine->set_weights(past.first);
+    data["before"] = nominal_run(scene, "Before training", false);
+    notes.insert(notes.end(), scene.notes().begin(), scene.notes().end());
+    data["notes"] = notes;
+    return make_page("run.js", std::move(data));
+  }
+
+ private:
+  Checkpoint read_past(const Path& folder) const {
+    const Path file = folder / run_file::checkpoint;
+    Checkpoint past;
+    if (!folder.empty() && std::filesystem::exists(file))
+      past = parse_checkpoint(read_file(file, most_tensor_bytes), file.string());
+    if (past.first.values.size() != weights.values.size()) past.first = first_weights(problem);
+    return past;
+  }
+
+  Json nominal_run(const Scene& scene, const char* name, bool signals) {
+    Json run = scene.run(*engine, problem.start(), name, signals);
+    engine->evaluate(Samples::of(Starts{problem.start()}), {problem.evaluation, problem.steps}, false,
+                     [&](Evaluated&& result) {
+                       run["figures"] = run_figures(to_run(problem, problem.evaluation, std::move(result)));
+                     });
+    return run;
+  }
+
+  // Returns the worst start known at the problem's radius.
+  Run add_sweeps() {
+    const double affordable = (how.brief ? 4e6 : 6e7) / effort_of(problem);
+    const std::int64_t samples =
+        how.samples.value_or(static_cast<std::int64_t>(std::clamp(affordable / 16, 1.0, 256.0)) * 16);
+    const double radius = data["radius"] = radius_to_show(problem);
+    Run worst;
+    for (const double factor : {0.5, 1.0, 1.5, 2.0}) {
+      const SweepResult s = run_sweep(*engine, {.samples = samples, .radius = factor * radius}, options);
+      data["sweeps"].push_back({{"radius", s.radius},
+                                {"samples", s.samples},
+                                {"collision_free", s.collision_free},
+                                {"diverged", s.diverged},
+                                {"rate", s.rate},
+                                {"low", s.rate_low},
+                                {"high", s.rate_high},
+                                {"cost", s.cost_mean},
+                                {"closest", s.closest_min}});
+      if (factor != 1) continue;
+      data["histogram"] = histogram_json(s);
+      worst = s.worst.front();
+    }
+    data["searched"] =
+        !how.brief && problem.has_distances() && problem.shape != kernels::Perturbation::gaussian && affordable > 1000;
+    if (data["searched"].get<bool>()) {
+      const Run found = falsify(*engine, {.radius = radius}, options).worst.front();
+      if (found.diverged || found.closest < worst.closest) worst = found;
+    }
+    if (how.brief)
+      notes.emplace_back(
+          "This is the quick report that training leaves. For larger sweeps and a worst-case search, run: phleet "
+          "report FOLDER");
+    return worst;
+  }
+
+  void add_sensitivity() {
+    constexpr int most_steps = 5000;
+    if (std::pow(problem.closed_loop_states(), 3) * problem.steps > (how.brief ? 2e8 : 1e10) ||
+        problem.steps > most_steps) {
+      notes.emplace_back("Sensitivities are left out at this size. For them, run: phleet sensitivity");
+      return;
+    }
+    const Sensitivity norms = sensitivity(*engine, problem.start(), problem.steps);
+    data["sensitivity"] = {{"spectral", rounded(norms.spectral)}, {"frobenius", rounded(norms.frobenius)}};
+  }
+
+  const Problem& problem;
+  const Weights& weights;
+  const ReportOptions& how;
+  const Options& options;
+  std::unique_ptr<Engine> engine;
+  Json data;
+  Names notes;
+};
+
+}  // namespace
+
+std::string run_report(const Controller& controller, const Path& run_folder, const ReportOptions& how,
+                       const Options& options) {
+  return RunReport(controller, how, options).make(run_folder);
+}
+
+}  // namespace phleet::host

@@ -1,0 +1,176 @@
+#include "host/report/scene.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <numeric>
+#include <set>
+
+namespace phleet::host {
+namespace {
+
+// Together these keep a page under 5 MB.
+constexpr int most_frames = 200;
+constexpr std::size_t most_coordinates = 500;
+constexpr std::size_t most_obstacles = 500;
+constexpr std::size_t most_links = 1500;
+constexpr std::size_t most_signals = 300;
+constexpr std::size_t most_signals_a_group = 24;
+constexpr std::size_t most_name_bytes = 80;
+
+// Keeps the `most` items whose place is nearest to `center`, in their order.
+template <class Place>
+void keep_nearest(std::vector<int>& items, std::size_t most, const std::vector<double>& center, Place&& place) {
+  if (items.size() <= most) return;
+  const auto distance = [&](int item) {
+    const std::vector<double> at = place(item);
+    return std::transform_reduce(at.begin(), at.end(), center.begin(), 0.0, std::plus{},
+                                 [](double a, double b) { return (a - b) * (a - b); });
+  };
+  std::ranges::nth_element(items, items.begin() + static_cast<std::ptrdiff_t>(most), {}, distance);
+  items.resize(most);
+  std::ranges::sort(items);
+}
+
+}  // namespace
+
+Scene::Scene(const Problem& source, int horizons, int focus)
+    : problem(source),
+      rollout{source.evaluation, horizons * source.steps},
+      every((rollout.steps + most_frames - 1) / most_frames) {
+  if (every > 1) thinned.push_back(fmt::format("Runs are drawn at one step in {}.", every));
+  if (problem.bodies > 0) choose_bodies(focus);
+  choose_signals();
+}
+
+std::vector<double> Scene::position(const std::vector<double>& state, int node, int first_state) const {
+  std::vector<double> at;
+  for (const int entry : problem.nodes[node].model->position) at.push_back(state[first_state + entry]);
+  return at;
+}
+
+void Scene::choose_bodies(int focus) {
+  for (int i = 0; i < problem.node_count(); ++i) {
+    if (!problem.nodes[i].model->position.empty()) bodies.push_back(i);
+  }
+  obstacles.resize(problem.obstacles.size());
+  std::iota(obstacles.begin(), obstacles.end(), 0);
+  const auto start_of = [&](int node) { return position(problem.nodes[node].start, node, 0); };
+  focus = focus >= 0 ? focus : bodies[0];
+  keep_nearest(bodies, most_coordinates / problem.dimensions, start_of(focus), start_of);
+  keep_nearest(obstacles, most_obstacles, start_of(focus), [&](int o) { return problem.obstacles[o].center; });
+  if (std::ssize(bodies) < problem.bodies || obstacles.size() < problem.obstacles.size()) {
+    thinned.push_back(
+        fmt::format("The pictures are thinned to the {} of {} bodies, and {} of {} obstacles, that start nearest to "
+                    "node {}. The figures cover all.",
+                    bodies.size(), problem.bodies, obstacles.size(), problem.obstacles.size(), focus));
+  }
+}
+
+void Scene::choose_signals() {
+  std::map<std::string, std::size_t> counts;
+  std::size_t all = 0;
+  for (int i = 0; i < problem.node_count(); ++i) {
+    const NodeModel& model = *problem.nodes[i].model;
+    all += model.n + model.ports.rows;
+    for (int r = 0; r < model.n + model.ports.rows && chosen_signals.size() < most_signals; ++r) {
+      const bool is_input = r >= model.n;
+      const int index = is_input ? r - model.n : r;
+      const std::string group =
+          fmt::format("{}: {} {}", model.name.substr(0, most_name_bytes), is_input ? "input" : "state", index);
+      if (++counts[group] <= most_signals_a_group) chosen_signals.push_back({group, i, is_input, index});
+    }
+  }
+  if (chosen_signals.size() < all)
+    thinned.push_back(fmt::format("States and inputs are thinned to the first {} of {}.", chosen_signals.size(), all));
+}
+
+Json Scene::stage() const {
+  std::vector<double> times;
+  for (int k = 0; k < rollout.steps + every; k += every) times.push_back(std::min(k, rollout.steps) * problem.step());
+  Json stage{{"times", rounded(times)},
+             {"horizon", rounded(problem.duration)},
+             {"dimensions", problem.dimensions},
+             {"distance", problem.safe_distance},
+             {"bodies", bodies},
+             {"targets", Json::array()},
+             {"obstacles", Json::array()},
+             {"links", Json::array()}};
+  for (const int node : bodies) stage["targets"].push_back(position(problem.nodes[node].target, node, 0));
+  for (const int o : obstacles)
+    stage["obstacles"].push_back({{"center", problem.obstacles[o].center}, {"radius", problem.obstacles[o].radius}});
+  const auto shown_as = [&](int node) {
+    return std::ranges::binary_search(bodies, node) ? std::ranges::lower_bound(bodies, node) - bodies.begin() : -1;
+  };
+  for (const auto& [i, j] : problem.controller.pairs) {
+    if (shown_as(i) >= 0 && shown_as(j) >= 0 && stage["links"].size() < most_links)
+      stage["links"].push_back({shown_as(i), shown_as(j)});
+  }
+  return stage;
+}
+
+Json Scene::run(Engine& engine, const std::vector<double>& start, const std::string& name, bool signals) const {
+  std::vector<Json> paths(bodies.size());
+  std::vector<std::vector<double>> values(signals ? chosen_signals.size() : 0);
+  std::vector<double> energy;
+  std::vector<double> closest;
+  // An evaluation of no steps measures the distances in a state.
+  Starts waiting;
+  const auto measure = [&] {
+    engine.evaluate(Samples::of(waiting), {}, false,
+                    [&](Evaluated&& at) { closest.push_back(at.outcome.diverged ? NAN : at.outcome.closest); });
+    waiting.clear();
+  };
+  engine.trace(start, rollout, every, [&](Snapshot&& snapshot) {
+    for (std::size_t b = 0; b < bodies.size(); ++b) {
+      Json& at = paths[b].emplace_back();
+      for (const double x : position(snapshot.state, bodies[b], problem.nodes[bodies[b]].first_state))
+        at.push_back(rounded(x));
+    }
+    for (std::size_t s = 0; s < values.size(); ++s) {
+      const Signal& signal = chosen_signals[s];
+      values[s].push_back(signal.is_input ? snapshot.input[signal.node * problem.m + signal.index]
+                                          : snapshot.state[problem.nodes[signal.node].first_state + signal.index]);
+    }
+    energy.push_back(snapshot.energy);
+    if (problem.has_distances()) waiting.push_back(std::move(snapshot.state));
+    if (waiting.size() == 32) measure();
+  });
+  measure();
+
+  Json result{{"name", name},
+              {"paths", paths},
+              {"closest", rounded(closest)},
+              {"energy", rounded(energy)},
+              {"signals", Json::array()}};
+  for (std::size_t s = 0; s < values.size(); ++s) {
+    const Signal& signal = chosen_signals[s];
+    result["signals"].push_back(
+        {{"group", signal.group}, {"input", signal.is_input}, {"node", signal.node}, {"values", rounded(values[s])}});
+  }
+  return result;
+}
+
+Json sensitivity_curves(const Log& log) {
+  constexpr std::size_t most_epochs = 12;
+  const std::vector<double> epoch = log.column("epoch");
+  const std::vector<double> end = log.column("end");
+  const std::set<double> distinct(epoch.begin(), epoch.end());
+  const std::vector<double> epochs(distinct.begin(), distinct.end());
+  std::set<double> shown;
+  for (std::size_t i = 0; i < most_epochs && !epochs.empty(); ++i)
+    shown.insert(epochs[i * (epochs.size() - 1) / (most_epochs - 1)]);
+
+  Json curves = Json::array();
+  const Names kept{"step", "spectral", "frobenius"};
+  const std::array columns{log.column(kept[0]), log.column(kept[1]), log.column(kept[2])};
+  for (std::size_t r = 0; r < log.rows(); ++r) {
+    const auto step = static_cast<int>(columns[0][r]);
+    if (!shown.contains(epoch[r]) || step % (1 + static_cast<int>(end[r]) / most_frames) != 0) continue;
+    if (step == 0 || curves.empty()) curves.push_back({{"epoch", epoch[r]}, {"end", end[r]}});
+    for (std::size_t c = 0; c < kept.size(); ++c) curves.back()[kept[c]].push_back(rounded(columns[c][r]));
+  }
+  return curves;
+}
+
+}  // namespace phleet::host
