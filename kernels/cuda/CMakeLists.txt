@@ -1,2 +1,20 @@
-add_library(phleet_cuda STATIC absent.cpp)
-target_link_libraries(phleet_cuda PUBLIC phleet_kernels)
+# The emulator in tests/ builds these same sources.
+set(sources backend.cpp errors.cpp plan.cpp products.cpp fleet_kernels.cu general_kernels.cu statistics.cu)
+list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
+set_property(GLOBAL PROPERTY PHLEET_CUDA_SOURCES ${sources})
+
+# nvcc's code cannot be instrumented, so a sanitized build has CUDA through the emulator only.
+if(NOT PHLEET_HAS_CUDA OR PHLEET_SANITIZE)
+  add_library(phleet_cuda STATIC absent.cpp)
+  target_link_libraries(phleet_cuda PUBLIC phleet_kernels)
+  return()
+endif()
+
+add_library(phleet_cuda STATIC ${sources})
+target_include_directories(phleet_cuda PRIVATE nvcc)
+target_link_libraries(phleet_cuda PUBLIC phleet_kernels PRIVATE CUDA::cudart_static ${CMAKE_DL_LIBS})
+set(flags -lineinfo -ftz=true --expt-relaxed-constexpr --threads=2 -Xcompiler=-Wall,-Wextra)
+if(PHLEET_WARNINGS_AS_ERRORS)
+  list(APPEND flags -Werror=all-warnings)
+endif()
+target_compile_options(phleet_cuda PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${flags}>")

@@ -1,0 +1,115 @@
+#include "kernels/cuda/statistics.hpp"
+
+#include <thrust/execution_policy.h>
+#include <thrust/reduce.h>
+#include <thrust/sort.h>
+#include <thrust/system_error.h>
+#include <thrust/tabulate.h>
+#include <thrust/transform.h>
+#include <thrust/transform_reduce.h>
+
+#include <algorithm>
+#include <cuda_platform.cuh>
+#include <phleet/errors.hpp>
+
+#include "kernels/cuda/launch.hpp"
+
+namespace phleet::kernels::cuda {
+namespace {
+
+template <class Real>
+struct ReadOutcome {
+  const Real* outputs;
+  std::int64_t rows;
+  std::int64_t first;
+  Real safe_distance;
+  PHLEET_DEVICE Outcome operator()(std::int64_t s) const {
+    return read_outcome(column_of(outputs, rows, warp_size, s), first + s, safe_distance);
+  }
+};
+
+template <class Sum>
+struct SumOf {
+  PHLEET_DEVICE Sum operator()(const Outcome& o) const { return Sum::of(o); }
+};
+template <class T>
+struct Add {
+  PHLEET_DEVICE T operator()(const T& a, const T& b) const { return a + b; }
+};
+struct SameKey {
+  PHLEET_DEVICE bool operator()(std::int64_t a, std::int64_t b) const { return a == b; }
+};
+struct One {
+  PHLEET_DEVICE std::int64_t operator()(const Outcome&) const { return 1; }
+};
+struct ClosestBin {
+  PHLEET_DEVICE std::int64_t operator()(const Outcome& o) const { return histogram_bin(o.closest); }
+};
+struct CostBin {
+  PHLEET_DEVICE std::int64_t operator()(const Outcome& o) const { return histogram_bin(o.cost); }
+};
+struct PairKey {
+  PHLEET_DEVICE std::int64_t operator()(const Outcome& o) const { return pair_key(o); }
+};
+
+}  // namespace
+
+char* TemporaryPool::allocate(std::ptrdiff_t bytes) {
+  auto block = std::find_if(blocks.begin(), blocks.end(), [](const Block& b) { return b.lent == nullptr; });
+  if (block == blocks.end()) block = blocks.emplace(blocks.end());
+  return block->lent = block->buffer.reserve<char>(std::max<std::ptrdiff_t>(bytes, 1));
+}
+
+void TemporaryPool::deallocate(const char* address, std::size_t) {
+  for (Block& block : blocks) {
+    if (block.lent == address) block.lent = nullptr;
+  }
+}
+
+template <class KeyOf, class ValueOf, class Value>
+void Statistics::group(const Outcome* first, std::int64_t count, KeyOf key_of, ValueOf value_of,
+                       std::map<std::int64_t, Value>& sums, const Stream& stream) {
+  if (count == 0) return;
+  const auto policy = [&] { return on_stream(thrust::device(pool), stream.get()); };
+  // The second half of each takes the groups.
+  auto* keys = key_buffer.reserve<std::int64_t>(2 * count);
+  auto* values = value_buffer.reserve<Value>(2 * count);
+  thrust::transform(policy(), first, first + count, keys, key_of);
+  thrust::transform(policy(), first, first + count, values, value_of);
+  thrust::stable_sort_by_key(policy(), keys, keys + count, values);
+  const std::size_t groups =
+      thrust::reduce_by_key(policy(), keys, keys + count, values, keys + count, values + count, SameKey{}, Add<Value>{})
+          .first -
+      (keys + count);
+  const auto group_keys = stream.fetch(keys + count, groups, key_staging);
+  const auto group_sums = stream.fetch(values + count, groups, value_staging);
+  for (std::size_t g = 0; g < groups; ++g) sums.emplace(group_keys[g], group_sums[g]);
+}
+
+template <class Real>
+Summary Statistics::summarise(const Real* outputs, std::int64_t rows, const Batch& batch, Real safe_distance,
+                              const Stream& stream) try {
+  const auto policy = [&] { return on_stream(thrust::device(pool), stream.get()); };
+  auto* outcomes = outcome_buffer.reserve<Outcome>(batch.count);
+  Outcome* const end = outcomes + batch.count;
+  Summary summary;
+  thrust::tabulate(policy(), outcomes, end, ReadOutcome<Real>{outputs, rows, batch.first, safe_distance});
+  summary.totals = thrust::transform_reduce(policy(), outcomes, end, SumOf<Totals>{}, Totals{}, Add<Totals>{});
+
+  // This puts the diverged samples first and the collided ones next.
+  thrust::sort(policy(), outcomes, end, IsWorse{});
+  const auto worst = stream.fetch(outcomes, std::min<std::size_t>(batch.count, Summary::worst_count), value_staging);
+  summary.worst.assign(worst.begin(), worst.end());
+  const Outcome* finite = outcomes + summary.totals.diverged;
+  group(finite, end - finite, ClosestBin{}, One{}, summary.closest, stream);
+  group(finite, end - finite, CostBin{}, One{}, summary.cost, stream);
+  group(finite, summary.totals.collided, PairKey{}, SumOf<Collisions>{}, summary.pairs, stream);
+  return summary;
+} catch (const thrust::system_error& error) {
+  throw RunError("while summing up a sweep: " + explain(static_cast<cudaError_t>(error.code().value())));
+}
+
+template Summary Statistics::summarise(const float*, std::int64_t, const Batch&, float, const Stream&);
+template Summary Statistics::summarise(const double*, std::int64_t, const Batch&, double, const Stream&);
+
+}  // namespace phleet::kernels::cuda

@@ -1,0 +1,49 @@
+// Sweep statistics on the device, so that only summaries cross the bus.
+#pragma once
+
+#include <list>
+
+#include "kernels/cuda/memory.hpp"
+#include "kernels/summary.hpp"
+
+namespace phleet::kernels::cuda {
+
+// Thrust's temporary storage, kept from call to call.
+class TemporaryPool {
+ public:
+  using value_type = char;
+  char* allocate(std::ptrdiff_t bytes);
+  void deallocate(const char* address, std::size_t bytes);
+
+ private:
+  struct Block {
+    DeviceBuffer buffer;
+    char* lent = nullptr;
+  };
+  std::list<Block> blocks;
+};
+
+class Statistics {
+ public:
+  // An upper bound on the device memory that one sample takes here, sorting included.
+  static constexpr std::size_t bytes_per_sample = 384;
+
+  // `outputs` are the tiles that Task::evaluate wrote for the batch.
+  template <class Real>
+  Summary summarise(const Real* outputs, std::int64_t rows, const Batch& batch, Real safe_distance,
+                    const Stream& stream);
+
+ private:
+  template <class KeyOf, class ValueOf, class Value>
+  void group(const Outcome* first, std::int64_t count, KeyOf key_of, ValueOf value_of,
+             std::map<std::int64_t, Value>& sums, const Stream& stream);
+
+  TemporaryPool pool;
+  DeviceBuffer outcome_buffer;
+  DeviceBuffer key_buffer;
+  DeviceBuffer value_buffer;
+  PinnedBuffer key_staging;
+  PinnedBuffer value_staging;
+};
+
+}  // namespace phleet::kernels::cuda

@@ -1,0 +1,15 @@
+# The real CUDA back end, compiled as C++ against the emulator. It is never installed.
+find_package(Boost REQUIRED CONFIG COMPONENTS context)
+get_property(sources GLOBAL PROPERTY PHLEET_CUDA_SOURCES)
+set_source_files_properties(${sources} PROPERTIES LANGUAGE CXX)
+
+add_library(phleet_emulated_cuda OBJECT ${sources} memory.cpp runtime.cpp scheduler.cpp)
+target_include_directories(phleet_emulated_cuda PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+list(GET CUDAToolkit_INCLUDE_DIRS 0 toolkit)
+target_include_directories(phleet_emulated_cuda SYSTEM PUBLIC ${toolkit} ${toolkit}/cccl)
+target_compile_definitions(phleet_emulated_cuda PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)
+target_link_libraries(phleet_emulated_cuda PUBLIC phleet_kernels Boost::context ${CMAKE_DL_LIBS})
+target_link_options(phleet_emulated_cuda INTERFACE LINKER:--export-dynamic-symbol=cublas*)
+
+add_executable(phleet-emulated)
+target_link_libraries(phleet-emulated PRIVATE phleet_commands phleet_host phleet_emulated_cuda)

@@ -1,0 +1,232 @@
+// The part of the CUDA runtime and of cuBLAS that the back end calls, against their real headers.
+#include <cublas_v2.h>
+
+#include <algorithm>
+#include <cstring>
+#include <map>
+#include <utility>
+
+#include "tests/emulator/memory.hpp"
+#include "tests/emulator/scheduler.hpp"
+
+namespace phleet::emulator {
+namespace {
+
+constexpr unsigned most_threads = 1024;
+constexpr unsigned most_blocks = 0x7FFFFFFF;
+constexpr std::size_t shared_bytes_without_asking = std::size_t{48} << 10U;
+
+struct Runtime {
+  std::vector<std::function<void()>> queue;
+  std::map<const void*, std::size_t> granted_shared_bytes;
+  cudaError_t last_error = cudaSuccess;
+  cudaError_t kernel_error = cudaSuccess;  // it stays, as on a GPU
+  std::string cause;
+} runtime;
+
+cudaError_t fail(cudaError_t error, std::string cause) {
+  runtime.cause = "emulator: " + std::move(cause);
+  return runtime.last_error = error;
+}
+
+cudaError_t flush() {
+  if (runtime.queue.empty()) return runtime.kernel_error;
+  open_device_memory();
+  for (const auto& task : std::exchange(runtime.queue, {})) {
+    if (runtime.kernel_error == cudaSuccess) task();
+  }
+  close_device_memory();
+  return runtime.kernel_error;
+}
+
+void run_in_both_orders(LaunchShape shape, const std::function<void()>& thread) {
+  const MemoryImage before = save_device_memory();
+  std::string fault = run_grid(shape, thread, false);
+  if (fault.empty()) {
+    const MemoryImage forward = save_device_memory();
+    restore_device_memory(before);
+    fault = run_grid(shape, thread, true);
+    if (fault.empty() && save_device_memory() != forward)
+      fault = "a race: the result depends on the order of the threads";
+  }
+  if (!fault.empty()) runtime.kernel_error = fail(cudaErrorLaunchFailure, fault);
+}
+
+cudaError_t allocate_into(void** address, std::size_t bytes, bool on_device) {
+  ++counters().allocations;
+  const bool fits = !on_device || device_bytes_in_use() + gpu().hidden_use + bytes <= gpu().memory;
+  *address = fits ? allocate(bytes, on_device) : nullptr;
+  return *address != nullptr ? cudaSuccess : fail(cudaErrorMemoryAllocation, "out of memory");
+}
+
+cudaError_t free_memory(void* address, bool on_device) {
+  flush();
+  return release(address, on_device) ? cudaSuccess : fail(cudaErrorInvalidValue, "freeing what was not allocated");
+}
+
+}  // namespace
+
+Gpu& gpu() {
+  static Gpu only;
+  return only;
+}
+
+Counters& counters() {
+  static Counters only;
+  return only;
+}
+
+void reset() {
+  gpu() = {};
+  counters() = {};
+  runtime = {};
+}
+
+void launch(const void* kernel, LaunchShape shape, std::function<void()> thread) {
+  const auto granted = runtime.granted_shared_bytes.find(kernel);
+  if (shape.threads < 1 || shape.threads > most_threads) {
+    fail(cudaErrorInvalidConfiguration, "a block must have from 1 to 1024 threads");
+  } else if (shape.blocks < 1 || shape.blocks > most_blocks) {
+    fail(cudaErrorInvalidConfiguration, "a grid must have from 1 to 2^31 - 1 blocks");
+  } else if (shape.shared_bytes >
+             (granted != runtime.granted_shared_bytes.end() ? granted->second : shared_bytes_without_asking)) {
+    fail(cudaErrorInvalidValue, "more shared memory than the kernel was granted");
+  } else {
+    ++counters().launches;
+    counters().largest_shared_bytes = std::max(counters().largest_shared_bytes, shape.shared_bytes);
+    runtime.queue.emplace_back([shape, body = std::move(thread)] { run_in_both_orders(shape, body); });
+  }
+}
+
+DeviceScope::DeviceScope() {
+  flush();
+  open_device_memory();
+}
+
+DeviceScope::~DeviceScope() { close_device_memory(); }
+
+}  // namespace phleet::emulator
+
+using namespace phleet::emulator;
+
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name,readability-identifier-naming)
+cudaError_t cudaGetLastError() { return std::exchange(runtime.last_error, runtime.kernel_error); }
+const char* cudaGetErrorString(cudaError_t) { return runtime.cause.c_str(); }
+
+cudaError_t cudaDriverGetVersion(int* version) {
+  *version = gpu().driver_version;
+  return cudaSuccess;
+}
+
+cudaError_t cudaGetDeviceCount(int* count) {
+  if (gpu().driver_version / 1000 < CUDART_VERSION / 1000) return cudaErrorInsufficientDriver;
+  *count = gpu().count;
+  return *count > 0 ? cudaSuccess : cudaErrorNoDevice;
+}
+
+cudaError_t cudaSetDevice(int device) {
+  counters().device = device;
+  return device >= 0 && device < gpu().count ? cudaSuccess : fail(cudaErrorInvalidDevice, "no such device");
+}
+
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int) {
+  *properties = {};
+  std::strcpy(properties->name, "emulated");
+  properties->multiProcessorCount = gpu().multiprocessors;
+  properties->sharedMemPerBlockOptin = gpu().shared_bytes;
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
+  *total = gpu().memory;
+  *free = gpu().memory - device_bytes_in_use();
+  return cudaSuccess;
+}
+
+cudaError_t cudaFuncGetAttributes(cudaFuncAttributes*, const void*) {
+  return gpu().has_kernel_image ? cudaSuccess : cudaErrorNoKernelImageForDevice;
+}
+
+cudaError_t cudaFuncSetAttribute(const void* kernel, cudaFuncAttribute attribute, int bytes) {
+  if (attribute != cudaFuncAttributeMaxDynamicSharedMemorySize ||
+      static_cast<std::size_t>(bytes) > gpu().shared_bytes) {
+    return fail(cudaErrorInvalidValue, "more shared memory than the GPU has");
+  }
+  runtime.granted_shared_bytes[kernel] = bytes;
+  return cudaSuccess;
+}
+
+cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessor(int* blocks, const void*, int, std::size_t shared_bytes) {
+  *blocks = shared_bytes <= gpu().shared_bytes ? 1 : 0;
+  return cudaSuccess;
+}
+
+cudaError_t cudaMalloc(void** address, std::size_t bytes) { return allocate_into(address, bytes, true); }
+cudaError_t cudaMallocHost(void** address, std::size_t bytes) { return allocate_into(address, bytes, false); }
+cudaError_t cudaFree(void* address) { return free_memory(address, true); }
+cudaError_t cudaFreeHost(void* address) { return free_memory(address, false); }
+
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned) {
+  *stream = reinterpret_cast<cudaStream_t>(&runtime);
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamSynchronize(cudaStream_t) { return flush(); }
+
+cudaError_t cudaStreamDestroy(cudaStream_t) {
+  flush();
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind, cudaStream_t) {
+  const bool uploads = kind == cudaMemcpyHostToDevice;
+  if (!is_allocated(to, bytes, uploads) || !is_allocated(from, bytes, !uploads)) {
+    return fail(cudaErrorInvalidValue, "a copy must be between pinned and device memory, and within both");
+  }
+  counters().downloaded_bytes += uploads ? 0 : bytes;
+  runtime.queue.emplace_back([=] { std::memcpy(to, from, bytes); });
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemsetAsync(void* address, int value, std::size_t bytes, cudaStream_t) {
+  if (!is_allocated(address, bytes, true)) return fail(cudaErrorInvalidValue, "a memset must be within device memory");
+  runtime.queue.emplace_back([=] { std::memset(address, value, bytes); });
+  return cudaSuccess;
+}
+
+// The back end finds these with dlsym.
+#define PHLEET_EXPORTED __attribute__((visibility("default"), used))
+
+PHLEET_EXPORTED cublasStatus_t cublasCreate_v2(cublasHandle_t* handle) {
+  *handle = reinterpret_cast<cublasHandle_t>(&runtime);
+  return CUBLAS_STATUS_SUCCESS;
+}
+
+PHLEET_EXPORTED cublasStatus_t cublasDestroy_v2(cublasHandle_t) { return CUBLAS_STATUS_SUCCESS; }
+PHLEET_EXPORTED cublasStatus_t cublasSetStream_v2(cublasHandle_t, cudaStream_t) { return CUBLAS_STATUS_SUCCESS; }
+
+// C = α op(A) op(B) + β C, all column-major, with op(A) m×k and op(B) k×n.
+PHLEET_EXPORTED cublasStatus_t cublasDgemm_v2(cublasHandle_t, cublasOperation_t op_a, cublasOperation_t op_b, int m,
+                                              int n, int k, const double* alpha, const double* a, int lda,
+                                              const double* b, int ldb, const double* beta, double* c, int ldc) {
+  const auto holds = [](const double* matrix, int leading, int columns) {
+    return is_allocated(matrix, sizeof(double) * leading * columns, true);
+  };
+  if (!holds(a, lda, op_a == CUBLAS_OP_N ? k : m) || !holds(b, ldb, op_b == CUBLAS_OP_N ? n : k) || !holds(c, ldc, n) ||
+      c == a || c == b) {
+    return CUBLAS_STATUS_INVALID_VALUE;
+  }
+  runtime.queue.emplace_back([=, scale = *alpha, keep = *beta] {
+    for (int j = 0; j < n; ++j) {
+      for (int i = 0; i < m; ++i) {
+        double sum = 0;
+        for (int l = 0; l < k; ++l)
+          sum +=
+              a[op_a == CUBLAS_OP_N ? i + l * lda : l + i * lda] * b[op_b == CUBLAS_OP_N ? l + j * ldb : j + l * ldb];
+        c[i + j * ldc] = scale * sum + (keep == 0 ? 0 : keep * c[i + j * ldc]);
+      }
+    }
+  });
+  return CUBLAS_STATUS_SUCCESS;
+}
+// NOLINTEND(readability-inconsistent-declaration-parameter-name,readability-identifier-naming)
