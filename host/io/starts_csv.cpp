@@ -115,19 +115,20 @@ class StartsReader {
     throw InputError(fmt::format("{}:{}: {}", origin, line.number, what));
   }
 
+  // Commas separate unless something else does, in which case they are decimal marks.
   void choose_separator(std::string_view row) {
-    for (const char candidate : {';', '|', '\t'}) {
-      if (trimmed(row).find(candidate) != npos && (candidate != '\t' || row.find(",\t") == npos)) {
-        separator = candidate;
-        return;
-      }
+    const auto numbers_by = [&](char candidate) { return count_numbers(split(row, candidate)); };
+    for (const char sure : {';', '|'}) {
+      if (row.find(sure) == npos) continue;
+      separator = sure;
+      return;
     }
-    // Commas are decimal marks only if that reads more fields as numbers, or there is just one.
-    const Fields by_comma = split(row, ',');
     const Fields by_blank = split(row, ' ');
-    const bool blanks_fit =
-        count_numbers(by_blank) == std::ssize(by_blank) && by_blank.size() > 1 && row.find(", ") == npos;
-    separator = blanks_fit || (by_comma.size() == 1 && by_blank.size() > 1) ? ' ' : ',';
+    const bool has_blanks = by_blank.size() > 1 && std::ranges::none_of(by_blank, [](std::string_view field) {
+                              return field.starts_with(',') || field.ends_with(',');
+                            });
+    if (!has_blanks || (count_numbers(by_blank) < std::ssize(by_blank) && numbers_by(',') > numbers_by(' '))) return;
+    separator = numbers_by('\t') >= numbers_by(' ') ? '\t' : ' ';
   }
 
   void skip_headings() {

@@ -1,0 +1,39 @@
+if(PHLEET_FUZZERS)
+  add_subdirectory(fuzz)
+  return()
+endif()
+
+find_package(GTest REQUIRED)
+include(GoogleTest)
+
+# Linked twice: with the real CUDA back end, whose tests skip without a GPU, and with the emulated one.
+add_library(phleet_test_cases OBJECT
+  support/fixtures.cpp support/oracle.cpp support/random_problems.cpp
+  kernels/adjoint_test.cpp kernels/model_test.cpp kernels/paths_test.cpp kernels/starts_test.cpp
+  host/analysis_test.cpp host/files_test.cpp host/problem_test.cpp host/training_test.cpp)
+target_link_libraries(phleet_test_cases PUBLIC phleet_host GTest::gmock_main)
+if(NOT PHLEET_SANITIZE)
+  target_compile_options(phleet_test_cases PRIVATE -O1)
+endif()
+
+add_executable(phleet-tests)
+target_link_libraries(phleet-tests PRIVATE phleet_test_cases phleet_host phleet_cuda)
+gtest_discover_tests(phleet-tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
+
+if(PHLEET_HAS_CUDA)
+  add_subdirectory(emulator)
+  add_executable(phleet-emulated-tests cuda/backend_test.cpp cuda/emulator_test.cpp)
+  target_link_libraries(phleet-emulated-tests PRIVATE phleet_test_cases phleet_host phleet_emulated_cuda)
+  gtest_discover_tests(phleet-emulated-tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60
+    TEST_PREFIX emulated/ TEST_FILTER "*/cuda:Emulator.*:CudaBackend.*")
+endif()
+
+# The program from outside. These cap its memory, which a sanitized one cannot bear.
+if(NOT PHLEET_SANITIZE)
+  file(GLOB modules CONFIGURE_DEPENDS cli/test_*.py)
+  foreach(module IN LISTS modules)
+    cmake_path(GET module STEM name)
+    add_test(NAME cli/${name} COMMAND ${PROJECT_SOURCE_DIR}/scripts/python -m pytest -q -p no:cacheprovider ${module})
+    set_tests_properties(cli/${name} PROPERTIES ENVIRONMENT PHLEET_BUILD=${PROJECT_BINARY_DIR} PROCESSORS 2)
+  endforeach()
+endif()

@@ -1,0 +1,58 @@
+"""Runs the built program as a user would."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("PHLEET_BUILD", ROOT / "build/release"))
+PROGRAM = BUILD / "phleet"
+CONFIGS = ROOT / "configs"
+ROBOTS = CONFIGS / "robots12.toml"
+HOSTILE_NAME = '</script>"*/'
+
+
+def sets(*assignments):
+    return [word for assignment in assignments for word in ("--set", assignment)]
+
+
+def command(*words):
+    return [str(word) for word in (PROGRAM, *words)]
+
+
+def run(*words, code=0, prefix=(), timeout=300, **options):
+    done = subprocess.run([*prefix, *command(*words)], capture_output=True, text=True, timeout=timeout, **options)
+    assert done.returncode == code, done.stderr
+    return done
+
+
+def result(*words, **options):
+    return json.loads(run(*words, "--json", **options).stdout)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture(autouse=True)
+def in_a_fresh_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory):
+    """The 12 robots after a short training, which leaves some collisions."""
+    folder = tmp_path_factory.mktemp("trained") / "run"
+    run("train", ROBOTS, "--out", folder, *sets("training.epochs=400", "training.sensitivity_every=200"))
+    return folder
+
+
+@pytest.fixture
+def hostile_problem():
+    name = json.dumps(HOSTILE_NAME)
+    path = Path("hostile.toml")
+    path.write_text(ROBOTS.read_text().replace("models.robot", f"models.{name}").replace('"robot"', name))
+    return path

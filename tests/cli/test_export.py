@@ -1,0 +1,78 @@
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import CONFIGS, HOSTILE_NAME, ROBOTS, result, run, sets
+
+STRICT = ["cc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "-O1"]
+DOPRI5 = [
+    [1 / 5],
+    [3 / 40, 9 / 40],
+    [44 / 45, -56 / 15, 32 / 9],
+    [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
+    [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+    [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+]
+DEEP = "controller.layers=[{width=6,activation='tanh'},{hamiltonian_step=0.5},{width=5,activation='softplus'},{width=3}]"
+
+
+def output(*words, text=""):
+    return subprocess.run(words, input=text, stdout=subprocess.PIPE, text=True, check=True).stdout
+
+
+def build(main):
+    sources = [path for path in Path("c").rglob("*.c") if path.name != "main.c"]
+    output(*STRICT, "-Ic/example", *sources, main, "-lm", "-o", "program")
+    return "./program"
+
+
+def assert_matches_simulate(source):
+    run("export", source, "--out", "c")
+    tableau = " ".join(str(number) for row in [[2, 6], *DOPRI5] for number in row)
+    got = np.array(output(build(Path(__file__).with_name("integrate.c")), text=tableau).split(), float)
+    want = np.array(result("simulate", source, "--precision", "f64")["runs"][0]["final_state"])
+    assert np.linalg.norm(got - want) < 1e-4 * np.linalg.norm(want)
+
+
+def test_a_time_varying_controller(trained):
+    assert_matches_simulate(trained)
+
+
+@pytest.mark.parametrize(
+    ("problem", "changes"),
+    [
+        ("robots12", ["controller.energy_hops=1", "communication.state_radius=3", "controller.slices=7", "controller.anchor=0.1", DEEP]),
+        ("microgrid", ["controller.energy_hops=1", "communication.state_radius=3", "horizon.duration=3"]),
+        ("paper/mlp", []),
+        ("swing", ["controller={kind='mlp',layers=[{hamiltonian_step=0.3},{width=3}]}"]),
+        ("corridor", ["controller.kind=none"]),
+    ],
+)
+def test_other_controllers(problem, changes):
+    run("train", CONFIGS / f"{problem}.toml", "--out", "run", "--no-report", *sets("training.epochs=20", *changes))
+    assert_matches_simulate("run")
+
+
+def test_an_agent_needs_only_its_own_weights_and_libm():
+    run("export", ROBOTS, "--out", "c")
+    output(*STRICT, "-r", "-nostdlib", "-fno-stack-protector", "c/phleet_agent.c", "c/agents/agent_3.c", "-o", "agent.o")
+    assert set(output("nm", "-uj", "agent.o").split()) <= {"tanhf", "log1pf", "expf", "floor", "memset", "memcpy", "_GLOBAL_OFFSET_TABLE_"}
+    assert Path("agent.o").stat().st_size < 2 * 4 * 100 * (16 + 4 + 4)
+    assert "| 3 | robot | 2, 4 |" in Path("c/README.md").read_text()
+    assert "--force" in run("export", ROBOTS, "--out", "c", code=2).stderr
+
+
+def test_the_example_nears_the_evaluated_cost_as_its_rate_rises(trained):
+    run("export", trained, "--out", "c")
+    program = build("c/example/main.c")
+    want = result("simulate", trained)["runs"][0]["cost"]
+    slow, fast = (abs(float(output(program, rate).split()[3]) / want - 1) for rate in ("100", "4000"))
+    assert fast < 1e-3
+    assert fast < slow / 5
+
+
+def test_a_hostile_name_stays_text(hostile_problem):
+    assert_matches_simulate(hostile_problem)
+    assert HOSTILE_NAME.encode() in Path("program").read_bytes()
+    assert "</script>" not in Path("c/README.md").read_text()

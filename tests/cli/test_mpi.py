@@ -1,0 +1,56 @@
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import BUILD, CONFIGS, ROBOTS, command, result, run, sets
+from safetensors.numpy import load_file
+
+pytestmark = pytest.mark.skipif(not (BUILD / "phleet-mpi.so").exists() or not shutil.which("mpirun"), reason="no MPI")
+# Shared memory between the ranks, and nothing but the loopback interface for their launcher.
+MPIRUN = "mpirun --allow-run-as-root --oversubscribe --mca btl self,vader --mca oob_tcp_if_include lo".split()
+THREE = {"prefix": [*MPIRUN, "-n", "3"]}
+
+
+@pytest.mark.parametrize("samples", [2, 1001])
+def test_a_sweep_equals_that_of_one_process(trained, samples):
+    words = ["sweep", trained, "--samples", samples, "--radius", "0.5,0.9"]
+    for alone, shared in zip(result(*words)["sweeps"], result(*words, **THREE)["sweeps"], strict=True):
+        assert shared["cost"].pop("mean") == pytest.approx(alone["cost"].pop("mean"), rel=1e-12)
+        for sweep in (alone, shared):
+            del sweep["seconds"]
+            for pair in sweep["collisions"]:
+                del pair["time"]["mean"]
+        assert shared == alone
+
+
+def test_rank_0_writes_the_files_of_one_process(trained):
+    for name, how in [("alone", {}), ("shared", THREE)]:
+        files = [word for kind in ("starts", "worst", "samples") for word in (f"--save-{kind}", f"{name}-{kind}")]
+        run("sweep", trained, "--samples", 500, *files, **how)
+    assert len(os.listdir()) == 6
+    for kind in ("starts", "worst", "samples"):
+        assert Path(f"shared-{kind}").read_text() == Path(f"alone-{kind}").read_text()
+
+
+@pytest.mark.parametrize("batch", [2, 50])
+def test_training_equals_that_of_one_process_to_rounding(batch):
+    changes = sets("training.epochs=5", f"training.batch={batch}", "training.hard_examples.share=0.5")
+    words = ["train", ROBOTS, "--precision", "f64", "--no-report", *changes]
+    assert result(*words, "--out", "shared", **THREE)["loss"] == pytest.approx(result(*words, "--out", "alone")["loss"])
+    alone, shared = (load_file(f"{name}/controller.safetensors") for name in ("alone", "shared"))
+    for name, tensor in alone.items():
+        np.testing.assert_allclose(shared[name], tensor, atol=1e-8)
+    assert result("train", "shared", "--resume", "--precision", "f64", **THREE)["epochs"] == 5
+
+
+def test_other_commands_run_once():
+    assert result("gradient", ROBOTS, **THREE) == result("gradient", ROBOTS)
+
+
+def test_a_rank_that_fails_ends_the_job_with_a_message():
+    healthy = [*MPIRUN, "-n", "2", *command("sweep", ROBOTS, "--samples", "1e9"), ":", "-n", "1"]
+    assert "rank 2: missing.toml" in run("sweep", "missing.toml", prefix=healthy, code=2, timeout=60).stderr
+    diverging = ["train", CONFIGS / "swing.toml", "--out", "run", *sets("training.learning_rate=30")]
+    assert "diverged in epoch 1" in run(*diverging, code=3, timeout=60, **THREE).stderr

@@ -1,0 +1,98 @@
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from conftest import CONFIGS, HOSTILE_NAME, result, run, sets
+from playwright.sync_api import expect, sync_playwright
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+
+
+@pytest.fixture
+def show(browser):
+    """Opens a page at a phone's width. The test fails if it logs an error, or asks for anything."""
+    page = browser.new_page(viewport={"width": 375, "height": 800})
+    faults = []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("request", lambda request: request.is_navigation_request() or faults.append(request.url))
+
+    def opened(path):
+        assert Path(path).stat().st_size < 5e6
+        page.goto(Path(path).resolve().as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        assert "NaN" not in page.inner_html("main")
+        return page
+
+    yield opened
+    page.close()
+    assert faults == []
+
+
+def test_the_controls_work(trained, show):
+    run("report", trained, "--out", "report.html", "--samples", 200)
+    page = show("report.html")
+    assert f"{result('simulate', trained)['runs'][0]['cost']:,.0f}" in page.inner_text(".cards")
+    for title in ["Worst start found", "Inputs", "Total energy", "Loss", "Rate against radius", "Sensitivity of step 50"]:
+        assert title in "".join(page.locator("figcaption").all_inner_texts())
+
+    body = page.locator(".body").first
+    at_start = body.get_attribute("transform")
+    page.get_by_label("Time").fill("100")
+    expect(page.locator("output")).to_have_text("t = 5")
+    assert body.get_attribute("transform") != at_start
+    page.get_by_role("button", name="Play").click()
+    expect(page.locator("output")).not_to_have_text("t = 5")
+    page.get_by_role("button", name="Pause").click()
+    paused = page.inner_text("output")
+    page.wait_for_timeout(200)
+    assert page.inner_text("output") == paused
+
+    page.get_by_label("States", exact=True).select_option("robot: state 2")
+    with page.expect_download() as download:
+        page.get_by_label('Save "States" as SVG').click()
+    assert "robot: state 2" in "".join(ElementTree.parse(download.value.path()).getroot().itertext())
+
+
+@pytest.mark.parametrize("problem", ["microgrid", "swarm", "corridor", "paper/mlp"])
+def test_train_leaves_a_report_for_any_plant(problem, show):
+    run("train", CONFIGS / f"{problem}.toml", "--out", "run", *sets("training.epochs=5"))
+    page = show("run/report.html")
+    assert ("not guaranteed" in page.inner_text(".cards")) == (problem == "paper/mlp")
+    assert (page.locator(".body").count() == 0) == (problem == "microgrid")
+    if problem == "swarm":
+        page.get_by_label("View").select_option("y and z")
+        assert page.locator("svg text", has_text="z").count() >= 3
+
+
+def test_a_diverging_run_is_shown_as_such(show):
+    run("report", CONFIGS / "corridor.toml", "--samples", 16, *sets("models.robot.stiffness=1e6"))
+    assert "diverged" in show("report.html").locator(".card b").first.inner_text()
+
+
+def test_a_large_fleet_is_thinned_and_says_so(show):
+    run("init", "fleet", "--robots", 1000)
+    run("report", "fleet.toml", "--samples", 16, *sets("evaluation={integrator='midpoint',substeps=1}"))
+    assert "thinned to the 250 of 1000 bodies" in show("report.html").inner_text("main")
+
+
+def test_a_hostile_name_stays_text(hostile_problem, show):
+    run("report", hostile_problem, "--samples", 16, *sets("perturbation.shape=gaussian"))
+    assert show("report.html").locator("option").first.inner_text() == f"{HOSTILE_NAME}: state 0"
+
+
+def test_reproduce_sets_its_figures_beside_the_papers(show):
+    results = result("reproduce", "--out", "paper", "--seeds", 1, "--samples", 64)
+    main = results["controllers"][0]
+    assert [entry["parameters"] for entry in results["controllers"][:3]] == [24480, 1680, 1752]
+    assert main["costs"] == results["early_stops"][-1]["costs"]
+    assert main["costs"][0]["median"] == result("simulate", "paper/time-varying-with-avoidance-seed0")["runs"][0]["cost"]
+    text = show("paper/report.html").inner_text("main")
+    assert "34,358" in text
+    assert f"{main['costs'][0]['median']:,.0f}" in text
+    assert "--force" in run("reproduce", "--out", "paper", code=2).stderr

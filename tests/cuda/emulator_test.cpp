@@ -1,0 +1,106 @@
+// The emulator catches planted faults. Otherwise its silence on the real kernels would mean nothing.
+#include <cuda_platform.cuh>
+
+#include "kernels/cuda/memory.hpp"
+#include "tests/support/fixtures.hpp"
+
+namespace phleet::tests {
+namespace {
+
+namespace cuda = kernels::cuda;
+constexpr unsigned threads = 64;
+
+class Emulator : public testing::Test {
+ protected:
+  void TearDown() override { emulator::reset(); }
+};
+
+std::vector<float> run_kernel(void (*kernel)(float*),
+                              emulator::LaunchShape shape = {1, threads, threads * sizeof(float)}) {
+  const cuda::Stream stream;
+  cuda::DeviceBuffer buffer;
+  cuda::PinnedBuffer staging;
+  auto* out = buffer.reserve<float>(threads);
+  cuda::start_kernel(kernel, shape.blocks, shape.threads, shape.shared_bytes, stream.get(), out);
+  cuda::check(cudaGetLastError(), "starting");
+  const auto values = stream.fetch(out, threads, staging);
+  return {values.begin(), values.end()};
+}
+
+float* shared() { return static_cast<float*>(cuda::dynamic_shared_memory()); }
+
+template <bool WithBarrier>
+void reverse(float* out) {
+  shared()[threadIdx.x] = static_cast<float>(threadIdx.x);
+  if (WithBarrier) __syncthreads();
+  out[threadIdx.x] = shared()[threads - 1 - threadIdx.x];
+}
+
+template <unsigned Mask, unsigned Callers>
+void shuffle(float* out) {
+  if (threadIdx.x % 32 < Callers) out[threadIdx.x] = __shfl_xor_sync(Mask, static_cast<float>(threadIdx.x), 1);
+}
+
+void expect_fault(void (*kernel)(float*), const char* cause) {
+  EXPECT_THAT([&] { run_kernel(kernel); }, fails_with<RunError>(cause));
+  emulator::reset();
+}
+
+TEST_F(Emulator, RunsCorrectKernels) {
+  EXPECT_EQ(run_kernel(reverse<true>)[3], 60);
+  EXPECT_EQ(run_kernel(shuffle<0xFFFFFFFF, 32>)[34], 35);
+  EXPECT_EQ(run_kernel(shuffle<0xFFFF, 16>)[5], 4);
+}
+
+TEST_F(Emulator, CatchesAMissingBarrier) { expect_fault(reverse<false>, "a race"); }
+
+TEST_F(Emulator, CatchesABarrierThatSomeThreadsSkip) {
+  expect_fault([](float*) { threadIdx.x < 40 ? __syncthreads() : void(); }, "24 threads skip a barrier");
+}
+
+TEST_F(Emulator, CatchesAWriteOutsideSharedMemory) {
+  expect_fault([](float*) { shared()[threadIdx.x + 1] = 0; }, "outside shared memory");
+  expect_fault([](float*) { shared()[-1] = 0; }, "outside shared memory");
+}
+
+TEST_F(Emulator, CatchesAWrongShuffleMask) {
+  expect_fault(shuffle<0xFFFF, 32>, "leaves out lane 16");
+  expect_fault(shuffle<0xFFFFFFFF, 16>, "lane 16 skips a shuffle");
+}
+
+TEST_F(Emulator, RefusesALaunchPastTheLimits) {
+  EXPECT_THAT([] { run_kernel(reverse<true>, {1, 1025, 0}); }, fails_with<RunError>("1024 threads"));
+  EXPECT_THAT([] { run_kernel(reverse<true>, {0, 32, 0}); }, fails_with<RunError>("blocks"));
+  EXPECT_THAT([] { run_kernel(reverse<true>, {1U << 31U, 32, 0}); }, fails_with<RunError>("blocks"));
+  EXPECT_THAT([] { run_kernel(reverse<true>, {1, 32, 49153}); }, fails_with<RunError>("shared memory"));
+}
+
+TEST_F(Emulator, PoisonsFreshMemory) {
+  EXPECT_THAT(run_kernel([](float*) {}), testing::Each(testing::IsNan()));
+  EXPECT_THAT(run_kernel([](float* out) { out[threadIdx.x] = shared()[threadIdx.x]; }),
+              testing::Each(testing::IsNan()));
+}
+
+TEST_F(Emulator, CopiesOnlyPinnedMemoryAndOnlyOnceTheHostWaits) {
+  const cuda::Stream stream;
+  cuda::DeviceBuffer device;
+  cuda::PinnedBuffer host;
+  auto* there = device.reserve<int>(1);
+  auto* here = host.reserve<int>(1);
+  stream.clear(there, 1);
+  stream.download(here, there, 1);
+  EXPECT_EQ(*here, -1);
+  stream.wait();
+  EXPECT_EQ(*here, 0);
+  const int pageable = 0;
+  EXPECT_THAT([&] { stream.upload(there, &pageable, 1); }, fails_with<RunError>("pinned"));
+}
+
+TEST_F(Emulator, StopsHostCodeThatTouchesDeviceMemory) {
+  cuda::DeviceBuffer device;
+  volatile int* there = device.reserve<int>(1);
+  EXPECT_DEATH(*there = 1, "host code touched device memory");
+}
+
+}  // namespace
+}  // namespace phleet::tests

@@ -1,0 +1,24 @@
+// Any text is refused with an InputError, or is a problem that reads back from what phleet writes.
+#include <cstdlib>
+#include <phleet/errors.hpp>
+
+#include "host/engine/flatten.hpp"
+#include "host/problem/document.hpp"
+
+using namespace phleet::host;
+
+extern "C" int LLVMFuzzerTestOneInput(const char* bytes, std::size_t size) {  // NOLINT(readability-identifier-naming)
+  Problem problem;
+  try {
+    problem = parse_problem({bytes, size}, "fuzz");
+  } catch (const phleet::InputError&) {
+    return 0;
+  }
+  if (!parse_problem(problem.document->toml(), "again").document->first_change_from(*problem.document).empty())
+    std::abort();
+  if (problem.steps < 1000 && WeightLayout(problem).size < 100'000) {
+    flatten<float>(problem, BroadPhase::always);
+    first_weights(problem);
+  }
+  return 0;
+}

@@ -1,0 +1,19 @@
+// Any text is refused with an InputError, or gives starts that read back from what phleet writes.
+#include <cstdlib>
+
+#include "host/io/starts_csv.hpp"
+
+extern "C" int LLVMFuzzerTestOneInput(const char* bytes, std::size_t size) {  // NOLINT(readability-identifier-naming)
+  for (const int states : {1, 3, 5}) {
+    phleet::Starts starts;
+    try {
+      starts = phleet::host::parse_starts({bytes, size}, "fuzz", states);
+    } catch (const phleet::InputError&) {
+      continue;
+    }
+    std::string text;
+    for (const std::vector<double>& start : starts) text += phleet::host::format_start(start);
+    if (phleet::host::parse_starts(text, "again", states) != starts) std::abort();
+  }
+  return 0;
+}

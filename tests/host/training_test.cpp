@@ -1,0 +1,125 @@
+#include <numbers>
+
+#include "host/training/epochs.hpp"
+#include "host/training/trainer.hpp"
+#include "tests/support/random_problems.hpp"
+
+namespace phleet::tests {
+namespace {
+
+using host::make_engine;
+
+PHLEET_ON_BOTH_DEVICES(Training);
+
+host::Trained trained(const host::Problem& problem, const Options& options) {
+  return host::run_training(*make_engine(problem, host::first_weights(problem), options), {}, options);
+}
+
+TEST_P(Training, IsAdamWithClippingAndACosineSchedule) {
+  const host::Problem problem =
+      parsed(random_fleet(0, 3, 2), {"training={epochs=3,batch=2,learning_rate=0.05,schedule='cosine',clip=1}",
+                                     "controller.train=['K.local','layers']"});
+  host::Weights weights = host::first_weights(problem);
+  Vector mean(weights.values.size());
+  Vector square(mean.size());
+  for (int epoch = 0; epoch < 3; ++epoch) {
+    const Vector gradient =
+        gradient_of(*make_engine(problem, weights, cpu_f64), host::batch_of(problem, epoch, {})).values;
+    double norm = 0;
+    for (const double g : gradient) norm = std::hypot(norm, g);
+    ASSERT_GT(norm, 1);
+    for (std::size_t i = 0; i < mean.size(); ++i) {
+      const double g = gradient[i] / norm;
+      mean[i] = 0.9 * mean[i] + 0.1 * g;
+      square[i] = 0.999 * square[i] + 0.001 * g * g;
+      weights.values[i] -= 0.05 * (1 + std::cos(std::numbers::pi * epoch / 3)) / 2 * mean[i] /
+                           (1 - std::pow(0.9, epoch + 1)) /
+                           (std::sqrt(square[i] / (1 - std::pow(0.999, epoch + 1))) + 1e-8);
+    }
+  }
+  EXPECT_LT(relative_error(trained(problem, f64()).state.weights.values, weights.values), 1e-9);
+}
+
+TEST_P(Training, WithRestartsARampAndHardExamplesIsRepeatable) {
+  const host::Problem problem =
+      parsed(random_fleet(0, 3, 2),
+             {"training={epochs=4,batch=8,restarts=2,restart_epochs=2,hard_examples={share=0.5,every=2}}",
+              "loss.collision.ramp_from=0.01"});
+  const host::Trained first = trained(problem, f32());
+  EXPECT_EQ(first.state.weights.values, trained(problem, f32()).state.weights.values);
+  EXPECT_EQ(first.state.hard_starts.size(), 4);
+  EXPECT_THAT(first.state.history.column("collision_weight"),
+              testing::Pointwise(testing::DoubleNear(1e-12), Vector{0.02, 0.2, 2, 2}));
+  EXPECT_THAT(first.state.history.column("validation_cost").back(), testing::Gt(0));
+}
+
+TEST(Training, LeavesTheWeightsOfMissingPortsAtZero) {
+  for (const unsigned seed : {0, 3}) {
+    const host::Problem problem = parsed(random_network(seed), {"training.epochs=3", "plant.nodes[1].ports=[]"});
+    const Vector values = trained(problem, cpu_f32).state.weights.values;
+    Vector silenced = values;
+    host::silence_missing_ports(problem, host::WeightLayout(problem), silenced);
+    EXPECT_EQ(values, silenced);
+    EXPECT_GT(std::ranges::count(values, 0.0), 0);
+  }
+}
+
+TEST(Training, RestartsCarryOnWithTheBestTrial) {
+  const auto score = [](int restarts) {
+    return trained(parsed(random_fleet(0, 3, 2),
+                          {"training={epochs=0,restart_epochs=3}", "training.restarts=" + std::to_string(restarts)}),
+                   cpu_f64);
+  };
+  const host::Trained many = score(8);
+  EXPECT_LT(many.state.best_score, score(2).state.best_score);
+  const host::Problem problem = parsed(random_fleet(0, 3, 2));
+  const host::Samples held_out{{}, 0, 256, host::draw_for(problem, kernels::Purpose::validation, 1)};
+  EXPECT_EQ(gradient_of(*make_engine(problem, many.state.weights, cpu_f64), held_out).loss.total,
+            many.state.best_score);
+}
+
+TEST(Training, HardExamplesAreHarderThanDrawnStarts) {
+  const host::Problem problem =
+      parsed(random_fleet(4, 3, 2), {"training.hard_examples.share=0.1", "safety.obstacles=[]"});
+  const auto engine = make_engine(problem, host::first_weights(problem), cpu_f32);
+  const host::Rollout rollout{problem.integration, problem.steps + problem.tail};
+  EXPECT_LT(engine->summarise(host::Samples::of(host::find_hard_starts(*engine, 0)), rollout).totals.closest.low,
+            engine->summarise(drawn(problem, 1000), rollout).totals.closest.low);
+}
+
+TEST(Training, WarnsWhenItsIntegratorMisleads) {
+  const auto warnings = [](const char* integrator) {
+    std::string said;
+    Options options = cpu_f32;
+    options.on_message = [&](const std::string& message) { said += message; };
+    trained(
+        shipped("robots12", {"training.epochs=2", "horizon.steps=20", std::string("horizon.integrator=") + integrator}),
+        options);
+    return said;
+  };
+  EXPECT_THAT(warnings("euler"), testing::HasSubstr("horizon.substeps"));
+  EXPECT_EQ(warnings("rk4"), "");
+}
+
+TEST(FirstWeights, AreThePapers) {
+  const host::Problem problem = shipped("robots12");
+  const host::WeightLayout layout(problem);
+  const Vector values = host::first_weights(problem).values;
+  const auto part = [&](const char* name, int first, int count) {
+    return Vector(&values[layout[name].offset + first], &values[layout[name].offset + first + count]);
+  };
+  EXPECT_EQ(part("J.local", 16, 16), (Vector{0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0, 0}));
+  EXPECT_EQ(part("J.pairs", 16, 16), (Vector{0, 0, 0, 0, 0, 0, 0, 0, 2, 0, 0, 0, 0, 2, 0, 0}));
+  EXPECT_EQ(part("K.pairs", 8, 8), (Vector{1, 0, 0, 1, 0, 0, 0, 0}));
+  EXPECT_EQ(part("Rc.local", 0, 6), (Vector{std::sqrt(12.0), 0, 0, 0, 0, std::sqrt(12.0)}));
+  EXPECT_EQ(part("layer0.W", 0, 192), part("layer0.W", 99 * 192, 192));
+  double squares = 0;
+  for (const double b : layout["layer0.b"].in(values)) squares += b * b;
+  EXPECT_NEAR(std::sqrt(squares / 4800), 0.1, 0.005);
+  EXPECT_EQ(host::count_parameters(problem), 24480);
+  EXPECT_EQ(host::count_parameters(shipped("paper/time-invariant")), 1680);
+  EXPECT_EQ(host::count_parameters(shipped("paper/mlp")), 1752);
+}
+
+}  // namespace
+}  // namespace phleet::tests

@@ -1,0 +1,129 @@
+// Every adjoint against central differences.
+#include <numeric>
+
+#include "host/analysis/sensitivity.hpp"
+#include "tests/support/random_problems.hpp"
+
+namespace phleet::tests {
+namespace {
+
+using host::make_engine;
+
+PHLEET_ON_BOTH_DEVICES(Adjoint);
+
+constexpr double nudge = 1e-6;
+
+double dot(const Vector& a, const Vector& b) { return std::inner_product(a.begin(), a.end(), b.begin(), 0.0); }
+
+Vector moved(Vector x, const Vector& direction, double length) {
+  for (std::size_t i = 0; i < x.size(); ++i) x[i] += length * direction[i];
+  return x;
+}
+
+// The differences come from the CPU, where they are quick.
+void expect_weight_gradient(const host::Problem& problem, unsigned seed, const Options& options) {
+  const host::Weights weights = random_weights(problem, seed);
+  const Gradient got = gradient_of(*make_engine(problem, weights, options), drawn(problem, 3));
+  const auto reference = make_engine(problem, weights, cpu_f64);
+  const host::WeightLayout layout(problem);
+  for (const host::TensorPlace& place : layout.tensors) {
+    if (!place.trained) continue;
+    Vector direction(layout.size);
+    std::ranges::copy(random_vector(seed, place.size), place.in(direction).begin());
+    host::silence_missing_ports(problem, layout, direction);
+    const auto loss_at = [&](double length) {
+      reference->set_weights({moved(weights.values, direction, length)});
+      return gradient_of(*reference, drawn(problem, 3)).loss.total;
+    };
+    const double want = (loss_at(nudge) - loss_at(-nudge)) / (2 * nudge);
+    EXPECT_NEAR(dot(got.values, direction), want, 1e-6 * std::abs(want) + 1e-8 * got.loss.total)
+        << seed << ' ' << place.name;
+  }
+}
+
+TEST_P(Adjoint, GivesTheGradientOfEveryTensorOfRandomNetworks) {
+  for (unsigned seed = 0; seed < 16; ++seed) expect_weight_gradient(parsed(random_network(seed)), seed, f64());
+}
+
+TEST_P(Adjoint, GivesTheGradientForPointMasses) {
+  for (unsigned seed = 0; seed < 3; ++seed)
+    expect_weight_gradient(parsed(random_fleet(seed, 5, 1 + static_cast<int>(seed))), seed, f64());
+}
+
+TEST_P(Adjoint, GivesTheGradientOfEachTensorTrainedAlone) {
+  for (const std::string name :
+       {"J.local", "J.pairs", "Rc.local", "Rc.pairs", "K.local", "K.pairs", "readout", "layer0.b"}) {
+    expect_weight_gradient(parsed(random_network(4), {"controller.train=['" + name + "']"}), 4, f64());
+  }
+}
+
+TEST_P(Adjoint, GivesTheGradientOfAnAimedDistance) {
+  for (unsigned seed = 0; seed < 6; ++seed) {
+    const host::Problem problem = parsed(seed < 4 ? random_network(seed) : random_fleet(seed, 3, 2));
+    const auto engine = make_engine(problem, random_weights(problem, seed), f64());
+    const Vector direction = random_vector(seed, problem.states);
+    for (const host::Aim aim : {host::Aim{0, 1}, host::Aim{1, -2}}) {
+      const Starts starts{problem.start(), moved(problem.start(), direction, nudge),
+                          moved(problem.start(), direction, -nudge)};
+      const auto at = engine->aim(starts, std::array{aim, aim, aim}, {problem.integration, problem.steps});
+      EXPECT_NEAR(dot(at[0].gradient, direction), (at[1].distance - at[2].distance) / (2 * nudge), 1e-7) << seed;
+    }
+  }
+}
+
+TEST_P(Adjoint, AnAimAtTheClosestPairSeesTheClosestApproach) {
+  const host::Problem problem = parsed(random_fleet(5, 6, 3));
+  const auto engine = make_engine(problem, random_weights(problem, 5), f32());
+  for (const host::Evaluated& run : evaluations_of(*engine, drawn(problem, 3))) {
+    const auto at = engine->aim({run.start}, std::vector<host::Aim>{{run.outcome.first, run.outcome.second}},
+                                {problem.evaluation, problem.steps});
+    EXPECT_NEAR(std::max(at[0].distance, 0.0), run.outcome.closest, 1e-5);
+  }
+}
+
+TEST_P(Adjoint, GivesJacobiansAndTheirProductsInTheRightOrder) {
+  for (unsigned seed = 0; seed < 4; ++seed) {
+    const host::Problem problem = parsed(random_network(seed));
+    const auto engine = make_engine(problem, random_weights(problem, seed), f64());
+    const auto after = [&](const Vector& z, int steps) {
+      Vector last;
+      engine->trace(z, {problem.integration, steps}, steps, [&](host::Snapshot&& at) { last = at.state; });
+      return last;
+    };
+    const int size = problem.closed_loop_states();
+    const Vector z = random_vector(seed, size);
+    host::Matrix product = engine->jacobian(after(z, 2), {problem.integration, 1, 2});
+    engine->multiply(product, engine->jacobian(z, {problem.integration, 2, 0}));
+
+    const Vector direction = random_vector(seed + 50, size);
+    Vector got(size);
+    for (int r = 0; r < size; ++r)
+      got[r] = 2 * nudge * std::inner_product(direction.begin(), direction.end(), &product(r, 0), 0.0);
+    EXPECT_LT(
+        relative_error(got, moved(after(moved(z, direction, nudge), 3), after(moved(z, direction, -nudge), 3), -1)),
+        1e-7)
+        << seed;
+  }
+}
+
+TEST_P(Adjoint, ACheckpointedTapeGivesTheBitsOfAFullOne) {
+  for (unsigned seed = 0; seed < 4; ++seed) {
+    const host::Problem problem =
+        parsed(seed < 2 ? random_network(seed + 1) : random_fleet(seed, 3, 2), {"horizon.steps=17"});
+    Options little = f32();
+    little.tape_megabytes = 0;
+    const auto full = make_engine(problem, random_weights(problem, seed), f32());
+    const auto segmented = make_engine(problem, random_weights(problem, seed), little);
+    const Gradient want = gradient_of(*full, drawn(problem, 5));
+    const Gradient got = gradient_of(*segmented, drawn(problem, 5));
+    EXPECT_EQ(got.values, want.values);
+    EXPECT_EQ(terms_of(got.loss), terms_of(want.loss));
+    const auto aimed = [&](host::Engine& engine) {
+      return engine.aim({problem.start()}, std::vector<host::Aim>{{0, 1}}, {problem.integration, 17})[0].gradient;
+    };
+    EXPECT_EQ(aimed(*segmented), aimed(*full));
+  }
+}
+
+}  // namespace
+}  // namespace phleet::tests

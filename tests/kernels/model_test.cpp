@@ -1,0 +1,212 @@
+// The kernels compute docs/model.md, and the closed loop has the structure that the theory needs.
+#include <fmt/format.h>
+
+#include "host/analysis/sensitivity.hpp"
+#include "tests/support/oracle.hpp"
+#include "tests/support/random_problems.hpp"
+
+namespace phleet::tests {
+namespace {
+
+using host::make_engine;
+using host::Samples;
+
+PHLEET_ON_BOTH_DEVICES(Model);
+
+void expect_oracle_figures(const host::Problem& problem, unsigned seed, const Options& options, double tolerance) {
+  const host::Weights weights = random_weights(problem, seed);
+  const auto engine = make_engine(problem, weights, options);
+  const Oracle oracle(problem, weights);
+  const host::Evaluated got = evaluations_of(*engine, drawn(problem, 1))[0];
+  const phleet::Run want = oracle.evaluate(got.start);
+  EXPECT_NEAR(got.outcome.cost, want.cost, tolerance * want.cost);
+  EXPECT_NEAR(got.outcome.closest, want.closest, tolerance);
+  EXPECT_EQ(got.outcome.contacts, want.contacts);
+  EXPECT_LT(relative_error(got.final_state, want.final_state), tolerance);
+
+  Loss loss = oracle.loss(got.start);
+  loss.smoothness = oracle.smoothness();
+  loss.total = loss.state + loss.control + loss.collision + loss.step_error + loss.smoothness;
+  EXPECT_THAT(terms_of(gradient_of(*engine, drawn(problem, 1)).loss),
+              testing::Pointwise(testing::DoubleNear(tolerance * loss.total), terms_of(loss)));
+}
+
+TEST_P(Model, NetworksMatchTheOracle) {
+  for (unsigned seed = 0; seed < 8; ++seed) {
+    SCOPED_TRACE(seed);
+    expect_oracle_figures(parsed(random_network(seed)), seed, f64(), 1e-11);
+  }
+}
+
+TEST_P(Model, FixedShapesMatchTheOracle) {
+  for (unsigned seed = 0; seed < 3; ++seed)
+    expect_oracle_figures(parsed(random_fleet(seed, 4, 1 + static_cast<int>(seed))), seed, f32(), 1e-5);
+}
+
+TEST_P(Model, NoControllerMatchesTheOracle) {
+  expect_oracle_figures(parsed(random_network(1), {"controller.kind=none"}), 1, f64(), 1e-11);
+}
+
+TEST_P(Model, SnapshotsMatchTheOracle) {
+  for (unsigned seed = 0; seed < 8; ++seed) {
+    const host::Problem problem = parsed(random_network(seed));
+    const host::Weights weights = random_weights(problem, seed);
+    const Vector z = random_vector(seed, problem.closed_loop_states());
+    const host::Snapshot got = make_engine(problem, weights, f64())->snapshot(z, 3);
+    const Oracle::Field want = Oracle(problem, weights).field(z, 3);
+    EXPECT_LT(relative_error(got.rate, want.rate), 1e-12);
+    EXPECT_LT(relative_error(got.input, want.input), 1e-12);
+    EXPECT_NEAR(got.energy, want.energy, 1e-11);
+  }
+}
+
+TEST_P(Model, EnergyNeverRisesUnderAPortHamiltonianController) {
+  for (const unsigned seed : {0, 1, 2, 4, 5, 6, 8, 9, 10}) {
+    const host::Problem problem = parsed(random_network(seed));
+    const auto engine = make_engine(problem, random_weights(problem, seed), f64());
+    for (unsigned state = 0; state < 6; ++state) {
+      EXPECT_LT(engine->snapshot(random_vector(state, problem.closed_loop_states(), 3), problem.steps).power, 0)
+          << seed;
+    }
+  }
+}
+
+host::Weights lossless_weights(const host::Problem& problem, unsigned seed) {
+  host::Weights weights = random_weights(problem, seed);
+  for (const char* name : {"Rc.local", "Rc.pairs"})
+    std::ranges::fill(host::WeightLayout(problem)[name].in(weights.values), 0.0);
+  return weights;
+}
+
+TEST_P(Model, WithoutDissipationEnergyIsConservedToTheIntegratorsOrder) {
+  constexpr std::array orders{1, 2, 4, 5};
+  for (const unsigned seed : {0, 1, 2}) {
+    const host::Problem problem = parsed(random_network(seed, false), {"controller.slices=1"});
+    const auto engine = make_engine(problem, lossless_weights(problem, seed), f64());
+    EXPECT_NEAR(engine->snapshot(problem.start(), 0).power, 0, 1e-12);
+    for (std::size_t scheme = 0; scheme < orders.size(); ++scheme) {
+      const auto drift = [&](int substeps) {
+        Vector energies;
+        engine->trace(problem.start(), {{static_cast<host::Integrator>(scheme), substeps}, problem.steps}, 1,
+                      [&](host::Snapshot&& at) { energies.push_back(at.energy); });
+        return std::ranges::max(energies) - std::ranges::min(energies);
+      };
+      EXPECT_GT(std::log2(drift(2) / drift(4)), orders.at(scheme) - 0.3) << seed << host::integrator_names[scheme];
+    }
+  }
+}
+
+TEST_P(Model, EachIntegratorHasItsOrder) {
+  constexpr std::array orders{1, 2, 4, 5};
+  const host::Problem problem = parsed(random_network(0));
+  const auto engine = make_engine(problem, random_weights(problem, 0), f64());
+  const auto end = [&](std::size_t scheme, int substeps) {
+    Vector state;
+    engine->evaluate(drawn(problem, 1), {{static_cast<host::Integrator>(scheme), substeps}, problem.steps}, true,
+                     [&](host::Evaluated&& run) { state = run.final_state; });
+    return state;
+  };
+  const Vector exact = end(3, 32);
+  for (std::size_t scheme = 0; scheme < orders.size(); ++scheme) {
+    EXPECT_NEAR(std::log2(relative_error(end(scheme, 4), exact) / relative_error(end(scheme, 8), exact)),
+                orders.at(scheme), 0.3);
+  }
+}
+
+TEST_P(Model, TheoremTwoKeepsTheSpectralNormAtLeastOne) {
+  for (const unsigned seed : {0, 1, 2}) {
+    const host::Problem problem = parsed(random_network(seed, false), {"horizon.integrator=rk4", "horizon.substeps=4"});
+    const auto engine = make_engine(problem, lossless_weights(problem, seed), f64());
+    EXPECT_THAT(host::sensitivity(*engine, problem.start(), problem.steps).spectral,
+                testing::Each(testing::Ge(1 - 1e-6)));
+  }
+}
+
+// A lossless unit oscillator only turns its state, so here the theorem's bound is met with equality.
+TEST_P(Model, TheoremTwoIsTightForAnOscillator) {
+  const host::Problem problem = parsed(R"(
+    horizon = { duration = 2, steps = 40, integrator = "rk4" }
+    models.mass = { kind = "point_mass", dimensions = 1, stiffness = 1 }
+    plant.nodes = [{ model = "mass", start = [0, 1] }]
+    controller.kind = "none"
+    loss.control_weight = 1)");
+  const host::Sensitivity norms = host::sensitivity(*make_engine(problem, {}, f64()), problem.start(), 40);
+  EXPECT_THAT(norms.spectral, testing::Each(testing::DoubleNear(1, 1e-6)));
+  EXPECT_THAT(norms.frobenius, testing::Each(testing::DoubleNear(std::sqrt(2.0), 1e-6)));
+}
+
+TEST_P(Model, ANodeIsDeafBeyondItsRadiiAndHearsUpToThem) {
+  for (unsigned seed = 0; seed < 4; ++seed) {
+    const host::Problem problem =
+        parsed(random_network(seed), {"communication.graph=path", "controller.matrix_hops=1"});
+    const int q = problem.controller.q;
+    const auto engine = make_engine(problem, random_weights(problem, seed), f32());
+    const Vector z = random_vector(seed, problem.closed_loop_states());
+    // u and ξ̇ of node 0, from which node j is j hops away.
+    const auto answer = [&](int first, int count) {
+      Vector changed = z;
+      for (int r = first; r < first + count; ++r) changed[r] += 0.5;
+      const host::Snapshot at = engine->snapshot(changed, 0);
+      Vector both(at.input.begin(), at.input.begin() + problem.m);
+      std::copy_n(at.rate.begin() + problem.states, q, std::back_inserter(both));
+      return both;
+    };
+    for (int j = 1; j < problem.node_count(); ++j) {
+      const host::NodeModel& model = *problem.nodes[j].model;
+      EXPECT_EQ(answer(problem.nodes[j].first_state, model.n) == answer(0, 0), j > 1 || model.ports.rows == 0)
+          << seed << ' ' << j;
+      EXPECT_EQ(answer(problem.states + j * q, q) == answer(0, 0), q == 0 || j > 1 + 2 * problem.controller.energy_hops)
+          << seed << ' ' << j;
+    }
+  }
+}
+
+// With W = K = 1 and b = 0, the energy is σ(ξ) and u is −σ′(ξ).
+TEST_P(Model, ActivationsAreAccurateInF32FromZeroToTenThousand) {
+  for (const std::string& name : host::activation_names) {
+    const host::Problem problem = parsed(fmt::format(R"(
+      horizon = {{ duration = 1, steps = 1 }}
+      plant.nodes = [{{ model = "m", start = [0] }}]
+      models.m.ports = [[1]]
+      controller = {{ state_size = 1, layers = [{{ width = 1, activation = "{}" }}] }}
+      loss.control_weight = 1)",
+                                                     name));
+    host::Weights weights = host::first_weights(problem);
+    weights.values[0] = 1;
+    weights.values[1] = 0;
+    const auto engine = make_engine(problem, weights, f32());
+    for (const float size : {0.0F, 1e-3F, 0.3F, 1.0F, 2.5F, 5.0F, 8.9F, 20.0F, 90.0F, 110.0F, 1e4F}) {
+      for (const double s : {-size, size}) {
+        const double t = std::tanh(s);
+        const double tail = std::log1p(std::exp(-std::abs(s)));
+        const std::map<std::string, std::pair<double, double>> exact{
+            {"logcosh", {std::abs(s) + std::log1p(std::exp(-2 * std::abs(s))) - std::log(2.0), t}},
+            {"tanh", {t, 1 - t * t}},
+            {"softplus", {std::max(s, 0.0) + tail, (1 + std::tanh(s / 2)) / 2}},
+            {"square", {s * s / 2, s}},
+            {"linear", {s, 1}}};
+        const auto [value, slope] = exact.at(name);
+        const host::Snapshot got = engine->snapshot({0, s}, 0);
+        EXPECT_NEAR(got.energy, value, 1e-6 * std::max(std::abs(value), std::min(std::abs(s), 1.0)))
+            << name << ' ' << s;
+        EXPECT_NEAR(-got.input[0], slope, 1e-6 * std::max(std::abs(slope), 1.0)) << name << ' ' << s;
+      }
+    }
+  }
+}
+
+TEST_P(Model, BodiesAtOnePointHaveAFiniteGradient) {
+  for (const std::string penalty : {"shifted", "softened", "hinge"}) {
+    const host::Problem problem = parsed(
+        random_fleet(0, 2, 2),
+        {"loss.collision.penalty=" + penalty, "plant.nodes[0].target=[0,0,0,0]", "plant.nodes[1].target=[0,0,0,0]"});
+    const Starts on_an_obstacle{{0, 0, 1.5, 1.5, 0, 0, 1.5, 1.5}};
+    EXPECT_TRUE(make_engine(problem, random_weights(problem, 0), f32())
+                    ->make_learner()
+                    ->differentiate(Samples::of(on_an_obstacle), 1)
+                    .finite);
+  }
+}
+
+}  // namespace
+}  // namespace phleet::tests

@@ -1,0 +1,139 @@
+// The ways to compute one thing agree: shapes, devices, instruction sets, threads and the broad phase.
+#include <random>
+
+#include "host/analysis/sweep.hpp"
+#include "kernels/cpu/dispatch.hpp"
+#include "tests/support/agreement.hpp"
+#include "tests/support/random_problems.hpp"
+
+namespace phleet::tests {
+namespace {
+
+using host::BroadPhase;
+using host::make_engine;
+using host::Samples;
+
+PHLEET_ON_BOTH_DEVICES(Paths);
+
+TEST_P(Paths, FixedAndRunTimeShapesAgree) {
+  for (unsigned seed = 0; seed < 6; ++seed) {
+    const host::Problem problem = parsed(random_fleet(seed, 5, 1 + static_cast<int>(seed % 3)));
+    const host::Weights weights = random_weights(problem, seed);
+    expect_agreement(*make_engine(problem, weights, f32()),
+                     *make_engine(problem, weights, f32(), {.fixed_shapes = false}), 19, 1e-5);
+  }
+}
+
+TEST_P(Paths, AnyFleetAndBatchAgreesWithTheCpuInF64) {
+  for (const int robots : {1, 12, 70}) {
+    const host::Problem problem = parsed(random_fleet(1, robots, 2));
+    const host::Weights weights = random_weights(problem, 1);
+    for (const int batch : {1, 33})
+      expect_agreement(*make_engine(problem, weights, f32()), *make_engine(problem, weights, cpu_f64), batch, 1e-4);
+  }
+}
+
+TEST_P(Paths, TheBroadPhaseGivesTheAnswerOfAllPairsInAnyOrderOfTheNodes) {
+  for (unsigned seed = 0; seed < 4; ++seed) {
+    host::Problem problem =
+        parsed(seed < 3 ? random_fleet(seed, 41, 1 + static_cast<int>(seed)) : random_network(seed));
+    for (unsigned o = 0; o < 9; ++o) problem.obstacles.push_back({random_vector(o, problem.dimensions, 4), 0.1 * o});
+    // Unrelated targets give the tree the worst topology that it can get.
+    std::mt19937 generator(seed);
+    for (std::size_t i = 1; seed == 1 && i < problem.nodes.size(); ++i)
+      std::swap(problem.nodes[i].target, problem.nodes[generator() % i].target);
+    const host::Weights weights = random_weights(problem, seed);
+    expect_agreement(*make_engine(problem, weights, f64(), {.broad_phase = BroadPhase::always}),
+                     *make_engine(problem, weights, cpu_f64, {.broad_phase = BroadPhase::never}), 9, 1e-12);
+  }
+}
+
+TEST_P(Paths, TheBroadPhaseFindsTheClosestPairOfASparseFleet) {
+  host::Problem problem = parsed(random_fleet(2, 30, 2), {"safety.obstacles=[]"});
+  for (host::Node& node : problem.nodes) {
+    for (const int c : {2, 3}) node.target[c] = node.start[c] *= 100;
+  }
+  const host::Weights weights = random_weights(problem, 2);
+  expect_agreement(*make_engine(problem, weights, f64(), {.broad_phase = BroadPhase::always}),
+                   *make_engine(problem, weights, cpu_f64, {.broad_phase = BroadPhase::never}), 3, 1e-12);
+}
+
+TEST_P(Paths, ADivergedSampleIsCountedAndSpoilsNoOther) {
+  for (const BroadPhase broad_phase : {BroadPhase::always, BroadPhase::never}) {
+    const host::Problem problem =
+        parsed(random_fleet(3, 9, 2), {"models.robot.ridges=[{shape='quartic',gain=1,direction=[0,0,1,0]}]"});
+    const auto engine = make_engine(problem, random_weights(problem, 3), f32(), {.broad_phase = broad_phase});
+    Starts starts;
+    for (const host::Evaluated& run : evaluations_of(*engine, drawn(problem, 6))) starts.push_back(run.start);
+    const auto clean = evaluations_of(*engine, Samples::of(starts));
+    starts[2][2] = 1e6;
+    const auto mixed = evaluations_of(*engine, Samples::of(starts));
+    for (const int s : {0, 1, 3, 4, 5}) {
+      EXPECT_EQ(mixed[s].final_state, clean[s].final_state);
+      EXPECT_EQ(mixed[s].outcome.closest, clean[s].outcome.closest);
+    }
+    const SweepResult sweep = host::run_sweep(*engine, {.starts = starts});
+    EXPECT_EQ(sweep.samples, 6);
+    EXPECT_EQ(sweep.diverged, 1);
+    EXPECT_EQ(sweep.worst[0].sample, 2);
+    EXPECT_TRUE(std::isfinite(sweep.cost_mean));
+    EXPECT_EQ(engine->make_learner()->differentiate(Samples::of(starts), 1).faulty_sample, 2);
+  }
+}
+
+TEST_P(Paths, GivenAndDrawnStartsShareABatch) {
+  const host::Problem problem = parsed(random_fleet(0, 2, 2));
+  const auto engine = make_engine(problem, random_weights(problem, 0), f64());
+  const Starts given(35, problem.start());
+  Samples samples = drawn(problem, 40);
+  const auto all_drawn = evaluations_of(*engine, samples);
+  samples.given = given;
+  const auto mixed = evaluations_of(*engine, samples);
+  const double nominal = evaluations_of(*engine, Samples::of(Starts{problem.start()}))[0].outcome.cost;
+  for (int s = 0; s < 40; ++s) EXPECT_EQ(mixed[s].outcome.cost, s < 35 ? nominal : all_drawn[s].outcome.cost);
+}
+
+TEST(Cpu, EveryInstructionSetAgrees) {
+  for (unsigned seed = 0; seed < 8; ++seed) {
+    const host::Problem problem = parsed(seed < 6 ? random_network(seed) : random_fleet(seed, 60, 2));
+    const host::Weights weights = random_weights(problem, seed);
+    const auto reference = make_engine(problem, weights, cpu_f64);
+    for (const auto& kernels : kernels::usable_kernels<float>()) {
+      SCOPED_TRACE(kernels.name);
+      expect_agreement(*make_engine(problem, weights, cpu_f32, {.instruction_set = kernels.name}), *reference, 21,
+                       1e-4);
+      expect_agreement(*make_engine(problem, weights, cpu_f64, {.instruction_set = kernels.name}), *reference, 21,
+                       1e-12);
+    }
+  }
+}
+
+TEST(Cpu, BitsDoNotDependOnTheThreadCount) {
+  const host::Problem problem = parsed(random_fleet(1, 4, 2));
+  const auto results = [&](int threads, int batch) {
+    const auto engine = make_engine(problem, random_weights(problem, 1), {.device = Device::cpu, .threads = threads});
+    Gradient gradient = gradient_of(*engine, drawn(problem, batch));
+    gradient.values.push_back(gradient.loss.total);
+    gradient.values.push_back(host::run_sweep(*engine, {.samples = batch}).cost_mean);
+    return gradient.values;
+  };
+  for (const int batch : {1, 17, 600, 2501}) {
+    for (const int threads : {2, 3, 7})
+      EXPECT_EQ(results(threads, batch), results(1, batch)) << batch << ' ' << threads;
+  }
+}
+
+TEST(Cpu, AMillionStepsKeepTheirCostInF32) {
+  const host::Problem problem = parsed(R"(
+    horizon = { duration = 1, steps = 1000000 }
+    evaluation = { integrator = "euler", substeps = 1 }
+    plant.nodes = [{ model = "still", start = [0.3] }]
+    models.still = {}
+    controller.kind = "none"
+    loss.control_weight = 1)");
+  EXPECT_NEAR(evaluations_of(*make_engine(problem, {}, cpu_f32), drawn(problem, 1))[0].outcome.cost, 0.09 * 1000001,
+              0.1);
+}
+
+}  // namespace
+}  // namespace phleet::tests

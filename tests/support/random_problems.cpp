@@ -1,0 +1,172 @@
+#include "tests/support/random_problems.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+#include <random>
+
+namespace phleet::tests {
+namespace {
+
+using host::Matrix;
+
+// Uses only the generator's raw numbers, which every standard library gives alike.
+class Dice {
+ public:
+  explicit Dice(unsigned seed) : generator(seed) {}
+
+  int below(int count) { return static_cast<int>(generator() % count); }
+  double real(double spread = 1) { return spread * (static_cast<double>(generator()) / 0x1p31 - 1); }
+  const std::string& pick(const Names& names) { return names[below(static_cast<int>(names.size()))]; }
+
+  Matrix matrix(int rows, int columns, double spread = 1) {
+    Matrix a(rows, columns);
+    for (double& entry : a.entries) entry = real(spread);
+    return a;
+  }
+  std::string list(int size, double spread = 1) {
+    return fmt::format("[{}]", fmt::join(matrix(1, size, spread).entries, ", "));
+  }
+
+ private:
+  std::mt19937 generator;
+};
+
+std::string text_of(const Matrix& a) {
+  Names rows;
+  for (int r = 0; r < a.rows; ++r) {
+    rows.push_back(fmt::format(
+        "[{}]", fmt::join(std::span(a.entries).subspan(static_cast<std::size_t>(r) * a.columns, a.columns), ", ")));
+  }
+  return fmt::format("[{}]", fmt::join(rows, ", "));
+}
+
+// A − Aᵀ, or A Aᵀ + shift · I.
+std::string square_text(const Matrix& a, bool skew, double shift = 0) {
+  Matrix b(a.rows, a.rows);
+  for (int r = 0; r < a.rows; ++r) {
+    for (int c = 0; c < a.rows; ++c) {
+      b(r, c) = skew ? a(r, c) - a(c, r) : r == c ? shift : 0;
+      for (int k = 0; k < a.rows && !skew; ++k) b(r, c) += a(r, k) * a(c, k);
+    }
+  }
+  return text_of(b);
+}
+
+std::string random_node(Dice& dice, int n, int ports, int dimensions, bool dissipative) {
+  Names keys{"model = \"any\""};
+  keys.push_back("start = " + dice.list(n));
+  keys.push_back("target = " + dice.list(n, 0.5));
+  keys.push_back("interconnection = " + square_text(dice.matrix(n, n, 0.6), true));
+  keys.push_back("dissipation = " + square_text(dice.matrix(n, n, dissipative ? 0.4 : 0), false));
+  keys.push_back("quadratic = " + square_text(dice.matrix(n, n, 0.5), false, 0.5));
+  keys.push_back("ports = " + text_of(dice.matrix(ports, n)));
+  keys.push_back(fmt::format("state_weights = [{}]", fmt::join(Vector(n, 1 + dice.real(0.5)), ", ")));
+  Names ridges;
+  for (int r = dice.below(3); r > 0; --r) {
+    const std::string shape = dice.pick({"cosine", "quartic", "logcosh"});
+    const std::string direction = dice.list(n, 0.7);
+    ridges.push_back(fmt::format(R"({{ shape = "{}", gain = 0.3, direction = {}, offset = {} }})", shape, direction,
+                                 dice.real(0.5)));
+  }
+  keys.push_back(fmt::format("ridges = [{}]", fmt::join(ridges, ", ")));
+  std::vector<int> position;
+  for (int c = 0; c < dimensions && n >= dimensions; ++c) position.push_back(n - 1 - c);
+  keys.push_back(fmt::format("position = [{}]", fmt::join(position, ", ")));
+  return fmt::format("  {{ {} }},\n", fmt::join(keys, ", "));
+}
+
+constexpr std::string_view all_trained =
+    R"(train = ["J.local", "J.pairs", "Rc.local", "Rc.pairs", "K.local", "K.pairs", "layers", "readout"])";
+
+std::string random_controller(Dice& dice, unsigned kind) {
+  const auto dense = [&](int width) {
+    return fmt::format(R"({{ width = {}, activation = "{}" }})", width, dice.pick(host::activation_names));
+  };
+  Names layers{dense(2 + 2 * dice.below(3)), "{ hamiltonian_step = 0.4 }"};
+  layers.push_back(dense(1 + dice.below(7)));
+  if (kind == 0) layers = {fmt::format("{{ width = {} }}", 1 + dice.below(7))};
+  const int hops = 1 + dice.below(2);
+  const std::string common =
+      fmt::format("matrix_hops = {}\nslices = {}\nlayers = [{}]\n", hops, 1 + dice.below(4), fmt::join(layers, ", "));
+  if (kind == 3) return common + "kind = \"mlp\"\n";
+  const int q = 1 + dice.below(5);
+  return common + fmt::format("state_size = {}\ninitial_state = {}\nenergy_hops = {:d}\nanchor = 0.1\n{}\n", q,
+                              dice.list(q), kind == 1, all_trained);
+}
+
+std::string common_tables(Dice& dice, unsigned seed, int dimensions) {
+  const std::string penalty = dice.pick({"shifted", "softened", "hinge"});
+  const std::string form = dice.pick({"squared", "norm"});
+  const std::string center = dice.list(dimensions);
+  return fmt::format(R"(
+horizon = {{ duration = 0.5, steps = 5, tail = {}, integrator = "{}", substeps = {} }}
+evaluation = {{ integrator = "{}", substeps = {} }}
+safety = {{ distance = 0.4, obstacles = [{{ center = {}, radius = 0.3 }}, {{ center = [{}], radius = 0.6 }}] }}
+perturbation = {{ radius = 0.2 }}
+[loss]
+state_weight = 1.5
+control_weight = 0.7
+discount = 0.8
+step_error_weight = 30
+collision = {{ weight = 2, penalty = "{}", reach = 1.2, epsilon = 0.3 }}
+smoothness = {{ weight = 0.1, form = "{}" }}
+)",
+                     seed % 3, host::integrator_names[(seed + seed / 4) % 4], 1 + seed / 2 % 2,
+                     host::integrator_names[seed % 4], 1 + seed % 2, center, fmt::join(Vector(dimensions, 1.5), ", "),
+                     penalty, form);
+}
+
+}  // namespace
+
+std::string random_network(unsigned seed, bool dissipative) {
+  Dice dice(seed);
+  const int dimensions = 1 + dice.below(3);
+  std::vector<int> sizes{3, 5};
+  for (int more = 3 + dice.below(3); more > 0; --more) sizes.push_back(1 + dice.below(4));
+  std::string text = common_tables(dice, seed, dimensions) + "[models.any]\n[plant]\nnodes = [\n";
+  for (std::size_t i = 0; i < sizes.size(); ++i)
+    text += random_node(dice, sizes[i], i == 0 ? 2 : dice.below(4), dimensions, dissipative);
+  text += "]\ncouplings = [\n";
+  for (int i = 1; i < std::ssize(sizes); ++i) {
+    const int j = dice.below(i);
+    text += fmt::format("  {{ nodes = [{}, {}], block = {} }},\n", i, j, text_of(dice.matrix(sizes[i], sizes[j], 0.5)));
+  }
+  text += fmt::format("]\n[communication]\ngraph = \"{}\"\noutput_radius = 2\nstate_radius = 4\n",
+                      dice.pick({"path", "ring", "plant"}));
+  return text + "[controller]\n" + random_controller(dice, seed % 4);
+}
+
+std::string random_fleet(unsigned seed, int robots, int dimensions) {
+  Dice dice(seed);
+  std::string text = common_tables(dice, seed, dimensions);
+  text += fmt::format("[controller]\nslices = 3\nanchor = {}\n{}\n[communication]\ngraph = \"ring\"\n",
+                      0.1 * (seed % 2), all_trained);
+  text += fmt::format(
+      "[models.robot]\nkind = \"point_mass\"\ndimensions = {}\nstiffness = 1.3\ndamping = 0.2\n[plant]\nnodes = [\n",
+      dimensions);
+  for (int i = 0; i < robots; ++i) {
+    Vector start = dice.matrix(1, 2 * dimensions, 2).entries;
+    Vector target(start.size());
+    for (int c = dimensions; c < 2 * dimensions; ++c) {
+      start[c] *= 0.4 * std::pow(robots, 1.0 / dimensions);
+      target[c] = start[c] + dice.real(2);
+    }
+    text += fmt::format("  {{ model = \"robot\", mass = {}, start = [{}], target = [{}] }},\n", 1 + dice.real(0.3),
+                        fmt::join(start, ", "), fmt::join(target, ", "));
+  }
+  return text + "]\n";
+}
+
+Vector random_vector(unsigned seed, std::size_t size, double spread) {
+  return Dice(seed).matrix(1, static_cast<int>(size), spread).entries;
+}
+
+host::Weights random_weights(const host::Problem& problem, unsigned seed) {
+  const host::WeightLayout layout(problem);
+  host::Weights weights{random_vector(seed + 1000, layout.size, 0.5)};
+  host::silence_missing_ports(problem, layout, weights.values);
+  return weights;
+}
+
+}  // namespace phleet::tests

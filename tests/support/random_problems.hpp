@@ -1,0 +1,21 @@
+// Seeded problems and weights for property tests.
+#pragma once
+
+#include "tests/support/fixtures.hpp"
+
+namespace phleet::tests {
+
+// Nodes of mixed sizes and ports, with couplings, ridges, bodies and obstacles, under every loss term.
+// The seed also picks the integrators, and by seed % 4 the controller: a shallow energy, a deep one
+// with energy_hops, a deep one without, or an MLP.
+std::string random_network(unsigned seed, bool dissipative = true);
+
+// Point masses scattered at constant density, under the paper's controller: a fixed shape.
+std::string random_fleet(unsigned seed, int robots, int dimensions);
+
+// Every tensor random, those that are not trained too.
+host::Weights random_weights(const host::Problem& problem, unsigned seed);
+
+Vector random_vector(unsigned seed, std::size_t size, double spread = 1);
+
+}  // namespace phleet::tests
