@@ -98,6 +98,16 @@ PHLEET_DEVICE auto transposed(const Real* entries, Rows rows, Columns columns) {
   return Matrix<Real, Rows, Fixed<1>, Columns>{entries, rows, {}, columns};
 }
 
+// Hides that these weights were read before. The compiler would else hold each one's broadcast in
+// a register, and spill it, where reading it again is free.
+template <class Real>
+PHLEET_DEVICE const Real* read_again(const Real* weights) {
+#ifndef __CUDA_ARCH__
+  asm("" : "+r"(weights));
+#endif
+  return weights;
+}
+
 // The terms of a sum. They refer to their vector, so use them within one expression.
 template <class Weights, class Vector>
 struct Product {
@@ -164,6 +174,27 @@ PHLEET_DEVICE void with_sum(Size size, Terms&& terms, Use&& use) {
 template <class Number, class Out, class Size, class Terms>
 PHLEET_DEVICE void assign(Out&& out, Size size, Terms&& terms) {
   with_sum<Number>(size, terms, [&](int i, const Number& value) { out[i] = value; });
+}
+
+// Takes terms, and computes nothing.
+struct NoSum {
+  template <class Term>
+  PHLEET_DEVICE void operator+=(const Term&) {}
+  template <class Term>
+  PHLEET_DEVICE void operator-=(const Term&) {}
+};
+
+// Two sums whose terms read the same vectors: in one pass if both fit in registers, else in turn.
+template <class Number, class A, int N, class B, int M, class Terms>
+PHLEET_DEVICE void assign_both(A&& a, Fixed<N> a_size, B&& b, Fixed<M> b_size, Terms&& terms) {
+  assign<Number>(a, a_size,
+                 [&](auto& first) { assign<Number>(b, b_size, [&](auto& second) { terms(first, second); }); });
+}
+template <class Number, class A, class B, class Terms>
+PHLEET_DEVICE void assign_both(A&& a, int a_size, B&& b, int b_size, Terms&& terms) {
+  NoSum none;
+  assign<Number>(a, a_size, [&](auto& first) { terms(first, none); });
+  assign<Number>(b, b_size, [&](auto& second) { terms(none, second); });
 }
 
 template <class Out, class Size, class In>

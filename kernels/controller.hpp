@@ -15,43 +15,26 @@ class Interconnection {
   PHLEET_DEVICE Interconnection(const T& tile, int node)
       : t(tile), i(node), begin(tile.model.first_link[node]), end(tile.model.first_link[node + 1]) {}
 
-  // ξ̇_i = Σ_j A_ij g_j + K_ij y_j
-  template <class Out>
-  PHLEET_DEVICE void rate(const Frame<Lane>& f, Out&& xi_rate) const {
-    assign<Lane>(xi_rate, t.shape.q, [&](auto& sum) {
+  // ξ̇_i = Σ_j A_ij g_j + K_ij y_j,  u_i = −Σ_j K_jiᵀ g_j
+  template <class Rate, class Input>
+  PHLEET_DEVICE void respond(const Frame<Lane>& f, Rate&& xi_rate, Input&& u) const {
+    assign_both<Lane>(xi_rate, t.shape.q, u, t.shape.m, [&](auto& rate, auto& input) {
       for_each_link([&](int l, const Link& link) {
-        sum += matrix(a_of(l), t.shape.q) * t.g(f, link.node);
-        sum += matrix(k_of(l), t.shape.m) * t.y(f, link.node);
+        add_block(rate, link, matrix(a_of(l), t.shape.q), t.g(f, link.node));
+        input -= transposed(k_of(link.back), t.shape.q, t.shape.m) * t.g(f, link.node);
+        rate += matrix(k_of(l), t.shape.m) * t.y(f, link.node);
       });
     });
   }
 
-  // u_i = −Σ_j K_jiᵀ g_j
-  template <class Out>
-  PHLEET_DEVICE void input(const Frame<Lane>& f, Out&& u) const {
-    assign<Lane>(u, t.shape.m, [&](auto& sum) {
-      for_each_link(
-          [&](int, const Link& link) { sum -= transposed(k_of(link.back), t.shape.q, t.shape.m) * t.g(f, link.node); });
-    });
-  }
-
-  // ḡ_i = Σ_j A_jiᵀ a_j − K_ij ū_j
-  template <class Out>
-  PHLEET_DEVICE void pull_g(Out&& g_bar) const {
-    assign<Lane>(g_bar, t.shape.q, [&](auto& sum) {
+  // ḡ_i = Σ_j A_jiᵀ a_j − K_ij ū_j,  ȳ_i = Σ_j K_jiᵀ a_j
+  template <class GBar, class YBar>
+  PHLEET_DEVICE void pull(GBar&& g_bar, YBar&& y_bar) const {
+    assign_both<Lane>(g_bar, t.shape.q, y_bar, t.shape.m, [&](auto& g_sum, auto& y_sum) {
       for_each_link([&](int l, const Link& link) {
-        sum += transposed(a_of(link.back), t.shape.q, t.shape.q) * t.xi_pull(link.node);
-        sum -= matrix(k_of(l), t.shape.m) * t.u_pull(link.node);
-      });
-    });
-  }
-
-  // ȳ_i = Σ_j K_jiᵀ a_j
-  template <class Out>
-  PHLEET_DEVICE void pull_y(Out&& y_bar) const {
-    assign<Lane>(y_bar, t.shape.m, [&](auto& sum) {
-      for_each_link([&](int, const Link& link) {
-        sum += transposed(k_of(link.back), t.shape.q, t.shape.m) * t.xi_pull(link.node);
+        add_block(g_sum, link, transposed(a_of(link.back), t.shape.q, t.shape.q), t.xi_pull(link.node));
+        y_sum += transposed(k_of(link.back), t.shape.q, t.shape.m) * t.xi_pull(link.node);
+        g_sum -= matrix(k_of(l), t.shape.m) * t.u_pull(link.node);
       });
     });
   }
@@ -76,6 +59,21 @@ class Interconnection {
   }
   PHLEET_DEVICE const Real* k_of(int l) const { return a_of(l) + std::ptrdiff_t{t.shape.q} * t.shape.q; }
 
+  template <class Rows, class Block>
+  PHLEET_DEVICE void add_block(Rows& sum, const Link& link, Block a, Cells<Lane> x) const {
+    if constexpr (!T::Shape::general) {
+      if (link.node == i && t.job.banded_own_blocks) {
+        repeat(t.shape.q, [&](int r) {
+          const int c = r % t.shape.m;
+          sum.rows[r] += a(r, c) * x[c];
+          sum.rows[r] += a(r, c + t.shape.m) * x[c + t.shape.m];
+        });
+        return;
+      }
+    }
+    sum += a * x;
+  }
+
   // gradient[at] += a_i signalᵀ + sign · g_i pullᵀ
   template <class Columns>
   PHLEET_DEVICE void add_outer(const Frame<Lane>& f, int at, Columns columns, Cells<Lane> signal, Real sign,
@@ -83,23 +81,6 @@ class Interconnection {
     if (at < 0) return;
     const Cells<Lane> a = t.xi_pull(i);
     const Cells<Lane> g = t.g(f, i);
-    if constexpr (T::Team::serial) {
-      if (t.team.defers_sums()) {
-        in_blocks(columns, [&](int first, auto count) {
-          Vec<Lane, decltype(count)::value> signals;
-          Vec<Lane, decltype(count)::value> pulls;
-          copy(signals, count, signal + first);
-          copy(pulls, count, pull + first);
-          repeat(t.shape.q, [&](int r) {
-            Lane* row = t.team.deferred + at + std::ptrdiff_t{r} * columns + first;
-            const Lane a_r = a[r];
-            const Lane g_r = g[r];
-            repeat(count, [&](int c) { row[c] = row[c] + a_r * signals[c] + sign * (g_r * pulls[c]); });
-          });
-        });
-        return;
-      }
-    }
     t.add_gradient(t.link_gradient + at, t.shape.q, columns,
                    [&](int r, int c) { return a[r] * signal[c] + sign * (g[r] * pull[c]); });
   }

@@ -60,7 +60,7 @@ class ShallowEnergy {
         });
     assign<Lane>(xi_bar, t.shape.q, [&](auto& sum) {
       if (t.model.anchor != 0) sum += scaled(t.model.anchor, g_bar);
-      sum += transposed(w, t.shape.width, t.shape.q) * s_bar;
+      sum += transposed(read_again(w), t.shape.width, t.shape.q) * s_bar;
     });
     if (t.job.task != Task::loss) return;
     if (t.model.trains_readout) {

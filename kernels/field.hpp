@@ -48,9 +48,7 @@ PHLEET_DEVICE void field(const T& t, int slice, const Frame<Lane>& f, Use&& use)
     auto rate = scratch.take(t.shape.state);
     auto u = scratch.take(t.shape.m);
     if (law_of(t) != Law::mlp) {
-      const Interconnection<T> links(t, i);
-      links.input(f, u);
-      links.rate(f, rate);
+      Interconnection<T>(t, i).respond(f, rate, u);
     } else if constexpr (T::Shape::general) {
       Mlp<T>(t, slice, i, scratch).input(f, u);
     }
@@ -70,7 +68,7 @@ PHLEET_DEVICE void spread_pulls(const T& t, int slice, const Frame<Lane>& f) {
   if (law_of(t) == Law::mlp) {
     t.for_each_node([&](int i) { Mlp<T>(t, slice, i, t.scratch()).spread_pull(f); });
   } else {
-    t.for_each_node([&](int i) { Interconnection<T>(t, i).pull_g(t.g_pull(i)); });
+    t.for_each_node([&](int i) { Interconnection<T>(t, i).pull(t.g_pull(i), t.y_pull(i)); });
     t.team.sync();
     t.for_each_node([&](int i) { DeepEnergy<T>(t, slice, i).spread_pull(f, t.scratch()); });
   }
@@ -89,7 +87,6 @@ PHLEET_DEVICE Lane pull_field(const T& t, int slice, const Frame<Lane>& f, Lane 
     with_plant(t, i, [&](const auto& plant) { plant.pull_input(f, t.x_pull(i), effort); });
   });
   t.team.sync();
-  if (t.job.task == Task::loss) t.for_each_node([&](int i) { Interconnection<T>(t, i).learn(f); });
 
   if constexpr (T::Shape::general) {
     if (law_of(t) == Law::deep_energy || law_of(t) == Law::mlp) spread_pulls(t, slice, f);
@@ -99,15 +96,17 @@ PHLEET_DEVICE Lane pull_field(const T& t, int slice, const Frame<Lane>& f, Lane 
     Scratch<Lane> scratch = t.scratch();
     auto bar = scratch.take(t.shape.state);
     auto y_bar = scratch.take(t.shape.m);
-    const Interconnection<T> links(t, i);
-    links.pull_y(y_bar);
+    if (t.job.task == Task::loss) Interconnection<T>(t, i).learn(f);
     if (law_of(t) == Law::shallow_energy) {
       auto g_bar = scratch.take(t.shape.q);
-      links.pull_g(g_bar);
+      Interconnection<T>(t, i).pull(g_bar, y_bar);
       ShallowEnergy<T>(t, slice, i).pull(f, g_bar, bar, scratch);
     } else if constexpr (T::Shape::general) {
       if (law_of(t) == Law::deep_energy) DeepEnergy<T>(t, slice, i).gather(t.g_pull(i), bar);
-      if (law_of(t) == Law::mlp) assign<Lane>(y_bar, t.shape.m, [&](auto& sum) { add_spread(t, i, t.shape.m, sum); });
+      assign<Lane>(y_bar, t.shape.m, [&](auto& sum) {
+        if (law_of(t) == Law::deep_energy) sum += t.y_pull(i);
+        if (law_of(t) == Law::mlp) add_spread(t, i, t.shape.m, sum);
+      });
     }
     with_plant(t, i, [&](const auto& plant) { plant.pull_state(f, y_bar, bar + t.shape.q, scratch); });
     use(i, bar);

@@ -104,6 +104,8 @@ struct Job {
   int records = 0;
   Real sample_weight{};
   Real collision_weight{};
+  // In every A_ii only the diagonals of the four m×m quarters are not 0, as in the paper's.
+  bool banded_own_blocks = false;
   std::int64_t input_rows = 0;
   std::int64_t output_rows = 0;
   // The back end sets the rest.

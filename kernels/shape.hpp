@@ -4,7 +4,7 @@
 //   state    ξ | e
 //   signals  g | y | ∇V (only where nodes may be coupled)
 //   kept     u | tanh(Wξ + b) (only for a shallow energy)
-//   pulls    the adjoints of ξ̇ | ẋ | u | g (only for a deep energy)
+//   pulls    the adjoints of ξ̇ | ẋ | u, and of g | y (only for a deep energy)
 //   places   position | its change over the last sub-step | a bound on that change's length
 #pragma once
 
@@ -53,7 +53,7 @@ struct GeneralShape {
         state(q + n),
         signals(q + m + (s.mechanical ? 0 : n)),
         kept(m + (s.law == Law::shallow_energy ? width : 0)),
-        pulls(q + n + m + (s.law == Law::deep_energy ? q : 0)) {}
+        pulls(q + n + m + (s.law == Law::deep_energy ? q + m : 0)) {}
   PHLEET_DEVICE static int n_of(const Node& node) { return node.n; }
 };
 

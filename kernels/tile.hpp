@@ -11,7 +11,6 @@
 //   per_sample(f)                the lane whose sample s has the value f(s)
 //   least(lane), greatest(lane)  over the samples
 //   add_sums(to, vec)            to[i] += the sum of vec[i] over the samples
-//   defers_sums()                true if sums for the links can wait in `deferred` until the end
 #pragma once
 
 #include "kernels/job.hpp"
@@ -76,6 +75,7 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   PHLEET_DEVICE Cells<Lane> x_pull(int i) const { return xi_pull(i) + shape.q; }
   PHLEET_DEVICE Cells<Lane> u_pull(int i) const { return xi_pull(i) + shape.state; }
   PHLEET_DEVICE Cells<Lane> g_pull(int i) const { return u_pull(i) + shape.m; }
+  PHLEET_DEVICE Cells<Lane> y_pull(int i) const { return g_pull(i) + shape.q; }
 
   // The derivative in v_i that node i's network hands back to its sources.
   PHLEET_DEVICE Cells<Lane> spread(int i) const {

@@ -19,6 +19,7 @@ struct DeviceLoop {
   std::unique_ptr<kernels::Backend<Real>> backend;
   std::vector<Real> weights;
   std::vector<Real> blocks;  // follows `weights`, by link_map
+  bool banded_own_blocks = false;
 
   DeviceLoop(const Problem& source, BroadPhase broad_phase)
       : problem(source), layout(source), flat(flatten<Real>(source, broad_phase)), link_map(source, flat) {}
@@ -31,6 +32,12 @@ struct DeviceLoop {
   void set_weights(const Weights& values) {
     weights.assign(values.values.begin(), values.values.end());
     link_map.assemble(weights, blocks);
+    if (blocks.empty()) return;
+    // What is not trained keeps its structure.
+    const auto is_fixed = [&](const char* name) { return !layout[name].trained; };
+    is_fixed("readout") && std::ranges::all_of(layout["readout"].in(weights), [](Real r) { return r == 1; });
+    banded_own_blocks =
+        is_fixed("J.local") && is_fixed("Rc.local") && is_fixed("Rc.pairs") && link_map.own_blocks_are_banded(blocks);
   }
 
   std::int64_t state_rows() const { return std::ssize(flat.nominal); }
@@ -72,6 +79,7 @@ struct DeviceLoop {
                                         task == kernels::Task::loss && problem.loss.step_error_weight > 0);
     work.job.first_step = rollout.first_step;
     work.job.steps = rollout.steps;
+    work.job.banded_own_blocks = banded_own_blocks;
     work.job.input_rows = state_rows();
     work.job.output_rows = kernels::figure_rows;
     work.batch = {samples.first, samples.count, std::ssize(samples.given), samples.draw};

@@ -76,6 +76,17 @@ class LinkMap {
     }
   }
 
+  // See Job::banded_own_blocks.
+  bool own_blocks_are_banded(std::span<const Real> blocks) const {
+    bool banded = q == 2 * m;
+    for (const int l : own_link) {
+      for_each_entry(q, [&](std::int64_t r, std::int64_t c) {
+        banded = banded && (r % m == c % m || blocks[l * block_size() + r * q + c] == 0);
+      });
+    }
+    return banded;
+  }
+
  private:
   std::int64_t block_size() const { return q * (q + m); }
 

@@ -15,8 +15,7 @@
 namespace phleet::kernels {
 namespace {
 
-constexpr double wave_memory = 32e6;       // for the results of the chunks in flight
-constexpr double deferred_memory = 512e3;  // what stays in an L2 cache beside the tape
+constexpr double wave_memory = 32e6;  // for the results of the chunks in flight
 
 std::int64_t ceil_div(std::int64_t a, std::int64_t b) { return (a + b - 1) / b; }
 
@@ -85,11 +84,10 @@ class CpuBackend final : public Backend<Real> {
     std::int64_t chunks = 0;
     std::int64_t wave = 1;  // chunks between two meetings of the threads
     std::int64_t gradient_size = 0;
-    std::int64_t deferred_size = 0;
   };
 
   struct Workspace {
-    AlignedBuffer<Real> exchange, own, tape, input, deferred;
+    AlignedBuffer<Real> exchange, own, tape, input;
   };
 
   Plan make_plan(const Work<Real>& work) const {
@@ -100,8 +98,6 @@ class CpuBackend final : public Backend<Real> {
     plan.fixed = fixed_dimensions(model, work.job.task, options) > 0;
     plan.gradient_size = ceil_div(std::ssize(work.network_gradient) + std::ssize(work.link_gradient), 16) * 16;
     const double cell = static_cast<double>(lanes) * sizeof(Real);
-    if (cell * static_cast<double>(work.link_gradient.size()) <= deferred_memory)
-      plan.deferred_size = std::ssize(work.link_gradient);
 
     const std::int64_t tiles = ceil_div(work.batch.count, lanes);
     const bool learns = work.job.task == Task::loss;
@@ -136,7 +132,6 @@ class CpuBackend final : public Backend<Real> {
       space.own.reserve(plan.job.layout.own_size * std::int64_t{lanes});
       space.tape.reserve(plan.job.layout.tape_size * lanes);
       space.input.reserve(plan.job.input_rows * lanes);
-      space.deferred.reserve(plan.deferred_size * lanes);
     }
     outputs.reserve(plan.wave * plan.chunk_tiles * plan.job.output_rows * lanes);
     if (plan.chunks > 1) partials.reserve(plan.wave * plan.gradient_size);
@@ -161,7 +156,7 @@ class CpuBackend final : public Backend<Real> {
                         space.tape.data(),
                         space.input.data(),
                         nullptr,
-                        plan.deferred_size > 0 ? space.deferred.data() : nullptr,
+
                         network_gradient,
                         link_gradient};
     for (std::int64_t tile = 0; tile < plan.chunk_tiles; ++tile) {
@@ -174,7 +169,6 @@ class CpuBackend final : public Backend<Real> {
       if (call.first + call.samples > batch.given) kernels.general.draw(call);
       (plan.fixed ? kernels.fleet : kernels.general.run)(call);
     }
-    if (plan.deferred_size > 0) kernels.general.settle(call);
   }
 
   // Each thread of the enclosing region takes some of the entries through all slots, in order.

@@ -13,7 +13,7 @@ Tile<Shape, CpuTeam<Real>> make_tile(const TileCall<Real>& call) {
   using Lane = Simd<Real>;
   const auto cells = [](Real* area) { return Cells<Lane>{reinterpret_cast<Lane*>(area)}; };
   auto* boxes = reinterpret_cast<Box<Real>*>((cells(call.exchange) + call.job->layout.boxes).first);
-  return {CpuTeam<Real>{cells(call.deferred).first},
+  return {CpuTeam<Real>{},
           *call.model,
           *call.job,
           {cells(call.exchange), cells(call.own), cells(call.tape), cells(call.input), cells(call.output), boxes,

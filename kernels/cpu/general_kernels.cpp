@@ -20,20 +20,11 @@ void run(const TileCall<Real>& call) {
   }
 }
 
-PHLEET_FLATTEN void settle(const TileCall<Real>& call) {
-  const auto tile = make_tile<GeneralShape>(call);
-  tile.add_gradient(call.link_gradient, call.model->link_gradient_size, [&](int i) {
-    const Simd<Real> sum = tile.team.deferred[i];
-    tile.team.deferred[i] = {};
-    return sum;
-  });
-}
-
 }  // namespace
 
 template <>
 GeneralRunner<Real> general_runner<InstructionSet::PHLEET_TARGET, Real>() {
-  return {Simd<Real>::size, draw, run, settle};
+  return {Simd<Real>::size, draw, run};
 }
 
 }  // namespace phleet::kernels

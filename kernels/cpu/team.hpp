@@ -1,6 +1,9 @@
 // The CPU's team (see tile.hpp): one thread does a whole tile.
 #pragma once
 
+#include <bit>
+#include <utility>
+
 #include "kernels/cpu/lane.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
@@ -10,11 +13,6 @@ struct CpuTeam {
   using Lane = Simd<Real>;
   static constexpr int lanes = Lane::size;
   static constexpr bool serial = true;
-
-  // The links' weights serve every step. If their sums fit in the cache as whole lanes, adding
-  // across the lanes can wait until all tiles are done.
-  Lane* deferred;
-  bool defers_sums() const { return deferred != nullptr; }
 
   static int worker() { return 0; }
   static int workers() { return 1; }
@@ -48,39 +46,51 @@ struct CpuTeam {
 
   template <int N>
   static void add_sums(Real* to, const Vec<Lane, N>& terms) {
-    constexpr bool transposes = sizeof(Real) == sizeof(float) && Lane::native >= 4;
-    constexpr int fours = transposes ? N / 4 : 0;
-    if constexpr (fours > 0)
-      repeat(Fixed<fours>{}, [&](int k) { add_four_sums(to + 4 * std::ptrdiff_t{k}, terms + 4 * k); });
-    repeat(Fixed<N - 4 * fours>{}, [&](int k) {
-      for (int i = 0; i < lanes; i += Lane::native)
-        to[4 * fours + k] += hn::GetLane(hn::SumOfLanes(Tag{}, terms[4 * fours + k].part(i)));
-    });
+    constexpr int part = std::bit_floor(unsigned{N < lanes ? N : lanes});
+    Vec<Lane, part> head;
+    copy(head, Fixed<part>{}, terms);
+    const Lane sums = fold<1>(head);
+    using Part __attribute__((vector_size(part * sizeof(Real)), aligned(sizeof(Real)))) = Real;
+    Part leading;
+    __builtin_memcpy(&leading, &sums.raw, sizeof leading);
+    *reinterpret_cast<Part*>(to) += leading;
+    if constexpr (N > part) {
+      Vec<Lane, N - part> tail;
+      copy(tail, Fixed<N - part>{}, terms + part);
+      add_sums(to + part, tail);
+    }
   }
 
  private:
   using Tag = typename Lane::Tag;
+  static constexpr int block = 16 / sizeof(Real);  // shuffles within 16 bytes are the cheap ones
 
-  // Transposes while it adds: about three instructions a sum, where one sum alone takes eight.
-  // The shuffles are unqualified because Highway's scalar target lacks them.
-  static void add_four_sums(Real* to, const Lane* terms) {
-    const auto zip_sum = [](auto tag, auto a, auto b) {
-      const auto x = hn::BitCast(tag, a);
-      const auto y = hn::BitCast(tag, b);
-      return hn::Add(hn::BitCast(Tag{}, InterleaveLower(tag, x, y)), hn::BitCast(Tag{}, InterleaveUpper(tag, x, y)));
+  // In each Span of the result, the first half is a's and the second b's: their pieces of Piece
+  // values, added in pairs.
+  template <int Piece, int Span, int... I>
+  static Lane add_pairs(Lane a, Lane b, std::integer_sequence<int, I...>) {
+    constexpr auto from = [](int i) {
+      const int within = i % (Span / 2);
+      return i % Span / (Span / 2) * lanes + i / Span * Span + within / Piece * 2 * Piece + within % Piece;
     };
-    add_blocks(to, Tag{},
-               zip_sum(hn::Repartition<double, Tag>{}, zip_sum(Tag{}, terms[0].part(), terms[1].part()),
-                       zip_sum(Tag{}, terms[2].part(), terms[3].part())));
+    return Lane::from(__builtin_shufflevector(a.raw, b.raw, from(I)...) +
+                      __builtin_shufflevector(a.raw, b.raw, (from(I) + Piece)...));
   }
 
-  template <class D, class V>
-  static void add_blocks(Real* to, D tag, V blocks) {
-    if constexpr (hn::MaxLanes(D{}) == 4) {
-      hn::StoreU(hn::Add(hn::LoadU(tag, to), blocks), tag, to);
+  // Leaves the sum of values[i] in place i. Transposing while it adds, it takes about three
+  // instructions a sum, where one sum alone takes eight. `Summed` samples are in each value so far.
+  template <int Summed, int N>
+  static Lane fold(const Vec<Lane, N>& values) {
+    if constexpr (Summed == lanes) {
+      return values[0];
     } else {
-      const hn::Half<D> half;
-      add_blocks(to, half, hn::Add(hn::LowerHalf(half, blocks), UpperHalf(half, blocks)));
+      constexpr bool in_block = Summed < block;
+      Vec<Lane, (N + 1) / 2> halved;
+      repeat(Fixed<(N + 1) / 2>{}, [&](int i) {
+        halved[i] = add_pairs<(in_block ? 1 : block), (in_block ? block : lanes)>(
+            values[2 * i], values[(2 * i + 1) % N], std::make_integer_sequence<int, lanes>{});
+      });
+      return fold<2 * Summed>(halved);
     }
   }
 };

@@ -20,7 +20,6 @@ struct TileCall {
   Real* tape;
   Real* input;
   Real* output;
-  Real* deferred;  // null, or one cell for each entry of the link gradient
   Real* network_gradient;
   Real* link_gradient;
 };
@@ -30,7 +29,6 @@ struct GeneralRunner {
   int lanes;
   void (*draw)(const TileCall<Real>&);
   void (*run)(const TileCall<Real>&);
-  void (*settle)(const TileCall<Real>&);  // moves the deferred sums to the link gradient
 };
 
 template <InstructionSet Set, class Real>

@@ -24,6 +24,23 @@ TEST_P(Paths, FixedAndRunTimeShapesAgree) {
   }
 }
 
+TEST_P(Paths, TheStructureOfUntrainedTensorsChangesNothing) {
+  for (unsigned seed = 0; seed < 3; ++seed) {
+    const host::Problem problem =
+        parsed(random_fleet(seed, 5, 1 + static_cast<int>(seed)), {"controller.train=['layers']"});
+    const host::Problem all_trained = parsed(random_fleet(seed, 5, 1 + static_cast<int>(seed)));
+    const auto layers = [&](const host::Problem& which, const host::Weights& weights) {
+      Vector values = gradient_of(*make_engine(which, weights, f32()), drawn(which, 3)).values;
+      values.resize(host::WeightLayout(which).layers_size);
+      return values;
+    };
+    // The first weights have the structure, and random ones must not be taken to have it.
+    for (const host::Weights& weights : {host::first_weights(problem), random_weights(problem, seed)}) {
+      EXPECT_LT(relative_error(layers(problem, weights), layers(all_trained, weights)), 1e-5);
+    }
+  }
+}
+
 TEST_P(Paths, AnyFleetAndBatchAgreesWithTheCpuInF64) {
   for (const int robots : {1, 12, 70}) {
     const host::Problem problem = parsed(random_fleet(1, robots, 2));
