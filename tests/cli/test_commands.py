@@ -82,8 +82,12 @@ def test_saved_starts_replay_the_sweep(trained):
     sweeps = result("sweep", trained, "--samples", 150, "--radius", "0.2,0.7", *files)["sweeps"]
     replayed = [entry["closest"] for entry in result("simulate", trained, "--starts", "all.csv")["runs"]]
     assert replayed == [float(row["closest"]) for row in rows("samples.csv")]
-    assert [sweep["collision_free"] for sweep in sweeps] == [sum(d >= 0.5 for d in replayed[at : at + 150]) for at in (0, 150)]
-    assert [entry["closest"] for entry in result("simulate", trained, "--starts", "worst.csv")["runs"]] == sorted(replayed)[:100]
+    assert [sweep["collision_free"] for sweep in sweeps] == [
+        sum(d >= 0.5 for d in replayed[at : at + 150]) for at in (0, 150)
+    ]
+    assert [entry["closest"] for entry in result("simulate", trained, "--starts", "worst.csv")["runs"]] == sorted(
+        replayed
+    )[:100]
 
 
 def test_require_looks_at_the_low_end_of_the_interval():
@@ -124,12 +128,24 @@ def test_weights_pass_through_pythons_safetensors(trained, dtype):
         assert file.metadata()["format_version"] == "1"
     weights = load_file(trained / "controller.safetensors")
     assert weights["layer0.W"].shape == (100, 12, 4, 4)
-    save_file({name: t.astype(np.int64 if name == "pairs" else dtype) for name, t in weights.items()}, "python.safetensors")
+    save_file(
+        {name: t.astype(np.int64 if name == "pairs" else dtype) for name, t in weights.items()}, "python.safetensors"
+    )
     assert result("simulate", ROBOTS, "--weights", "python.safetensors") == result("simulate", trained)
 
 
 def test_progress_is_shown_on_a_terminal_only():
-    words = ["train", ROBOTS, "--out", "run", "--force", "--no-report", "--device", "cpu", *sets("training.epochs=1500")]
+    words = [
+        "train",
+        ROBOTS,
+        "--out",
+        "run",
+        "--force",
+        "--no-report",
+        "--device",
+        "cpu",
+        *sets("training.epochs=1500"),
+    ]
     assert "\r" not in subprocess.run(command(*words), capture_output=True, check=True).stderr.decode()
     screen, terminal = pty.openpty()
     subprocess.run(command(*words), stdout=subprocess.DEVNULL, stderr=terminal, check=True)

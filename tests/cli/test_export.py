@@ -14,7 +14,9 @@ DOPRI5 = [
     [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
     [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
 ]
-DEEP = "controller.layers=[{width=6,activation='tanh'},{hamiltonian_step=0.5},{width=5,activation='softplus'},{width=3}]"
+DEEP = (
+    "controller.layers=[{width=6,activation='tanh'},{hamiltonian_step=0.5},{width=5,activation='softplus'},{width=3}]"
+)
 
 
 def output(*words, text=""):
@@ -42,7 +44,16 @@ def test_a_time_varying_controller(trained):
 @pytest.mark.parametrize(
     ("problem", "changes"),
     [
-        ("robots12", ["controller.energy_hops=1", "communication.state_radius=3", "controller.slices=7", "controller.anchor=0.1", DEEP]),
+        (
+            "robots12",
+            [
+                "controller.energy_hops=1",
+                "communication.state_radius=3",
+                "controller.slices=7",
+                "controller.anchor=0.1",
+                DEEP,
+            ],
+        ),
         ("microgrid", ["controller.energy_hops=1", "communication.state_radius=3", "horizon.duration=3"]),
         ("paper/mlp", []),
         ("swing", ["controller={kind='mlp',layers=[{hamiltonian_step=0.3},{width=3}]}"]),
@@ -56,8 +67,18 @@ def test_other_controllers(problem, changes):
 
 def test_an_agent_needs_only_its_own_weights_and_libm():
     run("export", ROBOTS, "--out", "c")
-    output(*STRICT, "-r", "-nostdlib", "-fno-stack-protector", "c/phleet_agent.c", "c/agents/agent_3.c", "-o", "agent.o")
-    assert set(output("nm", "-uj", "agent.o").split()) <= {"tanhf", "log1pf", "expf", "floor", "memset", "memcpy", "_GLOBAL_OFFSET_TABLE_"}
+    output(
+        *STRICT, "-r", "-nostdlib", "-fno-stack-protector", "c/phleet_agent.c", "c/agents/agent_3.c", "-o", "agent.o"
+    )
+    assert set(output("nm", "-uj", "agent.o").split()) <= {
+        "tanhf",
+        "log1pf",
+        "expf",
+        "floor",
+        "memset",
+        "memcpy",
+        "_GLOBAL_OFFSET_TABLE_",
+    }
     assert Path("agent.o").stat().st_size < 2 * 4 * 100 * (16 + 4 + 4)
     assert "| 3 | robot | 2, 4 |" in Path("c/README.md").read_text()
     assert "--force" in run("export", ROBOTS, "--out", "c", code=2).stderr

@@ -1,4 +1,4 @@
-"""Input past a limit is refused under a cap of 1 GB and 5 s of processor time, and input at the promised sizes is not."""
+"""Input past a limit is refused within 1 GB and 5 s of processor time; input at the promised sizes is not."""
 
 import os
 import resource

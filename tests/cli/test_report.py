@@ -38,7 +38,14 @@ def test_the_controls_work(trained, show):
     run("report", trained, "--out", "report.html", "--samples", 200)
     page = show("report.html")
     assert f"{result('simulate', trained)['runs'][0]['cost']:,.0f}" in page.inner_text(".cards")
-    for title in ["Worst start found", "Inputs", "Total energy", "Loss", "Rate against radius", "Sensitivity of step 50"]:
+    for title in [
+        "Worst start found",
+        "Inputs",
+        "Total energy",
+        "Loss",
+        "Rate against radius",
+        "Sensitivity of step 50",
+    ]:
         assert title in "".join(page.locator("figcaption").all_inner_texts())
 
     body = page.locator(".body").first
@@ -91,7 +98,9 @@ def test_reproduce_sets_its_figures_beside_the_papers(show):
     main = results["controllers"][0]
     assert [entry["parameters"] for entry in results["controllers"][:3]] == [24480, 1680, 1752]
     assert main["costs"] == results["early_stops"][-1]["costs"]
-    assert main["costs"][0]["median"] == result("simulate", "paper/time-varying-with-avoidance-seed0")["runs"][0]["cost"]
+    assert (
+        main["costs"][0]["median"] == result("simulate", "paper/time-varying-with-avoidance-seed0")["runs"][0]["cost"]
+    )
     text = show("paper/report.html").inner_text("main")
     assert "34,358" in text
     assert f"{main['costs'][0]['median']:,.0f}" in text

@@ -5,7 +5,6 @@
 
 #include "tests/emulator/emulator.hpp"
 
-// NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming): CUDA's names
 #undef __launch_bounds__
 #define __launch_bounds__(...)
 #undef __grid_constant__
@@ -21,7 +20,6 @@ T __shfl_xor_sync(unsigned mask, T value, int distance) {
   std::memcpy(&value, &bits, sizeof value);
   return value;
 }
-// NOLINTEND(bugprone-reserved-identifier,readability-identifier-naming)
 
 namespace phleet::kernels::cuda {
 

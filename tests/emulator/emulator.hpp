@@ -61,9 +61,7 @@ std::uint64_t shuffle_xor(unsigned mask, std::uint64_t value, int distance);
 
 }  // namespace phleet::emulator
 
-// NOLINTBEGIN(readability-identifier-naming): CUDA's names
 inline uint3 threadIdx;
 inline uint3 blockIdx;
 inline dim3 blockDim;
 inline dim3 gridDim;
-// NOLINTEND(readability-identifier-naming)

@@ -109,7 +109,7 @@ DeviceScope::~DeviceScope() { close_device_memory(); }
 
 using namespace phleet::emulator;
 
-// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name,readability-identifier-naming)
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
 cudaError_t cudaGetLastError() { return std::exchange(runtime.last_error, runtime.kernel_error); }
 const char* cudaGetErrorString(cudaError_t) { return runtime.cause.c_str(); }
 
@@ -229,4 +229,4 @@ PHLEET_EXPORTED cublasStatus_t cublasDgemm_v2(cublasHandle_t, cublasOperation_t 
   });
   return CUBLAS_STATUS_SUCCESS;
 }
-// NOLINTEND(readability-inconsistent-declaration-parameter-name,readability-identifier-naming)
+// NOLINTEND(readability-inconsistent-declaration-parameter-name)

@@ -7,7 +7,7 @@
 
 using namespace phleet::host;
 
-extern "C" int LLVMFuzzerTestOneInput(const char* bytes, std::size_t size) {  // NOLINT(readability-identifier-naming)
+extern "C" int LLVMFuzzerTestOneInput(const char* bytes, std::size_t size) {
   Problem problem;
   try {
     problem = parse_problem({bytes, size}, "fuzz");

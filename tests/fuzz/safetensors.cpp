@@ -4,7 +4,7 @@
 using namespace phleet::host;
 
 extern "C" std::size_t LLVMFuzzerMutate(char* bytes, std::size_t size,
-                                        std::size_t most);  // NOLINT(readability-identifier-naming)
+                                        std::size_t most);
 
 namespace {
 
@@ -31,7 +31,6 @@ void attempt(Read read) {
 }  // namespace
 
 // Now and then starts again from a valid file, which chance would never find.
-// NOLINTNEXTLINE(readability-identifier-naming)
 extern "C" std::size_t LLVMFuzzerCustomMutator(char* bytes, std::size_t size, std::size_t most, unsigned seed) {
   if (seed % 1000 < 2) {
     Checkpoint checkpoint;
@@ -43,7 +42,7 @@ extern "C" std::size_t LLVMFuzzerCustomMutator(char* bytes, std::size_t size, st
   return LLVMFuzzerMutate(bytes, size, most);
 }
 
-extern "C" int LLVMFuzzerTestOneInput(const char* bytes, std::size_t size) {  // NOLINT(readability-identifier-naming)
+extern "C" int LLVMFuzzerTestOneInput(const char* bytes, std::size_t size) {
   attempt([&] { parse_weights(tiny_problem(), {bytes, size}, "fuzz"); });
   attempt([&] { parse_checkpoint({bytes, size}, "fuzz"); });
   return 0;

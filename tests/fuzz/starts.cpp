@@ -3,7 +3,7 @@
 
 #include "host/io/starts_csv.hpp"
 
-extern "C" int LLVMFuzzerTestOneInput(const char* bytes, std::size_t size) {  // NOLINT(readability-identifier-naming)
+extern "C" int LLVMFuzzerTestOneInput(const char* bytes, std::size_t size) {
   for (const int states : {1, 3, 5}) {
     phleet::Starts starts;
     try {

@@ -1,0 +1,109 @@
+"""The job in JAX: with lax.scan, and through diffrax."""
+
+from collections.abc import Callable
+from typing import Any
+
+import diffrax
+import jax
+import jax.numpy as jnp
+from closed_loop import FORMS, SWEEP_SUBSTEPS, Array, ClosedLoop, State, Tensors
+
+
+class Scan:
+    xp = jnp
+    to_array = staticmethod(jnp.asarray)
+    # "+remat" recomputes each step on the way back, in place of storing what it made.
+    forms: tuple[str, ...] = (*FORMS, "dense+remat", "sparse+remat")
+    trains = True
+
+    def __init__(self, loop: ClosedLoop, form: str) -> None:
+        self.loop = loop
+        self.wrap: Callable[..., Any] = (
+            (lambda f: jax.checkpoint(f, prevent_cse=False)) if "remat" in form else (lambda f: f)
+        )
+        self.compiled_gradient = jax.jit(jax.value_and_grad(self.loss))
+        self.compiled_sweep = jax.jit(self.roll_out)
+
+    @staticmethod
+    def device() -> str:
+        return str(jax.default_backend())
+
+    to_numpy = staticmethod(jax.device_get)
+
+    def gradient(self, trained: Tensors, starts: Array) -> Any:
+        return jax.block_until_ready(self.compiled_gradient(trained, starts))
+
+    def sweep(self, trained: Tensors, starts: Array) -> Any:
+        return jax.block_until_ready(self.compiled_sweep(trained, starts))
+
+    def loss(self, trained: Tensors, starts: Array) -> Array:
+        loop = self.loop
+        links, w, b = loop.assemble(trained)
+
+        def step(z: State, inputs: tuple[Array, Array, Array]) -> tuple[State, Array]:
+            return loop.loss_step(links, *inputs, z)
+
+        z, losses = jax.lax.scan(
+            self.wrap(step), loop.first_state(starts), (w[loop.slices], b[loop.slices], loop.discounts[:-1])
+        )
+        return (losses.sum(0) + loop.grid_loss(loop.discounts[-1], z)).mean() + loop.smoothness(trained)
+
+    def roll_out(self, trained: Tensors, starts: Array) -> tuple[Array, Array]:
+        loop = self.loop
+        links, w, b = loop.assemble(trained)
+
+        def step(carry: Any, layer: tuple[Array, Array]) -> tuple[Any, None]:
+            z, cost, least = jax.lax.fori_loop(
+                0, SWEEP_SUBSTEPS, lambda _, c: loop.sweep_substep(links, *layer, *c), carry
+            )
+            return (z, cost + loop.state_cost(z), least), None
+
+        z = loop.first_state(starts)
+        (_, cost, least), _ = jax.lax.scan(step, (z, loop.state_cost(z), loop.passage(z, z)), (w, b))
+        return cost, jnp.sqrt(least)
+
+
+class Diffrax(Scan):
+    """The effort is one more state of the ODE. Time counts sub-steps, so that it is exact."""
+
+    forms = ("dense", "sparse")
+    trains = False  # the recipe's step error needs a solver's stages, which diffrax keeps to itself
+
+    def solve(self, trained: Tensors, starts: Array, solver: Any, substeps: int) -> tuple[State, Array]:
+        loop = self.loop
+        links, w, b = loop.assemble(trained)
+        count = loop.steps * substeps
+
+        def field(t: Array, y: tuple[State, Array], _: None) -> tuple[Any, Array]:
+            k = t.astype(int) // substeps
+            rate, effort = loop.field(links, w[k], b[k], y[0])
+            return tuple(loop.h / substeps * part for part in rate), effort / substeps
+
+        states, efforts = diffrax.diffeqsolve(
+            diffrax.ODETerm(field),
+            solver,
+            0,
+            count,
+            1,
+            (loop.first_state(starts), jnp.zeros(len(starts))),
+            saveat=diffrax.SaveAt(t0=True, steps=True),
+            max_steps=count,
+            adjoint=diffrax.RecursiveCheckpointAdjoint(checkpoints=count),
+            throw=False,
+        ).ys
+        return states, loop.loss["control_weight"] * efforts[-1]
+
+    def loss(self, trained: Tensors, starts: Array) -> Array:
+        states, control = self.solve(trained, starts, diffrax.Euler(), 1)
+        return (
+            jax.vmap(self.loop.grid_loss)(self.loop.discounts, states).sum(0) + control
+        ).mean() + self.loop.smoothness(trained)
+
+    def roll_out(self, trained: Tensors, starts: Array) -> tuple[Array, Array]:
+        states, control = self.solve(trained, starts, diffrax.Midpoint(), SWEEP_SUBSTEPS)
+
+        def part(which: slice) -> Any:
+            return tuple(values[which] for values in states)
+
+        least = jax.lax.map(lambda ends: self.loop.passage(*ends), (part(slice(None, -1)), part(slice(1, None)))).min(0)
+        return jax.vmap(self.loop.state_cost)(part(slice(None, None, SWEEP_SUBSTEPS))).sum(0) + control, jnp.sqrt(least)
