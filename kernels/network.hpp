@@ -67,12 +67,21 @@ class Network {
   PHLEET_DEVICE void dense(const Layer<Real>& l) const {
     const Vector slope = memory + l.memory + l.in;
     const Vector out = slope + l.out;
-    affine(l, [&](int r, Number s) { out[r] = s; });
-    repeat(l.out, [&](int r) {
-      const Curve<Number> sigma = activate(l.activation, Number(out[r]));
-      out[r] = sigma.value;
-      slope[r] = sigma.slope;
-    });
+    const auto apply = [&](auto activation) {
+      affine(l, [&](int r, Number s) {
+        const Curve<Number> sigma = activate(activation(), s);
+        out[r] = sigma.value;
+        slope[r] = sigma.slope;
+      });
+    };
+    // With the common activations known at compile time, a block's rows overlap in the pipeline.
+    if (l.activation == Activation::logcosh) {
+      apply([] { return Activation::logcosh; });
+    } else if (l.activation == Activation::tanh) {
+      apply([] { return Activation::tanh; });
+    } else {
+      apply([&] { return l.activation; });
+    }
   }
 
   // δ = σ′ ∘ v̄′,  v̄ = Wᵀδ,  W̄ = δ vᵀ,  b̄ = δ

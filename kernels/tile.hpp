@@ -117,8 +117,18 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   // to[r, c] += the sum of entry(r, c) over the samples.
   template <class Rows, class Columns, class Entry>
   PHLEET_DEVICE void add_gradient(Real* to, Rows rows, Columns columns, Entry&& entry) const {
-    repeat(rows,
-           [&](int r) { add_gradient(to + std::ptrdiff_t{r} * columns, columns, [&](int c) { return entry(r, c); }); });
+    // Short rows are summed four at a time, which halves the cost of each sum.
+    int done = 0;
+    const auto by_fours = [&](auto width) {
+      for (; done + 4 <= rows; done += 4) {
+        add_gradient(to + std::ptrdiff_t{done} * width, Fixed<4>{}, width,
+                     [&](int r, int c) { return entry(done + r, c); });
+      }
+    };
+    if (columns == 2) by_fours(Fixed<2>{});
+    if (columns == 4) by_fours(Fixed<4>{});
+    for (int r = done; r < rows; ++r)
+      add_gradient(to + std::ptrdiff_t{r} * columns, columns, [&](int c) { return entry(r, c); });
   }
   template <int Rows, int Columns, class Entry>
   PHLEET_DEVICE void add_gradient(Real* to, Fixed<Rows>, Fixed<Columns>, Entry&& entry) const {

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <charconv>
 #include <cmath>
+#include <set>
 
 #include "host/io/text.hpp"
 #include "host/problem/limits.hpp"
@@ -26,7 +27,7 @@ bool is_digit(char c) { return c >= '0' && c <= '9'; }
 // A spreadsheet's #N/A or #DIV/0! is a broken value, not a comment.
 std::string_view without_comment(std::string_view line) {
   const std::string_view start = trimmed(line);
-  if (start.starts_with("//") || start.starts_with('%')) return {};
+  if (start.starts_with("//") || start.starts_with('%') || start.starts_with("```")) return {};
   const std::size_t mark = line.find('#');
   if (mark == npos) return line;
   for (const char* error : {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"}) {
@@ -86,6 +87,29 @@ bool counts_up(const Fields& fields, std::size_t first) {
   return std::ranges::all_of(fields, [&](std::string_view field) { return field == std::to_string(first++); });
 }
 
+// Judges by the numbers in the names: those of one pattern, like x3_1, must rise; and others, like
+// px0 to qy11, must at least not end lower than they begin.
+bool is_out_of_order(const Fields& names) {
+  std::vector<std::vector<double>> numbers;
+  std::set<std::string> patterns;
+  for (const std::string_view name : names) {
+    std::vector<double>& own = numbers.emplace_back();
+    std::string pattern;
+    for (std::size_t at = 0; at < name.size(); ++at) {
+      if (!is_digit(name[at])) {
+        pattern += name[at];
+        continue;
+      }
+      if (at == 0 || !is_digit(name[at - 1])) own.push_back(0);
+      own.back() = 10 * own.back() + (name[at] - '0');
+    }
+    if (own.empty()) return false;
+    patterns.insert(pattern);
+  }
+  const bool one_series = patterns.size() == 1 && std::set(numbers.begin(), numbers.end()).size() == names.size();
+  return one_series ? !std::ranges::is_sorted(numbers) : !names.empty() && numbers.back() < numbers.front();
+}
+
 class StartsReader {
  public:
   StartsReader(std::string_view text, const std::string& name, int width)
@@ -97,6 +121,7 @@ class StartsReader {
     if (first == lines.size())
       throw InputError(fmt::format("{}: has no starts. Write one in each row, as {} numbers", origin, states));
     if (!indexed && !has_header) indexed = has_bare_index();
+    if (has_header) read_header(lines[first - 1]);
     Starts starts;
     for (const Line& line : std::span(lines).subspan(first)) starts.push_back(read_row(line));
     check_decimal_marks();
@@ -136,8 +161,7 @@ class StartsReader {
       const Fields fields = split(lines[first].text, separator);
       if (fields.empty()) continue;
       const bool unnamed_corner = fields[0].empty() && counts_up({fields.begin() + 1, fields.end()}, 0);
-      const bool like_a_number =
-          !fields[0].empty() && (is_digit(fields[0][0]) || std::string_view("+-.#").find(fields[0][0]) != npos);
+      const bool like_a_number = fields[0].find_first_of("0123456789+-.#") == 0 && fields[0] != "-";
       const bool words = 2 * count_numbers(fields) < std::ssize(fields) && (!like_a_number || fields.size() != states);
       const bool numbered =
           fields.size() == states && states > 1 && counts_up(fields, 0) && first + 1 < lines.size() && !has_header;
@@ -167,19 +191,44 @@ class StartsReader {
     return counts_up(leading, 0) || counts_up(leading, 1);
   }
 
+  // Finds the columns of remarks, which have a name and no number, and checks the order of the others.
+  void read_header(const Line& header) {
+    const Fields names = split(header.text, separator);
+    if (names.size() > states + (indexed ? 1 : 0)) is_remark.assign(names.size(), true);
+    for (std::size_t l = first; l < lines.size() && !is_remark.empty(); ++l) {
+      const Fields fields = split(lines[l].text, separator);
+      for (std::size_t c = 0; c < std::min(fields.size(), names.size()); ++c)
+        is_remark[c] = is_remark[c] && !to_number(fields[c]);
+    }
+    Fields kept;
+    for (std::size_t c = names.size() > states && indexed ? 1 : 0; c < names.size(); ++c) {
+      if (is_value(c)) kept.push_back(names[c]);
+    }
+    if (is_out_of_order(kept)) {
+      fail(header,
+           "the columns seem to be out of order, and are read by place, not by name. Put them in the order of the "
+           "nodes and "
+           "their states; or if they are, remove this header");
+    }
+  }
+
+  bool is_value(std::size_t column) const { return column >= is_remark.size() || !is_remark[column]; }
+
   std::vector<double> read_row(const Line& line) {
     const Fields fields = split(line.text, separator);
-    const std::size_t skipped = indexed && !fields.empty() ? 1 : 0;
-    if (fields.size() - skipped != states) {
+    std::vector<std::size_t> columns;
+    for (std::size_t c = indexed ? 1 : 0; c < fields.size(); ++c) {
+      if (is_value(c)) columns.push_back(c);
+    }
+    if (columns.size() != states) {
       fail(line,
-           fmt::format("has {} values, but a start needs {}: all nodes' states side by side.{}",
-                       fields.size() - skipped, states,
-                       fields.size() > states ? " Remove other columns; with decimal commas, separate by semicolons"
-                                              : " Complete the row"));
+           fmt::format("has {} values, but a start needs {}: all nodes' states side by side.{}", columns.size(), states,
+                       columns.size() > states ? " Remove other columns; with decimal commas, separate by semicolons"
+                                               : " Complete the row"));
     }
     std::vector<double> row;
     row.reserve(states);
-    for (std::size_t column = skipped; column < fields.size(); ++column) {
+    for (const std::size_t column : columns) {
       const std::optional<double> value = to_number(fields[column]);
       if (!value || !(std::abs(*value) <= limits::magnitude)) {
         fail(line,
@@ -228,6 +277,7 @@ class StartsReader {
   std::size_t first = 0;  // of the lines with starts
   bool has_header = false;
   bool indexed = false;
+  std::vector<bool> is_remark;
   Mark point;
   Mark comma;
 };

@@ -31,7 +31,7 @@ class Trainer {
     state.problem = problem.document->toml();
     state.starts_digest = digest_of(how.starts);
     const std::string description = engine.description();
-    state.machine = fmt::format("{}; ranks: {}", description.substr(0, description.find(',')), ranks::count());
+    state.machine = fmt::format("{}; ranks: {}", description.substr(0, description.rfind(',')) + ")", ranks::count());
     state.first = state.weights = engine.weights();
     if (!how.folder.empty()) open_folder();
   }

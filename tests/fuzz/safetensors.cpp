@@ -3,8 +3,7 @@
 
 using namespace phleet::host;
 
-extern "C" std::size_t LLVMFuzzerMutate(char* bytes, std::size_t size,
-                                        std::size_t most);
+extern "C" std::size_t LLVMFuzzerMutate(char* bytes, std::size_t size, std::size_t most);
 
 namespace {
 

@@ -36,6 +36,10 @@ TEST(StartsFile, ReadsWhatPeopleSave) {
                        ",0,1,2\n0,1.5,-2,0.25\n1,3,4.125,-0.001\n",
                        ",x,y,z\n7,1.5,-2,0.25\n3,3,4.125,-0.001\n",
                        "0,1.5,-2,0.25\n1,3,4.125,-0.001\n",
+                       "x1,x2,x3,Remarks\n1.5,-2,0.25,checked\n3,4.125,-0.001,\n",
+                       "name,x,y,z\nfirst,1.5,-2,0.25\nsecond,3,4.125,-0.001\n",
+                       "x,y,z\n-,m,m\n" + clean,
+                       "```csv\n" + clean + "```\n",
                        "x y z\n1 1.5 -2 0.25\n2 3 4.125 -0.001\n",
                        "1.5,\u22122,0.25\n3,4.125,\u22120.001\n"};
   for (const std::string& text : variants)
@@ -60,6 +64,9 @@ TEST(StartsFile, RefusesWhatItCouldMisread) {
                                                                {"1.5;2,5;3\n", "one decimal mark"},
                                                                {",x,y\n0,1,2\n", "has 2 values"},
                                                                {"PK\3\4", "workbook"},
+                                                               {"x0,x2,x1\n4,5,6\n", "out of order"},
+                                                               {"q1,q0,p0\n4,5,6\n", "out of order"},
+                                                               {"x,y,z,mass\n4,5,6,7\n", "Remove other columns"},
                                                                {"\xFF\xFE\x31", "cut off"}};
   for (const auto& mistake : cases)
     EXPECT_THAT([&] { host::parse_starts(mistake.first, "s.csv", 3); }, fails_with<InputError>(mistake.second));

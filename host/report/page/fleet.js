@@ -9,10 +9,10 @@ function starPath(x, y, size) {
 }
 
 // Equal scales on both axes. The view holds every start and target, and the paths unless they run far away.
-function fleetScales(stage, runs, flat, box) {
-  const fixed = [...stage.targets.map(flat), ...runs.flatMap((run) => run.paths.map((path, b) => flat(path[0], b))),
+function fleetScales(stage, run, flat, box) {
+  const fixed = [...stage.targets.map(flat), ...run.paths.map((path, b) => flat(path[0], b)),
                  ...stage.obstacles.flatMap(({ center, radius }) => [-radius, radius].map((r) => flat(center, 0).map((c) => c + r)))];
-  const moving = runs.flatMap((run) => run.paths.flatMap((path, b) => path.map((point) => flat(point, b))));
+  const moving = run.paths.flatMap((path, b) => path.map((point) => flat(point, b)));
   const ranges = [0, 1].map((axis) => extent(fixed.map((point) => point[axis])));
   const reach = Math.max(...ranges.map(([low, high]) => high - low)) / 2;
   const views = ranges.map(([low, high], axis) =>
@@ -30,11 +30,11 @@ function isInCollision(stage, places, b) {
 }
 
 // Returns the picture, and show(frame), which moves its bodies.
-function fleetPicture(stage, run, runs, plane) {
+function fleetPicture(stage, run, plane) {
   const box = { left: 44, right: 372, top: 8, bottom: 336 };
   const [, first, second] = PLANES[plane];
   const flat = (point, b) => [point[first], stage.dimensions > 1 ? point[second] : b];
-  const [x, y, pixels] = fleetScales(stage, runs, flat, box);
+  const [x, y, pixels] = fleetScales(stage, run, flat, box);
   const pixel = (point, b) => [x(flat(point, b)[0]), y(flat(point, b)[1])];
   const picture = drawing(run.name, 380, 376);
   axes(picture, x, y, box, "xyz"[first], stage.dimensions > 1 ? "xyz"[second] : "body");
@@ -83,7 +83,7 @@ function fleetPlayer(stage, runs) {
   const play = html("button", { class: "play" }, "Play");
   const scrub = html("input", { type: "range", min: 0, max: last, value: 0, "aria-label": "Time" });
   const clock = html("output");
-  let views = runs.map((run) => fleetPicture(stage, run, runs, 0));
+  let views = runs.map((run) => fleetPicture(stage, run, 0));
   let timer = null;
 
   function show(frame) {
@@ -108,7 +108,7 @@ function fleetPlayer(stage, runs) {
   });
   const planes = stage.dimensions === 3 && choice("View", PLANES.map(([name]) => name), (plane) => {
     views = views.map((old, r) => {
-      const view = fleetPicture(stage, runs[r], runs, plane);
+      const view = fleetPicture(stage, runs[r], plane);
       old.picture.replaceWith(view.picture);
       return view;
     });
