@@ -29,7 +29,7 @@ PHLEET_DEVICE Lane tanh(Lane s) {
     return x * above / below;
   } else {
     const Lane e = expm1(2.0 * clamp(s, 20.0));
-    return e / (e + 2.0) + (s - s);
+    return if_equal(s, s, e / (e + 2.0), s);  // expm1 may lose a NaN
   }
 }
 

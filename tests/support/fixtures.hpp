@@ -38,10 +38,12 @@ class OnDevice : public testing::TestWithParam<Device> {
   static Options f64() { return {.device = GetParam(), .precision = Precision::f64, .threads = 2}; }
 };
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a type's name
 #define PHLEET_ON_BOTH_DEVICES(Suite)                                             \
   using Suite = OnDevice;                                                         \
   INSTANTIATE_TEST_SUITE_P(On, Suite, testing::Values(Device::cpu, Device::cuda), \
                            [](const auto& entry) { return entry.param == Device::cpu ? "cpu" : "cuda"; })
+// NOLINTEND(bugprone-macro-parentheses)
 
 template <class Error>
 auto fails_with(const std::string& part) {
