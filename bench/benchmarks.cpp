@@ -115,12 +115,13 @@ bool read_flags(std::span<char*> words) {
     const std::string value = i + 1 < words.size() ? words[i + 1] : "";
     if (flag == "--device" && (value == "cpu" || value == "cuda")) {
       options.device = value == "cpu" ? phleet::Device::cpu : phleet::Device::cuda;
-    } else if (flag != "--threads" ||
-               (options.threads = static_cast<int>(std::strtol(value.c_str(), nullptr, 10))) < 1) {
+    } else if (flag == "--threads") {
+      options.threads = static_cast<int>(std::strtol(value.c_str(), nullptr, 10));
+    } else {
       return false;
     }
   }
-  return true;
+  return options.threads > 0;
 }
 
 }  // namespace

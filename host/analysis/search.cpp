@@ -51,7 +51,8 @@ void iterate(Engine& engine, const SearchPlan& plan, std::span<Candidate> candid
   for (std::size_t c = 0; c < candidates.size(); ++c) {
     Candidate& candidate = candidates[c];
     // A start that diverges is as bad as any can be.
-    if (!std::isfinite(results[c].distance + length_of(results[c].gradient))) results[c] = {-INFINITY, {}};
+    if (!std::isfinite(results[c].distance + length_of(results[c].gradient)))
+      results[c] = {-kernels::infinity<double>, {}};
     const bool better = results[c].distance < candidate.at.distance;
     candidate.stride = better ? std::min(1.5 * candidate.stride, 2.0) : 0.4 * candidate.stride;
     if (!better) continue;

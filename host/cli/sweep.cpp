@@ -32,7 +32,7 @@ std::vector<Run> worst_of_all(const std::vector<SweepResult>& sweeps) {
   std::vector<Run> runs;
   for (const SweepResult& sweep : sweeps) runs.insert(runs.end(), sweep.worst.begin(), sweep.worst.end());
   std::ranges::stable_sort(runs, {}, [](const Run& run) {
-    return run.diverged ? -INFINITY : std::isnan(run.closest) ? -run.cost : run.closest;
+    return run.diverged ? -kernels::infinity<double> : std::isnan(run.closest) ? -run.cost : run.closest;
   });
   runs.resize(std::min(runs.size(), kernels::Summary::worst_count));
   return runs;

@@ -39,12 +39,12 @@ void check_size(std::string_view text, const std::string& origin) {
   }
 }
 
-// TOML if it is that, else a bare string. Copying a node drops its place in the text.
+// TOML if it is that, else a bare string.
 toml::table parse_value(const std::string& text) {
   try {
     check_size(text, "--set");
-    const toml::table parsed = toml::parse("value = " + text);
-    if (parsed.size() == 1) return {parsed};
+    toml::table parsed = toml::parse("value = " + text);
+    if (parsed.size() == 1) return parsed;
   } catch (const toml::parse_error&) {  // NOLINT(bugprone-empty-catch)
   }
   return toml::table{{"value", text}};
