@@ -163,13 +163,14 @@ class StartsReader {
       const bool unnamed_corner = fields[0].empty() && counts_up({fields.begin() + 1, fields.end()}, 0);
       const bool like_a_number = fields[0].find_first_of("0123456789+-.#") == 0 && fields[0] != "-";
       const bool words = 2 * count_numbers(fields) < std::ssize(fields) && (!like_a_number || fields.size() != states);
+      const bool title = !like_a_number && !fields[0].empty() && fields.size() < states;
       const bool numbered =
           fields.size() == states && states > 1 && counts_up(fields, 0) && first + 1 < lines.size() && !has_header;
       if (numbered && states <= 4) {
         fail(lines[first],
              "could be a start, or pandas' column numbers. If it is a start write 0.0 for 0; else remove it");
       }
-      if (!unnamed_corner && !words && !numbered) return;
+      if (!unnamed_corner && !words && !title && !numbered) return;
       const std::string corner = lower_case(fields[0]);
       has_header = fields.size() >= states;
       indexed = has_header && (corner.empty() || corner == "unnamed: 0" || corner == "index");

@@ -24,11 +24,11 @@ TEST_F(CudaBackend, RunsABatchInSeveralChunks) {
     const host::Problem problem = parsed(random_fleet(0, robots, 2));
     const host::Weights weights = random_weights(problem, 0);
     const auto reference = make_engine(problem, weights, cpu_f64);
-    gpu().memory = std::size_t{40000} * robots;
+    gpu().memory = 8000 + std::size_t{32000} * robots;
     const auto engine = make_engine(problem, weights, cuda);
     counters() = {};
     gradient_of(*engine, drawn(problem, 300));
-    EXPECT_GE(counters().launches, 2 * 2 + 1) << "a draw and a rollout for each chunk, and one reduction";
+    EXPECT_GE(counters().launches, 2 * 2 + 2) << "a draw and a rollout for each chunk, and two reductions";
     expect_agreement(*engine, *reference, 300, 1e-4);
   }
 }
