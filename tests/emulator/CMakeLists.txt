@@ -2,6 +2,8 @@
 find_package(Boost REQUIRED CONFIG COMPONENTS context)
 get_property(sources GLOBAL PROPERTY PHLEET_CUDA_SOURCES)
 set_source_files_properties(${sources} PROPERTIES LANGUAGE CXX)
+# Thrust's host system makes its empty tags by dereferencing null pointers. ASan still sees a real one.
+set_source_files_properties(${PROJECT_SOURCE_DIR}/kernels/cuda/statistics.cu PROPERTIES COMPILE_OPTIONS -fno-sanitize=null)
 
 add_library(phleet_emulated_cuda OBJECT ${sources} memory.cpp runtime.cpp scheduler.cpp)
 target_include_directories(phleet_emulated_cuda PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
