@@ -8,7 +8,7 @@
 #include "host/system/machine.hpp"
 #include "host/system/packet.hpp"
 #include "host/system/ranks.hpp"
-#include "kernels/backend.hpp"
+#include "kernels/interface/backend.hpp"
 
 namespace phleet::host {
 namespace {

@@ -4,7 +4,7 @@
 #include "host/engine/engine.hpp"
 #include "host/engine/links.hpp"
 #include "host/engine/tableau.hpp"
-#include "kernels/backend.hpp"
+#include "kernels/interface/backend.hpp"
 
 namespace phleet::host {
 

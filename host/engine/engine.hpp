@@ -6,7 +6,7 @@
 #include <phleet/phleet.hpp>
 
 #include "host/engine/flatten.hpp"
-#include "kernels/summary.hpp"
+#include "kernels/interface/summary.hpp"
 
 namespace phleet::host {
 

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "host/engine/tree.hpp"
-#include "kernels/activation.hpp"
+#include "kernels/numerics/activation.hpp"
 
 namespace phleet::host {
 namespace {

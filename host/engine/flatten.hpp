@@ -2,7 +2,7 @@
 #pragma once
 
 #include "host/weights/weights.hpp"
-#include "kernels/flat_model.hpp"
+#include "kernels/interface/flat_model.hpp"
 
 namespace phleet::host {
 

@@ -5,7 +5,7 @@
 #include <numeric>
 
 #include "host/weights/weights.hpp"
-#include "kernels/flat_model.hpp"
+#include "kernels/interface/flat_model.hpp"
 
 namespace phleet::host {
 

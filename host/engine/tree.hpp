@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "kernels/flat_model.hpp"
+#include "kernels/interface/flat_model.hpp"
 
 namespace phleet::host {
 

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "kernels/job.hpp"
+#include "kernels/interface/job.hpp"
 
 namespace phleet::host {
 

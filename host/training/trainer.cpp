@@ -8,7 +8,7 @@
 #include "host/system/ranks.hpp"
 #include "host/training/epochs.hpp"
 #include "host/training/run_folder.hpp"
-#include "kernels/backend.hpp"
+#include "kernels/interface/backend.hpp"
 
 namespace phleet::host {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "host/system/machine.hpp"
 #include "host/weights/weights.hpp"
-#include "kernels/starts.hpp"
+#include "kernels/model/starts.hpp"
 
 namespace phleet::host {
 namespace {

@@ -10,7 +10,7 @@
 #include "kernels/cpu/aligned_buffer.hpp"
 #include "kernels/cpu/denormals.hpp"
 #include "kernels/cpu/dispatch.hpp"
-#include "kernels/layout.hpp"
+#include "kernels/tile/layout.hpp"
 
 namespace phleet::kernels {
 namespace {

@@ -1,10 +1,10 @@
 // The kernels' entry points on the CPU.
 #pragma once
 
-#include "kernels/adjoint.hpp"
 #include "kernels/cpu/team.hpp"
 #include "kernels/cpu/tile_runner.hpp"
-#include "kernels/rollout.hpp"
+#include "kernels/tasks/adjoint.hpp"
+#include "kernels/tasks/rollout.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

@@ -1,7 +1,7 @@
 // Compiled once for each instruction set, which PHLEET_TARGET names, and each PHLEET_REAL.
 #include "kernels/cpu/entry.hpp"
-#include "kernels/probe.hpp"
-#include "kernels/starts.hpp"
+#include "kernels/model/starts.hpp"
+#include "kernels/tasks/probe.hpp"
 
 namespace phleet::kernels {
 namespace {

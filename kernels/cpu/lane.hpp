@@ -6,7 +6,7 @@
 // The math header needs highway.h before it.
 #include <hwy/contrib/math/math-inl.h>
 
-#include "kernels/algebra.hpp"
+#include "kernels/numerics/algebra.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

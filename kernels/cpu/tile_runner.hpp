@@ -1,7 +1,7 @@
 // The seam between the back end, built once, and the kernels, built for each instruction set.
 #pragma once
 
-#include "kernels/job.hpp"
+#include "kernels/interface/job.hpp"
 
 namespace phleet::kernels {
 

@@ -1,7 +1,7 @@
 // Stands in for the CUDA back end in a build without the toolkit.
 #include <phleet/errors.hpp>
 
-#include "kernels/backend.hpp"
+#include "kernels/interface/backend.hpp"
 
 namespace phleet::kernels {
 

@@ -1,10 +1,10 @@
 // The kernels' entry points on the GPU. One launch runs the whole horizon of all its tiles.
 #pragma once
 
-#include "kernels/adjoint.hpp"
 #include "kernels/cuda/errors.hpp"
 #include "kernels/cuda/team.cuh"
-#include "kernels/rollout.hpp"
+#include "kernels/tasks/adjoint.hpp"
+#include "kernels/tasks/rollout.hpp"
 
 namespace phleet::kernels::cuda {
 

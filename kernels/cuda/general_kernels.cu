@@ -1,6 +1,6 @@
 #include "kernels/cuda/entry.cuh"
-#include "kernels/probe.hpp"
-#include "kernels/starts.hpp"
+#include "kernels/model/starts.hpp"
+#include "kernels/tasks/probe.hpp"
 
 namespace phleet::kernels::cuda {
 

@@ -3,7 +3,7 @@
 
 #include <cuda_runtime_api.h>
 
-#include "kernels/job.hpp"
+#include "kernels/interface/job.hpp"
 
 namespace phleet::kernels::cuda {
 

@@ -6,7 +6,7 @@
 #include <phleet/errors.hpp>
 
 #include "kernels/cuda/errors.hpp"
-#include "kernels/layout.hpp"
+#include "kernels/tile/layout.hpp"
 
 namespace phleet::kernels::cuda {
 namespace {

@@ -1,8 +1,8 @@
 // How a job is laid onto a GPU: warps, shared memory, blocks and chunks.
 #pragma once
 
-#include "kernels/backend.hpp"
 #include "kernels/cuda/launch.hpp"
+#include "kernels/interface/backend.hpp"
 
 namespace phleet::kernels::cuda {
 

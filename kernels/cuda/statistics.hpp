@@ -4,7 +4,7 @@
 #include <list>
 
 #include "kernels/cuda/memory.hpp"
-#include "kernels/summary.hpp"
+#include "kernels/interface/summary.hpp"
 
 namespace phleet::kernels::cuda {
 

@@ -3,8 +3,8 @@
 
 #include <cuda_platform.cuh>
 
-#include "kernels/algebra.hpp"
 #include "kernels/cuda/launch.hpp"
+#include "kernels/numerics/algebra.hpp"
 
 namespace phleet::kernels::cuda {
 

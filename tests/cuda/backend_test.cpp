@@ -1,5 +1,5 @@
 // The CUDA back end on GPUs that are small, odd or absent.
-#include "kernels/backend.hpp"
+#include "kernels/interface/backend.hpp"
 #include "host/analysis/sweep.hpp"
 #include "host/training/trainer.hpp"
 #include "tests/emulator/emulator.hpp"

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "host/embedded.hpp"
-#include "kernels/backend.hpp"
+#include "kernels/interface/backend.hpp"
 
 namespace phleet::tests {
 

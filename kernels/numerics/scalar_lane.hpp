@@ -5,7 +5,7 @@
 #include <cmath>
 #include <concepts>
 
-#include "kernels/portable.hpp"
+#include "kernels/numerics/portable.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

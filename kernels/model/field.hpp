@@ -2,9 +2,9 @@
 // neighbours published in the round before, and writes only its own records.
 #pragma once
 
-#include "kernels/controller.hpp"
-#include "kernels/energy.hpp"
-#include "kernels/plant.hpp"
+#include "kernels/model/controller.hpp"
+#include "kernels/model/energy.hpp"
+#include "kernels/model/plant.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

@@ -1,4 +1,4 @@
-#include "kernels/summary.hpp"
+#include "kernels/interface/summary.hpp"
 
 #include <algorithm>
 #include <bit>

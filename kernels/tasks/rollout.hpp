@@ -1,9 +1,9 @@
 // Task::evaluate: one tile's cost and closest approach, and the states that were asked for.
 #pragma once
 
-#include "kernels/approach.hpp"
-#include "kernels/integrator.hpp"
-#include "kernels/loss.hpp"
+#include "kernels/model/loss.hpp"
+#include "kernels/tasks/approach.hpp"
+#include "kernels/tasks/integrator.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

@@ -1,10 +1,10 @@
-#include "kernels/layout.hpp"
+#include "kernels/tile/layout.hpp"
 
 #include <algorithm>
 #include <limits>
 #include <phleet/errors.hpp>
 
-#include "kernels/shape.hpp"
+#include "kernels/tile/shape.hpp"
 
 namespace phleet::kernels {
 namespace {

@@ -3,8 +3,8 @@
 
 #include <type_traits>
 
-#include "kernels/dual.hpp"
-#include "kernels/tile.hpp"
+#include "kernels/numerics/dual.hpp"
+#include "kernels/tile/tile.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

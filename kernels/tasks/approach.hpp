@@ -1,7 +1,7 @@
 // The closest approach of an evaluation, with bodies moving straight within each sub-step.
 #pragma once
 
-#include "kernels/proximity.hpp"
+#include "kernels/model/proximity.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

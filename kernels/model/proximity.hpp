@@ -4,7 +4,7 @@
 // at each use, so the answer is always that of testing all pairs.
 #pragma once
 
-#include "kernels/tile.hpp"
+#include "kernels/tile/tile.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

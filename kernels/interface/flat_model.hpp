@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "kernels/model.hpp"
+#include "kernels/interface/model.hpp"
 
 namespace phleet::kernels {
 

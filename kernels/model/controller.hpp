@@ -1,7 +1,7 @@
 // What one node's controller makes of its neighbours' signals, and the adjoints of that.
 #pragma once
 
-#include "kernels/network.hpp"
+#include "kernels/model/network.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

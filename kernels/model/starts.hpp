@@ -4,7 +4,7 @@
 
 #include <Random123/philox.h>
 
-#include "kernels/tile.hpp"
+#include "kernels/tile/tile.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

@@ -5,7 +5,7 @@
 
 #include <cstddef>
 
-#include "kernels/scalar_lane.hpp"
+#include "kernels/numerics/scalar_lane.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

@@ -4,7 +4,7 @@
 #include <map>
 #include <vector>
 
-#include "kernels/outcome.hpp"
+#include "kernels/interface/outcome.hpp"
 
 namespace phleet::kernels {
 

@@ -1,8 +1,8 @@
 // Dual numbers: run through the code for ∇Φ, they give its Hessian-vector product.
 #pragma once
 
-#include "kernels/activation.hpp"
-#include "kernels/algebra.hpp"
+#include "kernels/numerics/activation.hpp"
+#include "kernels/numerics/algebra.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

@@ -1,7 +1,7 @@
 // The terms of the loss that depend on one grid point's state. Each adds its derivative to λ.
 #pragma once
 
-#include "kernels/proximity.hpp"
+#include "kernels/model/proximity.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

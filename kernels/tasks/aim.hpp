@@ -1,7 +1,7 @@
 // The objective of a worst-case search: how close one chosen pair comes. Each sample has its own.
 #pragma once
 
-#include "kernels/approach.hpp"
+#include "kernels/tasks/approach.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

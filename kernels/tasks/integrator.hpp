@@ -1,7 +1,7 @@
 // One sub-step of an explicit Runge–Kutta scheme, and its discrete adjoint.
 #pragma once
 
-#include "kernels/field.hpp"
+#include "kernels/model/field.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

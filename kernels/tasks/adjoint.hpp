@@ -4,9 +4,9 @@
 // state at which each segment starts, and the way back runs each segment forward again.
 #pragma once
 
-#include "kernels/aim.hpp"
-#include "kernels/integrator.hpp"
-#include "kernels/loss.hpp"
+#include "kernels/model/loss.hpp"
+#include "kernels/tasks/aim.hpp"
+#include "kernels/tasks/integrator.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

@@ -2,8 +2,8 @@
 // Point masses take a short cut through their diagonal Q and R and their canonical Ω and G.
 #pragma once
 
-#include "kernels/activation.hpp"
-#include "kernels/tile.hpp"
+#include "kernels/numerics/activation.hpp"
+#include "kernels/tile/tile.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

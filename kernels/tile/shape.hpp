@@ -8,8 +8,8 @@
 //   places   position | its change over the last sub-step | a bound on that change's length
 #pragma once
 
-#include "kernels/algebra.hpp"
-#include "kernels/model.hpp"
+#include "kernels/interface/model.hpp"
+#include "kernels/numerics/algebra.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

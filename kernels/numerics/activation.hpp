@@ -1,8 +1,8 @@
 // The scalar functions of layers and ridges, each with its first two derivatives.
 #pragma once
 
-#include "kernels/model.hpp"
-#include "kernels/scalar_lane.hpp"
+#include "kernels/interface/model.hpp"
+#include "kernels/numerics/scalar_lane.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

@@ -5,7 +5,7 @@
 
 #include <cstdint>
 
-#include "kernels/model.hpp"
+#include "kernels/interface/model.hpp"
 
 namespace phleet::kernels {
 

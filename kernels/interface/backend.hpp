@@ -6,8 +6,8 @@
 #include <span>
 #include <string>
 
-#include "kernels/flat_model.hpp"
-#include "kernels/summary.hpp"
+#include "kernels/interface/flat_model.hpp"
+#include "kernels/interface/summary.hpp"
 
 namespace phleet::kernels {
 

@@ -4,8 +4,8 @@
 #include <cstddef>
 #include <cstring>
 
-#include "kernels/job.hpp"
-#include "kernels/scalar_lane.hpp"
+#include "kernels/interface/job.hpp"
+#include "kernels/numerics/scalar_lane.hpp"
 
 namespace phleet::kernels {
 

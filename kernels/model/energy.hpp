@@ -1,7 +1,7 @@
 // The controller's energy: g = ∇Φ, and under each form its adjoint ξ̄ = ∇²Φ ḡ.
 #pragma once
 
-#include "kernels/network.hpp"
+#include "kernels/model/network.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

@@ -13,8 +13,8 @@
 //   add_sums(to, vec)            to[i] += the sum of vec[i] over the samples
 #pragma once
 
-#include "kernels/job.hpp"
-#include "kernels/shape.hpp"
+#include "kernels/interface/job.hpp"
+#include "kernels/tile/shape.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

@@ -1,7 +1,7 @@
 // Task::probe: the field, the inputs and the total energy at recorded states.
 #pragma once
 
-#include "kernels/field.hpp"
+#include "kernels/model/field.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

@@ -1,7 +1,7 @@
 // Plans a tile's memory for either back end.
 #pragma once
 
-#include "kernels/backend.hpp"
+#include "kernels/interface/backend.hpp"
 
 namespace phleet::kernels {
 
