@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-BUILD = Path(os.environ.get("PHLEET_BUILD", ROOT / "build/release"))
+BUILD = Path(os.environ.get("PHLEET_BUILD", ROOT / "build/release")).resolve()
 PROGRAM = BUILD / "phleet"
 CONFIGS = ROOT / "configs"
 ROBOTS = CONFIGS / "robots12.toml"

@@ -1,0 +1,34 @@
+"""What record_release.py asks of a release's build, and test_released.py of today's."""
+
+import re
+import subprocess
+from pathlib import Path
+
+from conftest import BUILD, ROOT, run
+
+RELEASES = ROOT / "tests/released"
+EXACT = ["--device", "cpu", "--precision", "f64"]
+STOPPED = ["stopped-in-restarts", "stopped-in-epochs"]
+WARNINGS = ["-Wall", "-Wextra", "-Werror", "-pedantic"]
+
+
+def flags_of(name):
+    """Each flag of a command, with what its help says that it takes."""
+    return dict(re.findall(r"^  (?:-h,)?(--[\w-]+) ?(\S*)", run(*name.split(), "--help").stdout, re.MULTILINE))
+
+
+def printed_by(*compiler):
+    subprocess.run([*compiler, *WARNINGS, "-o", "program"], check=True)
+    return subprocess.run(["./program"], stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()
+
+
+def printed_by_the_library_user():
+    source = re.search(r"^phleet_SOURCE_DIR:STATIC=(.*)", (BUILD / "CMakeCache.txt").read_text(), re.MULTILINE)[1]
+    library = [f"-I{source}/host/include", f"-L{BUILD}", f"-Wl,-rpath,{BUILD}", "-lphleet"]
+    return printed_by("c++", "-std=c++20", "program.cpp", *library)
+
+
+def printed_by_the_export_user(export):
+    run("export", *export.split(), *EXACT, "--out", "c", "--force")
+    sources = [path for path in Path("c").rglob("*.c") if path.name != "main.c"]
+    return printed_by("cc", "-std=c99", "-Ic", "caller.c", *sources, "-lm")
