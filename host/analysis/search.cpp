@@ -126,7 +126,7 @@ SearchResult search_starts(Engine& engine, const SearchPlan& plan, const Options
   return result;
 }
 
-Falsified falsify(Engine& engine, const FalsifyOptions& how, const Options& options) {
+FalsifyResult falsify(Engine& engine, const FalsifyOptions& how, const Options& options) {
   const Problem& problem = engine.problem();
   if (!problem.has_distances())
     throw InputError(
@@ -136,12 +136,12 @@ Falsified falsify(Engine& engine, const FalsifyOptions& how, const Options& opti
         "falsify: a gaussian perturbation is unbounded and has no worst case. Choose --shape ball, sphere, box or "
         "orthant");
   }
-  const auto restarts = static_cast<std::size_t>(how.restarts);
+  const auto restarts = static_cast<std::size_t>(how.restarts.value_or(4));
   SearchPlan plan{{problem.evaluation, how.duration ? problem.steps_in(*how.duration) : problem.steps},
                   draw_for(problem, kernels::Purpose::search),
                   static_cast<std::size_t>(how.aims),
-                  how.restarts,
-                  64 * how.restarts,
+                  static_cast<int>(restarts),
+                  64 * static_cast<int>(restarts),
                   {{SIZE_MAX, 8}, {32 * restarts, 20}, {8 * restarts, 60}}};
   plan.draw.radius = how.radius.value_or(problem.radius);
   check_radius(plan.draw.radius);
@@ -149,7 +149,7 @@ Falsified falsify(Engine& engine, const FalsifyOptions& how, const Options& opti
 
   // Another pair may come closer than the one aimed at, so every start is evaluated in full.
   kernels::Summary summary = engine.summarise(Samples::of(found.starts), plan.rollout);
-  Falsified result{plan.draw.radius, {}, found.rollouts + std::ssize(found.starts), found.aims};
+  FalsifyResult result{plan.draw.radius, {}, found.rollouts + std::ssize(found.starts), found.aims};
   for (const kernels::Outcome& outcome : summary.worst) {
     result.worst.push_back(to_run(problem, problem.evaluation, {outcome, std::move(found.starts[outcome.sample]), {}}));
   }

@@ -30,20 +30,6 @@ SearchResult search_starts(Engine& engine, const SearchPlan& plan, const Options
 // Moves a start to the nearest point of the perturbation set.
 void project(const Problem& problem, const kernels::Draw& set, std::vector<double>& start);
 
-struct FalsifyOptions {
-  std::optional<double> radius{};
-  std::optional<double> duration{};
-  int restarts = 4;
-  int aims = 256;
-};
-
-struct Falsified {
-  double radius = 0;
-  std::vector<Run> worst;  // as the evaluation integrator sees them, worst first
-  std::int64_t rollouts = 0;
-  std::size_t aims = 0;
-};
-
-Falsified falsify(Engine& engine, const FalsifyOptions& how, const Options& options = {});
+FalsifyResult falsify(Engine& engine, const FalsifyOptions& how, const Options& options = {});
 
 }  // namespace phleet::host

@@ -28,7 +28,7 @@ struct Arguments {
   std::string save_starts;
   std::string save_worst;
   std::string save_samples;
-  int restarts = 4;
+  std::optional<int> restarts;
   int aims = 256;
   std::optional<int> end;
   int seeds = 5;

@@ -171,7 +171,7 @@ int falsify_command(const Arguments& arguments) {
   const std::vector<double> radii = radii_of(arguments, problem);
   if (radii.size() > 1) throw InputError("--radius: falsify takes one radius. Run it once for each");
   const auto out = open_output(arguments.out);
-  const host::Falsified found =
+  const FalsifyResult found =
       host::falsify(*host::open_engine(controller, arguments.options),
                     {radii[0], arguments.duration, arguments.restarts, arguments.aims}, arguments.options);
   if (out) {

@@ -83,7 +83,7 @@ TEST_P(Analysis, FalsifyFindsAWorstStartThatIsKnownInClosedForm) {
   for (const auto& [shape, closest] :
        {std::pair{"ball", 5 - 2 * reach}, {"sphere", 5 - 2 * reach}, {"box", 3.0}, {"orthant", 5 - reach}}) {
     const host::Problem problem = parsed(coasting, {std::string("perturbation.shape=") + shape});
-    const host::Falsified found = host::falsify(*make_engine(problem, {}, f32()), {.restarts = 1});
+    const FalsifyResult found = host::falsify(*make_engine(problem, {}, f32()), {.restarts = 1});
     EXPECT_NEAR(found.worst[0].closest, closest, 1e-3) << shape;
     EXPECT_NEAR(found.worst[0].time, 1, 1e-6);
     Vector inside = found.worst[0].start;

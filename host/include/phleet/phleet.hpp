@@ -181,4 +181,18 @@ struct SweepResult {
 /// Evaluates perturbed starts, with the shape and seed of the problem.
 PHLEET_API SweepResult sweep(const Controller& controller, const SweepOptions& how = {}, const Options& options = {});
 
+struct FalsifyOptions {
+  std::optional<double> radius{};    ///< default: the problem's
+  std::optional<double> duration{};  ///< default: the horizon
+  std::optional<int> restarts{};     ///< for each pair; the whole search grows with it
+  int aims = 256;                    ///< the most pairs to aim at, nearest first
+};
+
+struct FalsifyResult {
+  double radius = 0;
+  std::vector<Run> worst{};   ///< 1 to 100, worst first, without `final_state`
+  std::int64_t rollouts = 0;  ///< one with its adjoint counts as one
+  std::size_t aims = 0;       ///< the pairs that were aimed at
+};
+
 }  // namespace phleet
