@@ -5,7 +5,7 @@ add_library(phleet_host OBJECT
   analysis/near_pairs.cpp analysis/search.cpp analysis/sensitivity.cpp analysis/stiffness.cpp analysis/sweep.cpp
   engine/engine.cpp engine/flatten.cpp engine/learner.cpp engine/tableau.cpp engine/tree.cpp
   export/export.cpp export/messages.cpp export/world.cpp
-  io/files.cpp io/log.cpp io/safetensors.cpp io/starts_csv.cpp io/text.cpp
+  io/csv.cpp io/files.cpp io/log.cpp io/safetensors.cpp io/starts_csv.cpp io/text.cpp
   problem/document.cpp problem/graph.cpp problem/problem.cpp problem/read_controller.cpp problem/read_plant.cpp
   problem/shipped.cpp problem/spectrum.cpp problem/table.cpp
   report/page.cpp report/reproduce.cpp report/run_report.cpp report/scene.cpp

@@ -4,7 +4,7 @@
 #include "host/analysis/sensitivity.hpp"
 #include "host/cli/commands.hpp"
 #include "host/cli/shared.hpp"
-#include "host/io/log.hpp"
+#include "host/io/csv.hpp"
 
 namespace phleet::cli {
 namespace {

@@ -7,7 +7,7 @@
 #include "host/cli/commands.hpp"
 #include "host/cli/console.hpp"
 #include "host/cli/shared.hpp"
-#include "host/io/log.hpp"
+#include "host/io/csv.hpp"
 #include "host/io/starts_csv.hpp"
 #include "host/system/ranks.hpp"
 

@@ -1,14 +1,11 @@
-// Tables of numbers as CSV. NaN is an empty cell.
+// A table of numbers that grows by rows.
 #pragma once
 
-#include <span>
+#include <string_view>
 
 #include "host/problem/problem.hpp"
 
 namespace phleet::host {
-
-// The last column of every CSV file with a header.
-constexpr int csv_format = 1;
 
 struct Log {
   Names columns;
@@ -19,8 +16,5 @@ struct Log {
   std::vector<double> column(std::string_view name) const;
   std::string csv() const;
 };
-
-std::string csv_header(const Names& columns);
-std::string csv_row(std::span<const double> values);
 
 }  // namespace phleet::host
