@@ -1,8 +1,10 @@
 # Everything but the choice between the real CUDA back end and the emulated one.
 add_library(phleet_host OBJECT
-  api.cpp embedded.cpp
+  embedded.cpp
   analysis/certificate.cpp analysis/energy_growth.cpp
   analysis/near_pairs.cpp analysis/search.cpp analysis/sensitivity.cpp analysis/stiffness.cpp analysis/sweep.cpp
+  api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/session.cpp
+  api/shipped.cpp api/simulate.cpp api/starts.cpp api/sweep.cpp api/train.cpp
   engine/engine.cpp engine/flatten.cpp engine/learner.cpp engine/tableau.cpp engine/tree.cpp
   export/export.cpp export/messages.cpp export/world.cpp
   io/csv.cpp io/files.cpp io/log.cpp io/safetensors.cpp io/starts_csv.cpp io/text.cpp
@@ -11,7 +13,7 @@ add_library(phleet_host OBJECT
   report/page.cpp report/reproduce.cpp report/run_report.cpp report/scene.cpp
   system/machine.cpp system/ranks.cpp
   training/checkpoint.cpp training/epochs.cpp training/run_folder.cpp training/trainer.cpp
-  weights/first_weights.cpp weights/layout.cpp weights/weights_file.cpp)
+  weights/first_weights.cpp weights/layout.cpp weights/tensors.cpp weights/weights_file.cpp)
 target_link_libraries(phleet_host
   PUBLIC phleet_kernels nlohmann_json::nlohmann_json
   PRIVATE tomlplusplus::tomlplusplus Eigen3::Eigen Boost::headers ${CMAKE_DL_LIBS})
@@ -21,11 +23,12 @@ phleet_embed(${CMAKE_CURRENT_BINARY_DIR}/embedded_files.inc ${embedded})
 set_property(SOURCE embedded.cpp PROPERTY INCLUDE_DIRECTORIES ${CMAKE_CURRENT_BINARY_DIR})
 file(RELATIVE_PATH plugins_from_program ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/phleet)
 set_property(SOURCE system/ranks.cpp PROPERTY COMPILE_DEFINITIONS PHLEET_PLUGINS_FROM_PROGRAM="${plugins_from_program}")
-set_property(SOURCE api.cpp PROPERTY COMPILE_DEFINITIONS PHLEET_VERSION="${PROJECT_VERSION}")
+set_property(SOURCE api/options.cpp PROPERTY COMPILE_DEFINITIONS PHLEET_VERSION="${PROJECT_VERSION}")
 
 add_library(phleet_commands OBJECT
-  cli/arguments.cpp cli/console.cpp cli/documents.cpp cli/init.cpp cli/main.cpp
-  cli/shared.cpp cli/simulate.cpp cli/sweep.cpp cli/train.cpp)
+  cli/arguments.cpp cli/console.cpp cli/main.cpp cli/shared.cpp
+  cli/check.cpp cli/export.cpp cli/falsify.cpp cli/gradient.cpp cli/init.cpp cli/report.cpp cli/reproduce.cpp
+  cli/sensitivity.cpp cli/simulate.cpp cli/sweep.cpp cli/train.cpp)
 target_link_libraries(phleet_commands PUBLIC phleet_host PRIVATE CLI11::CLI11)
 
 add_executable(phleet_program)

@@ -2,23 +2,11 @@
 #pragma once
 
 #include <cmath>
+#include <phleet/certificate.hpp>
 
 #include "host/weights/weights.hpp"
 
 namespace phleet::host {
-
-struct Condition {
-  std::string name;
-  bool holds = false;  // false also where it could not be shown; `detail` says which
-  std::string detail;
-  double margin = NAN;  // the figure that `detail` gives
-};
-
-struct Certificate {
-  bool guaranteed = false;
-  std::vector<Condition> conditions;
-  std::string statement;  // what follows, and what does not
-};
 
 Certificate certify(const Problem& problem, const Weights& weights);
 

@@ -10,8 +10,7 @@
 
 namespace phleet::host {
 
-Sensitivity sensitivity(Engine& engine, const std::vector<double>& start, int end, const Options& options) {
-  const Problem& problem = engine.problem();
+void check_sensitivity(const Problem& problem, int end) {
   const int size = problem.closed_loop_states();
   if (size > limits::sensitivity_states) {
     throw InputError(fmt::format(
@@ -21,11 +20,16 @@ Sensitivity sensitivity(Engine& engine, const std::vector<double>& start, int en
   if (end < 1 || end > limits::steps)
     throw InputError(fmt::format("--end: is {}, but must be a step from 1 to the limit of {}", end, limits::steps));
   require_memory(8.0 * size * (8.0 * size + end), "these sensitivities");
+}
+
+SensitivityResult sensitivity(Engine& engine, const std::vector<double>& start, int end, const Options& options) {
+  const Problem& problem = engine.problem();
+  check_sensitivity(problem, end);
 
   Starts states;
   engine.trace(start, {problem.integration, end - 1}, 1,
                [&](Snapshot&& snapshot) { states.push_back(std::move(snapshot.state)); });
-  Sensitivity result{std::vector<double>(end), std::vector<double>(end)};
+  SensitivityResult result{std::vector<double>(end), std::vector<double>(end), end};
   Matrix product;
   for (int k = end - 1; k >= 0; --k) {
     Matrix step = engine.jacobian(states[k], {problem.integration, 1, k});

@@ -5,13 +5,10 @@
 
 namespace phleet::host {
 
-// Entry k is the norm of ∂z_end/∂z_k.
-struct Sensitivity {
-  std::vector<double> spectral;
-  std::vector<double> frobenius;
-};
+// Throws InputError if the problem is too large, or `end` is no step.
+void check_sensitivity(const Problem& problem, int end);
 
 // Along the run from `start`, with the training integrator.
-Sensitivity sensitivity(Engine& engine, const std::vector<double>& start, int end, const Options& options = {});
+SensitivityResult sensitivity(Engine& engine, const std::vector<double>& start, int end, const Options& options = {});
 
 }  // namespace phleet::host

@@ -38,11 +38,6 @@ class Sweep {
         all{how.starts, 0, how.starts.empty() ? how.samples : std::ssize(how.starts),
             draw_for(problem, kernels::Purpose::sweep)} {
     all.draw.radius = how.radius.value_or(problem.radius);
-    check_radius(all.draw.radius);
-    if (all.count < 1 || all.count > limits::samples) {
-      throw InputError(
-          fmt::format("--samples: is {}, but must be from 1 to the limit of {}", all.count, limits::samples));
-    }
   }
 
   SweepResult run() {
@@ -161,8 +156,36 @@ void check_radius(double radius) {
     throw InputError(fmt::format("--radius: is {}, but must be finite, and 0 or more", radius));
 }
 
+void check_sweep(const Problem& problem, const SweepOptions& how) {
+  if (how.duration) problem.steps_in(*how.duration);
+  if (how.radius) check_radius(*how.radius);
+  if (how.starts.empty() && (how.samples < 1 || how.samples > limits::samples)) {
+    throw InputError(
+        fmt::format("--samples: is {}, but must be from 1 to the limit of {}", how.samples, limits::samples));
+  }
+}
+
 SweepResult run_sweep(Engine& engine, const SweepOptions& how, const Options& options) {
+  check_sweep(engine.problem(), how);
   return Sweep(engine, how, options).run();
+}
+
+std::vector<Run> worst_of_all(const std::vector<SweepResult>& sweeps) {
+  std::vector<const Run*> candidates;
+  Summary ranking;
+  for (const SweepResult& sweep : sweeps) {
+    for (const Run& run : sweep.worst) {
+      ranking.rank({.sample = std::ssize(candidates),
+                    .cost = run.cost,
+                    .closest = std::isnan(run.closest) ? kernels::infinity<double> : run.closest,
+                    .diverged = run.diverged});
+      candidates.push_back(&run);
+    }
+  }
+  std::vector<Run> worst;
+  worst.reserve(ranking.worst.size());
+  for (const kernels::Outcome& outcome : ranking.worst) worst.push_back(*candidates[outcome.sample]);
+  return worst;
 }
 
 }  // namespace phleet::host

@@ -10,8 +10,13 @@ kernels::Extent clopper_pearson(std::int64_t successes, std::int64_t trials);
 
 // Throws InputError unless it is a radius that a perturbation can have.
 void check_radius(double radius);
+// The same for the duration, the radius and the number of samples.
+void check_sweep(const Problem& problem, const SweepOptions& how);
 
 // The ranks share the samples, and all get the result. Only rank 0 calls how.on_sample.
 SweepResult run_sweep(Engine& engine, const SweepOptions& how, const Options& options = {});
+
+// Ranked as within one sweep. Of equals, those of the earlier sweep come first.
+std::vector<Run> worst_of_all(const std::vector<SweepResult>& sweeps);
 
 }  // namespace phleet::host

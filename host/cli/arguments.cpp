@@ -3,7 +3,6 @@
 #include <CLI/CLI.hpp>
 
 #include "host/cli/commands.hpp"
-#include "host/problem/limits.hpp"
 
 namespace phleet::cli {
 namespace {
@@ -43,7 +42,7 @@ class Command {
     Options& options = arguments.options;
     choice("--device", options.device, {"auto", "cpu", "cuda"}, "auto takes a usable GPU, else the CPU");
     choice("--precision", options.precision, {"f32", "f64"}, "Default: f32");
-    count("--threads", options.threads, host::limits::threads, "Default: the cores that the process may use");
+    count("--threads", options.threads, limits().threads, "Default: the cores that the process may use");
     app->add_option("--tape-megabytes", options.tape_megabytes,
                     "Checkpoint a tape that needs more for each sample. Default: 4");
     return *this;
@@ -56,7 +55,7 @@ class Command {
     return key("--shape", "NAME", "perturbation.shape",
                "ball, sphere, gaussian, box or orthant. Default: the problem's");
   }
-  Command& samples(const char* help) { return count("--samples", arguments.samples, host::limits::samples, help); }
+  Command& samples(const char* help) { return count("--samples", arguments.samples, limits().samples, help); }
 
   Command& duration() {
     app->add_option_function<double>(
@@ -136,7 +135,7 @@ class Command {
 void add_commands(CLI::App& app, Arguments& a) {
   Command(app, a, "init", init_command, "Write a shipped problem to the current folder, or list them",
           "  phleet init\n  phleet init robots12\n  phleet init fleet --robots 1000")
-      .count("--robots", a.robots, host::limits::nodes, "The size of the problem 'fleet'. Default: 100")
+      .count("--robots", a.robots, limits().nodes, "The size of the problem 'fleet'. Default: 100")
       .flag("--force", a.force, "Replace a file of that name")
       .app->add_option("NAME", a.problem, "The problem");
   Command(app, a, "train", train_command, "Train a controller",
@@ -181,12 +180,12 @@ void add_commands(CLI::App& app, Arguments& a) {
       .shape()
       .duration()
       .file("--out", a.out, "The worst starts found, worst first, as --starts reads them")
-      .count("--restarts", a.restarts, 10'000, "For each pair. The whole search grows with it. Default: 4")
-      .count("--aims", a.aims, 1'000'000, "The most pairs to aim at, nearest first. Default: 256")
+      .count("--restarts", a.restarts, limits().restarts, "For each pair. The whole search grows with it. Default: 4")
+      .count("--aims", a.aims, limits().aims, "The most pairs to aim at, nearest first. Default: 256")
       .problem();
   Command(app, a, "sensitivity", sensitivity_command, "Give the norms of the backward sensitivity matrices",
           "  phleet sensitivity run --end 50")
-      .count("--end", a.end, host::limits::steps, "The step whose state is differentiated. Default: horizon.steps")
+      .count("--end", a.end, limits().steps, "The step whose state is differentiated. Default: horizon.steps")
       .problem()
       .starts();
   Command(app, a, "check", check_command, "Say which of the stability guarantees hold, and why not",
@@ -206,7 +205,7 @@ void add_commands(CLI::App& app, Arguments& a) {
           "  phleet reproduce --out paper")
       .folder("The folder to write")
       .flag("--force", a.force, "Replace the results in that folder")
-      .count("--seeds", a.seeds, 100, "Default: 5")
+      .count("--seeds", a.seeds, limits().seeds, "Default: 5")
       .samples("For each robustness sweep. Default: 4096")
       .engine();
 }

@@ -29,9 +29,9 @@ struct Arguments {
   std::string save_worst;
   std::string save_samples;
   std::optional<int> restarts;
-  int aims = 256;
+  int aims = FalsifyOptions{}.aims;
   std::optional<int> end;
-  int seeds = 5;
+  int seeds = ReproduceOptions{}.seeds;
   std::optional<int> robots;
 };
 

@@ -3,32 +3,35 @@
 #include <fmt/format.h>
 
 #include "host/cli/console.hpp"
-#include "host/io/starts_csv.hpp"
-#include "host/problem/limits.hpp"
 #include "host/system/ranks.hpp"
-#include "host/training/run_folder.hpp"
 
 namespace phleet::cli {
 
-Controller load_controller(const Arguments& arguments, host::Premises premises) {
-  host::Problem loaded = host::load_problem(arguments.problem, arguments.overrides, premises);
-  // A resumed training takes its weights from the checkpoint.
-  const bool from_folder = std::filesystem::is_directory(arguments.problem) &&
-                           loaded.controller.kind != host::ControllerKind::none && !arguments.resume;
-  const Problem problem = host::Access::wrap(std::move(loaded));
-  if (!arguments.weights.empty()) return {problem, arguments.weights};
-  return from_folder ? Controller(problem, host::Path(arguments.problem) / host::run_file::weights)
-                     : Controller(problem);
+host::Path run_folder_of(const Arguments& arguments) {
+  return std::filesystem::is_directory(arguments.problem) ? arguments.problem : "";
 }
 
-Starts load_starts(const Arguments& arguments, const Controller& controller) {
-  if (arguments.starts.empty()) return {};
-  return host::parse_starts(host::read_file(arguments.starts, host::limits::starts_bytes), arguments.starts,
-                            controller.problem().states());
+Controller with_weights(const Arguments& arguments, const Problem& problem) {
+  if (!arguments.weights.empty()) return {problem, arguments.weights};
+  const host::Path folder = run_folder_of(arguments);
+  // A resumed training takes its weights from the checkpoint.
+  return folder.empty() || arguments.resume ? Controller(problem) : Controller::from_run(problem, folder);
+}
+
+Controller load_controller(const Arguments& arguments) {
+  return with_weights(arguments, Problem::load(arguments.problem, arguments.overrides));
+}
+
+Starts load_starts(const Arguments& arguments, const Problem& problem) {
+  return arguments.starts.empty() ? Starts{} : read_starts(arguments.starts, problem);
 }
 
 std::unique_ptr<host::AtomicFile> open_output(const std::string& path) {
   return path.empty() || host::ranks::index() != 0 ? nullptr : std::make_unique<host::AtomicFile>(path);
+}
+
+void write_starts_of(const std::vector<Run>& runs, host::AtomicFile& file) {
+  for (const Run& run : runs) file.write(start_line(run.start));
 }
 
 const std::string& required_folder(const Arguments& arguments) {
@@ -65,21 +68,21 @@ std::string describe(const Encounter& encounter) {
                                  : fmt::format("nodes {} and {}", encounter.node, encounter.other_node);
 }
 
-std::string table(const std::vector<host::Names>& rows) {
+std::string table(const std::vector<Row>& rows) {
   std::vector<std::size_t> widths;
-  for (const host::Names& row : rows) {
+  for (const Row& row : rows) {
     widths.resize(std::max(widths.size(), row.size()));
     for (std::size_t c = 0; c + 1 < row.size(); ++c) widths[c] = std::max(widths[c], row[c].size());
   }
   std::string text;
-  for (const host::Names& row : rows) {
+  for (const Row& row : rows) {
     for (std::size_t c = 0; c + 1 < row.size(); ++c) text += fmt::format("{:<{}}", row[c], widths[c] + 2);
     text += row.back() + '\n';
   }
   return text;
 }
 
-std::vector<host::Names> loss_rows(const Loss& loss) {
+std::vector<Row> loss_rows(const Loss& loss) {
   return {{"loss", figure(loss.total)},
           {"  state", figure(loss.state)},
           {"  control", figure(loss.control)},

@@ -3,18 +3,25 @@
 
 #include <nlohmann/json.hpp>
 
-#include "host/access.hpp"
 #include "host/cli/arguments.hpp"
+#include "host/io/files.hpp"
 
 namespace phleet::cli {
 
 using Json = nlohmann::ordered_json;
+using Row = std::vector<std::string>;
 
-Controller load_controller(const Arguments& arguments, host::Premises premises = host::Premises::required);
+// PROBLEM if it is a folder, and else empty.
+host::Path run_folder_of(const Arguments& arguments);
+// The problem with the weights that the arguments name.
+Controller with_weights(const Arguments& arguments, const Problem& problem);
+Controller load_controller(const Arguments& arguments);
 // None without --starts.
-Starts load_starts(const Arguments& arguments, const Controller& controller);
+Starts load_starts(const Arguments& arguments, const Problem& problem);
 // Null if the path is empty or this is not rank 0.
 std::unique_ptr<host::AtomicFile> open_output(const std::string& path);
+// As --starts reads them.
+void write_starts_of(const std::vector<Run>& runs, host::AtomicFile& file);
 const std::string& required_folder(const Arguments& arguments);
 
 // Prints the object with --json, and else the text.
@@ -30,7 +37,7 @@ Json with_encounter(Json object, const Encounter& encounter);
 std::string figure(double value);
 std::string describe(const Encounter& encounter);
 // Columns, aligned.
-std::string table(const std::vector<host::Names>& rows);
-std::vector<host::Names> loss_rows(const Loss& loss);
+std::string table(const std::vector<Row>& rows);
+std::vector<Row> loss_rows(const Loss& loss);
 
 }  // namespace phleet::cli

@@ -1,7 +1,5 @@
-// The commands simulate and sensitivity, which follow single runs.
 #include <fmt/format.h>
 
-#include "host/analysis/sensitivity.hpp"
 #include "host/cli/commands.hpp"
 #include "host/cli/shared.hpp"
 #include "host/io/csv.hpp"
@@ -9,55 +7,46 @@
 namespace phleet::cli {
 namespace {
 
-host::Names trajectory_columns(const host::Problem& problem) {
-  host::Names columns{"run", "step", "time"};
+Row trajectory_columns(const Problem& problem) {
+  const std::vector<Problem::Node> nodes = problem.nodes();
+  Row columns{"run", "step", "time"};
   const auto add = [&](const char* symbol, auto count_of) {
-    for (int i = 0; i < problem.node_count(); ++i) {
-      for (int r = 0; r < count_of(*problem.nodes[i].model); ++r)
-        columns.push_back(fmt::format("{}{}_{}", symbol, i, r));
+    for (std::size_t i = 0; i < nodes.size(); ++i) {
+      for (int r = 0; r < count_of(nodes[i]); ++r) columns.push_back(fmt::format("{}{}_{}", symbol, i, r));
     }
   };
-  add("x", [](const host::NodeModel& model) { return model.n; });
-  add("xi", [&](const host::NodeModel&) { return problem.controller.q; });
-  add("u", [](const host::NodeModel& model) { return model.ports.rows; });
+  add("x", [](const Problem::Node& node) { return node.states; });
+  add("xi", [&](const Problem::Node&) { return problem.controller_states(); });
+  add("u", [](const Problem::Node& node) { return node.ports; });
   columns.emplace_back("energy");
   return columns;
 }
 
-void write_trajectories(host::Engine& engine, const std::vector<Run>& runs, int steps, host::AtomicFile& file) {
-  const host::Problem& problem = engine.problem();
-  file.write(host::csv_header(trajectory_columns(problem)));
-  for (const Run& run : runs) {
-    engine.trace(run.start, {problem.evaluation, steps}, 1, [&](host::Snapshot&& snapshot) {
-      std::vector<double> row{static_cast<double>(run.sample), static_cast<double>(snapshot.step),
-                              snapshot.step * problem.duration / problem.steps};
-      std::ranges::copy(snapshot.state, std::back_inserter(row));
-      for (std::ptrdiff_t i = 0; i < problem.node_count(); ++i) {
-        std::copy_n(snapshot.input.begin() + i * problem.m, problem.nodes[i].model->ports.rows,
-                    std::back_inserter(row));
-      }
-      row.push_back(snapshot.energy);
-      file.write(host::csv_row(row));
-    });
-  }
-  file.commit();
+std::string trajectory_row(const TrajectoryPoint& point) {
+  std::vector<double> row{static_cast<double>(point.run), static_cast<double>(point.step), point.time};
+  for (const std::vector<double>* part : {&point.state, &point.controller_state, &point.input})
+    row.insert(row.end(), part->begin(), part->end());
+  row.push_back(point.energy);
+  return host::csv_row(row);
 }
 
 }  // namespace
 
 int simulate_command(const Arguments& arguments) {
   const Controller controller = load_controller(arguments);
-  const host::Problem& problem = host::Access::problem(controller);
-  const Starts starts = load_starts(arguments, controller);
+  const Problem& problem = controller.problem();
+  const TrajectoryOptions how{.starts = load_starts(arguments, problem), .duration = arguments.duration};
   const auto out = open_output(arguments.out);
-  const std::vector<Run> runs = evaluate(controller, starts, arguments.duration, arguments.options);
+  Session session(controller, arguments.options);
+  const std::vector<Run> runs = session.evaluate(how.starts, how.duration);
   if (out) {
-    write_trajectories(*host::open_engine(controller, arguments.options), runs,
-                       arguments.duration ? problem.steps_in(*arguments.duration) : problem.steps, *out);
+    out->write(host::csv_header(trajectory_columns(problem)));
+    session.trajectories(how, [&](const TrajectoryPoint& point) { out->write(trajectory_row(point)); });
+    out->commit();
   }
 
   Json list = Json::array();
-  std::vector<host::Names> rows{{"run", "cost", "closest", "time", "between", "contacts", "outcome"}};
+  std::vector<Row> rows{{"run", "cost", "closest", "time", "between", "contacts", "outcome"}};
   for (const Run& run : runs) {
     list.push_back(with_encounter({{"cost", run.cost},
                                    {"closest", run.closest},
@@ -74,27 +63,6 @@ int simulate_command(const Arguments& arguments) {
                                          : "collided"});
   }
   print_result(arguments, {{"runs", list}}, table(rows));
-  return 0;
-}
-
-int sensitivity_command(const Arguments& arguments) {
-  constexpr int most_rows = 20;
-  const Controller controller = load_controller(arguments);
-  const host::Problem& problem = host::Access::problem(controller);
-  const Starts starts = load_starts(arguments, controller);
-  if (starts.size() > 1)
-    throw InputError(arguments.starts + ": has several starts, and sensitivity follows one run. Keep one row");
-  const int end = arguments.end.value_or(problem.steps);
-  const host::Sensitivity norms =
-      host::sensitivity(*host::open_engine(controller, arguments.options), starts.empty() ? problem.start() : starts[0],
-                        end, arguments.options);
-
-  std::vector<host::Names> rows{{"k", "spectral", "frobenius"}};
-  for (int k = 0; k < end; k += (end + most_rows - 1) / most_rows)
-    rows.push_back({std::to_string(k), figure(norms.spectral[k]), figure(norms.frobenius[k])});
-  rows.push_back({"least", figure(std::ranges::min(norms.spectral)), figure(std::ranges::min(norms.frobenius))});
-  print_result(arguments, {{"spectral", norms.spectral}, {"frobenius", norms.frobenius}, {"end", end}},
-               fmt::format("Norms of dz_{}/dz_k (--json gives every k)\n{}", end, table(rows)));
   return 0;
 }
 

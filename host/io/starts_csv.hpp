@@ -1,7 +1,7 @@
 // Starts in CSV: one in each row, all nodes' states side by side.
 #pragma once
 
-#include <phleet/phleet.hpp>
+#include <phleet/starts.hpp>
 #include <span>
 
 namespace phleet::host {

@@ -2,7 +2,8 @@
 
 #include <fmt/format.h>
 
-#include <phleet/phleet.hpp>
+#include <cmath>
+#include <phleet/options.hpp>
 
 #include "host/embedded.hpp"
 #include "host/io/text.hpp"
@@ -32,13 +33,6 @@ Json rounded(std::span<const double> values) {
   Json list = Json::array();
   for (const double value : values) list.push_back(rounded(value));
   return list;
-}
-
-Json certificate_json(const Certificate& certificate) {
-  Json conditions = Json::array();
-  for (const Condition& c : certificate.conditions)
-    conditions.push_back({{"name", c.name}, {"holds", c.holds}, {"detail", c.detail}, {"margin", c.margin}});
-  return {{"guaranteed", certificate.guaranteed}, {"conditions", conditions}, {"statement", certificate.statement}};
 }
 
 }  // namespace phleet::host

@@ -3,8 +3,7 @@
 
 #include <nlohmann/json.hpp>
 #include <span>
-
-#include "host/analysis/certificate.hpp"
+#include <string>
 
 namespace phleet::host {
 
@@ -16,7 +15,5 @@ std::string make_page(const std::string& script, Json data);
 // Five digits are enough to draw, and keep the page small.
 double rounded(double value);
 Json rounded(std::span<const double> values);
-
-Json certificate_json(const Certificate& certificate);
 
 }  // namespace phleet::host

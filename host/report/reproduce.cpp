@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-#include "host/access.hpp"
 #include "host/analysis/sweep.hpp"
 #include "host/embedded.hpp"
 #include "host/report/scene.hpp"
@@ -89,7 +88,7 @@ class Reproduction {
     quiet.on_progress = nullptr;
   }
 
-  Json run() {
+  ReproduceResult run() {
     for (const PrintedCosts& printed : printed_costs)
       problem_of(printed, 0);  // refuses a bad --set before anything is written
     if (!how.force && std::filesystem::exists(how.folder / "results.json")) {
@@ -108,9 +107,10 @@ class Reproduction {
                                        {"at_steps", spread_of(rates[1])}});
     }
     pictures["results"] = results;
-    write_file(how.folder / run_file::report, make_page("paper.js", pictures));
-    write_file(how.folder / "results.json", results.dump(1) + '\n');
-    return results;
+    ReproduceResult written{results.dump(1) + '\n', how.folder / run_file::report};
+    write_file(written.report, make_page("paper.js", pictures));
+    write_file(how.folder / "results.json", written.json);
+    return written;
   }
 
  private:
@@ -209,6 +209,8 @@ class Reproduction {
 
 }  // namespace
 
-Json reproduce(const ReproduceOptions& how, const Options& options) { return Reproduction(how, options).run(); }
+ReproduceResult run_reproduction(const ReproduceOptions& how, const Options& options) {
+  return Reproduction(how, options).run();
+}
 
 }  // namespace phleet::host

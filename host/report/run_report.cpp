@@ -2,7 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "host/access.hpp"
+#include "host/analysis/certificate.hpp"
+#include "host/analysis/other_weights.hpp"
 #include "host/analysis/search.hpp"
 #include "host/analysis/sensitivity.hpp"
 #include "host/analysis/sweep.hpp"
@@ -72,20 +73,24 @@ Json histogram_json(const SweepResult& sweep) {
   return {{"low", low}, {"width", width}, {"counts", counts}};
 }
 
+Json certificate_json(const Certificate& certificate) {
+  Json conditions = Json::array();
+  for (const Condition& c : certificate.conditions)
+    conditions.push_back({{"name", c.name}, {"holds", c.holds}, {"detail", c.detail}, {"margin", c.margin}});
+  return {{"guaranteed", certificate.guaranteed}, {"conditions", conditions}, {"statement", certificate.statement}};
+}
+
 Json run_figures(const Run& run) {
   return {{"cost", run.cost}, {"closest", run.closest}, {"time", run.time}, {"diverged", run.diverged}};
 }
 
 class RunReport {
  public:
-  RunReport(const Controller& controller, const ReportOptions& request, const Options& general)
-      : problem(Access::problem(controller)),
-        weights(Access::weights(controller)),
-        how(request),
-        options(general),
-        engine(open_engine(controller, general)) {}
+  RunReport(Engine& device, const Weights& shown, const ReportOptions& request, const Options& general)
+      : engine(device), problem(device.problem()), weights(shown), how(request), options(general) {}
 
-  std::string make(const Path& folder) {
+  std::string make() {
+    const Path& folder = how.run_folder;
     const Checkpoint past = read_past(folder);
     data = {{"title", folder.empty() ? Path(problem.document->origin()).stem().string()
                                      : std::filesystem::canonical(folder).filename().string()},
@@ -104,10 +109,10 @@ class RunReport {
     const Scene scene(problem, 2, worst.encounter.node);
     data["stage"] = scene.stage();
     data["after"] = nominal_run(scene, "After training", true);
-    data["worst"] = scene.run(*engine, worst.start, "Worst start found");
+    data["worst"] = scene.run(engine, worst.start, "Worst start found");
     data["worst"]["figures"] = run_figures(worst);
-    engine->set_weights(past.first);
-    data["before"] = nominal_run(scene, "Before training", false);
+    data["before"] =
+        with_other_weights(engine, weights, past.first, [&] { return nominal_run(scene, "Before training", false); });
     notes.insert(notes.end(), scene.notes().begin(), scene.notes().end());
     data["notes"] = notes;
     return make_page("run.js", std::move(data));
@@ -124,11 +129,11 @@ class RunReport {
   }
 
   Json nominal_run(const Scene& scene, const char* name, bool signals) {
-    Json run = scene.run(*engine, problem.start(), name, signals);
-    engine->evaluate(Samples::of(Starts{problem.start()}), {problem.evaluation, problem.steps}, false,
-                     [&](Evaluated&& result) {
-                       run["figures"] = run_figures(to_run(problem, problem.evaluation, std::move(result)));
-                     });
+    Json run = scene.run(engine, problem.start(), name, signals);
+    engine.evaluate(Samples::of(Starts{problem.start()}), {problem.evaluation, problem.steps}, false,
+                    [&](Evaluated&& result) {
+                      run["figures"] = run_figures(to_run(problem, problem.evaluation, std::move(result)));
+                    });
     return run;
   }
 
@@ -140,7 +145,7 @@ class RunReport {
     const double radius = data["radius"] = radius_to_show(problem);
     Run worst;
     for (const double factor : {0.5, 1.0, 1.5, 2.0}) {
-      const SweepResult s = run_sweep(*engine, {.samples = samples, .radius = factor * radius}, options);
+      const SweepResult s = run_sweep(engine, {.samples = samples, .radius = factor * radius}, options);
       data["sweeps"].push_back({{"radius", s.radius},
                                 {"samples", s.samples},
                                 {"collision_free", s.collision_free},
@@ -157,7 +162,7 @@ class RunReport {
     data["searched"] =
         !how.brief && problem.has_distances() && problem.shape != kernels::Perturbation::gaussian && affordable > 1000;
     if (data["searched"].get<bool>()) {
-      const Run found = falsify(*engine, {.radius = radius}, options).worst.front();
+      const Run found = falsify(engine, {.radius = radius}, options).worst.front();
       if (found.diverged || found.closest < worst.closest) worst = found;
     }
     if (how.brief)
@@ -174,24 +179,23 @@ class RunReport {
       notes.emplace_back("Sensitivities are left out at this size. For them, run: phleet sensitivity");
       return;
     }
-    const Sensitivity norms = sensitivity(*engine, problem.start(), problem.steps);
+    const SensitivityResult norms = sensitivity(engine, problem.start(), problem.steps);
     data["sensitivity"] = {{"spectral", rounded(norms.spectral)}, {"frobenius", rounded(norms.frobenius)}};
   }
 
+  Engine& engine;
   const Problem& problem;
   const Weights& weights;
   const ReportOptions& how;
   const Options& options;
-  std::unique_ptr<Engine> engine;
   Json data;
   Names notes;
 };
 
 }  // namespace
 
-std::string run_report(const Controller& controller, const Path& run_folder, const ReportOptions& how,
-                       const Options& options) {
-  return RunReport(controller, how, options).make(run_folder);
+std::string run_report(Engine& engine, const Weights& weights, const ReportOptions& how, const Options& options) {
+  return RunReport(engine, weights, how, options).make();
 }
 
 }  // namespace phleet::host

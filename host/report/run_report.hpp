@@ -1,19 +1,11 @@
 // The HTML report of one controller.
 #pragma once
 
-#include <phleet/phleet.hpp>
-
-#include "host/io/files.hpp"
+#include "host/engine/engine.hpp"
 
 namespace phleet::host {
 
-struct ReportOptions {
-  bool brief = false;  // keeps the sweep small and skips the search, so that train ends promptly
-  std::optional<std::int64_t> samples{};
-};
-
-// `run_folder` supplies the history and the first weights. It may be empty.
-std::string run_report(const Controller& controller, const Path& run_folder, const ReportOptions& how,
-                       const Options& options);
+// Returns the page. The engine must have `weights`, and has them again afterwards, also after an exception.
+std::string run_report(Engine& engine, const Weights& weights, const ReportOptions& how, const Options& options);
 
 }  // namespace phleet::host

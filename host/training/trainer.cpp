@@ -176,7 +176,7 @@ class Trainer {
   void log_sensitivities() {
     for (const int end : {problem.steps, problem.steps / 2}) {
       if (end == 0) continue;
-      const Sensitivity norms = sensitivity(engine, problem.start(), end);
+      const SensitivityResult norms = sensitivity(engine, problem.start(), end);
       for (int k = 0; k < end; ++k) {
         state.sensitivities.add({static_cast<double>(state.epoch), static_cast<double>(end), static_cast<double>(k),
                                  norms.spectral[k], norms.frobenius[k]});

@@ -53,6 +53,9 @@ std::int64_t count_parameters(const Problem& problem);
 // `trial` tells apart the restarts of one seed.
 Weights first_weights(const Problem& problem, int trial = 0);
 
+// Says which entry of a tensor is too large or not finite; else nothing.
+std::string magnitude_fault(std::span<const double> values);
+
 Weights parse_weights(const Problem& problem, std::string_view bytes, const std::string& origin);
 std::string format_weights(const Problem& problem, const Weights& weights);
 // Only the trained tensors.

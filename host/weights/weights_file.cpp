@@ -27,6 +27,13 @@ std::vector<TensorView> views(const WeightLayout& layout, const Weights& weights
 
 }  // namespace
 
+std::string magnitude_fault(std::span<const double> values) {
+  const auto bad = std::ranges::find_if_not(values, [](double value) { return std::abs(value) <= limits::magnitude; });
+  if (bad == values.end()) return {};
+  return fmt::format("has {} at entry {}, but weights must be finite and within ±{}", *bad, bad - values.begin(),
+                     limits::magnitude);
+}
+
 Weights parse_weights(const Problem& problem, std::string_view bytes, const std::string& origin) {
   TensorFile file = parse_safetensors(bytes, origin);
   const auto fail = [&](const std::string& name, const std::string& what) {
@@ -58,13 +65,8 @@ Weights parse_weights(const Problem& problem, std::string_view bytes, const std:
 
   silence_missing_ports(problem, layout, weights.values);
   for (const TensorPlace& place : layout.tensors) {
-    const auto values = place.in(weights.values);
-    const auto bad =
-        std::ranges::find_if_not(values, [](double value) { return std::abs(value) <= limits::magnitude; });
-    if (bad != values.end()) {
-      fail(place.name, fmt::format("has {} at entry {}, but weights must be finite and within ±{}. Use an earlier file",
-                                   *bad, bad - values.begin(), limits::magnitude));
-    }
+    const std::string fault = magnitude_fault(place.in(weights.values));
+    if (!fault.empty()) fail(place.name, fault + ". Use an earlier file");
   }
   return weights;
 }

@@ -1,12 +1,13 @@
 import csv
 import os
 import pty
+import re
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import CONFIGS, ROBOTS, command, contents, result, run, sets
+from conftest import CONFIGS, ROBOTS, ROOT, command, contents, result, run, sets
 from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
 
@@ -21,6 +22,12 @@ def rows(path):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_has_examples(name):
     assert f"Examples:\n  phleet {name}" in run(name, "--help").stdout
+
+
+def test_the_commands_reach_phleet_through_the_public_headers_alone():
+    sources = "".join(path.read_text() for path in (ROOT / "host/cli").iterdir())
+    included = set(re.findall(r'#include "(?!host/cli/)(.*)"', sources))
+    assert included == {"host/io/csv.hpp", "host/io/files.hpp", "host/system/machine.hpp", "host/system/ranks.hpp"}
 
 
 @pytest.mark.parametrize(

@@ -117,9 +117,9 @@ template <class Change>
 std::string doubts(const host::Problem& problem, Change change) {
   host::Weights weights = host::first_weights(problem);
   change(host::WeightLayout(problem), weights.values);
-  const host::Certificate certificate = host::certify(problem, weights);
+  const Certificate certificate = host::certify(problem, weights);
   std::string text;
-  for (const host::Condition& condition : certificate.conditions) text += condition.holds ? "" : condition.detail;
+  for (const Condition& condition : certificate.conditions) text += condition.holds ? "" : condition.detail;
   EXPECT_EQ(certificate.guaranteed, text.empty());
   return text;
 }

@@ -130,7 +130,7 @@ TEST_P(Model, TheoremTwoIsTightForAnOscillator) {
     plant.nodes = [{ model = "mass", start = [0, 1] }]
     controller.kind = "none"
     loss.control_weight = 1)");
-  const host::Sensitivity norms = host::sensitivity(*make_engine(problem, {}, f64()), problem.start(), 40);
+  const SensitivityResult norms = host::sensitivity(*make_engine(problem, {}, f64()), problem.start(), 40);
   EXPECT_THAT(norms.spectral, testing::Each(testing::DoubleNear(1, 1e-6)));
   EXPECT_THAT(norms.frobenius, testing::Each(testing::DoubleNear(std::sqrt(2.0), 1e-6)));
 }

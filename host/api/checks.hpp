@@ -1,0 +1,17 @@
+// Checks of the arguments that several jobs take. Each throws InputError, and names an argument by its flag.
+#pragma once
+
+#include <phleet/starts.hpp>
+
+#include "host/problem/problem.hpp"
+
+namespace phleet::host {
+
+void check_count(const char* flag, std::int64_t count, std::int64_t most);
+void check_starts(const Problem& problem, const Starts& starts);
+void check_folder_is_named(const std::filesystem::path& folder);
+
+// The steps of a duration, or with none of the horizon.
+int checked_steps(const Problem& problem, std::optional<double> duration);
+
+}  // namespace phleet::host

@@ -1,0 +1,44 @@
+#include "host/analysis/certificate.hpp"
+#include "host/api/checks.hpp"
+#include "host/api/session_state.hpp"
+#include "host/export/export.hpp"
+#include "host/report/reproduce.hpp"
+#include "host/report/run_report.hpp"
+#include "host/training/run_folder.hpp"
+
+namespace phleet {
+
+Certificate Session::check() const {
+  return host::certify(host::Access::unwrap(state->controller().problem()), state->weights());
+}
+
+std::filesystem::path Session::report(const ReportOptions& how) {
+  state->problem();  // refuses broken premises before a file is opened
+  if (how.samples) host::check_count("--samples", *how.samples, limits().samples);
+  std::error_code unreadable;
+  if (!how.run_folder.empty() && !std::filesystem::is_directory(how.run_folder, unreadable))
+    throw InputError(how.run_folder.string() + ": is not a folder. Name the one that training wrote, or none");
+  host::Path path = how.file.empty() ? how.run_folder / host::run_file::report : how.file;
+  host::AtomicFile file(path);
+  const host::EngineLease engine = state->engine();
+
+  file.write(host::run_report(*engine, state->weights(), how, state->options()));
+  file.commit();
+  return path;
+}
+
+ExportResult Session::export_c(const ExportOptions& how) const {
+  const host::Problem& problem = state->problem();
+  host::check_folder_is_named(how.folder);
+  host::export_controller(problem, state->weights(), state->options().precision, how.folder, how.force);
+  return {how.folder, problem.node_count()};
+}
+
+ReproduceResult reproduce(const ReproduceOptions& how, const Options& options) {
+  host::check_folder_is_named(how.folder);
+  host::check_count("--seeds", how.seeds, limits().seeds);
+  host::check_count("--samples", how.samples, limits().samples);
+  return host::run_reproduction(how, options);
+}
+
+}  // namespace phleet

@@ -1,0 +1,61 @@
+#include "host/api/access.hpp"
+#include "host/problem/document.hpp"
+#include "host/problem/limits.hpp"
+#include "host/training/run_folder.hpp"
+
+namespace phleet {
+namespace {
+
+using host::Access;
+using host::Premises;
+
+Problem load_problem(const host::Path& path, const host::Names& overrides, Premises premises) {
+  std::error_code unreadable;
+  const host::Path file = std::filesystem::is_directory(path, unreadable) ? path / host::run_file::problem : path;
+  return Access::wrap(
+      host::parse_problem(host::read_file(file, host::limits::problem_bytes), file.string(), overrides, premises));
+}
+
+}  // namespace
+
+Problem Problem::load(const std::filesystem::path& path, const std::vector<std::string>& overrides) {
+  return load_problem(path, overrides, Premises::required);
+}
+
+Problem Problem::parse(const std::string& toml, const std::vector<std::string>& overrides) {
+  return Access::wrap(host::parse_problem(toml, "problem", overrides, Premises::required));
+}
+
+Problem Problem::load_for_check(const std::filesystem::path& path, const std::vector<std::string>& overrides) {
+  return load_problem(path, overrides, Premises::reported);
+}
+
+Problem Problem::parse_for_check(const std::string& toml, const std::vector<std::string>& overrides) {
+  return Access::wrap(host::parse_problem(toml, "problem", overrides, Premises::reported));
+}
+
+std::vector<Problem::Node> Problem::nodes() const {
+  std::vector<Node> list;
+  for (const host::Node& node : Access::unwrap(*this).nodes)
+    list.push_back({node.model->name, node.model->n, node.model->ports.rows});
+  return list;
+}
+
+int Problem::states() const { return Access::unwrap(*this).states; }
+std::string Problem::toml() const { return Access::unwrap(*this).document->toml(); }
+std::vector<double> Problem::start() const { return Access::unwrap(*this).start(); }
+double Problem::duration() const { return Access::unwrap(*this).duration; }
+int Problem::steps() const { return Access::unwrap(*this).steps; }
+double Problem::radius() const { return Access::unwrap(*this).radius; }
+std::string Problem::shape() const { return host::name_of(Access::unwrap(*this).shape, host::shape_names); }
+bool Problem::has_distances() const { return Access::unwrap(*this).has_distances(); }
+double Problem::safe_distance() const { return Access::unwrap(*this).safe_distance; }
+int Problem::controller_states() const { return Access::unwrap(*this).controller.q; }
+std::int64_t Problem::parameters() const { return host::count_parameters(Access::unwrap(*this)); }
+std::vector<std::array<int, 2>> Problem::pairs() const { return Access::unwrap(*this).controller.pairs; }
+
+std::string Problem::controller_kind() const {
+  return host::name_of(Access::unwrap(*this).controller.kind, host::controller_names);
+}
+
+}  // namespace phleet

@@ -1,0 +1,62 @@
+#include <fmt/format.h>
+
+#include "host/analysis/other_weights.hpp"
+#include "host/api/checks.hpp"
+#include "host/api/session_state.hpp"
+#include "host/io/files.hpp"
+#include "host/training/epochs.hpp"
+#include "host/training/trainer.hpp"
+#include "host/weights/tensors.hpp"
+
+namespace phleet {
+
+TrainResult Session::train(const TrainOptions& how) {
+  const host::Problem& problem = state->problem();
+  host::check_starts(problem, how.starts);
+  const host::EngineLease engine = state->engine();
+
+  return host::restoring_on_failure(*engine, state->weights(), [&] {
+    host::Trained trained = host::run_training(*engine, how, state->options());
+    const Run evaluation = host::evaluate_starts(*engine, {}, problem.steps).front();
+    TrainResult result{host::Access::wrap(state->controller().problem(), std::move(trained.state.weights)),
+                       trained.state.epoch,
+                       trained.finished,
+                       trained.seconds,
+                       static_cast<double>(trained.gradients) / trained.seconds,
+                       host::count_parameters(problem),
+                       engine->device(),
+                       trained.state.loss,
+                       evaluation};
+    state->keep_trained(result.controller);
+    return result;
+  });
+}
+
+GradientResult Session::gradient(const GradientOptions& how) {
+  const host::Problem& problem = state->problem();
+  host::check_starts(problem, how.starts);
+  const auto file = how.file.empty() ? nullptr : std::make_unique<host::AtomicFile>(how.file);
+  const host::EngineLease engine = state->engine();
+
+  const auto learner = engine->make_learner();
+  const host::Learner::Result result =
+      learner->differentiate(host::batch_of(problem, 0, how.starts), problem.loss.collision_weight);
+  if (!result.finite) {
+    throw RunError(
+        fmt::format("the loss or its gradient is not finite{}. Try more horizon.substeps, a better horizon.integrator "
+                    "or --precision f64",
+                    result.faulty_sample >= 0 ? fmt::format(" in sample {}", result.faulty_sample) : ""));
+  }
+  const host::Weights slope = learner->gradient();
+  if (file) {
+    file->write(host::format_gradient(problem, slope));
+    file->commit();
+  }
+  return {result.loss, result.gradient_norm, host::gradient_tensors(problem, slope), engine->device()};
+}
+
+TrainResult train(const Controller& from, const TrainOptions& how, const Options& options) {
+  return Session(from, options).train(how);
+}
+
+}  // namespace phleet

@@ -1,0 +1,16 @@
+#include <fmt/format.h>
+
+#include "host/cli/commands.hpp"
+#include "host/cli/shared.hpp"
+
+namespace phleet::cli {
+
+int export_command(const Arguments& arguments) {
+  const ExportOptions how{required_folder(arguments), arguments.force};
+  const ExportResult result = Session(load_controller(arguments), arguments.options).export_c(how);
+  print_result(arguments, {{"folder", result.folder.string()}, {"agents", result.agents}},
+               fmt::format("Wrote {} agents. Start at {}\n", result.agents, (result.folder / "README.md").string()));
+  return 0;
+}
+
+}  // namespace phleet::cli

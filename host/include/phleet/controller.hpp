@@ -1,0 +1,54 @@
+// A controller's weights, in files and as named tensors.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <map>
+#include <memory>
+#include <phleet/problem.hpp>
+#include <string>
+#include <vector>
+
+namespace phleet {
+
+namespace host {
+struct Weights;
+}  // namespace host
+
+struct Tensor {
+  std::vector<std::int64_t> shape{};
+  std::vector<double> values{};  ///< row-major
+};
+
+/// By the names that they have in a weights file, such as "layer0.W" and "K.local".
+using Tensors = std::map<std::string, Tensor>;
+
+/// A problem with weights for its controller. Copies are cheap.
+class PHLEET_API Controller {
+ public:
+  /// The first weights, from `training.seed`.
+  explicit Controller(const Problem& problem);
+  /// Weights from a safetensors file.
+  Controller(const Problem& problem, const std::filesystem::path& weights);
+  /// What train() left in a run folder.
+  static Controller load(const std::filesystem::path& run_folder);
+  /// The same weights, for the run's problem with overrides. A problem without a controller takes none.
+  static Controller from_run(const Problem& problem, const std::filesystem::path& run_folder);
+
+  const Problem& problem() const { return its_problem; }
+  void save(const std::filesystem::path& weights) const;
+
+  /// All weights, trained or not.
+  Tensors tensors() const;
+  /// A copy in which these tensors are replaced, and the others kept. It is saved in f64.
+  /// As in a file, an entry that belongs to a port which its node lacks becomes 0.
+  Controller with_tensors(const Tensors& replacements) const;
+
+ private:
+  friend host::Access;
+  Controller() = default;
+  Problem its_problem;
+  std::shared_ptr<const host::Weights> data;
+};
+
+}  // namespace phleet

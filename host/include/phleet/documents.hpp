@@ -1,0 +1,46 @@
+// What phleet writes for others to read: reports, exported C, and the paper's results.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <optional>
+#include <phleet/options.hpp>
+#include <string>
+#include <vector>
+
+namespace phleet {
+
+struct ReportOptions {
+  std::filesystem::path file{};           ///< default: report.html, in the run folder if there is one
+  std::filesystem::path run_folder{};     ///< supplies the loss curves and the first weights
+  std::optional<std::int64_t> samples{};  ///< for each radius; default: up to 4096, fewer for a large problem
+  bool brief = false;                     ///< smaller sweeps and no search, as `phleet train` leaves it
+};
+
+struct ExportOptions {
+  std::filesystem::path folder{};
+  bool force = false;  ///< replace an export in the folder
+};
+
+struct ExportResult {
+  std::filesystem::path folder{};
+  int agents = 0;
+};
+
+struct ReproduceOptions {
+  std::filesystem::path folder{};
+  bool force = false;  ///< replace the results in the folder
+  int seeds = 5;
+  std::int64_t samples = 4096;           ///< for each robustness sweep
+  std::vector<std::string> overrides{};  ///< for each of the paper's problems
+};
+
+struct ReproduceResult {
+  std::string json{};  ///< the text of results.json
+  std::filesystem::path report{};
+};
+
+/// Repeats the experiments of Furieri et al. (2022). Writes a run folder for each training, and the results.
+PHLEET_API ReproduceResult reproduce(const ReproduceOptions& how, const Options& options = {});
+
+}  // namespace phleet

@@ -1,0 +1,39 @@
+// What all jobs share: where they run, how they report, and how large they may be.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <phleet/errors.hpp>
+#include <string>
+
+namespace phleet {
+
+PHLEET_API const char* version();
+
+enum class Device : std::uint8_t { automatic, cpu, cuda };
+enum class Precision : std::uint8_t { f32, f64 };
+
+struct Options {
+  Device device = Device::automatic;
+  Precision precision = Precision::f32;
+  int threads = 0;            ///< 0: the cores that the process may use
+  double tape_megabytes = 4;  ///< for each sample in flight; longer tapes are checkpointed
+  /// Gets the device's name and any warnings.
+  std::function<void(const std::string& message)> on_message{};
+  std::function<void(const std::string& unit, std::int64_t done, std::int64_t total)> on_progress{};
+};
+
+/// The largest counts that this build accepts. The least is 1.
+struct Limits {
+  std::int64_t nodes = 0;
+  std::int64_t steps = 0;
+  std::int64_t samples = 0;
+  std::int64_t threads = 0;
+  std::int64_t restarts = 0;  ///< of a search
+  std::int64_t aims = 0;
+  std::int64_t seeds = 0;  ///< of a reproduction
+};
+
+PHLEET_API Limits limits();
+
+}  // namespace phleet

@@ -1,0 +1,75 @@
+// Problems: from a file, from text, or those that come with phleet.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <filesystem>
+#include <memory>
+#include <optional>
+#include <phleet/errors.hpp>
+#include <string>
+#include <vector>
+
+namespace phleet {
+
+namespace host {
+struct Problem;
+struct Access;
+}  // namespace host
+
+/// A validated problem. Copies are cheap. Each override is "KEY=VALUE", as for `--set`.
+class PHLEET_API Problem {
+ public:
+  struct Node {
+    std::string model{};
+    int states = 0;
+    int ports = 0;
+  };
+
+  /// From a problem file or a run folder.
+  static Problem load(const std::filesystem::path& path, const std::vector<std::string>& overrides = {});
+  /// From the text of a problem file.
+  static Problem parse(const std::string& toml, const std::vector<std::string>& overrides = {});
+  /// These two also take a problem whose Ω, R or radii break the premises of the guarantee.
+  /// Session::check says how it does, and every other job refuses it.
+  static Problem load_for_check(const std::filesystem::path& path, const std::vector<std::string>& overrides = {});
+  static Problem parse_for_check(const std::string& toml, const std::vector<std::string>& overrides = {});
+
+  /// The size of a start: all nodes' states side by side.
+  int states() const;
+  std::string toml() const;
+
+  std::vector<Node> nodes() const;
+  std::vector<double> start() const;  ///< the unperturbed one
+  double duration() const;
+  int steps() const;
+  double radius() const;
+  std::string shape() const;
+  /// Whether anything can collide: two bodies, or a body and an obstacle.
+  bool has_distances() const;
+  double safe_distance() const;
+
+  std::string controller_kind() const;
+  int controller_states() const;    ///< of each node; 0 unless the controller is port-Hamiltonian
+  std::int64_t parameters() const;  ///< the trained weights that have an effect
+  /// The linked nodes, in the order of the tensors "J.pairs", "Rc.pairs" and "K.pairs".
+  std::vector<std::array<int, 2>> pairs() const;
+
+ private:
+  friend host::Access;
+  std::shared_ptr<const host::Problem> data;
+};
+
+struct ShippedProblem {
+  std::string name{};
+  std::string text{};  ///< for Problem::parse
+  std::string summary{};
+  std::string file{};  ///< the name under which `phleet init` writes it
+};
+
+/// `robots` is the size of the problem "fleet". Default: 100.
+PHLEET_API std::vector<ShippedProblem> shipped_problems(std::optional<int> robots = {});
+/// By its name or its file's, in any letter case. Only "fleet" takes `robots`.
+PHLEET_API ShippedProblem shipped_problem(const std::string& name, std::optional<int> robots = {});
+
+}  // namespace phleet

@@ -1,0 +1,66 @@
+// Every job that a controller can be put to.
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <phleet/certificate.hpp>
+#include <phleet/documents.hpp>
+#include <phleet/sweep.hpp>
+#include <phleet/train.hpp>
+#include <vector>
+
+namespace phleet {
+
+namespace host {
+class SessionState;
+}  // namespace host
+
+/// A controller on a device. The first job that needs the device sets it up, and later jobs reuse that.
+/// No result depends on the jobs before it, except through the weights. A job that throws leaves those as they were.
+/// It does one job at a time: call it from one thread, and from none of its own callbacks.
+class PHLEET_API Session {
+ public:
+  explicit Session(const Controller& controller, const Options& options = {});
+  /// The moved-from session can only be assigned to or destroyed.
+  Session(Session&& other) noexcept;
+  Session& operator=(Session&& other) noexcept;
+  ~Session();
+
+  /// With the present weights.
+  Controller controller() const;
+  /// Replaces weights, as Controller::with_tensors does.
+  void set_tensors(const Tensors& replacements);
+
+  /// Trains from the present weights, and goes on with the trained ones.
+  TrainResult train(const TrainOptions& how = {});
+  /// Throws RunError if the loss or the gradient is not finite.
+  GradientResult gradient(const GradientOptions& how = {});
+
+  /// Evaluates each start, or with none the unperturbed one, for `duration` or else the horizon.
+  std::vector<Run> evaluate(const Starts& starts = {}, std::optional<double> duration = {});
+  /// Hands over those runs point by point, so that memory does not grow with their length.
+  void trajectories(const TrajectoryOptions& how, const std::function<void(const TrajectoryPoint&)>& on_point);
+  /// Along one run, with the training integrator.
+  SensitivityResult sensitivity(const SensitivityOptions& how = {});
+
+  /// Evaluates perturbed starts, with the shape and seed of the problem.
+  SweepResult sweep(const SweepOptions& how = {});
+  /// The same at several radii.
+  SweepsResult sweeps(SweepsOptions how = {});
+  /// Searches the perturbation set by gradient for the starts that come closest to a collision.
+  FalsifyResult falsify(const FalsifyOptions& how = {});
+
+  /// Writes one self-contained HTML page, and returns its path.
+  std::filesystem::path report(const ReportOptions& how = {});
+  /// Needs no device.
+  Certificate check() const;
+  /// Writes the controller as C99, in the session's precision. Needs no device.
+  ExportResult export_c(const ExportOptions& how) const;
+
+ private:
+  std::unique_ptr<host::SessionState> state;
+};
+
+}  // namespace phleet

@@ -1,0 +1,67 @@
+// Single runs: their figures, their trajectories and their sensitivities.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <phleet/controller.hpp>
+#include <phleet/options.hpp>
+#include <phleet/starts.hpp>
+#include <vector>
+
+namespace phleet {
+
+/// Where two things came closest.
+struct Encounter {
+  int node = -1;
+  int other_node = -1;  ///< −1 if it was an obstacle
+  int obstacle = -1;
+};
+
+/// One evaluated start. A figure is NaN if the run diverged or has no distances to measure.
+struct Run {
+  double cost = 0;
+  double closest = 0;
+  double contacts = 0;
+  double time = 0;  ///< of the closest approach
+  Encounter encounter{};
+  bool diverged = false;
+  bool collision_free = false;
+  std::int64_t sample = 0;
+  std::vector<double> start{};
+  std::vector<double> final_state{};
+};
+
+/// Evaluates each start, or with none the unperturbed one, for `duration` or else the horizon.
+PHLEET_API std::vector<Run> evaluate(const Controller& controller, const Starts& starts = {},
+                                     std::optional<double> duration = {}, const Options& options = {});
+
+struct TrajectoryOptions {
+  Starts starts{};                   ///< default: the unperturbed one
+  std::optional<double> duration{};  ///< default: the horizon
+  int every = 1;                     ///< steps between points; the first and the last are always given
+};
+
+/// One run at one step. Each list has all nodes' entries side by side.
+struct TrajectoryPoint {
+  std::int64_t run = 0;  ///< which start
+  int step = 0;
+  double time = 0;
+  std::vector<double> state{};             ///< x
+  std::vector<double> controller_state{};  ///< ξ
+  std::vector<double> input{};             ///< u, with an entry for each port that a node has
+  double energy = 0;                       ///< of plant and controller
+};
+
+struct SensitivityOptions {
+  std::vector<double> start{};  ///< default: the unperturbed one
+  std::optional<int> end{};     ///< a step; default: the horizon's last
+};
+
+/// Entry k is the norm of ∂z_end/∂z_k, where z is the state of plant and controller.
+struct SensitivityResult {
+  std::vector<double> spectral{};
+  std::vector<double> frobenius{};
+  int end = 0;
+};
+
+}  // namespace phleet

@@ -1,0 +1,92 @@
+// How often perturbed starts collide, and which are the worst.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <phleet/simulate.hpp>
+#include <string>
+#include <vector>
+
+namespace phleet {
+
+struct SweepOptions {
+  std::int64_t samples = 10000;
+  std::optional<double> radius{};    ///< default: the problem's
+  std::optional<double> duration{};  ///< default: the horizon
+  Starts starts{};                   ///< to evaluate in place of drawn ones
+  /// Gets every sample, in order. This slows a sweep on a GPU.
+  std::function<void(const Run&)> on_sample{};
+};
+
+struct SweepResult {
+  /// The collided samples whose closest approach was between the same two things.
+  struct Collisions {
+    Encounter encounter{};
+    std::int64_t count = 0;
+    double earliest = 0;
+    double mean_time = 0;
+    double latest = 0;
+  };
+  struct Bin {
+    double value = 0;
+    std::int64_t count = 0;
+  };
+
+  double radius = 0;
+  std::string shape{};
+  std::int64_t samples = 0;
+  std::int64_t collision_free = 0;
+  std::int64_t diverged = 0;
+  std::int64_t started_in_collision = 0;
+  double rate = 0;
+  double rate_low = 0;  ///< the two-sided 95% Clopper–Pearson interval
+  double rate_high = 0;
+  /// These are over the samples that did not diverge. Quantiles are good to 0.1%.
+  double closest_min = 0;
+  double closest_p01 = 0;
+  double closest_median = 0;
+  double cost_mean = 0;
+  double cost_p99 = 0;
+  double cost_max = 0;
+  std::vector<Bin> histogram{};          ///< of `closest`, or without distances of `cost`
+  std::vector<Run> worst{};              ///< up to 100, worst first, without `final_state`
+  std::vector<Collisions> collisions{};  ///< most frequent first
+  double seconds = 0;
+};
+
+/// Evaluates perturbed starts, with the shape and seed of the problem.
+PHLEET_API SweepResult sweep(const Controller& controller, const SweepOptions& how = {}, const Options& options = {});
+
+struct SweepsOptions {
+  std::vector<double> radii{};            ///< default: the problem's
+  std::optional<std::int64_t> samples{};  ///< for each radius; default: as for one sweep
+  std::optional<double> duration{};       ///< default: the horizon
+  Starts starts{};                        ///< in place of `radii` and `samples`
+  /// Gets every sample, in order. The radius is NaN for given starts. This slows a sweep on a GPU.
+  std::function<void(double radius, const Run&)> on_sample{};
+};
+
+struct SweepsResult {
+  std::vector<SweepResult> sweeps{};  ///< one for each radius
+  std::vector<Run> worst{};           ///< up to 100 of all radii, worst first
+};
+
+struct FalsifyOptions {
+  std::optional<double> radius{};    ///< default: the problem's
+  std::optional<double> duration{};  ///< default: the horizon
+  std::optional<int> restarts{};     ///< for each pair; the whole search grows with it
+  int aims = 256;                    ///< the most pairs to aim at, nearest first
+};
+
+struct FalsifyResult {
+  double radius = 0;
+  std::vector<Run> worst{};   ///< 1 to 100, worst first, without `final_state`
+  std::int64_t rollouts = 0;  ///< one with its adjoint counts as one
+  std::size_t aims = 0;       ///< the pairs that were aimed at
+  std::string shape{};
+  std::string note{};  ///< what the result does not prove
+};
+
+}  // namespace phleet
