@@ -16,9 +16,16 @@ if(NOT PHLEET_SANITIZE)
   target_compile_options(phleet_test_cases PRIVATE -O1)
 endif()
 
-add_executable(phleet-tests)
-target_link_libraries(phleet-tests PRIVATE phleet_test_cases phleet_host phleet_cuda)
+add_executable(phleet-tests host/engine_use_test.cpp $<FILTER:$<TARGET_OBJECTS:phleet_commands>,EXCLUDE,/main\\.cpp>)
+add_dependencies(phleet-tests phleet_commands)
+target_link_libraries(phleet-tests PRIVATE phleet_test_cases phleet_host phleet_cuda CLI11::CLI11)
 gtest_discover_tests(phleet-tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
+
+# As a user's program: it sees only what the shared library exports.
+add_executable(phleet-library-tests host/library_test.cpp host/library_errors_test.cpp)
+target_link_libraries(phleet-library-tests PRIVATE phleet::phleet phleet_options GTest::gmock_main)
+target_compile_options(phleet-library-tests PRIVATE -O1)
+gtest_discover_tests(phleet-library-tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
 
 if(PHLEET_HAS_CUDA)
   add_subdirectory(emulator)
