@@ -3,8 +3,9 @@
 
 int main(int count, char** words) {
   const auto problem = phleet::Problem::load(count > 1 ? words[1] : "robots12.toml", {"training.epochs=1000"});
-  const auto trained = phleet::train(phleet::Controller(problem));
-  const auto sweep = phleet::sweep(trained.controller, {.samples = 2000});
+  phleet::Session session{phleet::Controller(problem)};
+  const auto trained = session.train();
+  const auto sweep = session.sweep({.samples = 2000});
   std::cout << "cost " << trained.evaluation.cost << ", collision-free " << sweep.rate << '\n';
   trained.controller.save("controller.safetensors");
 }
