@@ -8,9 +8,9 @@ if(PHLEET_CUDA AND CUDAToolkit_FOUND AND CUDAToolkit_NVCC_EXECUTABLE)
   if(NOT CMAKE_CUDA_COMPILER)
     set(CMAKE_CUDA_COMPILER ${CUDAToolkit_NVCC_EXECUTABLE} CACHE FILEPATH "The CUDA compiler")
   endif()
-  if(NOT CMAKE_CUDA_ARCHITECTURES)
-    # Machine code and PTX, which the driver compiles for any later GPU. "native" fails without a GPU.
-    set(CMAKE_CUDA_ARCHITECTURES 75)
+  if(NOT CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
+    include(${CMAKE_CURRENT_LIST_DIR}/cuda_architectures.cmake)
+    phleet_detect_architectures(CMAKE_CUDA_ARCHITECTURES ${CMAKE_CUDA_COMPILER})
   endif()
   enable_language(CUDA)
   # CMake 3.25 does not know that nvcc takes C++20.

@@ -5,7 +5,7 @@ add_library(phleet_host OBJECT
   analysis/near_pairs.cpp analysis/search.cpp analysis/sensitivity.cpp analysis/stiffness.cpp analysis/sweep.cpp
   api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/session.cpp
   api/shipped.cpp api/simulate.cpp api/starts.cpp api/sweep.cpp api/train.cpp
-  engine/engine.cpp engine/flatten.cpp engine/learner.cpp engine/tableau.cpp engine/tree.cpp
+  engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp engine/learner.cpp engine/tableau.cpp engine/tree.cpp
   export/export.cpp export/messages.cpp export/world.cpp
   io/csv.cpp io/files.cpp io/log.cpp io/safetensors.cpp io/starts_csv.cpp io/text.cpp
   problem/document.cpp problem/graph.cpp problem/problem.cpp problem/read_controller.cpp problem/read_plant.cpp
@@ -14,6 +14,8 @@ add_library(phleet_host OBJECT
   system/machine.cpp system/ranks.cpp
   training/checkpoint.cpp training/epochs.cpp training/run_folder.cpp training/trainer.cpp
   weights/first_weights.cpp weights/layout.cpp weights/tensors.cpp weights/weights_file.cpp)
+file(GLOB term_readers CONFIGURE_DEPENDS terms/*.cpp)
+target_sources(phleet_host PRIVATE ${term_readers})
 target_link_libraries(phleet_host
   PUBLIC phleet_kernels nlohmann_json::nlohmann_json
   PRIVATE tomlplusplus::tomlplusplus Eigen3::Eigen Boost::headers ${CMAKE_DL_LIBS})

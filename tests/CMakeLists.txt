@@ -10,7 +10,8 @@ include(GoogleTest)
 add_library(phleet_test_cases OBJECT
   support/fixtures.cpp support/oracle.cpp support/random_problems.cpp
   kernels/adjoint_test.cpp kernels/model_test.cpp kernels/paths_test.cpp kernels/starts_test.cpp
-  host/analysis_test.cpp host/files_test.cpp host/problem_test.cpp host/training_test.cpp)
+  kernels/teams_test.cpp
+  host/analysis_test.cpp host/device_choice_test.cpp host/files_test.cpp host/problem_test.cpp host/training_test.cpp)
 target_link_libraries(phleet_test_cases PUBLIC phleet_host GTest::gmock_main)
 if(NOT PHLEET_SANITIZE)
   target_compile_options(phleet_test_cases PRIVATE -O1)
@@ -29,11 +30,13 @@ gtest_discover_tests(phleet-library-tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
 
 if(PHLEET_HAS_CUDA)
   add_subdirectory(emulator)
-  add_executable(phleet-emulated-tests cuda/backend_test.cpp cuda/emulator_test.cpp)
+  add_executable(phleet-emulated-tests cuda/backend_test.cpp cuda/machines_test.cpp cuda/emulator_test.cpp)
   target_link_libraries(phleet-emulated-tests PRIVATE phleet_test_cases phleet_host phleet_emulated_cuda)
   gtest_discover_tests(phleet-emulated-tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60
-    TEST_PREFIX emulated/ TEST_FILTER "*/cuda:Emulator.*:CudaBackend.*")
+    TEST_PREFIX emulated/ TEST_FILTER "*/cuda:Emulator.*:CudaBackend.*:CudaMachines.*")
 endif()
+
+add_test(NAME cmake/cuda_architectures COMMAND ${CMAKE_COMMAND} -P ${CMAKE_CURRENT_SOURCE_DIR}/cuda/architectures_test.cmake)
 
 # The program from outside. These cap its memory, which a sanitized one cannot bear.
 if(NOT PHLEET_SANITIZE)

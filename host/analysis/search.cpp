@@ -87,6 +87,27 @@ std::vector<Candidate> first_candidates(Engine& engine, const SearchPlan& plan, 
   return candidates;
 }
 
+// The most candidates that a search starts with.
+double candidates_of(const Problem& problem, const SearchPlan& plan) {
+  return static_cast<double>(std::min<std::size_t>(plan.most_aims, problem.pair_count())) * plan.restarts +
+         plan.scouts / 8.0;
+}
+
+// Unless they are given, there are as many restarts as fill the device.
+SearchPlan falsify_plan(const Problem& problem, const FalsifyOptions& how, std::int64_t width) {
+  constexpr std::int64_t fewest_restarts = 4;
+  const std::int64_t to_fill = width / (std::min<std::int64_t>(how.aims, problem.pair_count()) + 8);
+  const int restarts = how.restarts.value_or(std::max(fewest_restarts, to_fill));
+  SearchPlan plan{{problem.evaluation, how.duration ? problem.steps_in(*how.duration) : problem.steps},
+                  draw_for(problem, kernels::Purpose::search),
+                  static_cast<std::size_t>(how.aims),
+                  restarts,
+                  64 * restarts,
+                  {{SIZE_MAX, 8}, {std::size_t{32} * restarts, 20}, {std::size_t{8} * restarts, 60}}};
+  plan.draw.radius = how.radius.value_or(problem.radius);
+  return plan;
+}
+
 }  // namespace
 
 void project(const Problem& problem, const kernels::Draw& set, std::vector<double>& start) {
@@ -122,8 +143,22 @@ SearchResult search_starts(Engine& engine, const SearchPlan& plan, const Options
     }
     std::ranges::stable_sort(alive, {}, [](const Candidate& candidate) { return candidate.at.distance; });
   }
-  for (Candidate& candidate : candidates) result.starts.push_back(std::move(candidate.start));
+  std::map<Aim, int> kept;
+  for (Candidate& candidate : candidates) {
+    if (++kept[candidate.aim] <= plan.kept_for_aim) result.starts.push_back(std::move(candidate.start));
+  }
   return result;
+}
+
+Workload falsify_workload(const Problem& problem, const FalsifyOptions& how) {
+  const SearchPlan plan = falsify_plan(problem, how, 0);
+  Workload workload;
+  for (const SearchPlan::Round& round : plan.rounds) {
+    const double alive = std::min(static_cast<double>(round.survivors), candidates_of(problem, plan));
+    workload = workload +
+               Workload::of_adjoints(problem, plan.rollout.integration, plan.rollout.steps, alive, round.iterations);
+  }
+  return workload;
 }
 
 FalsifyResult falsify(Engine& engine, const FalsifyOptions& how, const Options& options) {
@@ -136,14 +171,7 @@ FalsifyResult falsify(Engine& engine, const FalsifyOptions& how, const Options& 
         "falsify: a gaussian perturbation is unbounded and has no worst case. Choose --shape ball, sphere, box or "
         "orthant");
   }
-  const auto restarts = static_cast<std::size_t>(how.restarts.value_or(4));
-  SearchPlan plan{{problem.evaluation, how.duration ? problem.steps_in(*how.duration) : problem.steps},
-                  draw_for(problem, kernels::Purpose::search),
-                  static_cast<std::size_t>(how.aims),
-                  static_cast<int>(restarts),
-                  64 * static_cast<int>(restarts),
-                  {{SIZE_MAX, 8}, {32 * restarts, 20}, {8 * restarts, 60}}};
-  plan.draw.radius = how.radius.value_or(problem.radius);
+  const SearchPlan plan = falsify_plan(problem, how, engine.width());
   check_radius(plan.draw.radius);
   SearchResult found = search_starts(engine, plan, options);
 

@@ -17,6 +17,7 @@ struct SearchPlan {
   int restarts = 1;  // for each aim
   int scouts = 0;    // random starts, whose closest pairs are aimed at too
   std::vector<Round> rounds;
+  int kept_for_aim = std::numeric_limits<int>::max();  // in the result
 };
 
 struct SearchResult {
@@ -29,6 +30,8 @@ SearchResult search_starts(Engine& engine, const SearchPlan& plan, const Options
 
 // Moves a start to the nearest point of the perturbation set.
 void project(const Problem& problem, const kernels::Draw& set, std::vector<double>& start);
+
+Workload falsify_workload(const Problem& problem, const FalsifyOptions& how);
 
 FalsifyResult falsify(Engine& engine, const FalsifyOptions& how, const Options& options = {});
 

@@ -17,6 +17,7 @@ double fastest_mode(const Problem& problem) {
   plant.duration = plant.steps = 1;
   plant.nodes = problem.nodes;
   plant.couplings = problem.couplings;
+  plant.terms = problem.terms;
   plant.states = problem.states;
   plant.m = problem.m;
   plant.controller.kind = ControllerKind::none;

@@ -165,6 +165,12 @@ void check_sweep(const Problem& problem, const SweepOptions& how) {
   }
 }
 
+Workload sweep_workload(const Problem& problem, const SweepOptions& how, std::size_t radii) {
+  return Workload::of_rollouts(
+      problem, problem.evaluation, how.duration ? problem.steps_in(*how.duration) : problem.steps,
+      static_cast<double>(how.starts.empty() ? how.samples : std::ssize(how.starts)), static_cast<double>(radii));
+}
+
 SweepResult run_sweep(Engine& engine, const SweepOptions& how, const Options& options) {
   check_sweep(engine.problem(), how);
   return Sweep(engine, how, options).run();

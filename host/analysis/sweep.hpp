@@ -13,6 +13,8 @@ void check_radius(double radius);
 // The same for the duration, the radius and the number of samples.
 void check_sweep(const Problem& problem, const SweepOptions& how);
 
+Workload sweep_workload(const Problem& problem, const SweepOptions& how, std::size_t radii = 1);
+
 // The ranks share the samples, and all get the result. Only rank 0 calls how.on_sample.
 SweepResult run_sweep(Engine& engine, const SweepOptions& how, const Options& options = {});
 

@@ -20,7 +20,7 @@ std::filesystem::path Session::report(const ReportOptions& how) {
     throw InputError(how.run_folder.string() + ": is not a folder. Name the one that training wrote, or none");
   host::Path path = how.file.empty() ? how.run_folder / host::run_file::report : how.file;
   host::AtomicFile file(path);
-  const host::EngineLease engine = state->engine();
+  const host::EngineLease engine = state->engine(host::report_workload(state->problem(), how));
 
   file.write(host::run_report(*engine, state->weights(), how, state->options()));
   file.commit();

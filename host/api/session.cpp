@@ -10,10 +10,10 @@ const Problem& SessionState::problem() const {
   return problem;
 }
 
-EngineLease SessionState::engine() {
+EngineLease SessionState::engine(const Workload& job) {
   require_idle();
   if (!its_engine) {
-    its_engine = make_engine(problem(), weights(), its_options);
+    its_engine = make_engine(problem(), weights(), its_options, {}, job);
     if (its_options.on_message) {
       for (const std::string& warning : problem().warnings) its_options.on_message("warning: " + warning);
       for (const std::string& warning : step_warnings(problem())) its_options.on_message("warning: " + warning);

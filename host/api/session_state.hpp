@@ -33,8 +33,9 @@ class SessionState {
   // Refuses a problem that breaks the premises.
   const Problem& problem() const;
 
-  // The only way to the engine, which the first call opens. It has weights() between jobs.
-  EngineLease engine();
+  // The only way to the engine, which the first call opens, on a device that suits that job. It has
+  // weights() between jobs.
+  EngineLease engine(const Workload& job);
 
   void replace_tensors(const Tensors& replacements);
   // Takes over the weights that a job has left in the engine.

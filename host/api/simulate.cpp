@@ -20,6 +20,8 @@ TrajectoryPoint to_point(const host::Problem& problem, std::int64_t run, const h
   return point;
 }
 
+double run_count(const Starts& starts) { return std::max(static_cast<double>(starts.size()), 1.0); }
+
 }  // namespace
 
 std::vector<Run> host::evaluate_starts(Engine& engine, const Starts& starts, int steps) {
@@ -35,7 +37,8 @@ std::vector<Run> Session::evaluate(const Starts& starts, std::optional<double> d
   const host::Problem& problem = state->problem();
   host::check_starts(problem, starts);
   const int steps = host::checked_steps(problem, duration);
-  const host::EngineLease engine = state->engine();
+  const host::EngineLease engine =
+      state->engine(host::Workload::of_rollouts(problem, problem.evaluation, steps, run_count(starts)));
   return host::evaluate_starts(*engine, starts, steps);
 }
 
@@ -45,7 +48,8 @@ void Session::trajectories(const TrajectoryOptions& how, const std::function<voi
   host::check_count("every", how.every, limits().steps);
   if (!on_point) throw InputError("on_point: is empty. Give a function that takes each point");
   const host::Rollout rollout{problem.evaluation, host::checked_steps(problem, how.duration)};
-  const host::EngineLease engine = state->engine();
+  const host::EngineLease engine =
+      state->engine(host::Workload::of_rollouts(problem, problem.evaluation, rollout.steps, 1, run_count(how.starts)));
 
   const Starts nominal{problem.start()};
   const Starts& starts = how.starts.empty() ? nominal : how.starts;
@@ -60,7 +64,8 @@ SensitivityResult Session::sensitivity(const SensitivityOptions& how) {
   if (!how.start.empty()) host::check_starts(problem, {how.start});
   const int end = how.end.value_or(problem.steps);
   host::check_sensitivity(problem, end);
-  const host::EngineLease engine = state->engine();
+  const host::EngineLease engine =
+      state->engine(host::Workload::of_adjoints(problem, problem.integration, end, problem.closed_loop_states()));
   return host::sensitivity(*engine, how.start.empty() ? problem.start() : how.start, end, state->options());
 }
 

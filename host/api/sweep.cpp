@@ -20,7 +20,7 @@ SweepResult Session::sweep(const SweepOptions& how) {
   const host::Problem& problem = state->problem();
   host::check_starts(problem, how.starts);
   host::check_sweep(problem, how);
-  const host::EngineLease engine = state->engine();
+  const host::EngineLease engine = state->engine(host::sweep_workload(problem, how));
   return host::run_sweep(*engine, how, state->options());
 }
 
@@ -35,7 +35,7 @@ SweepsResult Session::sweeps(SweepsOptions how) {
   each.samples = how.samples.value_or(each.samples);
   host::check_starts(problem, each.starts);
   host::check_sweep(problem, each);
-  const host::EngineLease engine = state->engine();
+  const host::EngineLease engine = state->engine(host::sweep_workload(problem, each, how.radii.size()));
 
   SweepsResult result;
   if (how.on_sample) each.on_sample = [&](const Run& run) { how.on_sample(draws ? *each.radius : NAN, run); };
@@ -53,7 +53,7 @@ FalsifyResult Session::falsify(const FalsifyOptions& how) {
   host::checked_steps(problem, how.duration);
   if (how.restarts) host::check_count("--restarts", *how.restarts, limits().restarts);
   host::check_count("--aims", how.aims, limits().aims);
-  const host::EngineLease engine = state->engine();
+  const host::EngineLease engine = state->engine(host::falsify_workload(problem, how));
 
   FalsifyResult result = host::falsify(*engine, how, state->options());
   result.shape = state->controller().problem().shape();

@@ -13,7 +13,7 @@ namespace phleet {
 TrainResult Session::train(const TrainOptions& how) {
   const host::Problem& problem = state->problem();
   host::check_starts(problem, how.starts);
-  const host::EngineLease engine = state->engine();
+  const host::EngineLease engine = state->engine(host::training_workload(problem, how));
 
   return host::restoring_on_failure(*engine, state->weights(), [&] {
     host::Trained trained = host::run_training(*engine, how, state->options());
@@ -36,11 +36,12 @@ GradientResult Session::gradient(const GradientOptions& how) {
   const host::Problem& problem = state->problem();
   host::check_starts(problem, how.starts);
   const auto file = how.file.empty() ? nullptr : std::make_unique<host::AtomicFile>(how.file);
-  const host::EngineLease engine = state->engine();
+  const host::Samples batch = host::batch_of(problem, 0, how.starts);
+  const host::EngineLease engine = state->engine(host::Workload::of_adjoints(
+      problem, problem.integration, problem.steps + problem.tail, static_cast<double>(batch.count)));
 
   const auto learner = engine->make_learner();
-  const host::Learner::Result result =
-      learner->differentiate(host::batch_of(problem, 0, how.starts), problem.loss.collision_weight);
+  const host::Learner::Result result = learner->differentiate(batch, problem.loss.collision_weight);
   if (!result.finite) {
     throw RunError(
         fmt::format("the loss or its gradient is not finite{}. Try more horizon.substeps, a better horizon.integrator "

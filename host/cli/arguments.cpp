@@ -40,7 +40,7 @@ class Command {
         ->allow_extra_args(false)
         ->take_all();
     Options& options = arguments.options;
-    choice("--device", options.device, {"auto", "cpu", "cuda"}, "auto takes a usable GPU, else the CPU");
+    choice("--device", options.device, {"auto", "cpu", "cuda"}, "auto takes a GPU for a job that is large enough");
     choice("--precision", options.precision, {"f32", "f64"}, "Default: f32");
     count("--threads", options.threads, limits().threads, "Default: the cores that the process may use");
     app->add_option("--tape-megabytes", options.tape_megabytes,
@@ -180,7 +180,8 @@ void add_commands(CLI::App& app, Arguments& a) {
       .shape()
       .duration()
       .file("--out", a.out, "The worst starts found, worst first, as --starts reads them")
-      .count("--restarts", a.restarts, limits().restarts, "For each pair. The whole search grows with it. Default: 4")
+      .count("--restarts", a.restarts, limits().restarts,
+             "For each pair. The whole search grows with it. Default: 4, or as many as fill a GPU")
       .count("--aims", a.aims, limits().aims, "The most pairs to aim at, nearest first. Default: 256")
       .problem();
   Command(app, a, "sensitivity", sensitivity_command, "Give the norms of the backward sensitivity matrices",

@@ -20,6 +20,7 @@ class TypedEngine final : public Engine {
   TypedEngine(const Problem& problem, bool cuda, kernels::BackendOptions options, BroadPhase broad_phase)
       : loop(problem, broad_phase) {
     options.host_memory = 0.9 * available_memory() / ranks::local_count();
+    loop.threads = options.threads;
     loop.backend =
         cuda ? kernels::make_cuda_backend(loop.flat, options) : kernels::make_cpu_backend(loop.flat, options);
   }
@@ -27,16 +28,20 @@ class TypedEngine final : public Engine {
   const Problem& problem() const override { return loop.problem; }
   std::string device() const override { return loop.backend->device(); }
   std::string description() const override { return loop.backend->description(); }
-  Weights weights() const override { return loop.widened(loop.weights); }
-  void set_weights(const Weights& weights) override { loop.set_weights(weights); }
+  std::int64_t width() const override { return loop.backend->width(); }
+  Weights weights() const override { return loop.widened(loop.weights.values); }
+  void set_weights(const Weights& weights) override { loop.weights = loop.narrowed(weights); }
   std::unique_ptr<Learner> make_learner() override { return host::make_learner(loop); }
+  std::unique_ptr<Cohort> make_cohort(std::span<const Weights> members) override {
+    return host::make_cohort(loop, members);
+  }
 
   void evaluate(const Samples& samples, const Rollout& rollout, bool with_states,
                 const std::function<void(Evaluated&&)>& use) override {
     kernels::Work<Real> work = loop.work(Task::evaluate, samples, rollout);
     if (with_states) record(work.job, std::max(rollout.steps, 1));
     work.drain = [&](std::int64_t sample, Column<const Real> rows) {
-      Evaluated run{kernels::read_outcome(rows, sample, loop.flat.scalars.safe_distance), {}, {}};
+      Evaluated run{kernels::read_outcome(rows, sample, loop.flat.model.safe_distance), {}, {}};
       if (with_states) {
         run.start = sample < std::ssize(samples.given) ? samples.given[sample]
                                                        : loop.read_state(rows, figure_rows, problem().states);
@@ -184,7 +189,7 @@ int default_threads() {
 }  // namespace
 
 std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weights, const Options& options,
-                                    const Tuning& tuning) {
+                                    const Tuning& tuning, const Workload& workload) {
   if (options.threads < 0 || options.threads > limits::threads) {
     throw InputError("--threads: must be from 1 to " + std::to_string(limits::threads));
   }
@@ -192,16 +197,20 @@ std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weigh
   kernels::BackendOptions chosen;
   chosen.threads = options.threads > 0 ? options.threads : default_threads();
   chosen.local_rank = ranks::local_index();
+  chosen.local_ranks = ranks::local_count();
+  chosen.on_message = options.on_message;
   chosen.tape_budget = 1e6 * options.tape_megabytes;
   chosen.fixed_shapes = tuning.fixed_shapes;
   const char* wanted_set = std::getenv("PHLEET_ISA");
   chosen.instruction_set =
       tuning.instruction_set.empty() && wanted_set != nullptr ? wanted_set : tuning.instruction_set;
 
-  const std::string obstacle = options.device == Device::cpu ? "" : kernels::cuda_obstacle(chosen.local_rank);
+  const DeviceChoice wish =
+      options.device == Device::automatic ? choose_device(workload) : DeviceChoice{options.device, {}};
+  const std::string obstacle = wish.device == Device::cpu ? "" : kernels::cuda_obstacle(chosen);
   if (options.device == Device::cuda && !obstacle.empty())
     throw RunError("--device cuda: " + obstacle + "; or use --device cpu");
-  const bool cuda = options.device != Device::cpu && obstacle.empty();
+  const bool cuda = wish.device != Device::cpu && obstacle.empty();
 
   require_memory(16 * static_cast<double>(weights.values.size()), "the controller's weights");
   std::unique_ptr<Engine> engine;
@@ -213,7 +222,7 @@ std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weigh
   engine->set_weights(weights);
   if (options.on_message && options.device == Device::automatic) {
     options.on_message("device: " + engine->description() +
-                       (cuda ? "" : "; no GPU, as " + obstacle.substr(0, obstacle.find(". "))));
+                       (obstacle.empty() ? ", as " + wish.reason : ", as there is no GPU to use: " + obstacle));
   }
   return engine;
 }

@@ -5,6 +5,7 @@
 
 #include <phleet/phleet.hpp>
 
+#include "host/engine/device_choice.hpp"
 #include "host/engine/flatten.hpp"
 #include "kernels/interface/summary.hpp"
 
@@ -82,6 +83,18 @@ class Learner {
   virtual void restore(const Weights& weights, const AdamState& state) = 0;
 };
 
+// Several sets of weights, each with its own Adam, that learn from the same samples side by side.
+// The engine that made it must outlive it, and keeps its own weights.
+class Cohort {
+ public:
+  virtual ~Cohort() = default;
+  // One for each member. The ranks share the samples.
+  virtual std::vector<Learner::Result> differentiate(const Samples& samples, double collision_weight) = 0;
+  // A member whose gradient has once not been finite stays as it is.
+  virtual void update(double learning_rate) = 0;
+  virtual Weights weights(std::size_t member) const = 0;
+};
+
 class Engine {
  public:
   virtual ~Engine() = default;
@@ -89,6 +102,8 @@ class Engine {
   virtual const Problem& problem() const = 0;
   virtual std::string device() const = 0;
   virtual std::string description() const = 0;
+  // So many samples take about as long as one does. 0 where time grows with every sample.
+  virtual std::int64_t width() const = 0;
   virtual Weights weights() const = 0;
   virtual void set_weights(const Weights& weights) = 0;
 
@@ -103,6 +118,7 @@ class Engine {
   virtual Matrix jacobian(const std::vector<double>& state, const Rollout& rollout) = 0;
   virtual void multiply(Matrix& left, const Matrix& right) = 0;
   virtual std::unique_ptr<Learner> make_learner() = 0;
+  virtual std::unique_ptr<Cohort> make_cohort(std::span<const Weights> members) = 0;
 
   Snapshot snapshot(const std::vector<double>& state, int step) {
     Snapshot result;
@@ -118,9 +134,9 @@ struct Tuning {
   std::string instruction_set{};  // empty: PHLEET_ISA, else the best
 };
 
-// The problem must outlive the engine.
+// The problem must outlive the engine. Device::automatic goes by the workload.
 std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weights, const Options& options,
-                                    const Tuning& tuning = {});
+                                    const Tuning& tuning = {}, const Workload& workload = {});
 
 Run to_run(const Problem& problem, const Integration& integration, Evaluated evaluated);
 Encounter to_encounter(const Aim& aim);

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "host/engine/tree.hpp"
+#include "kernels/interface/flat_model.hpp"
 #include "kernels/numerics/activation.hpp"
 
 namespace phleet::host {
@@ -48,74 +49,78 @@ std::vector<double> point_mass_diagonals(const NodeModel& model, int d) {
   return all;
 }
 
+// What the nodes' models share.
 template <class Real>
-kernels::Node add_model(const NodeModel& model, int ports, FlatModel<Real>& flat) {
-  kernels::Node node;
-  node.n = model.n;
-  std::ranges::copy(model.position, node.position);
-  node.matrices = append(flat.constants, model.quadratic.entries);
-  std::vector<double> structure = model.interconnection.entries;
-  std::ranges::transform(structure, model.dissipation.entries, structure.begin(), std::minus{});
-  append(flat.constants, structure);
-  append(flat.constants, model.ports.entries);
-  flat.constants.resize(flat.constants.size() + static_cast<std::size_t>(ports - model.ports.rows) * model.n);
-  node.ridges.begin = count_of(flat.ridges);
-  for (const Ridge& ridge : model.ridges) {
-    const auto at_offset = kernels::ridge_curve(ridge.shape, ridge.offset);
-    flat.ridges.push_back({ridge.shape, append(flat.constants, ridge.direction), static_cast<Real>(ridge.gain),
-                           static_cast<Real>(ridge.offset), static_cast<Real>(at_offset.value),
-                           static_cast<Real>(at_offset.slope)});
-  }
-  node.ridges.end = count_of(flat.ridges);
-  return node;
-}
+struct ModelTables {
+  std::vector<Real> constants;
+  std::vector<kernels::Ridge<Real>> ridges;
 
-template <class Real>
-void add_couplings(const Problem& problem, FlatModel<Real>& flat) {
-  std::vector<std::vector<kernels::Coupling>> of_node(problem.nodes.size());
-  for (const auto& [nodes, block] : problem.couplings) {
-    Matrix reaction(block.columns, block.rows);
-    for (int r = 0; r < block.rows; ++r) {
-      for (int c = 0; c < block.columns; ++c) reaction(c, r) = -block(r, c);
+  kernels::Node add(const NodeModel& model, int ports) {
+    kernels::Node node;
+    node.n = model.n;
+    std::ranges::copy(model.position, node.position);
+    node.matrices = append(constants, model.quadratic.entries);
+    append(constants, model.structure().entries);
+    append(constants, model.ports.entries);
+    constants.resize(constants.size() + static_cast<std::size_t>(ports - model.ports.rows) * model.n);
+    node.ridges.begin = count_of(ridges);
+    for (const Ridge& ridge : model.ridges) {
+      const auto at_offset = kernels::ridge_curve(ridge.shape, ridge.offset);
+      ridges.push_back({ridge.shape, append(constants, ridge.direction), static_cast<Real>(ridge.gain),
+                        static_cast<Real>(ridge.offset), static_cast<Real>(at_offset.value),
+                        static_cast<Real>(at_offset.slope)});
     }
-    of_node[nodes[0]].push_back({nodes[1], append(flat.constants, block.entries)});
-    of_node[nodes[1]].push_back({nodes[0], append(flat.constants, reaction.entries)});
+    node.ridges.end = count_of(ridges);
+    return node;
   }
-  for (std::size_t i = 0; i < of_node.size(); ++i) {
-    flat.nodes[i].couplings = {count_of(flat.couplings), count_of(flat.couplings) + count_of(of_node[i])};
-    flat.couplings.insert(flat.couplings.end(), of_node[i].begin(), of_node[i].end());
-  }
-}
+};
 
 template <class Real>
 void add_plant(const Problem& problem, FlatModel<Real>& flat) {
-  kernels::Sizes& sizes = flat.scalars.sizes;
+  kernels::Sizes& sizes = flat.model.sizes;
   sizes.nodes = problem.node_count();
   sizes.m = problem.m;
-  sizes.mechanical = problem.couplings.empty();
-  for (const Node& node : problem.nodes) sizes.n = std::max(sizes.n, node.model->n);
+  bool point_masses = true;
+  flat.model.terms.for_each_used([&](const auto& term) { point_masses = point_masses && !term.reads_gradients; });
 
+  ModelTables<Real> tables;
+  std::vector<kernels::Node> nodes;
+  std::vector<Real> diagonals;
   std::map<const NodeModel*, std::pair<kernels::Node, std::vector<double>>> known;
   for (const Node& node : problem.nodes) {
-    const NodeModel& model = *node.model;
-    const auto [entry, is_new] = known.try_emplace(&model);
-    if (is_new) entry->second = {add_model(model, problem.m, flat), point_mass_diagonals(model, problem.m)};
-    const auto& [flat_node, diagonals] = entry->second;
-    flat.nodes.push_back(flat_node);
-    append(flat.diagonals, diagonals);
-    sizes.mechanical = sizes.mechanical && !diagonals.empty();
-
-    append(flat.state_weights, model.state_weights);
-    append(flat.nominal, problem.controller.initial_state);
-    for (int r = 0; r < model.n; ++r) flat.nominal.push_back(static_cast<Real>(node.start[r] - node.target[r]));
-    flat.state_weights.resize(flat.nodes.size() * sizes.n);
-    flat.nominal.resize(flat.nodes.size() * (sizes.n + problem.controller.q));
-    for (int c = 0; c < max_dimensions; ++c) {
-      flat.target_positions.push_back(
-          static_cast<Real>(c < count_of(model.position) ? node.target[model.position[c]] : 0));
-    }
+    const auto [entry, is_new] = known.try_emplace(node.model.get());
+    if (is_new) entry->second = {tables.add(*node.model, problem.m), point_mass_diagonals(*node.model, problem.m)};
+    const auto& [flat_node, own_diagonals] = entry->second;
+    nodes.push_back(flat_node);
+    append(diagonals, own_diagonals);
+    point_masses = point_masses && !own_diagonals.empty();
+    sizes.n = std::max(sizes.n, flat_node.n);
   }
-  add_couplings(problem, flat);
+  sizes.plant = point_masses ? kernels::PlantKind::point_masses : kernels::PlantKind::matrices;
+  flat.keep(flat.model.nodes, std::move(nodes));
+  flat.keep(flat.model.constants, std::move(tables.constants));
+  flat.keep(flat.model.ridges, std::move(tables.ridges));
+  flat.keep(flat.model.diagonals, std::move(diagonals));
+}
+
+template <class Real>
+void add_states(const Problem& problem, FlatModel<Real>& flat) {
+  const int n = flat.model.sizes.n;
+  std::vector<Real> weights;
+  std::vector<Real> nominal;
+  std::vector<Real> target_positions;
+  for (const Node& node : problem.nodes) {
+    const NodeModel& model = *node.model;
+    append(weights, model.state_weights);
+    weights.resize(weights.size() + n - model.n);
+    append(nominal, problem.controller.initial_state);
+    for (int r = 0; r < n; ++r) nominal.push_back(static_cast<Real>(r < model.n ? node.start[r] - node.target[r] : 0));
+    for (int c = 0; c < max_dimensions; ++c)
+      target_positions.push_back(static_cast<Real>(c < count_of(model.position) ? node.target[model.position[c]] : 0));
+  }
+  flat.keep(flat.model.state_weights, std::move(weights));
+  flat.keep(flat.model.nominal, std::move(nominal));
+  flat.keep(flat.model.target_positions, std::move(target_positions));
 }
 
 int place_in(const std::vector<int>& list, int node) {
@@ -125,13 +130,16 @@ int place_in(const std::vector<int>& list, int node) {
 template <class Real>
 void add_links(const Problem& problem, const WeightLayout& layout, FlatModel<Real>& flat) {
   const ControllerSpec& controller = problem.controller;
-  flat.first_link.assign(problem.nodes.size() + 1, 0);
-  if (controller.kind != ControllerKind::port_hamiltonian) return;
+  const bool has_links = controller.kind == ControllerKind::port_hamiltonian;
+  std::vector<int> first_link{0};
   for (int i = 0; i < problem.node_count(); ++i)
-    flat.first_link[i + 1] = flat.first_link[i] + count_of(controller.linked[i]);
+    first_link.push_back(first_link[i] + (has_links ? count_of(controller.linked[i]) : 0));
+  flat.model.sizes.links = first_link.back();
+  flat.keep(flat.model.first_link, std::move(first_link));
+  if (!has_links) return;
 
   const auto reserve = [&](bool wanted, int columns) {
-    int& size = flat.scalars.link_gradient_size;
+    int& size = flat.model.link_gradient_size;
     return wanted ? std::exchange(size, size + controller.q * columns) : -1;
   };
   const auto trained = [&](const char* local, const char* pairs) {
@@ -141,22 +149,30 @@ void add_links(const Problem& problem, const WeightLayout& layout, FlatModel<Rea
   const auto skew = trained("J.local", "J.pairs");
   // D_e has a part in Rc_ii and Rc_jj too.
   const std::array symmetric{layout["Rc.local"].trained || layout["Rc.pairs"].trained, layout["Rc.pairs"].trained};
+  std::vector<kernels::Link> links;
+  std::vector<bool> learns_block;
+  // A GPU waits for its busiest node, so a pair's block goes to the node that has fewer so far.
+  std::vector<int> blocks_of_node(problem.nodes.size());
   for (int i = 0; i < problem.node_count(); ++i) {
     for (const int j : controller.linked[i]) {
       const std::size_t kind = i == j ? 0 : 1;
-      kernels::Link link{j, flat.first_link[j] + place_in(controller.linked[j], i)};
+      kernels::Link link{j, flat.model.first_link[j] + place_in(controller.linked[j], i)};
+      const bool learns = j < i ? !learns_block[link.back] : blocks_of_node[i] <= blocks_of_node[j];
+      if (j > i) ++blocks_of_node[learns ? i : j];
       link.gain_gradient = reserve(gain[kind], problem.m);
-      link.skew_gradient = reserve(skew[kind] && i <= j, controller.q);
-      link.symmetric_gradient = reserve(symmetric[kind] && i <= j, controller.q);
-      flat.links.push_back(link);
+      link.skew_gradient = reserve(skew[kind] && learns, controller.q);
+      link.symmetric_gradient = reserve(symmetric[kind] && learns, controller.q);
+      links.push_back(link);
+      learns_block.push_back(learns);
     }
   }
+  flat.keep(flat.model.links, std::move(links));
 }
 
 template <class Real>
 void add_networks(const Problem& problem, const WeightLayout& layout, FlatModel<Real>& flat) {
   const ControllerSpec& controller = problem.controller;
-  kernels::Model<Real>& model = flat.scalars;
+  kernels::Model<Real>& model = flat.model;
   kernels::Sizes& sizes = model.sizes;
   sizes.q = controller.q;
   sizes.width = controller.output_width();
@@ -164,21 +180,28 @@ void add_networks(const Problem& problem, const WeightLayout& layout, FlatModel<
   sizes.layers = count_of(controller.layers);
   model.anchor = static_cast<Real>(controller.anchor);
   model.readout = layout.layers_size;
+  std::vector<kernels::Layer<Real>> layers;
   for (std::size_t l = 0; l < controller.layers.size(); ++l) {
     const Layer& layer = controller.layers[l];
-    flat.layers.push_back({layer.in, layer.out, layer.activation, layer.hamiltonian, static_cast<Real>(layer.step),
-                           layout.weights_of(l).offset, layout.biases_of(l).offset, sizes.layer_memory});
+    layers.push_back({layer.in, layer.out, layer.activation, layer.hamiltonian, static_cast<Real>(layer.step),
+                      layout.weights_of(l).offset, layout.biases_of(l).offset, sizes.layer_memory});
     sizes.layer_memory += layer.in + layer.out;
+    sizes.layer_weights += layer.in * layer.out;
     sizes.widest = std::max(sizes.widest, layer.out);
     model.trains_layers = model.trains_layers || layout.weights_of(l).trained || layout.biases_of(l).trained;
   }
   sizes.layer_memory += sizes.width;
+  if (!layers.empty()) model.first_layer = layers[0];
+  flat.keep(model.layers, std::move(layers));
 
-  flat.first_source = {0};
+  std::vector<int> first_source{0};
+  std::vector<kernels::Source> sources;
   for (int i = 0; i < count_of(controller.sources); ++i) {
-    for (const int j : controller.sources[i]) flat.sources.push_back({j, place_in(controller.sources[j], i)});
-    flat.first_source.push_back(count_of(flat.sources));
+    for (const int j : controller.sources[i]) sources.push_back({j, place_in(controller.sources[j], i)});
+    first_source.push_back(count_of(sources));
   }
+  flat.keep(model.first_source, std::move(first_source));
+  flat.keep(model.sources, std::move(sources));
   if (controller.kind == ControllerKind::mlp) sizes.law = kernels::Law::mlp;
   if (controller.kind == ControllerKind::port_hamiltonian) {
     const bool shallow = sizes.layers == 1 && controller.layers[0].activation == kernels::Activation::logcosh &&
@@ -195,12 +218,21 @@ std::vector<int> in_file_order(std::size_t count) {
 }
 
 template <class Real>
+void add_tree(Topology topology, kernels::Tree& tree, FlatModel<Real>& flat) {
+  tree.size = count_of(topology.branches);
+  tree.height_count = count_of(topology.heights);
+  flat.keep(tree.branches, std::move(topology.branches));
+  flat.keep(tree.by_height, std::move(topology.by_height));
+  flat.keep(tree.heights, std::move(topology.heights));
+}
+
+template <class Real>
 void add_bodies(const Problem& problem, bool with_tree, FlatModel<Real>& flat) {
   std::vector<int> bodies;
   std::vector<Journey> journeys;
   for (int i = 0; i < problem.node_count(); ++i) {
     const Node& node = problem.nodes[i];
-    if (node.model->position.empty()) continue;
+    if (node.model->position.empty() || !problem.has_distances()) continue;
     bodies.push_back(i);
     Journey& journey = journeys.emplace_back();
     for (int c = 0; c < problem.dimensions; ++c) {
@@ -209,12 +241,16 @@ void add_bodies(const Problem& problem, bool with_tree, FlatModel<Real>& flat) {
     }
   }
   std::vector<int> order = in_file_order(bodies.size());
-  if (with_tree) flat.body_tree = build_tree(journeys, order);
+  if (with_tree) add_tree(build_tree(journeys, order), flat.model.body_tree, flat);
+  std::vector<int> body_of_node(problem.nodes.size(), -1);
+  std::vector<int> node_of_body;
   for (const int body : order) {
-    flat.body_of_node[bodies[body]] = count_of(flat.node_of_body);
-    flat.node_of_body.push_back(bodies[body]);
+    body_of_node[bodies[body]] = count_of(node_of_body);
+    node_of_body.push_back(bodies[body]);
   }
-  flat.scalars.sizes.bodies = count_of(bodies);
+  flat.model.sizes.bodies = count_of(bodies);
+  flat.keep(flat.model.body_of_node, std::move(body_of_node));
+  flat.keep(flat.model.node_of_body, std::move(node_of_body));
 }
 
 template <class Real>
@@ -222,46 +258,50 @@ void add_obstacles(const Problem& problem, bool with_tree, FlatModel<Real>& flat
   std::vector<Journey> centers;
   for (const Obstacle& obstacle : problem.obstacles) std::ranges::copy(obstacle.center, centers.emplace_back().begin());
   std::vector<int> order = in_file_order(centers.size());
-  if (with_tree) flat.obstacle_tree = build_tree(centers, order);
+  Topology topology = with_tree ? build_tree(centers, order) : Topology{};
+  std::vector<kernels::Obstacle<Real>> obstacles;
+  std::vector<kernels::Box<Real>> boxes;
   for (const int index : order) {
     kernels::Obstacle<Real> obstacle{
         {}, static_cast<Real>(problem.obstacles[index].radius - problem.safe_distance), index};
     for (int c = 0; c < max_dimensions; ++c) obstacle.center[c] = static_cast<Real>(centers[index][c]);
-    flat.obstacles.push_back(obstacle);
+    obstacles.push_back(obstacle);
   }
-  for (const kernels::Branch& branch : flat.obstacle_tree.branches) {
-    kernels::Box<Real>& box = flat.obstacle_boxes.emplace_back();
+  for (const kernels::Branch& branch : topology.branches) {
+    kernels::Box<Real>& box = boxes.emplace_back();
     std::ranges::fill(box.low, kernels::infinity<Real>);
     std::ranges::fill(box.high, -kernels::infinity<Real>);
     for (int o = branch.items.begin; o < branch.items.end; ++o) {
-      const Real size = std::max(flat.obstacles[o].inset, Real(0));
+      const Real size = std::max(obstacles[o].inset, Real(0));
       for (int c = 0; c < max_dimensions; ++c) {
-        box.low[c] = std::min(box.low[c], flat.obstacles[o].center[c] - size);
-        box.high[c] = std::max(box.high[c], flat.obstacles[o].center[c] + size);
+        box.low[c] = std::min(box.low[c], obstacles[o].center[c] - size);
+        box.high[c] = std::max(box.high[c], obstacles[o].center[c] + size);
       }
     }
   }
-  flat.scalars.sizes.obstacles = count_of(order);
+  flat.model.sizes.obstacles = count_of(order);
+  flat.keep(flat.model.obstacles, std::move(obstacles));
+  flat.keep(flat.model.obstacle_boxes, std::move(boxes));
+  add_tree(std::move(topology), flat.model.obstacle_tree, flat);
 }
 
 template <class Real>
 void add_loss(const Problem& problem, FlatModel<Real>& flat) {
   const LossSpec& loss = problem.loss;
-  kernels::Model<Real>& model = flat.scalars;
+  kernels::Model<Real>& model = flat.model;
   model.horizon = problem.steps;
   model.state_weight = static_cast<Real>(loss.state_weight);
   model.control_weight = static_cast<Real>(loss.control_weight);
   model.step_error_weight = static_cast<Real>(loss.step_error_weight);
-  model.penalty = loss.penalty;
-  model.reach = static_cast<Real>(loss.reach);
-  model.epsilon = static_cast<Real>(loss.epsilon);
   model.safe_distance = static_cast<Real>(problem.safe_distance);
   const std::int64_t slices = problem.controller.slices;
+  std::vector<kernels::Step<Real>> steps;
   for (int k = 0; k <= problem.steps; ++k) {
-    flat.steps.push_back(
+    steps.push_back(
         {static_cast<int>(std::min(k * slices / problem.steps, slices - 1)),
          static_cast<Real>(loss.state_weight * std::pow(loss.discount, (problem.steps - k) * problem.step()))});
   }
+  flat.keep(model.steps, std::move(steps));
 }
 
 }  // namespace
@@ -270,18 +310,17 @@ template <class Real>
 FlatModel<Real> flatten(const Problem& problem, BroadPhase broad_phase) {
   const WeightLayout layout(problem);
   FlatModel<Real> flat;
+  for (const TermWriter& term : problem.terms) term.write(problem, flat);
   add_plant(problem, flat);
+  add_states(problem, flat);
   add_links(problem, layout, flat);
   add_networks(problem, layout, flat);
   add_loss(problem, flat);
-  flat.body_of_node.assign(problem.nodes.size(), -1);
-  if (problem.has_distances()) {
-    const bool with_tree =
-        broad_phase == BroadPhase::always ||
-        (broad_phase == BroadPhase::automatic && problem.bodies + 2 * count_of(problem.obstacles) > most_without_tree);
-    add_bodies(problem, with_tree, flat);
-    add_obstacles(problem, with_tree, flat);
-  }
+  const bool with_tree =
+      problem.has_distances() && broad_phase != BroadPhase::never &&
+      (broad_phase == BroadPhase::always || problem.bodies + 2 * count_of(problem.obstacles) > most_without_tree);
+  add_bodies(problem, with_tree, flat);
+  add_obstacles(problem, with_tree, flat);
   return flat;
 }
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "host/weights/weights.hpp"
-#include "kernels/interface/flat_model.hpp"
 
 namespace phleet::host {
 

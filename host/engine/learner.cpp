@@ -1,5 +1,7 @@
 // The loss, its gradient and Adam, all in the precision of the back end: in f32 an epoch's
 // working set then fits in the cache beside the tape.
+#include <deque>
+
 #include "host/engine/device_loop.hpp"
 #include "host/engine/smoothness.hpp"
 #include "host/system/machine.hpp"
@@ -15,22 +17,62 @@ constexpr double adam_epsilon = 1e-8;
 
 template <class Real>
 class TypedLearner final : public Learner {
+  using Row = kernels::LossRow;
+
  public:
-  explicit TypedLearner(DeviceLoop<Real>& shared) : loop(shared), problem(shared.problem) {
+  TypedLearner(DeviceLoop<Real>& shared, LoopWeights<Real>& weights)
+      : loop(shared), problem(shared.problem), own(weights) {
     // Four arrays here, and as doubles the seven of a checkpoint and its file.
     require_memory((4.0 * sizeof(Real) + 56) * static_cast<double>(loop.layout.size), "training this controller");
     slope.resize(loop.layout.size);
-    link_sums.resize(loop.flat.scalars.link_gradient_size);
+    link_sums.resize(loop.flat.model.link_gradient_size);
     std::ranges::copy_if(loop.layout.tensors, std::back_inserter(trained), &TensorPlace::trained);
-    loop.backend->run(loss_work({}, 0));  // refuses now what would not fit
   }
 
+  void refuse_what_would_not_fit() { loop.backend->run(loss_work({}, 0)); }
+
   Result differentiate(const Samples& samples, double collision_weight) override {
-    Result result = roll_out(samples, collision_weight);
+    const kernels::Work<Real> work = work_for(samples, collision_weight);
+    loop.backend->run(work);
+    sum_over_ranks(work);
+    return conclude();
+  }
+
+  // A cohort takes the three parts of differentiate() in turn for all its members.
+  kernels::Work<Real> work_for(const Samples& samples, double collision_weight) {
+    const ranks::Share share = ranks::share_of(samples.count);
+    kernels::Work<Real> work =
+        loss_work({samples.given, samples.first + share.first, share.count, samples.draw}, collision_weight);
+    sample_weight = 1 / static_cast<double>(samples.count);
+    work.job.sample_weight = static_cast<Real>(sample_weight);
+    sums.assign(Row::fault + ranks::count(), 0);
+    work.drain = [this, &fault = sums[Row::fault + ranks::index()]](std::int64_t sample,
+                                                                    kernels::Column<const Real> rows) {
+      double all = rows[Row::fault];
+      for (int row = 0; row < Row::fault; ++row) {
+        sums[row] += rows[row];
+        all += rows[row];
+      }
+      if (fault == 0 && !std::isfinite(all)) fault = static_cast<double>(sample + 1);
+    };
+    return work;
+  }
+
+  void sum_over_ranks(const kernels::Work<Real>& work) {
+    ranks::sum(work.network_gradient);
+    ranks::sum(work.link_gradient);
+    ranks::sum(sums);
+  }
+
+  Result conclude() {
+    Result result{{0, sample_weight * sums[Row::state], sample_weight * sums[Row::control],
+                   sample_weight * sums[Row::collision], sample_weight * sums[Row::step_error]}};
+    const auto faulty = std::find_if(sums.begin() + Row::fault, sums.end(), [](double entry) { return entry > 0; });
+    if (faulty != sums.end()) result.faulty_sample = static_cast<std::int64_t>(*faulty) - 1;
     const kernels::FlushDenormals flush;
-    loop.link_map.pull(loop.weights, link_sums, slope);
+    loop.link_map.pull(own.values, link_sums, slope);
     Loss& loss = result.loss;
-    loss.smoothness = charge_smoothness<Real>(problem, loop.layout, loop.weights, slope);
+    loss.smoothness = charge_smoothness<Real>(problem, loop.layout, own.values, slope);
     loss.total = loss.state + loss.control + loss.collision + loss.step_error + loss.smoothness;
     double squared = 0;
     for (const TensorPlace& place : trained) {
@@ -44,12 +86,16 @@ class TypedLearner final : public Learner {
 
   Weights gradient() const override { return loop.widened(slope); }
 
+  void allocate_adam() {
+    mean.resize(slope.size());
+    square.resize(slope.size());
+    if (spare.empty()) spare = own.values;
+  }
+
   void update(double learning_rate) override {
     const kernels::ProfileRange range("Adam");
     const kernels::FlushDenormals flush;
-    mean.resize(slope.size());
-    square.resize(slope.size());
-    if (spare.empty()) spare = loop.weights;
+    allocate_adam();
     ++steps;
     const double clip = problem.training.clip;
     const auto scale = static_cast<Real>(clip > 0 && norm > clip ? clip / norm : 1);
@@ -63,19 +109,19 @@ class TypedLearner final : public Learner {
         const Real g = scale * slope[i];
         mean[i] += static_cast<Real>(1 - beta1) * (g - mean[i]);
         square[i] += static_cast<Real>(1 - beta2) * (g * g - square[i]);
-        spare[i] = loop.weights[i] - rate * mean[i] / (std::sqrt(square[i]) + epsilon);
+        spare[i] = own.values[i] - rate * mean[i] / (std::sqrt(square[i]) + epsilon);
       }
     }
-    std::swap(spare, loop.weights);
-    loop.link_map.assemble(loop.weights, loop.blocks);
+    std::swap(spare, own.values);
+    loop.link_map.assemble(own.values, own.blocks);
   }
 
-  Weights previous_weights() const override { return loop.widened(spare.empty() ? loop.weights : spare); }
+  Weights previous_weights() const override { return loop.widened(spare.empty() ? own.values : spare); }
 
   AdamState state() const override { return {steps, {mean.begin(), mean.end()}, {square.begin(), square.end()}}; }
 
   void restore(const Weights& weights, const AdamState& state) override {
-    loop.set_weights(weights);
+    own = loop.narrowed(weights);
     spare.clear();
     steps = state.steps;
     mean.assign(state.mean.begin(), state.mean.end());
@@ -84,9 +130,9 @@ class TypedLearner final : public Learner {
 
  private:
   kernels::Work<Real> loss_work(const Samples& samples, double collision_weight) {
-    const kernels::Model<Real>& model = loop.flat.scalars;
+    const kernels::Model<Real>& model = loop.flat.model;
     kernels::Work<Real> work =
-        loop.work(kernels::Task::loss, samples, {problem.integration, problem.steps + problem.tail});
+        loop.work(kernels::Task::loss, samples, {problem.integration, problem.steps + problem.tail}, own);
     work.job.collision_weight = static_cast<Real>(collision_weight);
     work.network_gradient = std::span(slope).first(model.trains_readout  ? loop.layout.network_size
                                                    : model.trains_layers ? loop.layout.layers_size
@@ -95,40 +141,13 @@ class TypedLearner final : public Learner {
     return work;
   }
 
-  Result roll_out(const Samples& samples, double collision_weight) {
-    using Row = kernels::LossRow;
-    const ranks::Share share = ranks::share_of(samples.count);
-    kernels::Work<Real> work =
-        loss_work({samples.given, samples.first + share.first, share.count, samples.draw}, collision_weight);
-    const double weight = 1 / static_cast<double>(samples.count);
-    work.job.sample_weight = static_cast<Real>(weight);
-    // The terms; then for each rank its first faulty sample plus 1, or 0.
-    std::vector<double> sums(Row::fault + ranks::count());
-    double& fault = sums[Row::fault + ranks::index()];
-    work.drain = [&](std::int64_t sample, kernels::Column<const Real> rows) {
-      double all = rows[Row::fault];
-      for (int row = 0; row < Row::fault; ++row) {
-        sums[row] += rows[row];
-        all += rows[row];
-      }
-      if (fault == 0 && !std::isfinite(all)) fault = static_cast<double>(sample + 1);
-    };
-    loop.backend->run(work);
-    ranks::sum(work.network_gradient);
-    ranks::sum(work.link_gradient);
-    ranks::sum(sums);
-
-    Result result{{0, weight * sums[Row::state], weight * sums[Row::control], weight * sums[Row::collision],
-                   weight * sums[Row::step_error]}};
-    const auto faulty = std::find_if(sums.begin() + Row::fault, sums.end(), [](double entry) { return entry > 0; });
-    if (faulty != sums.end()) result.faulty_sample = static_cast<std::int64_t>(*faulty) - 1;
-    return result;
-  }
-
   DeviceLoop<Real>& loop;
   const Problem& problem;
+  LoopWeights<Real>& own;
   std::vector<TensorPlace> trained;
-  std::vector<Real> slope;  // the gradient
+  double sample_weight = 0;
+  std::vector<double> sums;  // the loss's terms; then for each rank its first faulty sample plus 1, or 0
+  std::vector<Real> slope;   // the gradient
   std::vector<Real> link_sums;
   double norm = 0;
   std::int64_t steps = 0;
@@ -137,14 +156,70 @@ class TypedLearner final : public Learner {
   std::vector<Real> spare;  // the weights before the last update; the next one writes here
 };
 
+template <class Real>
+class TypedCohort final : public Cohort {
+ public:
+  TypedCohort(DeviceLoop<Real>& shared, std::span<const Weights> first)
+      : loop(shared), threads(std::min(loop.threads, static_cast<int>(first.size()))) {
+    // Seven arrays for each member, with the pinned ones of a GPU.
+    require_memory(7.0 * sizeof(Real) * static_cast<double>(loop.layout.size * first.size()), "these restarts");
+    for (const Weights& weights : first) members.emplace_back(loop, weights).learner.allocate_adam();
+  }
+
+  std::vector<Learner::Result> differentiate(const Samples& samples, double collision_weight) override {
+    std::vector<kernels::Work<Real>> works;
+    works.reserve(members.size());
+    for (Member& member : members) works.push_back(member.learner.work_for(samples, collision_weight));
+    loop.backend->run_side_by_side(works);
+    for (std::size_t m = 0; m < members.size(); ++m) members[m].learner.sum_over_ranks(works[m]);
+    std::vector<Learner::Result> results(members.size());
+#pragma omp parallel for num_threads(threads) if (threads > 1)
+    for (std::size_t m = 0; m < members.size(); ++m) {
+      results[m] = members[m].learner.conclude();
+      members[m].has_diverged = members[m].has_diverged || !results[m].finite;
+    }
+    return results;
+  }
+
+  void update(double learning_rate) override {
+#pragma omp parallel for num_threads(threads) if (threads > 1)
+    for (std::size_t m = 0; m < members.size(); ++m) {
+      if (!members[m].has_diverged) members[m].learner.update(learning_rate);
+    }
+  }
+
+  Weights weights(std::size_t member) const override { return loop.widened(members[member].weights.values); }
+
+ private:
+  struct Member {
+    Member(DeviceLoop<Real>& loop, const Weights& first) : weights(loop.narrowed(first)), learner(loop, weights) {}
+    LoopWeights<Real> weights;
+    TypedLearner<Real> learner;
+    bool has_diverged = false;
+  };
+
+  DeviceLoop<Real>& loop;
+  int threads;
+  std::deque<Member> members;
+};
+
 }  // namespace
 
 template <class Real>
 std::unique_ptr<Learner> make_learner(DeviceLoop<Real>& loop) {
-  return std::make_unique<TypedLearner<Real>>(loop);
+  auto learner = std::make_unique<TypedLearner<Real>>(loop, loop.weights);
+  learner->refuse_what_would_not_fit();
+  return learner;
+}
+
+template <class Real>
+std::unique_ptr<Cohort> make_cohort(DeviceLoop<Real>& loop, std::span<const Weights> members) {
+  return std::make_unique<TypedCohort<Real>>(loop, members);
 }
 
 template std::unique_ptr<Learner> make_learner(DeviceLoop<float>&);
 template std::unique_ptr<Learner> make_learner(DeviceLoop<double>&);
+template std::unique_ptr<Cohort> make_cohort(DeviceLoop<float>&, std::span<const Weights>);
+template std::unique_ptr<Cohort> make_cohort(DeviceLoop<double>&, std::span<const Weights>);
 
 }  // namespace phleet::host

@@ -63,15 +63,16 @@ class LinkMap {
     }
     for (std::int64_t e = 0; e < std::ssize(pair_link); ++e) {
       const auto [ii, ij, ji, jj] = links_of_pair(e);
-      take(links[ij].skew_gradient, q * q, j_pairs + e * q * q);
+      const int symmetric = std::max(links[ij].symmetric_gradient, links[ji].symmetric_gradient);
+      take(std::max(links[ij].skew_gradient, links[ji].skew_gradient), q * q, j_pairs + e * q * q);
       take(links[ij].gain_gradient, q * m, k_pairs + 2 * e * q * m);
       take(links[ji].gain_gradient, q * m, k_pairs + (2 * e + 1) * q * m);
-      if (links[ij].symmetric_gradient < 0) continue;
+      if (symmetric < 0) continue;
       const std::int64_t upper = rc_pairs + e * 2 * q * q;
       const std::int64_t lower = upper + q * q;
       subtract(links[ii].symmetric_gradient, false, upper, upper);
-      subtract(links[ij].symmetric_gradient, false, lower, upper);
-      subtract(links[ij].symmetric_gradient, true, upper, lower);
+      subtract(symmetric, false, lower, upper);
+      subtract(symmetric, true, upper, lower);
       subtract(links[jj].symmetric_gradient, false, lower, lower);
     }
   }
@@ -106,7 +107,7 @@ class LinkMap {
     }
   }
 
-  const std::vector<kernels::Link>& links;
+  std::span<const kernels::Link> links;
   std::int64_t q;
   std::int64_t m;
   std::vector<int> own_link;   // (i, i) for each node
@@ -117,10 +118,10 @@ class LinkMap {
 
 template <class Real>
 LinkMap<Real>::LinkMap(const Problem& problem, const kernels::FlatModel<Real>& flat)
-    : links(flat.links), q(problem.controller.q), m(problem.m) {
+    : links(flat.model.links, flat.model.sizes.links), q(problem.controller.q), m(problem.m) {
   if (links.empty()) return;
   for (int i = 0; i < problem.node_count(); ++i) {
-    for (int l = flat.first_link[i]; l < flat.first_link[i + 1]; ++l) {
+    for (int l = flat.model.first_link[i]; l < flat.model.first_link[i + 1]; ++l) {
       if (links[l].node == i) own_link.push_back(l);
       if (links[l].node > i) pair_link.push_back(l);
     }

@@ -8,7 +8,7 @@
 namespace phleet::host {
 namespace {
 
-constexpr int leaf_size = 4;
+using kernels::leaf_size;
 
 struct Builder {
   const std::vector<Journey>& journeys;
@@ -49,12 +49,12 @@ struct Builder {
 
 }  // namespace
 
-kernels::FlatTree build_tree(const std::vector<Journey>& journeys, std::vector<int>& order) {
+Topology build_tree(const std::vector<Journey>& journeys, std::vector<int>& order) {
   order.resize(journeys.size());
   std::iota(order.begin(), order.end(), 0);
   Builder builder{journeys, order};
   if (!journeys.empty()) builder.grow(0, static_cast<int>(journeys.size()));
-  kernels::FlatTree tree;
+  Topology tree;
   tree.branches = std::move(builder.branches);
   for (const std::vector<int>& level : builder.levels) {
     const int begin = static_cast<int>(tree.by_height.size());

@@ -130,9 +130,9 @@ const phleet_agent phleet_agent_{0} = {{
     const std::ptrdiff_t q = controller.q;
     const std::ptrdiff_t size = q * (q + problem.m);
     std::vector<double> values;
-    for (int l = flat.first_link[i]; l < flat.first_link[i + 1]; ++l) {
+    for (int l = flat.model.first_link[i]; l < flat.model.first_link[i + 1]; ++l) {
       std::copy_n(blocks.begin() + l * size, size, std::back_inserter(values));
-      std::copy_n(blocks.begin() + flat.links[l].back * size + q * q, q * problem.m, std::back_inserter(values));
+      std::copy_n(blocks.begin() + flat.model.links[l].back * size + q * q, q * problem.m, std::back_inserter(values));
     }
     return reals(values);
   }

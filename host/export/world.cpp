@@ -30,8 +30,6 @@ std::string world_source(const Problem& problem) {
   for (int i = 0; i < problem.node_count(); ++i) {
     const Node& node = problem.nodes[i];
     const NodeModel& model = *node.model;
-    std::vector<double> structure = model.interconnection.entries;
-    std::ranges::transform(structure, model.dissipation.entries, structure.begin(), std::minus{});
     Names ridges;
     for (const Ridge& ridge : model.ridges) {
       ridges.push_back(fmt::format("{{{}, {}, {}, {}}}", static_cast<int>(ridge.shape), c_number(ridge.gain),
@@ -41,7 +39,7 @@ std::string world_source(const Problem& problem) {
                        reals(node.target),
                        reals(model.state_weights),
                        reals(model.quadratic.entries),
-                       reals(structure),
+                       reals(model.structure().entries),
                        reals(model.ports.entries),
                        c_array("int", model.position),
                        std::to_string(ridges.size()),

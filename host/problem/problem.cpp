@@ -2,9 +2,11 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <phleet/errors.hpp>
 
 #include "host/problem/sections.hpp"
+#include "host/terms/terms.hpp"
 
 namespace phleet::host {
 namespace {
@@ -47,36 +49,14 @@ void read_safety(const Value& root, Problem& problem) {
   }
 }
 
-double read_share(const Value& value, Sign sign, std::optional<double> otherwise) {
-  const double share = value.real(sign, otherwise);
-  if (share > 1) value.fail(fmt::format("is {}, but must be at most 1", share));
-  return share;
-}
-
 void read_loss(const Value& root, Problem& problem) {
   const Value table = root["loss"].with_keys(
-      {"state_weight", "control_weight", "discount", "step_error_weight", "collision", "smoothness"});
+      with_term_keys("loss", {"state_weight", "control_weight", "discount", "step_error_weight", "smoothness"}));
   LossSpec& loss = problem.loss;
   loss.state_weight = table["state_weight"].real(Sign::non_negative, 1);
   loss.control_weight = table["control_weight"].real(Sign::non_negative);
   loss.discount = table["discount"].real(Sign::positive, 1);
   loss.step_error_weight = table["step_error_weight"].real(Sign::non_negative, 0);
-  if (const Value collision =
-          table["collision"].with_keys({"weight", "penalty", "reach", "epsilon", "ramp_from", "ramp_share"})) {
-    loss.collision_weight = collision["weight"].real(Sign::non_negative);
-    loss.penalty = static_cast<kernels::Penalty>(collision["penalty"].choice({"shifted", "softened", "hinge"}, 2));
-    loss.reach = collision["reach"].real(Sign::positive);
-    loss.epsilon = collision["epsilon"].real(Sign::non_negative, loss.epsilon);
-    loss.ramp_from = read_share(collision["ramp_from"], Sign::positive, loss.ramp_from);
-    loss.ramp_share = read_share(collision["ramp_share"], Sign::positive, loss.ramp_share);
-    if (!problem.has_distances()) {
-      loss.collision_weight = 0;
-      problem.warnings.push_back(collision.message("has no effect, as there are no distances to measure"));
-    } else if (loss.reach <= problem.safe_distance && loss.collision_weight > 0) {
-      problem.warnings.push_back(
-          collision["reach"].message("does not exceed safety.distance, so training leaves no margin. Raise it"));
-    }
-  }
   if (const Value smoothness = table["smoothness"].with_keys({"weight", "form"})) {
     loss.smoothness_weight = smoothness["weight"].real(Sign::non_negative);
     loss.smoothness_squared = smoothness["form"].choice({"squared", "norm"}, 0) == 0;
@@ -113,9 +93,10 @@ void read_training(const Value& root, Problem& problem) {
   training.restarts = table["restarts"].count(1, 10'000, 1);
   training.restart_epochs = table["restart_epochs"].whole(1, limits::epochs, 500);
 
-  if (const Value hard = table["hard_examples"].with_keys({"share", "every"})) {
-    training.hard_share = read_share(hard["share"], Sign::non_negative, {});
+  if (const Value hard = table["hard_examples"].with_keys({"share", "every", "candidates"})) {
+    training.hard_share = hard["share"].share(Sign::non_negative);
     training.hard_every = hard["every"].whole(1, limits::epochs, 50);
+    training.hard_candidates = hard["candidates"].whole(1, limits::batch, 0);
     if (training.hard_share > 0 &&
         (!problem.has_distances() || problem.radius == 0 || problem.shape == kernels::Perturbation::gaussian)) {
       hard.fail(
@@ -126,6 +107,12 @@ void read_training(const Value& root, Problem& problem) {
 }
 
 }  // namespace
+
+Matrix NodeModel::structure() const {
+  Matrix result = interconnection;
+  std::ranges::transform(result.entries, dissipation.entries, result.entries.begin(), std::minus{});
+  return result;
+}
 
 std::vector<double> Problem::start() const {
   std::vector<double> row;
@@ -152,12 +139,13 @@ Problem parse_problem(std::string text, const std::string& origin, const std::ve
     root["format_version"].fail(
         fmt::format("is newer than this phleet, which reads {}. Upgrade phleet", problem_format));
   }
-  root.with_keys({"format_version", "horizon", "models", "plant", "communication", "controller", "safety", "loss",
-                  "training", "perturbation", "evaluation"});
+  root.with_keys(with_term_keys("", {"format_version", "horizon", "models", "plant", "communication", "controller",
+                                     "safety", "loss", "training", "perturbation", "evaluation"}));
   read_time(root, problem);
   read_plant(root, problem);
-  read_controller(root, problem);
   read_safety(root, problem);
+  read_terms(root, problem);
+  read_controller(root, problem);
   read_loss(root, problem);
   read_training(root, problem);
   if (premises == Premises::required && !problem.violations.empty()) throw InputError(problem.violations.front());

@@ -2,15 +2,22 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
 
 #include "kernels/interface/job.hpp"
 
+namespace phleet::kernels {
+template <class Real>
+class FlatModel;
+}
+
 namespace phleet::host {
 
 class Document;
+struct Problem;
 
 struct Matrix {
   int rows = 0;
@@ -43,6 +50,8 @@ struct NodeModel {
   std::vector<Ridge> ridges;
   std::vector<int> position;
   std::vector<double> state_weights;
+
+  Matrix structure() const;  // Ω − R
 };
 
 // Gives the model of a point mass its Ω, R, G, Q and position. Each argument has one entry a dimension.
@@ -147,6 +156,21 @@ struct TrainingSpec {
   std::int64_t restart_epochs = 0;
   double hard_share = 0;
   std::int64_t hard_every = 0;
+  std::int64_t hard_candidates = 0;  // 0: as many as the device runs at once
+};
+
+// Hands a term that the problem uses to the kernels; see host/terms/.
+struct TermWriter {
+  // write(problem, flat) serves both precisions.
+  template <std::invocable<const Problem&, kernels::FlatModel<float>&> Write>
+  explicit TermWriter(const Write& write) : in_f32(write), in_f64(write) {}
+
+  void write(const Problem& problem, kernels::FlatModel<float>& flat) const { in_f32(problem, flat); }
+  void write(const Problem& problem, kernels::FlatModel<double>& flat) const { in_f64(problem, flat); }
+
+ private:
+  std::function<void(const Problem&, kernels::FlatModel<float>&)> in_f32;
+  std::function<void(const Problem&, kernels::FlatModel<double>&)> in_f64;
 };
 
 struct Problem {
@@ -160,6 +184,7 @@ struct Problem {
 
   std::vector<Node> nodes;
   std::vector<Coupling> couplings;
+  std::vector<TermWriter> terms;
   int states = 0;  // of all nodes
   int m = 0;
   int bodies = 0;
@@ -184,6 +209,8 @@ struct Problem {
   int closed_loop_states() const { return states + node_count() * controller.q; }
   double step() const { return duration / steps; }
   bool has_distances() const { return bodies >= 2 || (bodies == 1 && !obstacles.empty()); }
+  // Of two bodies, or of a body and an obstacle.
+  std::int64_t pair_count() const { return bodies * (std::int64_t{bodies} - 1) / 2 + bodies * std::ssize(obstacles); }
   std::vector<double> start() const;
   // The whole number of steps nearest to a duration.
   int steps_in(double seconds) const;

@@ -7,6 +7,7 @@
 #include "host/problem/sections.hpp"
 #include "host/problem/spectrum.hpp"
 #include "host/system/machine.hpp"
+#include "host/terms/terms.hpp"
 
 namespace phleet::host {
 namespace {
@@ -135,7 +136,7 @@ class ModelReader {
 };
 
 void read_nodes(const Value& list, const Value& models, Problem& problem) {
-  Names node_keys{"model", "start", "target"};
+  Names node_keys = with_term_keys("model", {"model", "start", "target"});
   node_keys.insert(node_keys.end(), model_keys.begin(), model_keys.end());
   if (list.size() == 0)
     list.fail("needs at least one node, as in nodes = [{ model = \"robot\", start = [0, 0, 1, 1] }]");
@@ -213,21 +214,9 @@ Pair read_pair(const Value& value, int nodes) {
 
 void read_plant(const Value& root, Problem& problem) {
   const Value models = root["models"];
-  for (const std::string& name : models.keys()) models[name].with_keys(model_keys);
-  const Value plant = root["plant"].with_keys({"nodes", "couplings"});
+  for (const std::string& name : models.keys()) models[name].with_keys(with_term_keys("model", model_keys));
+  const Value plant = root["plant"].with_keys(with_term_keys("plant", {"nodes"}));
   read_nodes(plant["nodes"], models, problem);
-
-  const Value couplings = plant["couplings"];
-  for (std::size_t c = 0; c < couplings.size(); ++c) {
-    const Value entry = couplings.at(c).with_keys({"nodes", "block"});
-    const Pair pair = read_pair(entry["nodes"], problem.node_count());
-    const int rows = problem.nodes[pair[0]].model->n;
-    const int columns = problem.nodes[pair[1]].model->n;
-    if (!entry["block"])
-      entry["block"].fail(fmt::format("is required and missing. Add it, as a {}×{} matrix", rows, columns));
-    const std::string why = fmt::format("node {} has {} states and node {} has {}", pair[0], rows, pair[1], columns);
-    problem.couplings.push_back({pair, entry["block"].matrix(rows, columns, why)});
-  }
 }
 
 }  // namespace phleet::host

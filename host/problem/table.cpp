@@ -101,6 +101,12 @@ double Value::real(Sign sign, std::optional<double> otherwise) const {
   return *value;
 }
 
+double Value::share(Sign sign, std::optional<double> otherwise) const {
+  const double value = real(sign, otherwise);
+  if (value > 1) fail(fmt::format("is {}, but must be at most 1", value));
+  return value;
+}
+
 std::int64_t Value::whole(std::int64_t least, std::int64_t most, std::optional<std::int64_t> otherwise) const {
   if (node == nullptr && otherwise) return *otherwise;
   const std::optional<double> number = number_in(required("a whole number"));

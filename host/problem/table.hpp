@@ -38,6 +38,7 @@ class Value {
   Value at(std::size_t index) const;
 
   double real(Sign sign = Sign::any, std::optional<double> otherwise = {}) const;
+  double share(Sign sign, std::optional<double> otherwise = {}) const;  // at most 1
   std::int64_t whole(std::int64_t least, std::int64_t most, std::optional<std::int64_t> otherwise = {}) const;
   int count(std::int64_t least, std::int64_t most, std::optional<std::int64_t> otherwise = {}) const {
     return static_cast<int>(whole(least, most, otherwise));

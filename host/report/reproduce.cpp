@@ -143,7 +143,8 @@ class Reproduction {
     for (int seed = 0; seed < how.seeds; ++seed) {
       const bool is_drawn = is_main && seed == 0;
       const Problem problem = problem_of(printed, seed, is_drawn ? Names{"training.sensitivity_every=30"} : Names{});
-      const auto engine = make_engine(problem, first_weights(problem), is_drawn ? options : quiet);
+      const auto engine =
+          make_engine(problem, first_weights(problem), is_drawn ? options : quiet, {}, training_workload(problem, {}));
       if (is_drawn) draw(*engine, "controllers", "Before training");
       const Path folder = how.folder / fmt::format("{}-{}-avoidance-seed{}", printed.controller,
                                                    printed.avoidance ? "with" : "without", seed);
@@ -170,7 +171,7 @@ class Reproduction {
     Measured measured;
     for (int seed = 0; seed < how.seeds; ++seed) {
       const Problem problem = problem_of(printed_costs[0], seed, {fmt::format("training.epochs={}", epochs)});
-      const auto engine = make_engine(problem, first_weights(problem), quiet);
+      const auto engine = make_engine(problem, first_weights(problem), quiet, {}, training_workload(problem, {}));
       run_training(*engine, {}, quiet);
       if (seed == 0 && printed.percent < 100)
         draw(*engine, "early_stops", fmt::format("Stopped at {}%", printed.percent));
@@ -190,10 +191,11 @@ class Reproduction {
           problem_of(printed_costs[0], seed,
                      {"perturbation.shape=" + shape, "evaluation.integrator=euler", "evaluation.substeps=1"});
       SweepOptions sweep{.samples = how.samples, .radius = printed_radius};
-      robustness[shape][0].push_back(run_sweep(*make_engine(exact, weights, quiet), sweep).rate);
+      robustness[shape][0].push_back(
+          run_sweep(*make_engine(exact, weights, quiet, {}, sweep_workload(exact, sweep)), sweep).rate);
       double untouched = 0;
       sweep.on_sample = [&](const Run& run) { untouched += run.contacts == 0 ? 1 : 0; };
-      run_sweep(*make_engine(coarse, weights, quiet), sweep);
+      run_sweep(*make_engine(coarse, weights, quiet, {}, sweep_workload(coarse, sweep)), sweep);
       robustness[shape][1].push_back(untouched / static_cast<double>(how.samples));
     }
   }

@@ -23,6 +23,17 @@ double effort_of(const Problem& problem) {
          static_cast<double>(tableau_of(problem.evaluation.integrator).size());
 }
 
+double affordable_samples(const Problem& problem, const ReportOptions& how) {
+  return (how.brief ? 4e6 : 6e7) / effort_of(problem);
+}
+
+std::int64_t samples_of(const Problem& problem, const ReportOptions& how) {
+  return how.samples.value_or(static_cast<std::int64_t>(std::clamp(affordable_samples(problem, how) / 16, 1.0, 256.0)) *
+                              16);
+}
+
+constexpr std::array radius_factors{0.5, 1.0, 1.5, 2.0};
+
 // The problem's; or if it has none, one on the problem's scale.
 double radius_to_show(const Problem& problem) {
   if (problem.radius > 0) return problem.radius;
@@ -139,12 +150,10 @@ class RunReport {
 
   // Returns the worst start known at the problem's radius.
   Run add_sweeps() {
-    const double affordable = (how.brief ? 4e6 : 6e7) / effort_of(problem);
-    const std::int64_t samples =
-        how.samples.value_or(static_cast<std::int64_t>(std::clamp(affordable / 16, 1.0, 256.0)) * 16);
+    const std::int64_t samples = samples_of(problem, how);
     const double radius = data["radius"] = radius_to_show(problem);
     Run worst;
-    for (const double factor : {0.5, 1.0, 1.5, 2.0}) {
+    for (const double factor : radius_factors) {
       const SweepResult s = run_sweep(engine, {.samples = samples, .radius = factor * radius}, options);
       data["sweeps"].push_back({{"radius", s.radius},
                                 {"samples", s.samples},
@@ -159,8 +168,8 @@ class RunReport {
       data["histogram"] = histogram_json(s);
       worst = s.worst.front();
     }
-    data["searched"] =
-        !how.brief && problem.has_distances() && problem.shape != kernels::Perturbation::gaussian && affordable > 1000;
+    data["searched"] = !how.brief && problem.has_distances() && problem.shape != kernels::Perturbation::gaussian &&
+                       affordable_samples(problem, how) > 1000;
     if (data["searched"].get<bool>()) {
       const Run found = falsify(engine, {.radius = radius}, options).worst.front();
       if (found.diverged || found.closest < worst.closest) worst = found;
@@ -193,6 +202,10 @@ class RunReport {
 };
 
 }  // namespace
+
+Workload report_workload(const Problem& problem, const ReportOptions& how) {
+  return sweep_workload(problem, {.samples = samples_of(problem, how)}, radius_factors.size());
+}
 
 std::string run_report(Engine& engine, const Weights& weights, const ReportOptions& how, const Options& options) {
   return RunReport(engine, weights, how, options).make();

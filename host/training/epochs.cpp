@@ -8,6 +8,17 @@
 #include "host/analysis/search.hpp"
 
 namespace phleet::host {
+namespace {
+
+std::int64_t wanted_hard_starts(const Problem& problem) {
+  return std::llround(std::ceil(problem.training.hard_share * static_cast<double>(problem.training.batch)));
+}
+
+std::int64_t fewest_candidates(const Problem& problem) {
+  return std::max<std::int64_t>(32, 2 * wanted_hard_starts(problem));
+}
+
+}  // namespace
 
 double learning_rate_at(const Problem& problem, double done) {
   return problem.training.learning_rate * (problem.training.cosine ? (1 + std::cos(std::numbers::pi * done)) / 2 : 1);
@@ -23,23 +34,26 @@ Samples batch_of(const Problem& problem, std::int64_t epoch, const Starts& given
   return {hard, 0, problem.training.batch, draw_for(problem, kernels::Purpose::training, epoch)};
 }
 
+std::int64_t hard_candidates(const Problem& problem) {
+  return std::max(fewest_candidates(problem), problem.training.hard_candidates);
+}
+
 Starts find_hard_starts(Engine& engine, std::int64_t epoch) {
-  constexpr int iterations = 6;
   const Problem& problem = engine.problem();
-  const auto wanted =
-      static_cast<std::size_t>(std::ceil(problem.training.hard_share * static_cast<double>(problem.training.batch)));
-  const std::size_t candidates = std::max<std::size_t>(32, 2 * wanted);
-  const std::size_t bodies = problem.bodies;
-  const std::size_t pairs = bodies * (bodies - 1) / 2 + bodies * problem.obstacles.size();
+  const std::int64_t candidates =
+      std::max(hard_candidates(problem), problem.training.hard_candidates > 0 ? 0 : engine.width());
+  const std::int64_t pairs = problem.pair_count();
+  const auto fewest_restarts = static_cast<int>((fewest_candidates(problem) + pairs - 1) / pairs);
   // Epoch 0 of the search's stream is falsify's, which must not meet the starts that were trained on.
-  const SearchPlan plan{{problem.integration, problem.steps + problem.tail},
-                        draw_for(problem, kernels::Purpose::search, epoch + 1),
-                        candidates,
-                        static_cast<int>((candidates + pairs - 1) / pairs),
-                        0,
-                        {{SIZE_MAX, iterations}}};
+  SearchPlan plan{{problem.integration, problem.steps + problem.tail},
+                  draw_for(problem, kernels::Purpose::search, epoch + 1),
+                  static_cast<std::size_t>(candidates),
+                  std::max(fewest_restarts, static_cast<int>(candidates / pairs)),
+                  0,
+                  {{SIZE_MAX, hard_iterations}}};
+  plan.kept_for_aim = fewest_restarts;  // else a wide search would fill the batch with one pair
   Starts starts = search_starts(engine, plan).starts;
-  starts.resize(std::min(wanted, starts.size()));
+  starts.resize(std::min<std::size_t>(wanted_hard_starts(problem), starts.size()));
   return starts;
 }
 

@@ -12,6 +12,10 @@ double collision_weight_at(const Problem& problem, double done);
 // The given starts if there are any; else the hard ones, filled up with fresh draws.
 Samples batch_of(const Problem& problem, std::int64_t epoch, const Starts& given, const Starts& hard = {});
 
+// The size of the search for hard starts. A GPU widens it, unless the problem sets the candidates.
+constexpr int hard_iterations = 6;
+std::int64_t hard_candidates(const Problem& problem);
+
 // The worst starts that a short search finds, one for each pair as far as the pairs go round.
 Starts find_hard_starts(Engine& engine, std::int64_t epoch);
 

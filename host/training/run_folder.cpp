@@ -8,6 +8,13 @@
 
 namespace phleet::host {
 
+std::string saved_machine(const Path& folder) {
+  const Path file = folder / run_file::checkpoint;
+  std::error_code unreadable;  // opening the folder for the training says why
+  if (!std::filesystem::exists(file, unreadable)) return {};
+  return parse_checkpoint(read_file(file, most_tensor_bytes), file.string()).machine;
+}
+
 RunFolder::RunFolder(Path folder) : path(std::move(folder)) {
   make_folder(path);
   lock = open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);

@@ -17,6 +17,9 @@ constexpr const char* report = "report.html";
 
 constexpr std::int64_t most_tensor_bytes = std::int64_t{1} << 37U;
 
+// Checkpoint::machine of the run in a folder; empty if there is no checkpoint.
+std::string saved_machine(const Path& folder);
+
 // Holds a lock on the folder, which ends with the process however that ends.
 class RunFolder {
  public:

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "host/analysis/sensitivity.hpp"
 #include "host/problem/document.hpp"
 #include "host/system/machine.hpp"
@@ -38,7 +40,7 @@ class Trainer {
 
   Trained run() {
     const Stopwatch clock;
-    while (state.trials_done < trials() && try_restart()) {
+    while (state.trials_done < trials() && try_restarts(trials_at_once())) {
     }
     learner->restore(state.weights, state.adam);
     while (state.trials_done == trials() && state.epoch < spec.epochs && !is_stopped()) {
@@ -110,34 +112,50 @@ class Trainer {
     save();
   }
 
-  Learner::Result differentiate(const Samples& samples, double done) {
-    gradients += samples.count;
-    return learner->differentiate(samples, collision_weight_at(problem, done));
+  // As many as the device has room for, with two blocks on each multiprocessor. All ranks must agree.
+  int trials_at_once() const {
+    constexpr std::int64_t most_weights = std::int64_t{1} << 26U;  // the host steps them all in each epoch
+    const std::int64_t tile_samples = (ranks::share_of(batch_of(problem, 0, how.starts).count).count + 31) / 32 * 32;
+    const std::int64_t room = std::min(2 * engine.width() / std::max<std::int64_t>(tile_samples, 1),
+                                       most_weights / std::max<std::int64_t>(std::ssize(state.first.values), 1));
+    return std::stoi(
+        ranks::broadcast(std::to_string(std::clamp<std::int64_t>(room, 1, trials() - state.trials_done)), 0));
   }
 
-  // Runs the whole schedule in a few epochs from other first weights, and keeps the result if its
+  // Runs the whole schedule in a few epochs from other first weights, and keeps a result if its
   // loss on held-out starts is the least so far. Returns false if it was stopped.
-  bool try_restart() {
-    learner->restore(state.trials_done == 0 ? state.first : first_weights(problem, state.trials_done), {});
+  bool try_restarts(int count) {
+    std::vector<Weights> firsts;
+    for (int trial = state.trials_done; trial < state.trials_done + count; ++trial)
+      firsts.push_back(trial == 0 ? state.first : first_weights(problem, trial));
+    const std::unique_ptr<Cohort> cohort = engine.make_cohort(firsts);
+    firsts.clear();
     for (std::int64_t epoch = 0; epoch < spec.restart_epochs; ++epoch) {
       if (is_stopped()) return false;
-      show_progress(epoch);
-      // Epochs past the main run's draw other starts.
-      if (!differentiate(batch_of(problem, spec.epochs + epoch, how.starts), share(epoch, spec.restart_epochs)).finite)
+      const kernels::ProfileRange range("epoch");
+      show_progress(epoch * count);
+      const double done = share(epoch, spec.restart_epochs);
+      const Samples batch = batch_of(problem, spec.epochs + epoch, how.starts);  // past the main run's, so other starts
+      gradients += batch.count * count;
+      if (std::ranges::none_of(cohort->differentiate(batch, collision_weight_at(problem, done)),
+                               &Learner::Result::finite))
         break;
-      learner->update(learning_rate_at(problem, share(epoch, spec.restart_epochs)));
+      cohort->update(learning_rate_at(problem, done));
     }
     const Samples held_out{
         {}, 0, problem.radius > 0 ? trial_samples : 1, draw_for(problem, kernels::Purpose::validation, 1)};
-    const Learner::Result result =
-        learner->differentiate(how.starts.empty() ? held_out : Samples::of(how.starts), problem.loss.collision_weight);
-    if (result.finite && result.loss.total < state.best_score) {
-      state.best_score = result.loss.total;
-      state.weights = engine.weights();
+    const std::vector<Learner::Result> results =
+        cohort->differentiate(how.starts.empty() ? held_out : Samples::of(how.starts), problem.loss.collision_weight);
+    for (std::size_t member = 0; member < results.size(); ++member) {
+      const double loss = results[member].loss.total;
+      if (results[member].finite && loss < state.best_score) {
+        state.best_score = loss;
+        state.weights = cohort->weights(member);
+      }
+      ++state.trials_done;
+      say(fmt::format("restart {} of {}: loss {:.6g}, best {:.6g}", state.trials_done, trials(), loss,
+                      state.best_score));
     }
-    ++state.trials_done;
-    say(fmt::format("restart {} of {}: loss {:.6g}, best {:.6g}", state.trials_done, trials(), result.loss.total,
-                    state.best_score));
     if (spec.checkpoint_every > 0 || since_save.seconds() > seconds_between_checkpoints) save();
     return true;
   }
@@ -149,7 +167,9 @@ class Trainer {
     const double done = share(epoch, spec.epochs);
     if (spec.hard_share > 0 && how.starts.empty() && is_due(epoch, spec.hard_every))
       state.hard_starts = find_hard_starts(engine, epoch);
-    const Learner::Result result = differentiate(batch_of(problem, epoch, how.starts, state.hard_starts), done);
+    const Samples batch = batch_of(problem, epoch, how.starts, state.hard_starts);
+    gradients += batch.count;
+    const Learner::Result result = learner->differentiate(batch, collision_weight_at(problem, done));
     if (!result.finite) give_up(result);
 
     const bool validates = spec.validate_every > 0 && (last || is_due(epoch, spec.validate_every));
@@ -212,7 +232,30 @@ class Trainer {
   bool has_warned = false;
 };
 
+// Rank 0 alone may be able to read the folder.
+std::optional<Device> device_of_saved_run(const Path& folder) {
+  const std::string machine = ranks::broadcast(ranks::index() == 0 ? saved_machine(folder) : "", 0);
+  if (machine.empty()) return {};
+  return machine.starts_with("GPU") ? Device::cuda : Device::cpu;
+}
+
 }  // namespace
+
+Workload training_workload(const Problem& problem, const TrainOptions& how) {
+  const TrainingSpec& spec = problem.training;
+  const auto batch = static_cast<double>(batch_of(problem, 0, how.starts).count);
+  const auto epochs_of = [&](double samples, std::int64_t epochs) {
+    return Workload::of_adjoints(problem, problem.integration, problem.steps + problem.tail, samples,
+                                 static_cast<double>(epochs));
+  };
+  Workload workload = epochs_of(batch, spec.epochs);
+  if (spec.restarts > 1) workload = workload + epochs_of(batch * spec.restarts, spec.restart_epochs);
+  if (spec.hard_share > 0 && how.starts.empty())
+    workload = workload + epochs_of(static_cast<double>(hard_candidates(problem)),
+                                    spec.epochs / spec.hard_every * hard_iterations);
+  if (how.resume && !how.folder.empty()) workload.begun_on = device_of_saved_run(how.folder);
+  return workload;
+}
 
 Trained run_training(Engine& engine, const TrainOptions& how, const Options& options) {
   return Trainer(engine, how, options).run();

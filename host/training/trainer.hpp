@@ -12,6 +12,9 @@ struct Trained {
   std::int64_t gradients = 0;  // one for each sample of each epoch of this call
 };
 
+// All ranks must call it.
+Workload training_workload(const Problem& problem, const TrainOptions& how);
+
 // Leaves the result in the engine too. The ranks share each batch, and rank 0 writes.
 Trained run_training(Engine& engine, const TrainOptions& how, const Options& options = {});
 

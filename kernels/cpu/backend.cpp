@@ -3,13 +3,13 @@
 #include <fmt/format.h>
 #include <omp.h>
 
-#include <Eigen/Core>
 #include <algorithm>
 #include <phleet/errors.hpp>
 
 #include "kernels/cpu/aligned_buffer.hpp"
 #include "kernels/cpu/denormals.hpp"
 #include "kernels/cpu/dispatch.hpp"
+#include "kernels/cpu/products.hpp"
 #include "kernels/tile/layout.hpp"
 
 namespace phleet::kernels {
@@ -23,7 +23,7 @@ template <class Real>
 class CpuBackend final : public Backend<Real> {
  public:
   CpuBackend(const FlatModel<Real>& flat, BackendOptions chosen)
-      : model(flat.view([](const auto& array) { return array.data(); })),
+      : model(flat.model),
         options(std::move(chosen)),
         kernels(choose_kernels<Real>(options.instruction_set)),
         lanes(kernels.general.lanes) {}
@@ -33,7 +33,42 @@ class CpuBackend final : public Backend<Real> {
     return fmt::format("CPU ({}, {} thread{})", kernels.name, options.threads, options.threads == 1 ? "" : "s");
   }
 
-  void run(const Work<Real>& work) override {
+  std::int64_t width() const override { return 0; }
+
+  void run_side_by_side(std::span<const Work<Real>> works) override {
+    for (const Work<Real>& work : works) run_alone(work);
+  }
+
+  Summary summarise(const Work<Real>& work) override {
+    Summary summary;
+    Work<Real> summing = work;
+    summing.drain = [&](std::int64_t sample, Column<const Real> rows) {
+      summary.add(read_outcome(rows, sample, model.safe_distance));
+    };
+    run_alone(summing);
+    return summary;
+  }
+
+  void multiply(std::span<double> left, std::span<const double> right, int size) override {
+    multiply_on_cpu(left, right, size);
+  }
+
+ private:
+  struct Plan {
+    Job<Real> job;
+    bool fixed = false;
+    int threads = 1;
+    std::int64_t chunk_tiles = 1;
+    std::int64_t chunks = 0;
+    std::int64_t wave = 1;  // chunks between two meetings of the threads
+    std::int64_t gradient_size = 0;
+  };
+
+  struct Workspace {
+    AlignedBuffer<Real> hot, cold, input;
+  };
+
+  void run_alone(const Work<Real>& work) {
     const Plan plan = make_plan(work);
     if (work.batch.count == 0) {
       std::ranges::fill(work.network_gradient, Real(0));
@@ -59,42 +94,10 @@ class CpuBackend final : public Backend<Real> {
     }
   }
 
-  Summary summarise(const Work<Real>& work) override {
-    Summary summary;
-    Work<Real> summing = work;
-    summing.drain = [&](std::int64_t sample, Column<const Real> rows) {
-      summary.add(read_outcome(rows, sample, model.safe_distance));
-    };
-    run(summing);
-    return summary;
-  }
-
-  void multiply(std::span<double> left, std::span<const double> right, int size) override {
-    using Square = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-    Eigen::Map<Square> product(left.data(), size, size);
-    product = product * Eigen::Map<const Square>(right.data(), size, size);
-  }
-
- private:
-  struct Plan {
-    Job<Real> job;
-    bool fixed = false;
-    int threads = 1;
-    std::int64_t chunk_tiles = 1;
-    std::int64_t chunks = 0;
-    std::int64_t wave = 1;  // chunks between two meetings of the threads
-    std::int64_t gradient_size = 0;
-  };
-
-  struct Workspace {
-    AlignedBuffer<Real> exchange, own, tape, input;
-  };
-
   Plan make_plan(const Work<Real>& work) const {
     Plan plan{work.job};
-    plan.job.network = work.network.data();
-    plan.job.links = work.links.data();
     plan.job.layout = plan_layout(model, work.job, {1, lanes, true}, options);
+    plan.job.passes = {0, plan.job.layout.passes};
     plan.fixed = fixed_dimensions(model, work.job.task, options) > 0;
     plan.gradient_size = ceil_div(std::ssize(work.network_gradient) + std::ssize(work.link_gradient), 16) * 16;
     const double cell = static_cast<double>(lanes) * sizeof(Real);
@@ -107,8 +110,8 @@ class CpuBackend final : public Backend<Real> {
     const Layout& layout = plan.job.layout;
     const double per_chunk = static_cast<double>(plan.gradient_size * std::int64_t{sizeof(Real)}) +
                              cell * static_cast<double>(plan.chunk_tiles * plan.job.output_rows);
-    const double per_thread = per_chunk + cell * static_cast<double>(layout.tape_size + layout.exchange_size +
-                                                                     layout.own_size + plan.job.input_rows);
+    const double per_thread =
+        per_chunk + cell * static_cast<double>(layout.cold_size + layout.hot_size + plan.job.input_rows);
     if (per_thread > options.host_memory) {
       throw InputError(
           fmt::format("this job needs {:.2f} GB of memory on one thread, and {:.2f} GB is free. "
@@ -128,9 +131,8 @@ class CpuBackend final : public Backend<Real> {
   void allocate(const Plan& plan) {
     if (std::ssize(workspaces) < plan.threads) workspaces.resize(plan.threads);
     for (Workspace& space : std::span(workspaces).first(plan.threads)) {
-      space.exchange.reserve(plan.job.layout.exchange_size * std::int64_t{lanes});
-      space.own.reserve(plan.job.layout.own_size * std::int64_t{lanes});
-      space.tape.reserve(plan.job.layout.tape_size * lanes);
+      space.hot.reserve(plan.job.layout.hot_size * std::int64_t{lanes});
+      space.cold.reserve(plan.job.layout.cold_size * lanes);
       space.input.reserve(plan.job.input_rows * lanes);
     }
     outputs.reserve(plan.wave * plan.chunk_tiles * plan.job.output_rows * lanes);
@@ -151,12 +153,12 @@ class CpuBackend final : public Backend<Real> {
                         &batch,
                         0,
                         0,
-                        space.exchange.data(),
-                        space.own.data(),
-                        space.tape.data(),
+                        space.hot.data(),
+                        space.cold.data(),
                         space.input.data(),
                         nullptr,
-
+                        work.network.data(),
+                        work.links.data(),
                         network_gradient,
                         link_gradient};
     for (std::int64_t tile = 0; tile < plan.chunk_tiles; ++tile) {

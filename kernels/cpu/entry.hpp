@@ -12,17 +12,17 @@ template <class Shape, class Real>
 Tile<Shape, CpuTeam<Real>> make_tile(const TileCall<Real>& call) {
   using Lane = Simd<Real>;
   const auto cells = [](Real* area) { return Cells<Lane>{reinterpret_cast<Lane*>(area)}; };
-  auto* boxes = reinterpret_cast<Box<Real>*>((cells(call.exchange) + call.job->layout.boxes).first);
   return {CpuTeam<Real>{},
           *call.model,
           *call.job,
-          {cells(call.exchange), cells(call.own), cells(call.tape), cells(call.input), cells(call.output), boxes,
+          {cells(call.hot), cells(call.cold), cells(call.input), cells(call.output), call.hot, call.network, call.links,
            call.network_gradient, call.link_gradient, call.samples}};
 }
 
 template <class Shape, class Real>
 PHLEET_OUTLINED void evaluate_tile(const TileCall<Real>& call) {
-  evaluate(make_tile<Shape>(call));
+  const auto tile = make_tile<Shape>(call);
+  Evaluation(tile).run();
 }
 
 template <class Shape, class Real>

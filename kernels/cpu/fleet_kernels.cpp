@@ -5,7 +5,7 @@ namespace phleet::kernels {
 
 template <>
 void run_fleet<InstructionSet::PHLEET_TARGET>(const TileCall<float>& call) {
-  switch (fleet_dimensions(call.model->sizes)) {
+  switch (call.model->sizes.m) {
     case 1:
       run_tile<FleetShape<1>>(call);
       break;

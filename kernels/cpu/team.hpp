@@ -13,6 +13,8 @@ struct CpuTeam {
   using Lane = Simd<Real>;
   static constexpr int lanes = Lane::size;
   static constexpr bool serial = true;
+  static constexpr bool has_shared_memory = false;
+  static constexpr bool has_broad_phase = true;
 
   static int worker() { return 0; }
   static int workers() { return 1; }
@@ -22,6 +24,14 @@ struct CpuTeam {
   template <class F>
   static void for_each(int count, F&& f) {
     for (int i = 0; i < count; ++i) f(i);
+  }
+  template <class F>
+  static void for_each_node(int nodes, F&& f) {
+    for_each(nodes, f);
+  }
+  template <class Count, class F>
+  static void in_rounds(int rounds, Count&& count, F&& f) {
+    for (int round = 0; round < rounds; ++round) for_each(count(round), [&](int i) { f(round, i); });
   }
   template <class F>
   static void for_each_sample(F&& f) {
@@ -34,6 +44,16 @@ struct CpuTeam {
     Lane lane;
     __builtin_memcpy(&lane, values, sizeof lane);
     return lane;
+  }
+
+  static Real sample_of(const Lane& lane, int s) { return lane.raw[s]; }
+
+  static Cells<Lane> base(Cells<Lane> cells) { return cells; }
+
+  // An instruction broadcasts a weight from memory for nothing.
+  template <int Alignment, class Size>
+  static const Real* load(const Real* weights, Size) {
+    return weights;
   }
 
   static Real least(Lane lane) {

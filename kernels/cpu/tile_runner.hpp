@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/interface/job.hpp"
+#include "kernels/interface/model.hpp"
 
 namespace phleet::kernels {
 
@@ -15,11 +16,12 @@ struct TileCall {
   const Batch* batch;
   std::int64_t first;
   int samples;
-  Real* exchange;
-  Real* own;
-  Real* tape;
+  Real* hot;
+  Real* cold;
   Real* input;
   Real* output;
+  const Real* network;
+  const Real* links;
   Real* network_gradient;
   Real* link_gradient;
 };
@@ -34,7 +36,7 @@ struct GeneralRunner {
 template <InstructionSet Set, class Real>
 GeneralRunner<Real> general_runner();
 
-// For problems with fleet_dimensions() > 0, and any task but probe.
+// For problems with fixed_dimensions() > 0.
 template <InstructionSet Set>
 void run_fleet(const TileCall<float>& call);
 

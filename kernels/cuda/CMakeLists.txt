@@ -1,5 +1,6 @@
 # The emulator in tests/ builds these same sources.
-set(sources backend.cpp errors.cpp plan.cpp products.cpp fleet_kernels.cu general_kernels.cu statistics.cu)
+set(sources backend.cpp device.cpp errors.cpp plan.cpp products.cpp
+  batch_kernels.cu fleet_kernels.cu general_kernels.cu statistics.cu)
 list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 set_property(GLOBAL PROPERTY PHLEET_CUDA_SOURCES ${sources})
 
@@ -13,7 +14,8 @@ endif()
 add_library(phleet_cuda STATIC ${sources})
 target_include_directories(phleet_cuda PRIVATE nvcc)
 target_link_libraries(phleet_cuda PUBLIC phleet_kernels PRIVATE CUDA::cudart_static ${CMAKE_DL_LIBS})
-set(flags -lineinfo -ftz=true --expt-relaxed-constexpr --threads=2 -Xcompiler=-Wall,-Wextra)
+# In f32, division and square roots are good to 2 ulp, and so need no calls.
+set(flags -lineinfo -ftz=true -prec-div=false -prec-sqrt=false --expt-relaxed-constexpr --threads=2 -Xcompiler=-Wall,-Wextra)
 if(PHLEET_WARNINGS_AS_ERRORS)
   list(APPEND flags -Werror=all-warnings)
 endif()

@@ -5,13 +5,13 @@
 
 namespace phleet::kernels {
 
-std::string cuda_obstacle(int) {
+std::string cuda_obstacle(const BackendOptions&) {
   return "this phleet was built without CUDA. Install the CUDA Toolkit and build it again";
 }
 
 template <class Real>
 std::unique_ptr<Backend<Real>> make_cuda_backend(const FlatModel<Real>&, const BackendOptions&) {
-  throw RunError(cuda_obstacle(0));
+  throw RunError(cuda_obstacle({}));
 }
 
 template std::unique_ptr<Backend<float>> make_cuda_backend(const FlatModel<float>&, const BackendOptions&);

@@ -1,5 +1,4 @@
-// Runs a batch on the GPU, chunk by chunk, on one stream.
-#include <fmt/format.h>
+// Runs a batch on the GPU, chunk by chunk, on one stream. The host waits once for each chunk.
 #include <nvtx3/nvToolsExt.h>
 
 #include <algorithm>
@@ -13,74 +12,47 @@ namespace phleet::kernels {
 namespace cuda {
 namespace {
 
-// The rest is for the driver, cuBLAS and the kernels' stacks.
-constexpr double usable_share = 0.7;
-
-cudaError_t select_device(int local_rank, int& device) {
-  int count = 0;  // without a driver the call leaves it unwritten
-  const cudaError_t status = cudaGetDeviceCount(&count);
-  if (status != cudaSuccess) return status;
-  if (count == 0) return cudaErrorNoDevice;
-  device = local_rank % count;
-  return cudaSetDevice(device);
-}
-
-int select_device(int local_rank) {
-  int device = 0;
-  check(select_device(local_rank, device), "choosing a GPU");
-  return device;
-}
-
 template <class Real>
 class CudaBackend final : public Backend<Real> {
+  using Works = std::span<const Work<Real>>;
+
  public:
-  CudaBackend(const FlatModel<Real>& flat, BackendOptions chosen)
-      : options(std::move(chosen)), index(select_device(options.local_rank)) {
+  CudaBackend(const FlatModel<Real>& flat, BackendOptions chosen) : options(std::move(chosen)), gpu(options) {
     const ProfileRange range("upload");
-    model = flat.view([&]<class T>(const std::vector<T>& array) {
-      T* address = arrays.emplace_back().reserve<T>(array.size());
-      stream.send(address, std::span(array), staging);
+    model = flat.copied_by([&](std::span<const std::byte> bytes) {
+      auto* address = arrays.emplace_back().template reserve<std::byte>(bytes.size());
+      stream.send(address, bytes, output_staging);
       return address;
     });
-    cudaDeviceProp properties{};
-    check(cudaGetDeviceProperties(&properties, index), "asking about the GPU");
-    name = fmt::format("GPU ({} sm_{}{}, number {})", properties.name, properties.major, properties.minor, index);
-    std::size_t free = 0;
-    std::size_t total = 0;
-    check(cudaMemGetInfo(&free, &total), "asking about the GPU's memory");
-    limits = {properties.multiProcessorCount, properties.sharedMemPerBlockOptin,
-              usable_share * static_cast<double>(free)};
   }
 
   std::string device() const override { return "cuda"; }
-  std::string description() const override { return name; }
+  std::string description() const override { return gpu.name; }
+  std::int64_t width() const override { return samples_to_fill(model.sizes, gpu); }
 
-  void run(const Work<Real>& work) override {
-    const Plan<Real> plan = prepare(work, 0);
-    const std::int64_t rows = work.job.output_rows;
-    for_each_chunk(work, plan, [&](const Batch& chunk) {
-      const Real* outputs = stream.fetch(plan.launch.outputs, cells(chunk.count) * rows, staging).data();
-      for (std::int64_t s = 0; s < chunk.count; ++s)
-        work.drain(chunk.first + s, column_of(outputs, rows, warp_size, s));
-    });
-    if (plan.launch.gradient_size > 0) reduce(work, plan);
-    stream.wait();
+  void run_side_by_side(Works works) override {
+    while (!works.empty()) {
+      const Plan<Real> plan = prepare(works, 0);
+      run_members(works.first(plan.members), plan);
+      works = works.subspan(plan.members);
+    }
   }
 
   Summary summarise(const Work<Real>& work) override {
-    const Plan<Real> plan = prepare(work, Statistics::bytes_per_sample);
+    const Plan<Real> plan = prepare({&work, 1}, Statistics::bytes_per_sample);
     Summary summary;
-    for_each_chunk(work, plan, [&](const Batch& chunk) {
+    for (std::int64_t done = 0; done < work.batch.count; done += plan.chunk_tiles * warp_size) {
+      const Batch chunk = start_chunk(work, plan, done);
       const ProfileRange range("statistics");
       summary.merge(
           statistics.summarise(plan.launch.outputs, work.job.output_rows, chunk, model.safe_distance, stream));
-    });
+    }
     stream.wait();
     return summary;
   }
 
   void multiply(std::span<double> left, std::span<const double> right, int size) override {
-    if (!products) products.emplace(stream);
+    if (!products) products.emplace(stream, options.on_message);
     products->multiply(left, right, size);
   }
 
@@ -88,45 +60,84 @@ class CudaBackend final : public Backend<Real> {
   // The samples of whole tiles.
   static std::int64_t cells(std::int64_t samples) { return (samples + warp_size - 1) / warp_size * warp_size; }
 
-  // Gives the launch its memory, and uploads the weights.
-  Plan<Real> prepare(const Work<Real>& work, std::size_t extra_bytes) {
+  // Gives the launch its memory, and uploads the weights of as many works as it takes.
+  Plan<Real> prepare(Works works, std::size_t extra_bytes) {
     const ProfileRange range("upload");
-    Plan<Real> plan = make_plan(model, work, extra_bytes, limits, options);
+    const Job<Real>& job = works[0].job;
+    Plan<Real> plan = make_plan(model, works[0], static_cast<int>(works.size()), extra_bytes, gpu, options);
     Launch<Real>& launch = plan.launch;
-    const std::int64_t weights = std::ssize(work.network) + std::ssize(work.links);
-    const std::int64_t workspaces = plan.grid.blocks * launch.workspace_cells * warp_size;
-    const std::int64_t gradients = plan.grid.blocks * launch.gradient_size;
     const std::int64_t samples = plan.chunk_tiles * warp_size;
-    // What is read a warp at a time comes first, and so stays aligned to whole warps.
-    launch.workspaces =
-        arena.reserve<Real>(workspaces + samples * (work.job.input_rows + work.job.output_rows) + gradients + weights);
-    launch.inputs = launch.workspaces + workspaces;
-    launch.outputs = launch.inputs + samples * work.job.input_rows;
-    launch.gradients = launch.outputs + samples * work.job.output_rows;
-    Real* network = launch.gradients + gradients;
-    launch.job.network = network;
-    launch.job.links = network + work.network.size();
+    launch.outputs_size = samples * job.output_rows;
+    const std::int64_t workspaces = plan.teams() * launch.workspace_cells * warp_size;
+    const std::int64_t weights = plan.members * launch.weights_size;
+    const std::int64_t outputs = plan.members * launch.outputs_size;
+    const std::int64_t gradients = plan.teams() * launch.gradient_size;
+    // All but the last are whole warps long, and so each stays aligned.
+    launch.workspaces = arena.reserve<Real>(workspaces + weights + samples * job.input_rows + outputs + gradients);
+    Real* const weights_on_device = launch.workspaces + workspaces;
+    launch.weights = weights_on_device;
+    launch.inputs = weights_on_device + weights;
+    launch.outputs = launch.inputs + samples * job.input_rows;
+    launch.gradients = launch.outputs + outputs;
 
-    Real* pinned = weight_staging.reserve<Real>(weights);
-    std::ranges::copy(work.links, std::ranges::copy(work.network, pinned).out);
-    stream.upload(network, pinned, weights);
+    Real* const pinned = weight_staging.reserve<Real>(weights);
+    for (int member = 0; member < plan.members; ++member) {
+      std::ranges::copy(works[member].network, pinned + member * launch.weights_size);
+      std::ranges::copy(works[member].links, pinned + member * launch.weights_size + launch.network_size);
+    }
+    stream.upload(weights_on_device, pinned, weights);
     stream.clear(launch.gradients, gradients);
+    if (plan.grid.cooperative) {
+      launch.arrivals = barriers.reserve<unsigned>(plan.teams() * arrivals_pitch);
+      stream.clear(launch.arrivals, plan.teams() * arrivals_pitch);
+    }
     return plan;
   }
 
-  // finish(chunk) must wait for the stream.
-  template <class Finish>
-  void for_each_chunk(const Work<Real>& work, const Plan<Real>& plan, Finish&& finish) {
-    Launch<Real> launch = plan.launch;
-    for (std::int64_t done = 0; done < work.batch.count; done += launch.batch.count) {
-      launch.batch = work.batch;
-      launch.batch.first += done;
-      launch.batch.count = std::min(plan.chunk_tiles * warp_size, work.batch.count - done);
-      place_starts(work, plan, launch);
-      const ProfileRange range("rollout");
-      plan.kernel(launch, plan.grid, stream.get());
-      finish(launch.batch);
+  void run_members(Works works, const Plan<Real>& plan) {
+    const Launch<Real>& launch = plan.launch;
+    const std::int64_t rows = launch.job.output_rows;
+    Real* const outputs = output_staging.reserve<Real>(plan.members * launch.outputs_size);
+    Real* const gradients = gradient_staging.reserve<Real>(plan.members * launch.gradient_size);
+    std::int64_t done = 0;
+    do {
+      const Batch chunk = start_chunk(works[0], plan, done);
+      done += chunk.count;
+      stream.download(outputs, launch.outputs, (plan.members - 1) * launch.outputs_size + cells(chunk.count) * rows);
+      if (done == launch.batch.count) fetch_gradients(plan, gradients);
+      {
+        const ProfileRange range("wait");
+        stream.wait();
+      }
+      for (int member = 0; member < plan.members; ++member) {
+        const Real* const own = outputs + member * launch.outputs_size;
+        for (std::int64_t s = 0; s < chunk.count; ++s)
+          works[member].drain(chunk.first + s, column_of(own, rows, warp_size, s));
+      }
+    } while (done < launch.batch.count);
+
+    const Real* next = gradients;
+    for (const Work<Real>& work : works) {
+      for (const std::span<Real> part : {work.network_gradient, work.link_gradient}) {
+        std::copy_n(next, part.size(), part.begin());
+        next += part.size();
+      }
     }
+  }
+
+  // Queues the samples from `done` on, as far as a chunk goes, and returns them.
+  Batch start_chunk(const Work<Real>& work, const Plan<Real>& plan, std::int64_t done) {
+    Launch<Real> launch = plan.launch;
+    launch.batch.first += done;
+    launch.batch.count = std::min(plan.chunk_tiles * warp_size, launch.batch.count - done);
+    if (launch.batch.count == 0) return launch.batch;
+    place_starts(work, plan, launch);
+    const ProfileRange range("rollout");
+    for (Range& passes = launch.job.passes; passes.end < launch.job.layout.passes;) {
+      passes = {passes.end, passes.end + std::min(plan.passes_per_launch, launch.job.layout.passes - passes.end)};
+      plan.kernel(launch, plan.grid, stream.get());
+    }
+    return launch.batch;
   }
 
   void place_starts(const Work<Real>& work, const Plan<Real>& plan, const Launch<Real>& launch) {
@@ -141,52 +152,40 @@ class CudaBackend final : public Backend<Real> {
     }
     stream.upload(launch.inputs, pinned, cells(given) * rows);
     if (given == chunk.count) return;
-    Launch<Real> drawing = launch;
+    Launch<Real> drawing = launch;  // the members share the starts
     drawing.job.layout = plan.draw_layout;
-    drawing.exchange_is_shared = drawing.own_is_shared = false;
-    general_kernels<Real>().draw(drawing, {plan.grid.blocks, plan.grid.threads, 0}, stream.get());
+    draw_kernel<Real>()(drawing, {dim3(plan.grid.blocks.x, 1, plan.seats), plan.grid.threads, 0}, stream.get());
   }
 
-  void reduce(const Work<Real>& work, const Plan<Real>& plan) {
+  void fetch_gradients(const Plan<Real>& plan, Real* pinned) {
+    const Launch<Real>& launch = plan.launch;
     const ProfileRange range("reduce");
     constexpr int threads = 256;
-    const std::int64_t size = plan.launch.gradient_size;
-    general_kernels<Real>().reduce({plan.launch.gradients, size, plan.grid.blocks},
-                                   {static_cast<int>((size + threads - 1) / threads), threads, 0}, stream.get());
-    const std::span<const Real> sum = stream.fetch(plan.launch.gradients, size, staging);
-    std::ranges::copy(sum.first(work.network_gradient.size()), work.network_gradient.begin());
-    std::ranges::copy(sum.last(work.link_gradient.size()), work.link_gradient.begin());
+    const std::int64_t size = plan.members * launch.gradient_size;
+    if (size > 0 && plan.seats > 1) {
+      reduce_kernel<Real>()({launch.gradients, size, plan.seats},
+                            {static_cast<unsigned>((size + threads - 1) / threads), threads, 0}, stream.get());
+    }
+    stream.download(pinned, launch.gradients, size);
   }
 
   BackendOptions options;
-  int index;  // selects the device, so it comes before everything that lives there
+  Gpu gpu;  // selects the device, so it comes before everything that lives there
   Stream stream;
-  std::string name;
-  DeviceLimits limits;
   std::list<DeviceBuffer> arrays;
   Model<Real> model;
   DeviceBuffer arena;
+  DeviceBuffer barriers;
   PinnedBuffer weight_staging;
   PinnedBuffer input_staging;
-  PinnedBuffer staging;
+  PinnedBuffer output_staging;
+  PinnedBuffer gradient_staging;
   Statistics statistics;
   std::optional<Products> products;
 };
 
 }  // namespace
 }  // namespace cuda
-
-std::string cuda_obstacle(int local_rank) {
-  int device = 0;
-  cudaError_t status = cuda::select_device(local_rank, device);
-  // Asking about a kernel loads it, which shows whether there is an image for this GPU.
-  cudaFuncAttributes attributes{};
-  if (status == cudaSuccess)
-    status = cudaFuncGetAttributes(&attributes, cuda::general_kernels<float>().reduce.function);
-  if (status == cudaSuccess) return {};
-  static_cast<void>(cudaGetLastError());
-  return cuda::explain(status);
-}
 
 template <class Real>
 std::unique_ptr<Backend<Real>> make_cuda_backend(const FlatModel<Real>& model, const BackendOptions& options) {

@@ -21,6 +21,27 @@ std::string explain_driver() {
       version_text(driver), wanted);
 }
 
+std::string explain_missing_image() {
+  constexpr int oldest_for_phleet = 60;  // the first that adds doubles atomically
+  constexpr int oldest_for_cuda_13 = 75;
+  int device = 0;
+  int major = 0;
+  int minor = 0;
+  if (cudaGetDevice(&device) != cudaSuccess ||
+      cudaDeviceGetAttribute(&major, cudaDevAttrComputeCapabilityMajor, device) != cudaSuccess ||
+      cudaDeviceGetAttribute(&minor, cudaDevAttrComputeCapabilityMinor, device) != cudaSuccess) {
+    return "this build has no code for this GPU. Build with -DCMAKE_CUDA_ARCHITECTURES=native";
+  }
+  const int architecture = 10 * major + minor;
+  if (architecture < oldest_for_phleet)
+    return fmt::format("this GPU, sm_{}, is too old. Use one of sm_{} or later", architecture, oldest_for_phleet);
+  return fmt::format("this build has no code for this GPU, sm_{0}. {1} with -DCMAKE_CUDA_ARCHITECTURES={0}",
+                     architecture,
+                     architecture < oldest_for_cuda_13
+                         ? "CUDA 13 cannot build for Volta or Pascal: install CUDA 12.9, and build in a new folder"
+                         : "Build");
+}
+
 }  // namespace
 
 std::string explain(cudaError_t error) {
@@ -41,12 +62,14 @@ std::string explain(cudaError_t error) {
     case cudaErrorNoKernelImageForDevice:
     case cudaErrorInvalidDeviceFunction:
     case cudaErrorJitCompilerNotFound:
-      return "this build has no kernel image for this GPU. Build with -DCMAKE_CUDA_ARCHITECTURES=native, or with the "
-             "preset 'package'";
+      return explain_missing_image();
+    case cudaErrorCooperativeLaunchTooLarge:
+      return "this process may use only part of the GPU, and a large fleet needs all of it. Lift the limit of MPS, "
+             "or use --device cpu";
     case cudaErrorMemoryAllocation:
       return "out of memory on the GPU. Stop other programs that use it, lower --tape-megabytes, or use --device cpu";
     case cudaErrorLaunchTimeout:
-      return "the display's watchdog stopped a kernel. Use a GPU without a display, fewer steps, or --device cpu";
+      return "the display's watchdog stopped a kernel. Use a GPU without a display, or --device cpu";
     default:
       return fmt::format("CUDA error {} ({}). Run scripts/gpu-check, and use --device cpu meanwhile",
                          static_cast<int>(error), cudaGetErrorString(error));

@@ -1,18 +1,13 @@
 #include "kernels/cuda/entry.cuh"
 
 namespace phleet::kernels::cuda {
-namespace {
 
-template <int D>
-Kernel<Launch<float>> kernel_for(Task task) {
-  return task == Task::evaluate ? wrap(evaluate_tiles<FleetShape<D>, float>)
-                                : wrap(differentiate_tiles<FleetShape<D>, float>);
+Kernel<Launch<float>> fleet_kernel(int dimensions, Task task, TeamKind team) {
+  return dimensions == 1   ? kernel_for<FleetShape<1>, float>(task, team)
+         : dimensions == 2 ? kernel_for<FleetShape<2>, float>(task, team)
+                           : kernel_for<FleetShape<3>, float>(task, team);
 }
 
-}  // namespace
-
-Kernel<Launch<float>> fleet_kernel(int dimensions, Task task) {
-  return dimensions == 1 ? kernel_for<1>(task) : dimensions == 2 ? kernel_for<2>(task) : kernel_for<3>(task);
-}
+std::vector<int> built_architectures() { return compiled_architectures(); }
 
 }  // namespace phleet::kernels::cuda

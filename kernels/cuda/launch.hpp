@@ -3,44 +3,57 @@
 
 #include <cuda_runtime_api.h>
 
+#include <vector>
+
 #include "kernels/interface/job.hpp"
+#include "kernels/interface/model.hpp"
 
 namespace phleet::kernels::cuda {
 
 constexpr int warp_size = 32;
-constexpr int most_warps = 12;  // 384 threads may have 168 registers each
+constexpr int most_warps = 12;  // two blocks of 384 threads may have 80 registers each, and one 168
+constexpr unsigned most_blocks_in_team = 1U << 16U;
+constexpr std::ptrdiff_t arrivals_pitch = 32;  // a cache line for each team's barrier
 
-// One chunk of a batch. Block b runs the tiles b, b + blocks, and so on.
+enum class TeamKind : std::uint8_t { block, grid };
+
+// One chunk of a batch, for several sets of weights side by side: its members. The grid's x counts the blocks
+// of a team, y the members and z the seats. The team in seat s runs the tiles s, s + seats, and so on.
 template <class Real>
 struct Launch {
   Model<Real> model;
   Job<Real> job;
   Batch batch;
   Real* inputs;
+  // For each member: the outputs; and the network's weights, then the links'.
   Real* outputs;
-  // For each block: its tape, then `own` and `exchange` unless they are in shared memory.
+  std::int64_t outputs_size;
+  const Real* weights;
+  std::int64_t weights_size;
+  std::int64_t network_size;
+  // For each team: its hot area, or where that waits between launches; then its cold area.
   Real* workspaces;
   std::int64_t workspace_cells;
-  bool exchange_is_shared;
-  bool own_is_shared;
-  // For each block: the network's, then the links'.
+  unsigned* arrivals;  // null unless a team has several blocks
+  // For each team: the network's, then the links'.
   Real* gradients;
   std::int64_t gradient_size;
   std::int64_t network_gradient_size;
 };
 
-// Leaves in the first block's gradient the sum of all, taken in their order.
+// Leaves in the first of `parts` arrays the sum of all, taken in their order.
 template <class Real>
 struct Reduction {
   Real* gradients;
   std::int64_t size;
-  int blocks;
+  int parts;
 };
 
 struct Grid {
-  int blocks;
+  dim3 blocks;
   int threads;
   std::size_t shared_bytes;
+  bool cooperative = false;
 };
 
 template <class Arguments>
@@ -53,19 +66,19 @@ struct Kernel {
   }
 };
 
+// For run-time shapes. Only a grid team can probe.
 template <class Real>
-struct GeneralKernels {
-  Kernel<Launch<Real>> draw;
-  Kernel<Launch<Real>> evaluate;
-  Kernel<Launch<Real>> differentiate;
-  Kernel<Launch<Real>> probe;
-  Kernel<Reduction<Real>> reduce;
-};
-
-template <class Real>
-GeneralKernels<Real> general_kernels();
-
+Kernel<Launch<Real>> general_kernel(Task task, TeamKind team);
 // For any task but probe.
-Kernel<Launch<float>> fleet_kernel(int dimensions, Task task);
+Kernel<Launch<float>> fleet_kernel(int dimensions, Task task, TeamKind team);
+
+// For a grid team, which never synchronises here.
+template <class Real>
+Kernel<Launch<Real>> draw_kernel();
+template <class Real>
+Kernel<Reduction<Real>> reduce_kernel();
+
+// The compute capabilities that the kernels were compiled for, rising, as in 75.
+std::vector<int> built_architectures();
 
 }  // namespace phleet::kernels::cuda

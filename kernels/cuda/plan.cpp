@@ -13,84 +13,175 @@ namespace {
 
 // Larger chunks gain nothing, and their inputs and outputs are pinned on the host too.
 constexpr double most_chunk_bytes = 256e6;
+// A display's watchdog stops a kernel after 2 s on Windows, and after some more under X.
+constexpr double most_launch_seconds = 0.25;
+// Past so many nodes for each warp, a second block is worth its slower barriers: if the GPU has blocks to
+// spare, and in any case. The latter keeps few tiles in flight, and so their hot areas in the cache.
+constexpr int most_turns_if_idle = 3;
+constexpr int most_turns = 8;
 
-// As few as give each warp the same number of turns.
-int warps_for(int nodes) {
-  const int turns = (nodes + most_warps - 1) / most_warps;
-  return (nodes + turns - 1) / turns;
+template <class Number>
+Number ceil_div(Number a, Number b) {
+  return (a + b - 1) / b;
+}
+
+// As few as give each warp of one block the same number of turns.
+int warps_for(int nodes) { return ceil_div(nodes, ceil_div(nodes, most_warps)); }
+
+// Whole warps of 128-bit loads, so that what follows stays aligned.
+std::int64_t padded(std::size_t numbers) {
+  return ceil_div<std::int64_t>(std::int64_t(numbers), warp_size) * warp_size;
+}
+
+// A generous estimate of the cycles that a warp takes for one node's stage, on a full multiprocessor.
+template <class Real>
+double cycles_for_stage(const Model<Real>& model, Task task) {
+  constexpr double cycles_per_instruction = sizeof(Real) == sizeof(float) ? 16 : 256;  // few GPUs are quick in f64
+  const Sizes& s = model.sizes;
+  const double links = static_cast<double>(s.links) / s.nodes * s.q * (s.q + 2 * s.m);
+  const double distances = model.body_tree.size > 0 ? 100 : s.bodies + s.obstacles;
+  const double forward = 300 + 3 * (links + 3.0 * s.n * s.n + 2.0 * s.layer_weights) + 10 * distances;
+  return cycles_per_instruction * forward * (has_tape(task) ? 5 : 1);
 }
 
 template <class Real>
-Kernel<Launch<Real>> kernel_for(const Model<Real>& model, Task task, const BackendOptions& options) {
-  if constexpr (sizeof(Real) == sizeof(float)) {
-    if (const int dimensions = fixed_dimensions(model, task, options)) return fleet_kernel(dimensions, task);
+class Planner {
+ public:
+  Planner(const Model<Real>& flat, const Work<Real>& one, std::size_t extra_bytes, Gpu& device,
+          const BackendOptions& chosen)
+      : model(flat),
+        work(one),
+        gpu(device),
+        options(chosen),
+        nodes(flat.sizes.nodes),
+        warps(warps_for(nodes)),
+        tiles(std::max<std::int64_t>(ceil_div<std::int64_t>(one.batch.count, warp_size), 1)),
+        tile_bytes(static_cast<double>((one.job.input_rows + one.job.output_rows) * cell + extra_bytes * warp_size)) {
+    launch.model = model;
+    launch.job = work.job;
+    launch.batch = work.batch;
+    launch.network_size = padded(work.network.size());
+    launch.weights_size = launch.network_size + padded(work.links.size());
+    launch.network_gradient_size = std::ssize(work.network_gradient);
+    launch.gradient_size = launch.network_gradient_size + std::ssize(work.link_gradient);
   }
-  const GeneralKernels<Real> general = general_kernels<Real>();
-  return task == Task::evaluate ? general.evaluate : task == Task::probe ? general.probe : general.differentiate;
-}
 
-int resident_blocks(const void* kernel, const Grid& grid, const DeviceLimits& limits) {
-  check(
-      cudaFuncSetAttribute(kernel, cudaFuncAttributeMaxDynamicSharedMemorySize, static_cast<int>(limits.shared_bytes)),
-      "asking for shared memory");
-  int per_multiprocessor = 0;
-  check(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&per_multiprocessor, kernel, grid.threads, grid.shared_bytes),
-        "sizing a launch");
-  return std::max(per_multiprocessor, 1) * limits.multiprocessors;
-}
+  Plan<Real> make(int members) {
+    const double wanted_teams = static_cast<double>(tiles) * members;
+    if (!try_block_team(wanted_teams)) use_grid_team(wanted_teams);
+    const double teams = std::min({wanted_teams, std::floor(resident / blocks_per_team), teams_that_fit()});
+    if (teams < 1) {
+      throw RunError(fmt::format("this job needs {:.3g} GB on the GPU, and {:.3g} GB is free: {}",
+                                 (weights_bytes() + team_bytes() + tile_bytes) / 1e9, gpu.memory / 1e9,
+                                 explain(cudaErrorMemoryAllocation)));
+    }
+    plan.members = std::min(members, static_cast<int>(teams));
+    plan.seats = static_cast<int>(std::min<std::int64_t>(tiles, static_cast<int>(teams) / plan.members));
+    plan.grid.blocks = dim3(blocks_per_team, plan.members, plan.seats);
+    plan.grid.threads = warps * warp_size;
+    plan.grid.cooperative = blocks_per_team > 1;
+    plan_launches();
+    return plan;
+  }
+
+ private:
+  static constexpr std::size_t cell = warp_size * sizeof(Real);
+
+  double weights_bytes() const { return static_cast<double>(launch.weights_size * sizeof(Real)); }
+  double team_bytes() const {
+    return static_cast<double>(launch.workspace_cells * cell + launch.gradient_size * sizeof(Real));
+  }
+  // Any of them may be a member of its own.
+  double teams_that_fit() const { return std::floor(gpu.memory / (weights_bytes() + team_bytes() + tile_bytes)); }
+
+  // The sub-steps that a team gets through in one launch.
+  double substeps_per_launch() const {
+    const double turns = ceil_div(nodes, warps * blocks_per_team);
+    const double cycles = turns * work.job.scheme.stages * cycles_for_stage(model, work.job.task);
+    return std::clamp(std::floor(most_launch_seconds * gpu.cycles_per_second / cycles), 1.0, 1e9);
+  }
+
+  void lay_out(TeamKind team, int blocks) {
+    blocks_per_team = blocks;
+    const TeamSize size{warps * blocks, warp_size, false, team == TeamKind::block,
+                        static_cast<int>(substeps_per_launch())};
+    const Layout& layout = launch.job.layout = plan_layout(model, work.job, size, options);
+    plan.draw_layout = plan_draw(model.sizes, size.workers);
+    launch.workspace_cells = std::max<std::int64_t>(layout.hot_size + layout.cold_size, plan.draw_layout.hot_size);
+    plan.grid.shared_bytes = size.has_shared_memory ? layout.hot_size * cell : 0;
+  }
+
+  void choose_kernel(TeamKind team) {
+    plan.kernel = general_kernel<Real>(work.job.task, team);
+    if constexpr (sizeof(Real) == sizeof(float)) {
+      if (const int dimensions = fixed_dimensions(model, work.job.task, options))
+        plan.kernel = fleet_kernel(dimensions, work.job.task, team);
+    }
+    resident = gpu.resident_blocks(plan.kernel.function, warps * warp_size, plan.grid.shared_bytes);
+  }
+
+  bool try_block_team(double wanted_teams) {
+    const bool should_spread = nodes > most_turns_if_idle * warps && 2 * wanted_teams <= gpu.multiprocessors;
+    if (work.job.task == Task::probe || model.body_tree.size > 0 || should_spread) return false;
+    lay_out(TeamKind::block, 1);
+    if (plan.grid.shared_bytes > gpu.most_shared_bytes) return false;
+    choose_kernel(TeamKind::block);
+    return true;
+  }
+
+  void use_grid_team(double wanted_teams) {
+    lay_out(TeamKind::grid, 1);
+    choose_kernel(TeamKind::grid);
+    if (!gpu.launches_cooperatively) return;
+    const double to_fill = std::floor(resident / std::max(std::min(wanted_teams, teams_that_fit()), 1.0));
+    const double least = ceil_div(nodes, most_turns * warps);
+    const double most = std::min(resident, static_cast<double>(ceil_div(nodes, warps)));
+    lay_out(TeamKind::grid, static_cast<int>(std::min(std::max(to_fill, least), most)));
+  }
+
+  // A chunk is whole turns of the teams, so that none idles before the last. A horizon that is too long
+  // for one launch takes several, and then each team has one tile.
+  void plan_launches() {
+    const Layout& layout = launch.job.layout;
+    const double substeps = std::max(1.0, static_cast<double>(work.job.steps) * work.job.scheme.substeps);
+    const double allowed = substeps_per_launch();
+    const double teams = plan.teams();
+    const double room = gpu.memory - plan.members * weights_bytes() - teams * team_bytes();
+    const double turns = std::min(std::min(room, most_chunk_bytes) / tile_bytes / teams, allowed / substeps);
+    plan.chunk_tiles = std::min(tiles, std::max<std::int64_t>(static_cast<std::int64_t>(turns), 1) * plan.seats);
+    plan.passes_per_launch = substeps <= allowed
+                                 ? layout.passes
+                                 : static_cast<int>(allowed) / (has_tape(work.job.task) ? layout.segment : 1);
+  }
+
+  const Model<Real>& model;
+  const Work<Real>& work;
+  Gpu& gpu;
+  const BackendOptions& options;
+  int nodes;
+  int warps;
+  std::int64_t tiles;
+  double tile_bytes;
+  int blocks_per_team = 1;
+  double resident = 0;  // blocks
+  Plan<Real> plan;
+  Launch<Real>& launch = plan.launch;
+};
 
 }  // namespace
 
 template <class Real>
-Plan<Real> make_plan(const Model<Real>& model, const Work<Real>& work, std::size_t extra_bytes,
-                     const DeviceLimits& limits, const BackendOptions& options) {
-  constexpr std::size_t cell = warp_size * sizeof(Real);
-  const int warps = warps_for(model.sizes.nodes);
-  Plan<Real> plan;
-  Launch<Real>& launch = plan.launch;
-  launch.model = model;
-  launch.job = work.job;
-  const Layout& layout = launch.job.layout = plan_layout(model, work.job, {warps, warp_size, false}, options);
-  plan.draw_layout = plan_draw(model.sizes, warps);
-  plan.kernel = kernel_for(model, work.job.task, options);
-
-  // What neighbours read has the first claim on shared memory.
-  const std::size_t exchange_bytes = layout.exchange_size * cell;
-  const std::size_t own_bytes = layout.own_size * cell;
-  launch.exchange_is_shared = exchange_bytes <= limits.shared_bytes;
-  launch.own_is_shared = exchange_bytes + own_bytes <= limits.shared_bytes;
-  plan.grid = {0, warps * warp_size,
-               (launch.exchange_is_shared ? exchange_bytes : 0) + (launch.own_is_shared ? own_bytes : 0)};
-  launch.workspace_cells = std::max<std::int64_t>(layout.tape_size + (launch.own_is_shared ? 0 : layout.own_size) +
-                                                      (launch.exchange_is_shared ? 0 : layout.exchange_size),
-                                                  plan.draw_layout.own_size);
-  launch.network_gradient_size = std::ssize(work.network_gradient);
-  launch.gradient_size = launch.network_gradient_size + std::ssize(work.link_gradient);
-
-  const auto per_block = static_cast<double>(launch.workspace_cells * cell + launch.gradient_size * sizeof(Real));
-  const auto per_tile =
-      static_cast<double>((work.job.input_rows + work.job.output_rows) * cell + extra_bytes * warp_size);
-  const auto weights = static_cast<double>(work.network.size_bytes() + work.links.size_bytes());
-  const double room = limits.memory - weights;
-  if (per_block + per_tile > room) {
-    throw RunError(fmt::format("this job needs {:.3g} GB on the GPU, and {:.3g} GB is free: {}",
-                               (weights + per_block + per_tile) / 1e9, limits.memory / 1e9,
-                               explain(cudaErrorMemoryAllocation)));
-  }
-  const double tiles = std::max(1.0, std::ceil(static_cast<double>(work.batch.count) / warp_size));
-  const double resident = resident_blocks(plan.kernel.function, plan.grid, limits);
-  const double blocks = std::min({tiles, resident, std::floor(room / (per_block + per_tile))});
-  // Whole turns of the grid, so that no block idles before the last chunk.
-  const double turns =
-      std::max(1.0, std::floor(std::min(room - blocks * per_block, most_chunk_bytes) / per_tile / blocks));
-  plan.grid.blocks = static_cast<int>(blocks);
-  plan.chunk_tiles = static_cast<std::int64_t>(std::min(tiles, turns * blocks));
-  return plan;
+Plan<Real> make_plan(const Model<Real>& model, const Work<Real>& work, int members, std::size_t extra_bytes, Gpu& gpu,
+                     const BackendOptions& options) {
+  return Planner<Real>(model, work, extra_bytes, gpu, options).make(members);
 }
 
-template Plan<float> make_plan(const Model<float>&, const Work<float>&, std::size_t, const DeviceLimits&,
-                               const BackendOptions&);
-template Plan<double> make_plan(const Model<double>&, const Work<double>&, std::size_t, const DeviceLimits&,
+std::int64_t samples_to_fill(const Sizes& sizes, const Gpu& gpu) {
+  return std::int64_t{warp_size} * std::max(gpu.multiprocessors / ceil_div(sizes.nodes, most_warps), 1);
+}
+
+template Plan<float> make_plan(const Model<float>&, const Work<float>&, int, std::size_t, Gpu&, const BackendOptions&);
+template Plan<double> make_plan(const Model<double>&, const Work<double>&, int, std::size_t, Gpu&,
                                 const BackendOptions&);
 
 }  // namespace phleet::kernels::cuda

@@ -1,29 +1,31 @@
-// How a job is laid onto a GPU: warps, shared memory, blocks and chunks.
+// How a job is laid onto a GPU: teams, their blocks and memory, and how much one launch does.
 #pragma once
 
-#include "kernels/cuda/launch.hpp"
-#include "kernels/interface/backend.hpp"
+#include "kernels/cuda/device.hpp"
 
 namespace phleet::kernels::cuda {
 
-struct DeviceLimits {
-  int multiprocessors = 0;
-  std::size_t shared_bytes = 0;  // for one block, if it opts in
-  double memory = 0;             // what this back end may allocate
-};
-
 template <class Real>
 struct Plan {
-  Launch<Real> launch{};  // without its pointers and batch
+  Launch<Real> launch{};  // without its pointers and passes
   Kernel<Launch<Real>> kernel{};
   Grid grid{};
+  int members = 0;  // may be fewer than were asked for
+  int seats = 0;
   Layout draw_layout;
   std::int64_t chunk_tiles = 0;
+  int passes_per_launch = 0;
+
+  int teams() const { return members * seats; }
 };
 
-// `extra_bytes` is what each sample of a chunk needs beside its input and output.
+// For up to `members` works like this one. `extra_bytes` is what each sample of a chunk needs beside its
+// input and output.
 template <class Real>
-Plan<Real> make_plan(const Model<Real>& model, const Work<Real>& work, std::size_t extra_bytes,
-                     const DeviceLimits& limits, const BackendOptions& options);
+Plan<Real> make_plan(const Model<Real>& model, const Work<Real>& work, int members, std::size_t extra_bytes, Gpu& gpu,
+                     const BackendOptions& options);
+
+// The samples that give each multiprocessor one block, with a warp for each node.
+std::int64_t samples_to_fill(const Sizes& sizes, const Gpu& gpu);
 
 }  // namespace phleet::kernels::cuda

@@ -6,10 +6,12 @@
 #include <algorithm>
 #include <phleet/errors.hpp>
 
+#include "kernels/cpu/products.hpp"
+
 namespace phleet::kernels::cuda {
 namespace {
 
-// From the program itself if it has the function already; else from the library, which stays loaded.
+// From the program itself if it has the function already; else from the library, which stays loaded; else null.
 template <class Function>
 Function load(const char* name) {
   const std::string library = fmt::format("libcublas.so.{}", CUBLAS_VER_MAJOR);
@@ -18,9 +20,6 @@ Function load(const char* name) {
     void* loaded = address == nullptr ? dlopen((folder + library).c_str(), RTLD_NOW) : nullptr;
     if (loaded != nullptr) address = dlsym(loaded, name);
   }
-  if (address == nullptr)
-    throw RunError(fmt::format(
-        "cannot load {} from {}. Install cuBLAS and put it on LD_LIBRARY_PATH, or use --device cpu", name, library));
   return reinterpret_cast<Function>(address);
 }
 
@@ -32,19 +31,32 @@ void check_cublas(cublasStatus_t status, const char* doing) {
 
 }  // namespace
 
-Products::Products(const Stream& on)
+Products::Products(const Stream& on, const std::function<void(const std::string&)>& on_message)
     : stream(on),
       gemm(load<decltype(gemm)>("cublasDgemm_v2")),
       set_stream(load<decltype(set_stream)>("cublasSetStream_v2")),
       destroy(load<decltype(destroy)>("cublasDestroy_v2")) {
-  check_cublas(load<decltype(&cublasCreate_v2)>("cublasCreate_v2")(&handle), "starting cuBLAS");
+  const auto create = load<decltype(&cublasCreate_v2)>("cublasCreate_v2");
+  const bool is_loaded = create != nullptr && gemm != nullptr && set_stream != nullptr && destroy != nullptr;
+  if (is_loaded && create(&handle) == CUBLAS_STATUS_SUCCESS) return;
+  handle = nullptr;
+  if (!on_message) return;
+  on_message(fmt::format(
+      "note: the CPU multiplies the sensitivities, as cuBLAS {}",
+      is_loaded ? "does not start"
+                : fmt::format("is missing. To use it, put libcublas.so.{} on LD_LIBRARY_PATH", CUBLAS_VER_MAJOR)));
 }
 
 Products::~Products() {
-  check_quietly(destroy(handle) == CUBLAS_STATUS_SUCCESS ? cudaSuccess : cudaErrorUnknown, "closing cuBLAS");
+  if (handle != nullptr)
+    check_quietly(destroy(handle) == CUBLAS_STATUS_SUCCESS ? cudaSuccess : cudaErrorUnknown, "closing cuBLAS");
 }
 
 void Products::multiply(std::span<double> left, std::span<const double> right, int size) {
+  if (handle == nullptr) {
+    multiply_on_cpu(left, right, size);
+    return;
+  }
   const std::size_t count = left.size();
   auto* a = matrices.reserve<double>(3 * count);
   double* b = a + count;

@@ -1,8 +1,11 @@
 // Matrix products with cuBLAS. Linking it would cost every start of the program hundreds of
 // milliseconds and megabytes, so it is loaded when the first product is asked for.
+// Without it, the CPU multiplies.
 #pragma once
 
 #include <cublas_v2.h>
+
+#include <functional>
 
 #include "kernels/cuda/memory.hpp"
 
@@ -10,7 +13,7 @@ namespace phleet::kernels::cuda {
 
 class Products {
  public:
-  explicit Products(const Stream& on);
+  Products(const Stream& on, const std::function<void(const std::string&)>& on_message);
   ~Products();
   Products(const Products&) = delete;
   Products& operator=(const Products&) = delete;

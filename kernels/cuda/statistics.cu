@@ -28,6 +28,28 @@ struct ReadOutcome {
   }
 };
 
+// reduce_by_key may add in another order each time, unlike transform_reduce. So the times are summed as
+// whole numbers, which is exact: sub-steps, and their parts.
+struct ExactCollisions {
+  static constexpr double parts_of_substep = 0x1p32;
+  std::int64_t count;
+  std::int64_t substeps;
+  std::int64_t parts;
+  Extent time;
+
+  PHLEET_DEVICE static ExactCollisions of(const Outcome& o) {
+    const auto whole = static_cast<std::int64_t>(o.time);
+    const double rest = o.time - static_cast<double>(whole);
+    return {1, whole, static_cast<std::int64_t>(rest * parts_of_substep), {o.time, o.time}};
+  }
+  PHLEET_DEVICE ExactCollisions operator+(const ExactCollisions& b) const {
+    return {count + b.count, substeps + b.substeps, parts + b.parts, time + b.time};
+  }
+  operator Collisions() const {
+    return {count, static_cast<double>(substeps) + static_cast<double>(parts) / parts_of_substep, time};
+  }
+};
+
 template <class Sum>
 struct SumOf {
   PHLEET_DEVICE Sum operator()(const Outcome& o) const { return Sum::of(o); }
@@ -66,9 +88,10 @@ void TemporaryPool::deallocate(const char* address, std::size_t) {
   }
 }
 
-template <class KeyOf, class ValueOf, class Value>
+template <class KeyOf, class ValueOf, class Total>
 void Statistics::group(const Outcome* first, std::int64_t count, KeyOf key_of, ValueOf value_of,
-                       std::map<std::int64_t, Value>& sums, const Stream& stream) {
+                       std::map<std::int64_t, Total>& sums, const Stream& stream) {
+  using Value = decltype(value_of(*first));
   if (count == 0) return;
   const auto policy = [&] { return on_stream(thrust::device(pool), stream.get()); };
   // The second half of each takes the groups.
@@ -103,7 +126,7 @@ Summary Statistics::summarise(const Real* outputs, std::int64_t rows, const Batc
   const Outcome* finite = outcomes + summary.totals.diverged;
   group(finite, end - finite, ClosestBin{}, One{}, summary.closest, stream);
   group(finite, end - finite, CostBin{}, One{}, summary.cost, stream);
-  group(finite, summary.totals.collided, PairKey{}, SumOf<Collisions>{}, summary.pairs, stream);
+  group(finite, summary.totals.collided, PairKey{}, SumOf<ExactCollisions>{}, summary.pairs, stream);
   return summary;
 } catch (const thrust::system_error& error) {
   throw RunError("while summing up a sweep: " + explain(static_cast<cudaError_t>(error.code().value())));

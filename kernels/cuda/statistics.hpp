@@ -26,7 +26,7 @@ class TemporaryPool {
 class Statistics {
  public:
   // An upper bound on the device memory that one sample takes here, sorting included.
-  static constexpr std::size_t bytes_per_sample = 384;
+  static constexpr std::size_t bytes_per_sample = 416;
 
   // `outputs` are the tiles that Task::evaluate wrote for the batch.
   template <class Real>
@@ -34,9 +34,9 @@ class Statistics {
                     const Stream& stream);
 
  private:
-  template <class KeyOf, class ValueOf, class Value>
+  template <class KeyOf, class ValueOf, class Total>
   void group(const Outcome* first, std::int64_t count, KeyOf key_of, ValueOf value_of,
-             std::map<std::int64_t, Value>& sums, const Stream& stream);
+             std::map<std::int64_t, Total>& sums, const Stream& stream);
 
   TemporaryPool pool;
   DeviceBuffer outcome_buffer;

@@ -13,11 +13,13 @@ namespace phleet::kernels {
 
 struct BackendOptions {
   int threads = 1;
-  int local_rank = 0;           // among the ranks on this machine; it chooses the GPU
-  double host_memory = 1e18;    // bytes that may be used
-  double tape_budget = 4e6;     // bytes per sample in flight; longer tapes are checkpointed
-  bool fixed_shapes = true;     // false forces run-time shapes, to compare the two
-  std::string instruction_set;  // empty for the best that the processor has
+  int local_rank = 0;  // among the ranks on this machine; it chooses the GPU
+  int local_ranks = 1;
+  double host_memory = 1e18;      // bytes that may be used
+  double tape_budget = 4e6;       // bytes per sample in flight; longer tapes are checkpointed
+  bool fixed_shapes = true;       // false forces run-time shapes, to compare the two
+  std::string instruction_set{};  // empty for the best that the processor has
+  std::function<void(const std::string& message)> on_message{};  // may be empty
 };
 
 template <class Real>
@@ -52,8 +54,13 @@ class Backend {
   virtual std::string device() const = 0;  // "cpu" or "cuda"
   virtual std::string description() const = 0;
 
+  // So many samples take about as long as one does. 0 where time grows with every sample.
+  virtual std::int64_t width() const = 0;
+
   // An empty batch only checks that the job fits in memory.
-  virtual void run(const Work<Real>& work) = 0;
+  void run(const Work<Real>& work) { run_side_by_side({&work, 1}); }
+  // The works differ only in their weights, their gradients and `drain`.
+  virtual void run_side_by_side(std::span<const Work<Real>> works) = 0;
 
   // Runs Task::evaluate and keeps only the statistics. Ignores `drain`.
   virtual Summary summarise(const Work<Real>& work) = 0;
@@ -67,7 +74,7 @@ template <class Real>
 std::unique_ptr<Backend<Real>> make_cpu_backend(const FlatModel<Real>& model, const BackendOptions& options);
 
 // Why no GPU can be used, with the remedy; empty if one can.
-std::string cuda_obstacle(int local_rank);
+std::string cuda_obstacle(const BackendOptions& options);
 
 template <class Real>
 std::unique_ptr<Backend<Real>> make_cuda_backend(const FlatModel<Real>& model, const BackendOptions& options);

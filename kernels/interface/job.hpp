@@ -5,7 +5,7 @@
 
 #include <cstdint>
 
-#include "kernels/interface/model.hpp"
+#include "kernels/interface/parts.hpp"
 
 namespace phleet::kernels {
 
@@ -18,6 +18,9 @@ enum class Task : std::uint8_t {
 };
 
 constexpr int figure_rows = 8;
+// A worker's tally is its part of the figures, then what rounding has lost from the sums among the first four.
+constexpr int summed_rows = 4;
+constexpr int tally_rows = figure_rows + summed_rows;
 
 struct EvaluationRow {
   // `first` is a node; `second` a later node, or −1 − obstacle. `time` counts sub-steps.
@@ -39,7 +42,7 @@ constexpr int aim_memory_rows = 3 + 2 * max_dimensions;
 constexpr int max_stages = 6;
 
 template <class Real>
-struct Term {
+struct Slope {
   int slot;
   Real factor;
 };
@@ -50,12 +53,12 @@ struct Stage {
   // The next stage's state, or the result: z + own · k_s + Σ earlier.factor · k_slot.
   Real own;
   int earlier_count;
-  Term<Real> earlier[max_stages];
+  Slope<Real> earlier[max_stages];
   bool slope_is_reused;
   // The adjoint of k_s: from_result · λ + Σ later.factor · (slot r: z̄_r; slot 0: the step error's).
   Real from_result;
   int later_count;
-  Term<Real> later[max_stages];
+  Slope<Real> later[max_stages];
   Real effort_weight;  // b_s / substeps
 };
 
@@ -68,30 +71,33 @@ struct Scheme {
   Stage<Real> stage[max_stages];
 };
 
-// Where things lie in a tile's three areas of memory, in cells: one value for each of its samples.
+// Where things lie in a tile's two areas of memory, in cells: one value for each of its samples.
 struct Layout {
-  // Exchange: what a node's neighbours read.
+  // Hot: what neighbours read, and what every stage reads again. A GPU has it in shared memory if it fits.
   int signals = 0;
   int pulls = 0;
   int spread = 0;
   int places = 0;
-  int tally = 0;
   int aim = 0;
   int boxes = 0;
-  int exchange_size = 0;
-  // Own: what only the node itself needs.
-  int slots = 0;
+  int current = 0;  // λ; or for an evaluation the state, and a stage's state after it
   int scratch = 0;
   int scratch_per_worker = 0;
-  int current = 0;  // λ; or for an evaluation the state, and a stage's state after it
-  int own_size = 0;
-  // Tape: frames [state | kept | signals] of one segment, then the states that segments start from.
+  int staged_links = 0;  // copies of weights, in shared memory only
+  int staged_slice = 0;
+  int hot_size = 0;
+  // Cold: the integrator's slots, then these.
+  int tally = 0;
+  int tape = 0;
+  std::int64_t cold_size = 0;
+  // The tape: frames [state | kept | signals] of one segment, then the states that segments start from.
   int state_size = 0;
   int frame_signals = 0;
   int frame_size = 0;
   int segment = 0;  // sub-steps
   std::int64_t checkpoints = 0;
-  std::int64_t tape_size = 0;
+  // A job can pause between two passes. One of an evaluation is a sub-step, and one of an adjoint a segment.
+  int passes = 0;
 };
 
 template <class Real>
@@ -109,9 +115,8 @@ struct Job {
   std::int64_t input_rows = 0;
   std::int64_t output_rows = 0;
   // The back end sets the rest.
-  const Real* network = nullptr;
-  const Real* links = nullptr;
   Layout layout;
+  Range passes;  // those of the layout's that this call runs. The tile's memory carries on from call to call
 };
 
 enum class Perturbation : std::uint8_t { ball, sphere, gaussian, box, orthant };

@@ -98,10 +98,8 @@ struct Collisions {
   double time_sum = 0;
   Extent time;
 
-  PHLEET_DEVICE static Collisions of(const Outcome& o) { return {1, o.time, {o.time, o.time}}; }
-  PHLEET_DEVICE Collisions operator+(const Collisions& b) const {
-    return {count + b.count, time_sum + b.time_sum, time + b.time};
-  }
+  static Collisions of(const Outcome& o) { return {1, o.time, {o.time, o.time}}; }
+  Collisions operator+(const Collisions& b) const { return {count + b.count, time_sum + b.time_sum, time + b.time}; }
 };
 
 PHLEET_DEVICE std::int64_t pair_key(const Outcome& o) {

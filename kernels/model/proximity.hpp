@@ -4,7 +4,8 @@
 // at each use, so the answer is always that of testing all pairs.
 #pragma once
 
-#include "kernels/tile/tile.hpp"
+#include "kernels/interface/parts.hpp"
+#include "kernels/numerics/algebra.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
@@ -63,6 +64,7 @@ PHLEET_DEVICE void fit_leaf(const T& t, int leaf) {
   repeat(t.shape.dimensions, [&](int c) {
     Lane low(infinity<Real>);
     Lane high(-infinity<Real>);
+    PHLEET_ROLLED
     for (int b = bodies.begin; b < bodies.end; ++b) {
       const Lane now = t.place(b)[c];
       const Lane before = Swept ? now - t.place(b)[t.shape.dimensions + c] : now;
@@ -72,7 +74,7 @@ PHLEET_DEVICE void fit_leaf(const T& t, int leaf) {
     box.low[c] = t.team.least(low);
     box.high[c] = t.team.greatest(high);
   });
-  if (t.team.leads()) t.boxes[leaf] = box;
+  if (t.team.leads()) t.boxes()[leaf] = box;
 }
 
 template <bool Swept, class T>
@@ -80,19 +82,16 @@ PHLEET_DEVICE void fit_boxes(const T& t) {
   const Tree& tree = t.model.body_tree;
   t.team.for_each(tree.heights[0].end, [&](int k) { fit_leaf<Swept>(t, tree.by_height[k]); });
   t.team.sync();
-  for (int h = 1; h < tree.height_count; ++h) {
-    t.team.for_each(tree.heights[h].end - tree.heights[h].begin, [&](int k) {
-      if (!t.team.leads()) return;
-      const int b = tree.by_height[tree.heights[h].begin + k];
-      const auto& left = t.boxes[b + 1];
-      const auto& right = t.boxes[tree.branches[b + 1].skip];
-      repeat(t.shape.dimensions, [&](int c) {
-        t.boxes[b].low[c] = min(left.low[c], right.low[c]);
-        t.boxes[b].high[c] = max(left.high[c], right.high[c]);
-      });
+  const auto branches_of = [&](int round) { return tree.heights[round + 1].end - tree.heights[round + 1].begin; };
+  t.team.in_rounds(tree.height_count - 1, branches_of, [&](int round, int k) {
+    const int b = tree.by_height[tree.heights[round + 1].begin + k];
+    const auto& left = t.boxes()[b + 1];
+    const auto& right = t.boxes()[tree.branches[b + 1].skip];
+    repeat(t.shape.dimensions, [&](int c) {
+      t.boxes()[b].low[c] = min(left.low[c], right.low[c]);
+      t.boxes()[b].high[c] = max(left.high[c], right.high[c]);
     });
-    t.team.sync();
-  }
+  });
 }
 
 // Calls visit(items) for each leaf that overlaps `query` and has an item from `first_item` on.
@@ -109,33 +108,23 @@ PHLEET_DEVICE void search(const T& t, const Tree& tree, const Box<Real>* boxes, 
   }
 }
 
-// Calls near_bodies(b, others) and near_obstacles(b, obstacles) for ranges that hold everything
-// within radius() of body b. With Once, only later bodies are offered; else `others` may hold b.
-// All calls for one body go to one worker. The places must be published and synchronised.
 template <bool Swept, bool Once, class T, class Radius, class NearBodies, class NearObstacles>
-PHLEET_DEVICE void for_each_neighbour(const T& t, Radius&& radius, NearBodies&& near_bodies,
-                                      NearObstacles&& near_obstacles) {
+PHLEET_DEVICE void search_trees(const T& t, Radius&& radius, NearBodies&& near_bodies, NearObstacles&& near_obstacles) {
   using Real = typename T::Real;
   const Tree& tree = t.model.body_tree;
   const Sizes& sizes = t.model.sizes;
-  if (tree.size == 0) {
-    t.team.for_each(sizes.bodies, [&](int b) {
-      near_bodies(b, Range{Once ? b + 1 : 0, sizes.bodies});
-      if (sizes.obstacles > 0) near_obstacles(b, Range{0, sizes.obstacles});
-    });
-    return;
-  }
   fit_boxes<Swept>(t);
-  t.team.for_each(tree.heights[0].end, [&](int k) {
-    const int leaf = tree.by_height[k];
-    const Range mine = tree.branches[leaf].items;
+  // One worker searches once for a whole leaf. Several are better spent on a body each.
+  t.team.for_each(T::Team::serial ? tree.heights[0].end : sizes.bodies, [&](int k) {
+    const int leaf = tree.by_height[T::Team::serial ? k : k / leaf_size];
+    const Range mine = T::Team::serial ? tree.branches[leaf].items : Range{k, k + 1};
     const Real margin = Real(1.001) * radius();  // covers the rounding of the boxes
     Box<Real> query{};
     repeat(t.shape.dimensions, [&](int c) {
-      query.low[c] = t.boxes[leaf].low[c] - margin;
-      query.high[c] = t.boxes[leaf].high[c] + margin;
+      query.low[c] = t.boxes()[leaf].low[c] - margin;
+      query.high[c] = t.boxes()[leaf].high[c] + margin;
     });
-    search(t, tree, t.boxes, query, Once ? mine.begin : 0, [&](Range others) {
+    search(t, tree, t.boxes(), query, Once ? mine.begin : 0, [&](Range others) {
       for (int b = mine.begin; b < mine.end; ++b) {
         near_bodies(b, Range{Once && others.begin <= b ? b + 1 : others.begin, others.end});
       }
@@ -143,6 +132,25 @@ PHLEET_DEVICE void for_each_neighbour(const T& t, Radius&& radius, NearBodies&& 
     search(t, t.model.obstacle_tree, t.model.obstacle_boxes, query, 0, [&](Range obstacles) {
       for (int b = mine.begin; b < mine.end; ++b) near_obstacles(b, obstacles);
     });
+  });
+}
+
+// Calls near_bodies(b, others) and near_obstacles(b, obstacles) for ranges that hold everything
+// within radius() of body b. With Once, only later bodies are offered; else `others` may hold b.
+// All calls for one body go to one worker. The places must be published and synchronised.
+template <bool Swept, bool Once, class T, class Radius, class NearBodies, class NearObstacles>
+PHLEET_DEVICE void for_each_neighbour(const T& t, Radius&& radius, NearBodies&& near_bodies,
+                                      NearObstacles&& near_obstacles) {
+  if constexpr (T::Team::has_broad_phase) {
+    if (t.model.body_tree.size > 0) {
+      search_trees<Swept, Once>(t, radius, near_bodies, near_obstacles);
+      return;
+    }
+  }
+  const Sizes& sizes = t.model.sizes;
+  t.team.for_each(sizes.bodies, [&](int b) {
+    near_bodies(b, Range{Once ? b + 1 : 0, sizes.bodies});
+    if (sizes.obstacles > 0) near_obstacles(b, Range{0, sizes.obstacles});
   });
 }
 

@@ -1,7 +1,7 @@
 // The scalar functions of layers and ridges, each with its first two derivatives.
 #pragma once
 
-#include "kernels/interface/model.hpp"
+#include "kernels/interface/parts.hpp"
 #include "kernels/numerics/scalar_lane.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <cstddef>
+#include <type_traits>
 
 #include "kernels/numerics/scalar_lane.hpp"
 
@@ -18,6 +19,10 @@ template <int A, int B>
 PHLEET_DEVICE constexpr Fixed<A + B> operator+(Fixed<A>, Fixed<B>) {
   return {};
 }
+template <int A, int B>
+PHLEET_DEVICE constexpr Fixed<A * B> operator*(Fixed<A>, Fixed<B>) {
+  return {};
+}
 
 template <int N, class F>
 PHLEET_DEVICE void repeat(Fixed<N>, F&& f) {
@@ -26,6 +31,7 @@ PHLEET_DEVICE void repeat(Fixed<N>, F&& f) {
 }
 template <class F>
 PHLEET_DEVICE void repeat(int count, F&& f) {
+  PHLEET_ROLLED
   for (int i = 0; i < count; ++i) f(i);
 }
 
@@ -37,6 +43,7 @@ PHLEET_DEVICE void in_blocks(Fixed<N> count, F&& f) {
 template <class F>
 PHLEET_DEVICE void in_blocks(int count, F&& f) {
   int first = 0;
+  PHLEET_ROLLED
   for (; first + 4 <= count; first += 4) f(first, Fixed<4>{});
   if ((count & 2) != 0) f(first, Fixed<2>{});
   if ((count & 1) != 0) f(count - 1, Fixed<1>{});
@@ -50,15 +57,36 @@ struct Cells {
   PHLEET_DEVICE Cells operator+(std::ptrdiff_t i) const { return {first + i * LaneTraits<Lane>::pitch}; }
 };
 
+// left rightᵀ
+template <class Lane>
+struct Outer {
+  Cells<Lane> left;
+  Cells<Lane> right;
+};
+
 // A vector in registers.
 template <class Lane, int N>
 struct Vec {
   Lane entries[N];
-  PHLEET_DEVICE Lane& operator[](int i) { return entries[i]; }
-  PHLEET_DEVICE const Lane& operator[](int i) const { return entries[i]; }
+  PHLEET_DEVICE Lane& operator[](std::ptrdiff_t i) { return entries[i]; }
+  PHLEET_DEVICE const Lane& operator[](std::ptrdiff_t i) const { return entries[i]; }
   PHLEET_DEVICE Lane* operator+(int i) { return entries + i; }
   PHLEET_DEVICE const Lane* operator+(int i) const { return entries + i; }
 };
+
+// A vector in registers if its size is fixed, and else where it is. The compiler cannot move a load above
+// a store that may overlap it, so code that reads and writes in turn would wait for memory each time.
+template <class Lane, int N>
+PHLEET_DEVICE Vec<Lane, N> held(Cells<Lane> cells, Fixed<N> size) {
+  Vec<Lane, N> values;
+  repeat(size, [&](int i) { values[i] = cells[i]; });
+  repeat(size, [&](int i) { pin_load(values[i]); });
+  return values;
+}
+template <class Vector, class Size>
+PHLEET_DEVICE Vector held(Vector vector, Size) {
+  return vector;
+}
 
 // Hands out temporary vectors. Pass it by value: what a callee takes is free again on return.
 template <class Lane>
@@ -76,34 +104,34 @@ struct Scratch {
   }
 };
 
-// Weights, which all samples share.
-template <class Real, class Columns, class RowStride, class ColumnStride>
+// Weights, which all samples share. The entries are a pointer, or a Vec that was loaded from one.
+template <class Entries, class Columns, class RowStride, class ColumnStride>
 struct Matrix {
-  const Real* entries;
+  Entries entries;
   Columns columns;
   RowStride row_stride;
   ColumnStride column_stride;
-  PHLEET_DEVICE Real operator()(std::ptrdiff_t r, std::ptrdiff_t c) const {
+  PHLEET_DEVICE auto operator()(std::ptrdiff_t r, std::ptrdiff_t c) const {
     return entries[r * int{row_stride} + c * int{column_stride}];
   }
 };
 
 // Both take a row-major array and its number of columns; `transposed` needs its rows as well.
-template <class Real, class Columns>
-PHLEET_DEVICE auto matrix(const Real* entries, Columns columns) {
-  return Matrix<Real, Columns, Columns, Fixed<1>>{entries, columns, columns, {}};
+template <class Entries, class Columns>
+PHLEET_DEVICE auto matrix(Entries entries, Columns columns) {
+  return Matrix<Entries, Columns, Columns, Fixed<1>>{entries, columns, columns, {}};
 }
-template <class Real, class Rows, class Columns>
-PHLEET_DEVICE auto transposed(const Real* entries, Rows rows, Columns columns) {
-  return Matrix<Real, Rows, Fixed<1>, Columns>{entries, rows, {}, columns};
+template <class Entries, class Rows, class Columns>
+PHLEET_DEVICE auto transposed(Entries entries, Rows rows, Columns columns) {
+  return Matrix<Entries, Rows, Fixed<1>, Columns>{entries, rows, {}, columns};
 }
 
 // Hides that these weights were read before. The compiler would else hold each one's broadcast in
 // a register, and spill it, where reading it again is free.
-template <class Real>
-PHLEET_DEVICE const Real* read_again(const Real* weights) {
+template <class Entries>
+PHLEET_DEVICE Entries read_again(Entries weights) {
 #ifndef __CUDA_ARCH__
-  asm("" : "+r"(weights));
+  if constexpr (std::is_pointer_v<Entries>) asm("" : "+r"(weights));
 #endif
   return weights;
 }
@@ -114,9 +142,9 @@ struct Product {
   Weights a;
   const Vector& x;
 };
-template <class Real, class C, class R, class S, class Vector>
-PHLEET_DEVICE auto operator*(Matrix<Real, C, R, S> a, const Vector& x) {
-  return Product<Matrix<Real, C, R, S>, Vector>{a, x};
+template <class Entries, class C, class R, class S, class Vector>
+PHLEET_DEVICE auto operator*(Matrix<Entries, C, R, S> a, const Vector& x) {
+  return Product<Matrix<Entries, C, R, S>, Vector>{a, x};
 }
 
 template <class Factor, class Vector>
@@ -143,6 +171,11 @@ struct Sum {
   template <class Vector>
   PHLEET_DEVICE void operator+=(const Vector& x) {
     repeat(Fixed<N>{}, [&](int r) { rows[r] += Number(x[first + r]); });
+  }
+  template <class Factor, class Lane>
+  PHLEET_DEVICE void operator+=(const Scaled<Factor, Cells<Lane>>& s) {
+    const auto x = held(s.x + first, Fixed<N>{});
+    repeat(Fixed<N>{}, [&](int r) { rows[r] += Number(s.factor * x[r]); });
   }
   template <class Weights, class Vector>
   PHLEET_DEVICE void operator+=(const Product<Weights, Vector>& p) {
@@ -199,7 +232,8 @@ PHLEET_DEVICE void assign_both(A&& a, int a_size, B&& b, int b_size, Terms&& ter
 
 template <class Out, class Size, class In>
 PHLEET_DEVICE void copy(Out&& out, Size size, const In& in) {
-  repeat(size, [&](int i) { out[i] = in[i]; });
+  const auto values = held(in, size);
+  repeat(size, [&](int i) { out[i] = values[i]; });
 }
 
 template <class Lane, class Size, class A, class B>
@@ -208,18 +242,5 @@ PHLEET_DEVICE Lane dot(Size size, const A& a, const B& b) {
   repeat(size, [&](int i) { sum += a[i] * b[i]; });
   return sum;
 }
-
-// Kahan's sum, so that f32 totals stay accurate over a million steps.
-template <class Lane>
-struct LongSum {
-  Lane total{};
-  Lane lost{};
-  PHLEET_DEVICE void add(Lane term) {
-    const Lane corrected = term - lost;
-    const Lane next = total + corrected;
-    lost = (next - total) - corrected;
-    total = next;
-  }
-};
 
 }  // namespace phleet::kernels::inline PHLEET_TARGET

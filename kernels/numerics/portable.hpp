@@ -3,7 +3,7 @@
 
 #ifdef __CUDACC__
 #define PHLEET_DEVICE __host__ __device__ __forceinline__
-#define PHLEET_OUTLINED __host__ __device__ __noinline__
+#define PHLEET_OUTLINED PHLEET_DEVICE  // on a GPU a call needs a stack, and hides the address spaces
 #else
 #define PHLEET_DEVICE inline
 #define PHLEET_OUTLINED __attribute__((noinline)) PHLEET_FLATTEN
@@ -22,6 +22,13 @@
 #define PHLEET_UNROLL
 #else
 #define PHLEET_UNROLL _Pragma("GCC unroll 64")
+#endif
+
+// For loops of a few turns, which nvcc would unroll four times over at the cost of registers and build time.
+#ifdef __CUDA_ARCH__
+#define PHLEET_ROLLED _Pragma("unroll 1")
+#else
+#define PHLEET_ROLLED
 #endif
 
 // Each instruction set compiles the kernels into its own inline namespace. Otherwise the linker

@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <concepts>
+#include <numbers>
 
 #include "kernels/numerics/portable.hpp"
 
@@ -27,6 +28,14 @@ using RealOf = typename LaneTraits<Lane>::Real;
 
 template <class Real>
 constexpr Real infinity = Real(HUGE_VAL);
+
+// nvcc would move each load down to its first use, where a warp waits for them one by one. This keeps it here.
+template <class Lane>
+PHLEET_DEVICE void pin_load([[maybe_unused]] const Lane& value) {
+#ifdef __CUDA_ARCH__
+  if constexpr (std::same_as<Lane, float>) asm volatile("" : : "f"(value));
+#endif
+}
 
 // a < b ? then : otherwise. A NaN chooses `otherwise`.
 template <std::floating_point T>
@@ -77,13 +86,23 @@ template <std::floating_point T>
 PHLEET_DEVICE T log1p(T x) {
   return std::log1p(x);
 }
+
+// A GPU's sin and cos reduce huge angles on the stack. sinpi and cospi need none, and lose one rounding of x.
 template <std::floating_point T>
 PHLEET_DEVICE T sin(T x) {
+#ifdef __CUDA_ARCH__
+  return ::sinpi(x * std::numbers::inv_pi_v<T>);
+#else
   return std::sin(x);
+#endif
 }
 template <std::floating_point T>
 PHLEET_DEVICE T cos(T x) {
+#ifdef __CUDA_ARCH__
+  return ::cospi(x * std::numbers::inv_pi_v<T>);
+#else
   return std::cos(x);
+#endif
 }
 
 }  // namespace phleet::kernels::inline PHLEET_TARGET

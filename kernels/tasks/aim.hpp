@@ -12,19 +12,17 @@ class Aim {
 
  public:
   PHLEET_DEVICE explicit Aim(const T& tile)
-      : t(tile), choice(tile.input + tile.job.layout.state_size), memory(tile.exchange + tile.job.layout.aim) {}
+      : t(tile), choice(tile.input + tile.job.layout.state_size), memory(tile.hot + tile.job.layout.aim) {}
 
   // Takes in the sub-step that led to `state`, or just the state if `substep` is 0.
   PHLEET_DEVICE void observe(Cells<Lane> state, int substep) const {
     if (t.team.worker() != 0) return;
     const auto dimensions = t.shape.dimensions;
     Point<T> apart;
-    repeat(dimensions, [&](int c) { apart[c] = -choice[AimRow::center + c]; });
-    for (int b = 0; b < t.model.sizes.bodies; ++b) {
-      const int i = t.model.node_of_body[b];
-      const Point<T> place = position(t, state, i);
-      repeat(dimensions, [&](int c) { apart[c] += sign_of(i) * place[c]; });
-    }
+    repeat(dimensions, [&](int c) {
+      apart[c] = coordinate(state, choice[AimRow::first], c) - coordinate(state, choice[AimRow::second], c) -
+                 choice[AimRow::center + c];
+    });
     if (substep == 0) {
       for (int row = 0; row < aim_memory_rows; ++row) memory[row] = Lane{};
       memory[least] = Lane(infinity<Real>);
@@ -52,6 +50,16 @@ class Aim {
  private:
   enum : std::uint8_t { least, end, ago, previous, direction = previous + max_dimensions };
   static_assert(direction + max_dimensions == aim_memory_rows);
+
+  // Coordinate c of each sample's own node, and 0 where that is −1.
+  PHLEET_DEVICE Lane coordinate(Cells<Lane> state, Lane nodes, int c) const {
+    return t.team.per_sample([&](int s) {
+      const int i = static_cast<int>(t.team.sample_of(nodes, s));
+      const int entry = i < 0 ? -1 : position_entry(t, i, c);
+      if (entry < 0) return Real(0);
+      return t.team.sample_of(t.e(state, i)[entry], s) + t.model.target_positions[i * max_dimensions + c];
+    });
+  }
 
   PHLEET_DEVICE Lane sign_of(int i) const {
     const Lane node{Real(i)};

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/model/proximity.hpp"
+#include "kernels/tile/tile.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
@@ -54,6 +55,7 @@ struct Approach {
       Point<T> here;
       copy(here, dimensions, t.place(b));
       const Lane bound = max(closest, safe) + t.place(b)[travel];
+      PHLEET_ROLLED
       for (int other = others.begin; other < others.end; ++other) {
         const Point<T> apart = difference(t, here, t.place(other));
         if (!may_matter(apart, bound + t.place(other)[travel])) continue;
@@ -67,6 +69,7 @@ struct Approach {
     const auto near_obstacles = [&](int b, Range obstacles) {
       Point<T> change;
       copy(change, dimensions, t.place(b) + dimensions);
+      PHLEET_ROLLED
       for (int o = obstacles.begin; o < obstacles.end; ++o) {
         const Obstacle<Real>& obstacle = model.obstacles[o];
         const Point<T> apart = difference(t, t.place(b), obstacle.center);

@@ -5,6 +5,35 @@
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
+// Counts sub-steps and the steps that they are in, without a division at each.
+class Clock {
+ public:
+  PHLEET_DEVICE Clock(int first_substep, int substeps)
+      : substep(first_substep),
+        step(static_cast<int>(static_cast<unsigned>(first_substep) / static_cast<unsigned>(substeps))),
+        within(first_substep - step * substeps) {}
+
+  PHLEET_DEVICE bool starts_step() const { return within == 0; }
+  PHLEET_DEVICE void tick(int substeps) {
+    ++substep;
+    if (++within < substeps) return;
+    within = 0;
+    ++step;
+  }
+  PHLEET_DEVICE void tick_back(int substeps) {
+    --substep;
+    if (within-- > 0) return;
+    within = substeps - 1;
+    --step;
+  }
+
+  int substep;
+  int step;
+
+ private:
+  int within;
+};
+
 // The stages of a sub-step on the tape. The frame after the last holds the result.
 template <class T>
 class TapedStages {
@@ -14,13 +43,21 @@ class TapedStages {
   static constexpr bool keep = true;
   // `substep` counts from the start of the tape's segment.
   PHLEET_DEVICE TapedStages(const T& tile, int substep)
-      : t(tile), first(tile.tape + std::ptrdiff_t{substep} * tile.job.scheme.stages * tile.job.layout.frame_size) {}
+      : t(tile),
+        first(tile.team.base(tile.tape() +
+                             std::ptrdiff_t{substep * tile.job.scheme.stages} * tile.job.layout.frame_size)) {}
 
-  PHLEET_DEVICE Cells<Lane> state(int s) const { return first + std::ptrdiff_t{s} * t.job.layout.frame_size; }
+  PHLEET_DEVICE Cells<Lane> state(int s) const {
+    return t.team.base(first + std::ptrdiff_t{s} * t.job.layout.frame_size);
+  }
   PHLEET_DEVICE Frame<Lane> frame(int s) const {
-    const Cells<Lane> taped = state(s) + t.job.layout.frame_signals;
-    return {state(s), state(s) + t.job.layout.state_size, T::Team::serial ? taped : t.exchange + t.job.layout.signals,
-            taped};
+    Frame<Lane> f = taped_frame(s);
+    if constexpr (T::Team::has_shared_memory) f.signals = t.hot + t.job.layout.signals;
+    return f;
+  }
+  PHLEET_DEVICE Frame<Lane> taped_frame(int s) const {
+    const Cells<Lane> signals = t.team.base(state(s) + t.job.layout.frame_signals);
+    return {state(s), t.team.base(state(s) + t.job.layout.state_size), signals, signals};
   }
 
  private:
@@ -40,7 +77,7 @@ class RollingStages {
   PHLEET_DEVICE Cells<Lane> state(int s) const {
     return t.current() + (s == 0 || s == t.job.scheme.stages ? 0 : t.job.layout.state_size);
   }
-  PHLEET_DEVICE Frame<Lane> frame(int s) const { return {state(s), {}, t.exchange + t.job.layout.signals, {}}; }
+  PHLEET_DEVICE Frame<Lane> frame(int s) const { return {state(s), {}, t.hot + t.job.layout.signals, {}}; }
 
  private:
   const T& t;
@@ -59,8 +96,9 @@ PHLEET_DEVICE auto advance(const T& t, int slice, const Stages& stages) {
       effort += stage.effort_weight * dot<Lane>(t.shape.m, u, u);
       if (stage.slope_is_reused) copy(t.xi(t.slot(s), i), t.state_size_of(i), slope);
       assign<Lane>(t.xi(next, i), t.state_size_of(i), [&](auto& sum) {
-        sum.start_from(t.xi(start, i));
+        sum.start_from(held(t.xi(start, i), t.state_size_of(i)));
         sum += scaled(stage.own, slope);
+        PHLEET_ROLLED
         for (int r = 0; r < stage.earlier_count; ++r)
           sum += scaled(stage.earlier[r].factor, t.xi(t.slot(stage.earlier[r].slot), i));
       });
@@ -76,11 +114,12 @@ PHLEET_DEVICE Lane step_error(const T& t, const TapedStages<T>& stages, Lane wei
   const Lane factor = 2 * t.model.step_error_weight * weight;
   Lane total{};
   t.for_each_node([&](int i) {
-    const Cells<Lane> start = t.xi(stages.state(0), i);
-    const Cells<Lane> second = t.xi(stages.state(1), i);
-    const Cells<Lane> result = t.xi(stages.state(t.job.scheme.stages), i);
+    const auto size = t.state_size_of(i);
+    const auto start = held(t.xi(stages.state(0), i), size);
+    const auto second = held(t.xi(stages.state(1), i), size);
+    const auto result = held(t.xi(stages.state(t.job.scheme.stages), i), size);
     const Cells<Lane> pull = t.xi(t.slot(0), i);
-    repeat(t.state_size_of(i), [&](int r) {
+    repeat(size, [&](int r) {
       const Lane gap = (result[r] - start[r]) - t.job.scheme.inverse_first_node * (second[r] - start[r]);
       total += gap * gap;
       pull[r] = factor * gap;
@@ -99,7 +138,8 @@ PHLEET_DEVICE Lane retreat(const T& t, int slice, const TapedStages<T>& stages, 
     const auto& stage = t.job.scheme.stage[s];
     const auto seed = [&](int i, Cells<Lane> pull) {
       assign<Lane>(pull, t.state_size_of(i), [&](auto& sum) {
-        sum.start_from(scaled(stage.from_result, t.xi(lambda, i)));
+        sum.start_from(scaled(stage.from_result, held(t.xi(lambda, i), t.state_size_of(i))));
+        PHLEET_ROLLED
         for (int r = 0; r < stage.later_count; ++r)
           sum += scaled(stage.later[r].factor, t.xi(t.slot(stage.later[r].slot), i));
       });
@@ -111,12 +151,13 @@ PHLEET_DEVICE Lane retreat(const T& t, int slice, const TapedStages<T>& stages, 
       }
       assign<Lane>(t.xi(lambda, i), t.state_size_of(i), [&](auto& sum) {
         sum.start_from(bar);
-        sum += t.xi(lambda, i);
-        for (int r = 1; r < t.job.scheme.stages; ++r) sum += t.xi(t.slot(r), i);
+        sum += held(t.xi(lambda, i), t.state_size_of(i));
+        PHLEET_ROLLED
+        for (int r = 1; r < t.job.scheme.stages; ++r) sum += held(t.xi(t.slot(r), i), t.state_size_of(i));
       });
     };
     const Lane input_weight = 2 * t.model.control_weight * stage.effort_weight * weight;
-    effort += stage.effort_weight * pull_field(t, slice, stages.frame(s), input_weight, seed, use);
+    effort += stage.effort_weight * pull_field(t, slice, stages.taped_frame(s), input_weight, seed, use);
   }
   return effort;
 }

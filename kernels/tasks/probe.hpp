@@ -15,7 +15,7 @@ PHLEET_DEVICE void probe(const T& t) {
     const int slice = t.step(record + 1 < job.records ? record * job.record_every : job.steps).slice;
     const Cells<Lane> state = t.input + std::ptrdiff_t{record} * state_size;
     const Cells<Lane> out = t.output + std::ptrdiff_t{record} * (state_size + input_size + 2);
-    const Frame<Lane> f{state, {}, t.exchange + job.layout.signals, {}};
+    const Frame<Lane> f{state, {}, t.hot + job.layout.signals, {}};
     field<false>(t, slice, f, [&](int i, Cells<Lane> rate, Cells<Lane> u) {
       copy(t.xi(out, i), t.state_size_of(i), rate);
       copy(out + state_size + std::ptrdiff_t{i} * t.shape.m, t.shape.m, u);
@@ -24,7 +24,7 @@ PHLEET_DEVICE void probe(const T& t) {
     Lane energy{};
     Lane power{};
     t.for_each_node([&](int i) {
-      const GeneralNode<T> plant(t, i);
+      const MatrixNode<T> plant(t, i);
       const Cells<Lane> grad_v = t.scratch().take(t.shape.n);
       plant.energy_gradient(t.e(state, i), grad_v);
       power += dot<Lane>(t.n_of(i), grad_v, t.e(out, i)) + dot<Lane>(t.shape.q, t.g(f, i), t.xi(out, i));
@@ -33,13 +33,7 @@ PHLEET_DEVICE void probe(const T& t) {
     });
     t.tally(t.team.worker())[0] = energy;
     t.tally(t.team.worker())[1] = power;
-    t.team.sync();
-    t.team.for_each(2, [&](int row) {
-      Lane sum{};
-      for (int w = 0; w < t.team.workers(); ++w) sum += t.tally(w)[row];
-      out[state_size + input_size + row] = sum;
-    });
-    t.team.sync();
+    t.sum_tallies(out + state_size + input_size, Fixed<2>{});
   }
 }
 

@@ -1,76 +1,89 @@
 // Task::evaluate: one tile's cost and closest approach, and the states that were asked for.
 #pragma once
 
-#include "kernels/model/loss.hpp"
+#include "kernels/model/state_cost.hpp"
 #include "kernels/tasks/approach.hpp"
 #include "kernels/tasks/integrator.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
-// Joins the workers' figures, in their order.
 template <class T>
-PHLEET_DEVICE void join_evaluations(const T& t) {
+class Evaluation {
   using Lane = typename T::Lane;
   using Row = EvaluationRow;
-  const Cells<Lane> all = t.output;
-  copy(all, Fixed<figure_rows>{}, t.tally(0));
-  for (int w = 1; w < t.team.workers(); ++w) {
-    const Cells<Lane> part = t.tally(w);
-    all[Row::cost] += part[Row::cost];
-    all[Row::contacts] += part[Row::contacts];
-    all[Row::fault] += part[Row::fault];
-    for (int row = Row::time; row <= Row::second; ++row) {
-      all[row] = if_less(part[Row::closest], all[Row::closest], part[row], all[row]);
+
+ public:
+  PHLEET_DEVICE explicit Evaluation(const T& tile) : t(tile), job(tile.job) {}
+
+  PHLEET_DEVICE void run() {
+    const Cells<Lane> state = t.current();
+    if (job.passes.begin == 0) {
+      t.copy_state(state, t.input);
+      t.clear_tally();
+    } else {
+      for_each_figure([&](int row, Lane& figure) { figure = tally()[row]; });
     }
-    all[Row::closest] = min(part[Row::closest], all[Row::closest]);
-    all[Row::closest_at_start] = min(part[Row::closest_at_start], all[Row::closest_at_start]);
-  }
-}
+    t.team.sync();
 
-template <class T>
-PHLEET_DEVICE void evaluate(const T& t) {
-  using Lane = typename T::Lane;
-  using Row = EvaluationRow;
-  const auto& job = t.job;
-  const Cells<Lane> state = t.current();
-  const Cells<Lane> tally = t.tally(t.team.worker());
-  const bool has_distances = t.model.sizes.bodies > 0;
-  t.copy_state(state, t.input);
-  t.team.sync();
-
-  Approach<T> approach;
-  LongSum<Lane> cost;
-  LongSum<Lane> contacts;
-  Cells<Lane> record = t.output + figure_rows;
-  for (int substep = 0, k = 0, within = 0;; ++substep) {
-    const Lane touching = has_distances ? approach.observe(t, state, substep) : Lane{};
-    if (substep == 0) tally[Row::closest_at_start] = approach.closest;
-    if (within == 0) {
-      contacts.add(touching);
-      cost.add(t.model.state_weight * state_cost(t, state, [](int, int, Lane) {}));
-      if (job.record_every > 0 && (k % job.record_every == 0 || k == job.steps)) {
-        t.copy_state(record, state);
-        record = record + job.layout.state_size;
+    SliceCursor<T> slices;
+    Clock clock(job.passes.begin, job.scheme.substeps);
+    for (; clock.substep < job.passes.end; clock.tick(job.scheme.substeps)) {
+      const Lane touching = t.model.sizes.bodies > 0 ? approach.observe(t, state, clock.substep) : Lane{};
+      if (clock.substep == 0) tally()[Row::closest_at_start] = approach.closest;
+      if (clock.starts_step()) {
+        t.add_to_tally(Row::contacts, touching);
+        t.add_to_tally(Row::cost, t.model.state_weight * state_cost(t, state, [](int, const auto&, const auto&) {}));
+        if (job.record_every > 0) record(clock.step);
+        if (clock.step == job.steps) break;
       }
-      if (k == job.steps) break;
+      t.add_to_tally(Row::cost,
+                     t.model.control_weight * advance(t, slices.slice_of(t, clock.step), RollingStages<T>(t)));
     }
-    cost.add(t.model.control_weight * advance(t, t.step(k).slice, RollingStages<T>(t)));
-    if (++within == job.scheme.substeps) {
-      within = 0;
-      ++k;
-    }
+
+    for_each_figure([&](int row, const Lane& figure) { tally()[row] = figure; });
+    if (job.passes.end == job.layout.passes) finish();
   }
 
-  tally[Row::cost] = cost.total;
-  tally[Row::closest] = approach.closest;
-  tally[Row::contacts] = contacts.total;
-  tally[Row::time] = approach.time;
-  tally[Row::first] = approach.first;
-  tally[Row::second] = approach.second;
-  tally[Row::fault] = t.fault_in(state);
-  t.team.sync();
-  if (t.team.worker() == 0) join_evaluations(t);
-  t.team.sync();
-}
+ private:
+  static_assert(Row::cost < summed_rows && Row::contacts < summed_rows);
+
+  PHLEET_DEVICE Cells<Lane> tally() const { return t.tally(t.team.worker()); }
+
+  // Calls f(row of the tally, figure) for those that a run carries along in registers.
+  template <class F>
+  PHLEET_DEVICE void for_each_figure(F&& f) {
+    f(Row::closest, approach.closest);
+    f(Row::time, approach.time);
+    f(Row::first, approach.first);
+    f(Row::second, approach.second);
+  }
+
+  PHLEET_DEVICE void record(int step) const {
+    const int index = (step + job.record_every - 1) / job.record_every;
+    if (step == index * job.record_every || step == job.steps)
+      t.copy_state(t.output + (figure_rows + std::ptrdiff_t{index} * job.layout.state_size), t.current());
+  }
+
+  PHLEET_DEVICE void finish() const {
+    tally()[Row::fault] = t.fault_in(t.current());
+    t.join_tallies(t.output, Fixed<figure_rows>{}, [](auto& all, const auto& part) {
+      all[Row::cost] += part[Row::cost];
+      all[Row::contacts] += part[Row::contacts];
+      all[Row::fault] += part[Row::fault];
+      const auto if_closer = [&](int row) {
+        all[row] = if_less(part[Row::closest], all[Row::closest], part[row], all[row]);
+      };
+      if_closer(Row::time);
+      if_closer(Row::first);
+      if_closer(Row::second);
+      all[Row::closest] = min(part[Row::closest], all[Row::closest]);
+      all[Row::closest_at_start] = min(part[Row::closest_at_start], all[Row::closest_at_start]);
+    });
+  }
+
+  const T& t;
+  const Job<typename T::Real>& job;
+  Approach<T> approach;
+};
 
 }  // namespace phleet::kernels::inline PHLEET_TARGET

@@ -32,33 +32,64 @@ int draw_scratch(const Sizes& sizes) { return sizes.n + 3; }
 int field_scratch(const Sizes& s) { return 2 * (s.n + s.q) + s.m + 3 * s.width + 2 * (s.layer_memory + 3 * s.widest); }
 
 // A full tape if the budget allows; else the segment that makes frames and checkpoints least.
-void plan_tape(Layout& layout, std::int64_t substeps, int stages, double budget_cells) {
+// Returns the tape's size.
+std::int64_t plan_tape(Layout& layout, std::int64_t substeps, int stages, double budget_cells, int longest_pass) {
   const std::int64_t per_substep = std::int64_t{stages} * layout.frame_size;
   std::int64_t segment = std::max<std::int64_t>(substeps, 1);
   if (static_cast<double>(substeps * per_substep) > budget_cells) {
     segment = std::llround(
         std::ceil(std::sqrt(static_cast<double>(substeps) * layout.state_size / static_cast<double>(per_substep))));
   }
-  layout.segment = static_cast<int>(segment);
-  layout.checkpoints = segment * per_substep + layout.state_size;
-  layout.tape_size = layout.checkpoints + std::max<std::int64_t>(substeps - 1, 0) / segment * layout.state_size;
+  layout.segment = static_cast<int>(std::min<std::int64_t>(segment, longest_pass));
+  layout.checkpoints = layout.segment * per_substep + layout.state_size;
+  const std::int64_t checkpoints = std::max<std::int64_t>(substeps - 1, 0) / layout.segment;
+  layout.passes = static_cast<int>(2 * checkpoints + 1);
+  return layout.checkpoints + checkpoints * layout.state_size;
+}
+
+template <class Real>
+void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& job, TeamSize team, int fixed) {
+  const Sizes& sizes = model.sizes;
+  const GeneralShape shape(sizes);
+  const std::int64_t nodes = sizes.nodes;
+  const bool taped = has_tape(job.task);
+  const auto cells_for = [&](std::int64_t numbers) { return (numbers + team.lanes - 1) / team.lanes; };
+  Area hot;
+  // Signals are live going forward and pulls going backward. Without shared memory, the tape holds the signals.
+  const int signals = taped && !team.has_shared_memory ? 0 : shape.signals;
+  layout.signals = layout.pulls = hot.add(nodes * std::max(signals, taped ? shape.pulls : 0));
+  layout.spread = hot.add(sizes.law == Law::deep_energy || sizes.law == Law::mlp ? nodes * sizes.inputs : 0);
+  layout.places = hot.add(std::int64_t{sizes.bodies} * (fixed > 0 ? 2 * fixed + 1 : shape.places));
+  layout.aim = hot.add(job.task == Task::aim ? aim_memory_rows : 0);
+  layout.boxes = hot.add(cells_for(std::int64_t{model.body_tree.size} * 2 * max_dimensions));
+  layout.current = hot.add(std::int64_t{layout.state_size} * (taped || job.scheme.stages == 1 ? 1 : 2));
+  layout.scratch_per_worker = std::max(fixed > 0 ? 0 : field_scratch(sizes), team.serial ? draw_scratch(sizes) : 0);
+  layout.scratch = hot.add(std::int64_t{layout.scratch_per_worker} * team.workers);
+  const bool stages_weights = team.has_shared_memory && fixed > 0;
+  layout.staged_links =
+      hot.add(stages_weights ? cells_for(std::int64_t{sizes.links} * sizes.q * (sizes.q + sizes.m)) : 0);
+  layout.staged_slice = hot.add(stages_weights ? cells_for(nodes * sizes.width * (sizes.q + 2)) : 0);
+  layout.hot_size = hot.size();
 }
 
 }  // namespace
 
 template <class Real>
 int fixed_dimensions(const Model<Real>& model, Task task, const BackendOptions& options) {
+  const Sizes& s = model.sizes;
+  bool fits = s.plant == PlantKind::point_masses && s.law == Law::shallow_energy && s.q == s.n && s.width == s.n;
+  model.terms.for_each_used([&](const auto& term) { fits = fits && term.in_fleet_kernels; });
   const bool available = sizeof(Real) == sizeof(float) && options.fixed_shapes && task != Task::probe;
-  return available ? fleet_dimensions(model.sizes) : 0;
+  return fits && available ? s.m : 0;
 }
 
 template <class Real>
 Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team, const BackendOptions& options) {
-  const Sizes& sizes = model.sizes;
-  const GeneralShape shape(sizes);
-  const std::int64_t nodes = sizes.nodes;
-  const int fixed = fixed_dimensions(model, job.task, options);
-  const bool taped = job.task != Task::evaluate && job.task != Task::probe;
+  const GeneralShape shape(model.sizes);
+  const std::int64_t nodes = model.sizes.nodes;
+  const bool taped = has_tape(job.task);
+  const int stages = job.scheme.stages;
+  const std::int64_t substeps = std::int64_t{job.steps} * job.scheme.substeps;
   Layout layout;
 
   Area frame;
@@ -67,35 +98,23 @@ Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team
   frame.add(nodes * shape.kept);
   layout.frame_signals = frame.add(nodes * shape.signals);
   layout.frame_size = frame.size();
+
+  plan_hot_area(layout, model, job, team, fixed_dimensions(model, job.task, options));
+
+  Area cold;
+  cold.add(std::int64_t{layout.state_size} * (stages == 1 ? 0 : stages - (taped ? 0 : 1)));
+  layout.tally = cold.add(std::int64_t{team.workers} * tally_rows);
+  layout.cold_size = layout.tape = cold.size();
+  layout.passes = job.task == Task::evaluate ? static_cast<int>(substeps) + 1 : 1;
   if (taped)
-    plan_tape(layout, std::int64_t{job.steps} * job.scheme.substeps, job.scheme.stages,
-              options.tape_budget / sizeof(Real));
-
-  Area exchange;
-  layout.signals = exchange.add(taped && team.serial ? 0 : nodes * shape.signals);
-  layout.pulls = exchange.add(taped ? nodes * shape.pulls : 0);
-  layout.spread = exchange.add(sizes.law == Law::deep_energy || sizes.law == Law::mlp ? nodes * sizes.inputs : 0);
-  layout.places = exchange.add(std::int64_t{sizes.bodies} * (fixed > 0 ? 2 * fixed + 1 : shape.places));
-  layout.tally = exchange.add(std::int64_t{team.workers} * figure_rows);
-  layout.aim = exchange.add(job.task == Task::aim ? aim_memory_rows : 0);
-  layout.boxes = exchange.add((std::int64_t{model.body_tree.size} * 2 * max_dimensions + team.lanes - 1) / team.lanes);
-  layout.exchange_size = exchange.size();
-
-  Area own;
-  const int stages = job.scheme.stages;
-  const int slots = stages == 1 ? 0 : stages - (taped ? 0 : 1);
-  layout.current = own.add(std::int64_t{layout.state_size} * (taped || stages == 1 ? 1 : 2));
-  layout.slots = own.add(std::int64_t{layout.state_size} * slots);
-  layout.scratch_per_worker = std::max(fixed > 0 ? 0 : field_scratch(sizes), team.serial ? draw_scratch(sizes) : 0);
-  layout.scratch = own.add(std::int64_t{layout.scratch_per_worker} * team.workers);
-  layout.own_size = own.size();
+    layout.cold_size += plan_tape(layout, substeps, stages, options.tape_budget / sizeof(Real), team.longest_pass);
   return layout;
 }
 
 Layout plan_draw(const Sizes& sizes, int workers) {
   Layout layout;
   layout.scratch_per_worker = draw_scratch(sizes);
-  layout.own_size = layout.scratch_per_worker * workers;
+  layout.hot_size = layout.scratch_per_worker * workers;
   return layout;
 }
 

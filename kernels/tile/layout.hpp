@@ -1,6 +1,8 @@
 // Plans a tile's memory for either back end.
 #pragma once
 
+#include <limits>
+
 #include "kernels/interface/backend.hpp"
 
 namespace phleet::kernels {
@@ -9,6 +11,8 @@ struct TeamSize {
   int workers;
   int lanes;
   bool serial;
+  bool has_shared_memory = false;
+  int longest_pass = std::numeric_limits<int>::max();  // in sub-steps
 };
 
 // The D of the FleetShape<D> that will run this task, or 0 for run-time shapes.
@@ -20,5 +24,7 @@ Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team
 
 // The layout for draw_starts alone, which needs only scratch.
 Layout plan_draw(const Sizes& sizes, int workers);
+
+inline bool has_tape(Task task) { return task != Task::evaluate && task != Task::probe; }
 
 }  // namespace phleet::kernels

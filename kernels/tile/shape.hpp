@@ -1,8 +1,9 @@
-// The sizes of a node's blocks: known at compile time for the common fleets, else at run time.
+// What the kernels know of a problem when they are compiled: the sizes of a node's blocks, and the
+// kinds of plant that it may have. They are fixed for the common fleets, and else found at run time.
 //
 // A node has one record in each of these arrays, of the length that the shape gives:
 //   state    ξ | e
-//   signals  g | y | ∇V (only where nodes may be coupled)
+//   signals  g | y | ∇V (not for point masses)
 //   kept     u | tanh(Wξ + b) (only for a shallow energy)
 //   pulls    the adjoints of ξ̇ | ẋ | u, and of g | y (only for a deep energy)
 //   places   position | its change over the last sub-step | a bound on that change's length
@@ -13,10 +14,20 @@
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
+template <class T>
+class PointMass;
+template <class T>
+class MatrixNode;
+template <template <class> class... Kinds>
+struct OneOf {};
+
 // Point masses in D dimensions under the paper's controller: (n, m, q) = (2D, D, 2D).
 template <int D>
 struct FleetShape {
+  using Plant = OneOf<PointMass>;
   static constexpr bool general = false;
+  static constexpr int alignment = D % 2 == 0 ? 4 : 2;  // every block of weights starts at a multiple of it
+  static constexpr Law law = Law::shallow_energy;
   Fixed<2 * D> n;
   Fixed<D> m;
   Fixed<2 * D> q;
@@ -33,7 +44,9 @@ struct FleetShape {
 };
 
 struct GeneralShape {
+  using Plant = OneOf<PointMass, MatrixNode>;
   static constexpr bool general = true;
+  Law law;
   int n;
   int m;
   int q;
@@ -46,21 +59,16 @@ struct GeneralShape {
   Fixed<2 * max_dimensions + 1> places;
 
   PHLEET_DEVICE explicit GeneralShape(const Sizes& s)
-      : n(s.n),
+      : law(s.law),
+        n(s.n),
         m(s.m),
         q(s.q),
         width(s.width),
         state(q + n),
-        signals(q + m + (s.mechanical ? 0 : n)),
-        kept(m + (s.law == Law::shallow_energy ? width : 0)),
-        pulls(q + n + m + (s.law == Law::deep_energy ? q + m : 0)) {}
+        signals(q + m + (s.plant == PlantKind::point_masses ? 0 : n)),
+        kept(m + (law == Law::shallow_energy ? width : 0)),
+        pulls(q + n + m + (law == Law::deep_energy ? q + m : 0)) {}
   PHLEET_DEVICE static int n_of(const Node& node) { return node.n; }
 };
-
-// The D for which FleetShape<D> fits, or 0.
-PHLEET_DEVICE int fleet_dimensions(const Sizes& s) {
-  const bool fits = s.mechanical && s.law == Law::shallow_energy && s.q == s.n && s.width == s.n;
-  return fits ? s.m : 0;
-}
 
 }  // namespace phleet::kernels::inline PHLEET_TARGET

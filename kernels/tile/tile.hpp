@@ -3,14 +3,22 @@
 // A Team (cpu/team.hpp, cuda/team.cuh) says how the work on a tile is shared:
 //   Lane, lanes                  the values of one quantity, and how many samples that is
 //   serial                       true if one worker does everything
+//   has_shared_memory            true if the hot area is much faster than the rest, and worth copying to
+//   has_broad_phase              false if it tests all pairs, even where the model has a tree
 //   worker(), workers()
 //   for_each(count, f)           f(i) for this worker's share; the same share at every call
+//   for_each_node(count, f)      the same, for a count that is the model's number of nodes
 //   sync()                       makes what the workers wrote visible to each other
+//   in_rounds(rounds, count, f)  f(round, i) for i < count(round), on plain numbers. It synchronises after each round
 //   leads()                      true for one sample of each worker, which writes shared scalars
 //   for_each_sample(f)           f(s) for the samples that this lane holds
 //   per_sample(f)                the lane whose sample s has the value f(s)
+//   sample_of(lane, s)           the value of a sample that this lane holds
+//   load<Alignment>(weights, n)  n weights, in registers or else where they are
+//   base(cells)                  the same cells of the cold area, as an address that others are counted from
 //   least(lane), greatest(lane)  over the samples
 //   add_sums(to, vec)            to[i] += the sum of vec[i] over the samples
+//   add_outer_sums(…)            serves the last add_gradient() below, unless the team is serial
 #pragma once
 
 #include "kernels/interface/job.hpp"
@@ -20,12 +28,13 @@ namespace phleet::kernels::inline PHLEET_TARGET {
 
 template <class Lane>
 struct TileMemory {
-  Cells<Lane> exchange;
-  Cells<Lane> own;
-  Cells<Lane> tape;
+  Cells<Lane> hot;
+  Cells<Lane> cold;
   Cells<Lane> input;
   Cells<Lane> output;
-  Box<RealOf<Lane>>* boxes;  // lies in `exchange`
+  RealOf<Lane>* hot_numbers;  // the hot area as plain numbers, for what all samples share
+  const RealOf<Lane>* network;
+  const RealOf<Lane>* links;
   RealOf<Lane>* network_gradient;
   RealOf<Lane>* link_gradient;
   int samples;  // lanes past these repeat the last sample, with weight 0
@@ -37,15 +46,19 @@ struct Frame {
   Cells<Lane> state;
   Cells<Lane> kept;
   Cells<Lane> signals;        // where neighbours read them
-  Cells<Lane> taped_signals;  // the same place for a serial team; else a copy in slower memory
+  Cells<Lane> taped_signals;  // the same place, unless that is in shared memory
 };
 
-template <class ShapeType, class TeamType>
+// A kernel that names the tasks it serves holds no code for the others.
+template <class ShapeType, class TeamType, Task... Tasks>
 struct Tile : TileMemory<typename TeamType::Lane> {
   using Shape = ShapeType;
   using Team = TeamType;
   using Lane = typename Team::Lane;
   using Real = RealOf<Lane>;
+
+  // Whether the weights are read from copies in shared memory; see staging.hpp.
+  static constexpr bool stages_weights = Team::has_shared_memory && !Shape::general;
 
   Team team;
   Shape shape;
@@ -55,9 +68,12 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   PHLEET_DEVICE Tile(Team t, const Model<Real>& m, const Job<Real>& j, const TileMemory<Lane>& memory)
       : TileMemory<Lane>(memory), team(t), shape(m.sizes), model(m), job(j) {}
 
+  PHLEET_DEVICE static constexpr bool serves(Task task) { return sizeof...(Tasks) == 0 || ((task == Tasks) || ...); }
+  PHLEET_DEVICE bool runs(Task task) const { return serves(task) && (sizeof...(Tasks) == 1 || job.task == task); }
+
   template <class F>
   PHLEET_DEVICE void for_each_node(F&& f) const {
-    team.for_each(model.sizes.nodes, f);
+    team.for_each_node(model.sizes.nodes, f);
   }
 
   PHLEET_DEVICE auto n_of(int i) const { return shape.n_of(model.nodes[i]); }
@@ -71,28 +87,26 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   PHLEET_DEVICE Cells<Lane> u(const Frame<Lane>& f, int i) const { return record(f.kept, i, shape.kept); }
   PHLEET_DEVICE Cells<Lane> slopes(const Frame<Lane>& f, int i) const { return u(f, i) + shape.m; }
 
-  PHLEET_DEVICE Cells<Lane> xi_pull(int i) const { return record(this->exchange + job.layout.pulls, i, shape.pulls); }
+  PHLEET_DEVICE Cells<Lane> xi_pull(int i) const { return record(this->hot + job.layout.pulls, i, shape.pulls); }
   PHLEET_DEVICE Cells<Lane> x_pull(int i) const { return xi_pull(i) + shape.q; }
   PHLEET_DEVICE Cells<Lane> u_pull(int i) const { return xi_pull(i) + shape.state; }
   PHLEET_DEVICE Cells<Lane> g_pull(int i) const { return u_pull(i) + shape.m; }
   PHLEET_DEVICE Cells<Lane> y_pull(int i) const { return g_pull(i) + shape.q; }
 
   // The derivative in v_i that node i's network hands back to its sources.
-  PHLEET_DEVICE Cells<Lane> spread(int i) const {
-    return record(this->exchange + job.layout.spread, i, model.sizes.inputs);
-  }
-  PHLEET_DEVICE Cells<Lane> place(int body) const {
-    return record(this->exchange + job.layout.places, body, shape.places);
-  }
-  PHLEET_DEVICE Cells<Lane> tally(int worker) const {
-    return record(this->exchange + job.layout.tally, worker, figure_rows);
-  }
+  PHLEET_DEVICE Cells<Lane> spread(int i) const { return record(this->hot + job.layout.spread, i, model.sizes.inputs); }
+  PHLEET_DEVICE Cells<Lane> place(int body) const { return record(this->hot + job.layout.places, body, shape.places); }
+  PHLEET_DEVICE Cells<Lane> tally(int worker) const { return this->cold + (job.layout.tally + worker * tally_rows); }
 
-  PHLEET_DEVICE Cells<Lane> current() const { return this->own + job.layout.current; }
+  PHLEET_DEVICE Real* numbers_at(int cell) const { return this->hot_numbers + cell * Team::lanes; }
+  PHLEET_DEVICE Box<Real>* boxes() const { return reinterpret_cast<Box<Real>*>(numbers_at(job.layout.boxes)); }
+  PHLEET_DEVICE Cells<Lane> tape() const { return this->cold + job.layout.tape; }
+
+  PHLEET_DEVICE Cells<Lane> current() const { return this->hot + job.layout.current; }
   // Going forward slot s holds the slope k_s; going backward, what Stage::later says.
-  PHLEET_DEVICE Cells<Lane> slot(int s) const { return record(this->own + job.layout.slots, s, job.layout.state_size); }
+  PHLEET_DEVICE Cells<Lane> slot(int s) const { return team.base(record(this->cold, s, job.layout.state_size)); }
   PHLEET_DEVICE Scratch<Lane> scratch() const {
-    return {record(this->own + job.layout.scratch, team.worker(), job.layout.scratch_per_worker)};
+    return {record(this->hot + job.layout.scratch, team.worker(), job.layout.scratch_per_worker)};
   }
 
   // k counts from the job's first step.
@@ -100,8 +114,64 @@ struct Tile : TileMemory<typename TeamType::Lane> {
     return model.steps[job.first_step + k < model.horizon ? job.first_step + k : model.horizon];
   }
 
-  // Which block of a tensor [S, M, …] belongs to node i.
-  PHLEET_DEVICE std::int64_t block(int slice, int i) const { return std::int64_t{slice} * model.sizes.nodes + i; }
+  // Which block of a tensor [S, M, …] belongs to node i. The limit on weights keeps it within an int.
+  PHLEET_DEVICE int block(int slice, int i) const { return slice * model.sizes.nodes + i; }
+
+  template <class Size>
+  PHLEET_DEVICE auto load(const Real* weights, Size size) const {
+    if constexpr (Shape::general) {
+      return weights;
+    } else {
+      return team.template load<Shape::alignment>(weights, size);
+    }
+  }
+
+  // Calls f(term) for each term of the model that this problem uses.
+  template <class F>
+  PHLEET_DEVICE void for_each_term(F&& f) const {
+    model.terms.template for_each_used<Shape::general>(f);
+  }
+
+  PHLEET_DEVICE void clear_tally() const {
+    repeat(Fixed<tally_rows>{}, [&](int row) { tally(team.worker())[row] = Lane{}; });
+  }
+  // Adds to the rows from `first` on, by Kahan's sum, so that f32 totals stay accurate over a million steps.
+  template <int Rows>
+  PHLEET_DEVICE void add_to_tally(int first, const Vec<Lane, Rows>& terms) const {
+    const Cells<Lane> own = tally(team.worker()) + first;
+    const auto totals = held(own, Fixed<Rows>{});
+    const auto lost = held(own + figure_rows, Fixed<Rows>{});
+    repeat(Fixed<Rows>{}, [&](int row) {
+      const Lane corrected = terms[row] - lost[row];
+      const Lane next = totals[row] + corrected;
+      own[figure_rows + row] = (next - totals[row]) - corrected;
+      own[row] = next;
+    });
+  }
+  PHLEET_DEVICE void add_to_tally(int row, Lane term) const { add_to_tally(row, Vec<Lane, 1>{{term}}); }
+
+  // Writes to `out` the first rows of all workers' tallies, joined in their order by join(so far, next).
+  template <int Rows, class Join>
+  PHLEET_DEVICE void join_tallies(Cells<Lane> out, Fixed<Rows> rows, Join&& join) const {
+    constexpr int at_once = 16;
+    const int me = team.worker();
+    for (int stride = 1; stride < team.workers(); stride *= at_once) {
+      team.sync();
+      if ((me & (stride * at_once - 1)) != 0) continue;
+      Vec<Lane, Rows> all;
+      copy(all, rows, tally(me));
+      PHLEET_ROLLED
+      for (int w = me + stride; w < me + stride * at_once && w < team.workers(); w += stride)
+        join(all, held(tally(w), rows));
+      copy(tally(me), rows, all);
+    }
+    if (me == 0) copy(out, rows, tally(0));
+    team.sync();
+  }
+  template <int Rows>
+  PHLEET_DEVICE void sum_tallies(Cells<Lane> out, Fixed<Rows> rows) const {
+    join_tallies(out, rows, [&](auto& all, const auto& next) { repeat(rows, [&](int r) { all[r] += next[r]; }); });
+  }
 
   PHLEET_DEVICE void copy_state(Cells<Lane> to, Cells<Lane> from) const {
     for_each_node([&](int i) { copy(xi(to, i), state_size_of(i), xi(from, i)); });
@@ -120,6 +190,7 @@ struct Tile : TileMemory<typename TeamType::Lane> {
     // Short rows are summed four at a time, which halves the cost of each sum.
     int done = 0;
     const auto by_fours = [&](auto width) {
+      PHLEET_ROLLED
       for (; done + 4 <= rows; done += 4) {
         add_gradient(to + std::ptrdiff_t{done} * width, Fixed<4>{}, width,
                      [&](int r, int c) { return entry(done + r, c); });
@@ -127,6 +198,7 @@ struct Tile : TileMemory<typename TeamType::Lane> {
     };
     if (columns == 2) by_fours(Fixed<2>{});
     if (columns == 4) by_fours(Fixed<4>{});
+    PHLEET_ROLLED
     for (int r = done; r < rows; ++r)
       add_gradient(to + std::ptrdiff_t{r} * columns, columns, [&](int c) { return entry(r, c); });
   }
@@ -141,6 +213,19 @@ struct Tile : TileMemory<typename TeamType::Lane> {
       repeat(count, [&](int i) { terms[i] = entry(first + i); });
       team.add_sums(to + first, terms);
     });
+  }
+
+  // The same for the entries of first + sign · second. The team must have synchronised since they were written.
+  template <class Rows, class Columns>
+  PHLEET_DEVICE void add_gradient(Real* to, Rows rows, Columns columns, Outer<Lane> first, Real sign,
+                                  Outer<Lane> second) const {
+    if constexpr (Team::serial) {
+      add_gradient(to, rows, columns, [&](int r, int c) {
+        return first.left[r] * first.right[c] + sign * (second.left[r] * second.right[c]);
+      });
+    } else {
+      team.add_outer_sums(to, rows, columns, first, sign, second);
+    }
   }
 
  private:

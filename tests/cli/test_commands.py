@@ -163,5 +163,7 @@ def test_progress_is_shown_on_a_terminal_only():
 
 def test_without_a_gpu_auto_takes_the_cpu_and_cuda_says_why():
     hidden = {"env": os.environ | {"CUDA_VISIBLE_DEVICES": ""}}
-    assert "device: CPU" in run("simulate", ROBOTS, **hidden).stderr
+    assert "as the job is too short" in run("simulate", ROBOTS, **hidden).stderr
+    said = run("sweep", ROBOTS, "--samples", 14000, **hidden).stderr
+    assert "device: CPU" in said and "no GPU to use" in said
     assert "--device cpu" in run("simulate", ROBOTS, "--device", "cuda", code=3, **hidden).stderr

@@ -1,6 +1,8 @@
-// The CUDA back end on GPUs that are small, odd or absent.
+// How the CUDA back end lays jobs onto a GPU.
 #include "kernels/interface/backend.hpp"
+#include "host/analysis/search.hpp"
 #include "host/analysis/sweep.hpp"
+#include "host/training/epochs.hpp"
 #include "host/training/trainer.hpp"
 #include "tests/emulator/emulator.hpp"
 #include "tests/support/agreement.hpp"
@@ -56,13 +58,26 @@ TEST_F(CudaBackend, FallsBackToGlobalMemoryWhenSharedMemoryIsShort) {
   const host::Problem problem = parsed(random_fleet(1, 12, 2));
   const host::Weights weights = random_weights(problem, 1);
   std::vector<std::size_t> used;
-  for (const std::size_t kilobytes : {8, 56, 200}) {
+  for (const std::size_t kilobytes : {8, 48}) {
     counters() = {};
     gpu().shared_bytes = kilobytes << 10U;
     expect_agreement(*make_engine(problem, weights, cuda), *make_engine(problem, weights, cpu_f64), 33, 1e-4);
     used.push_back(counters().largest_shared_bytes);
   }
-  EXPECT_THAT(used, testing::ElementsAre(0, testing::Gt(0), testing::Gt(56 << 10U)));
+  EXPECT_THAT(used, testing::ElementsAre(0, testing::Gt(8 << 10U)));
+}
+
+TEST_F(CudaBackend, FitsTwoBlocksOfTheTwelveRobotsIn96Kilobytes) {
+  const host::Problem problem = shipped("robots12", {"horizon.steps=1", "horizon.duration=0.05", "horizon.tail=0"});
+  const auto engine = make_engine(problem, host::first_weights(problem), cuda);
+  const auto shared_bytes = [](auto job) {
+    counters() = {};
+    job();
+    return counters().largest_shared_bytes;
+  };
+  const auto fits = testing::AllOf(testing::Gt(0), testing::Le(48 << 10U));
+  EXPECT_THAT(shared_bytes([&] { gradient_of(*engine, drawn(problem, 1)); }), fits);
+  EXPECT_THAT(shared_bytes([&] { evaluations_of(*engine, drawn(problem, 1)); }), fits);
 }
 
 TEST_F(CudaBackend, AllocatesNothingAfterTheFirstEpoch) {
@@ -75,40 +90,109 @@ TEST_F(CudaBackend, AllocatesNothingAfterTheFirstEpoch) {
   EXPECT_EQ(allocations("training.epochs=5"), allocations("training.epochs=1"));
 }
 
-TEST_F(CudaBackend, GivesEachRankOfAMachineItsOwnGpu) {
-  gpu().count = 2;
-  for (const int rank : {0, 1, 2}) {
-    EXPECT_EQ(kernels::cuda_obstacle(rank), "");
-    EXPECT_EQ(counters().device, rank % 2);
-  }
-}
-
-TEST_F(CudaBackend, ExplainsWhyThereIsNoGpuAndAutoTakesTheCpu) {
-  const host::Problem problem = parsed(random_fleet(0, 2, 2));
-  const host::Weights weights = host::first_weights(problem);
-  EXPECT_EQ(make_engine(problem, weights, {})->device(), "cuda");
-  const std::vector<std::pair<emulator::Gpu, std::string>> cases{
-      {{.driver_version = 0}, "no NVIDIA driver is installed. Install"},
-      {{.driver_version = 11020}, "for CUDA 11.2, is too old. Update"},
-      {{.count = 0}, "CUDA_VISIBLE_DEVICES"},
-      {{.has_kernel_image = false}, "CMAKE_CUDA_ARCHITECTURES"}};
-  for (const auto& [broken, remedy] : cases) {
-    gpu() = broken;
-    EXPECT_THAT([&] { make_engine(problem, weights, cuda); }, fails_with<RunError>(remedy));
-    EXPECT_EQ(make_engine(problem, weights, {})->device(), "cpu");
-  }
-}
-
-TEST_F(CudaBackend, ExplainsALackOfMemory) {
-  const host::Problem problem = shipped("robots12");
-  const auto differentiate = [&] {
-    gradient_of(*make_engine(problem, host::first_weights(problem), cuda), drawn(problem, 32));
+TEST_F(CudaBackend, WaitsOnceInAnEpoch) {
+  const auto waits = [&](const char* epochs) {
+    const host::Problem problem =
+        parsed(random_fleet(0, 2, 2), {epochs, "training.validate_every=0", "training.batch=40"});
+    counters() = {};
+    host::run_training(*make_engine(problem, host::first_weights(problem), cuda), {});
+    return counters().waits;
   };
-  gpu().memory = 1'000'000;
-  EXPECT_THAT(differentiate, fails_with<RunError>("this job needs 0.01"));
-  gpu() = {};
-  gpu().hidden_use = gpu().memory - 1'000'000;
-  EXPECT_THAT(differentiate, fails_with<RunError>("out of memory on the GPU. Stop other programs"));
+  EXPECT_EQ(waits("training.epochs=5") - waits("training.epochs=1"), 4);
+}
+
+TEST_F(CudaBackend, SpreadsOneTileOfALargeFleetOverAllBlocks) {
+  const host::Problem problem = parsed(random_fleet(0, 50, 2));
+  const host::Weights weights = random_weights(problem, 0);
+  const auto reference = make_engine(problem, weights, cpu_f64);
+  expect_agreement(*make_engine(problem, weights, cuda), *reference, 3, 1e-4);
+  EXPECT_EQ(counters().most_blocks, 4);
+  EXPECT_GT(counters().cooperative_launches, 0);
+
+  counters() = {};
+  gpu().launches_cooperatively = false;
+  expect_agreement(*make_engine(problem, weights, cuda), *reference, 3, 1e-4);
+  EXPECT_EQ(counters().most_blocks, 1);
+}
+
+TEST_F(CudaBackend, CutsALongHorizonIntoShortLaunchesWithTheSameBits) {
+  const auto results = [&](const host::Problem& problem, host::BroadPhase broad_phase, int kilohertz) {
+    gpu().kilohertz = kilohertz;
+    const auto engine = make_engine(problem, random_weights(problem, 0), cuda, {.broad_phase = broad_phase});
+    counters() = {};
+    const Gradient gradient = gradient_of(*engine, drawn(problem, 2));
+    Vector all = gradient.values;
+    all.push_back(gradient.loss.total);
+    for (const host::Evaluated& run : evaluations_of(*engine, drawn(problem, 2))) {
+      all.insert(all.end(), run.final_state.begin(), run.final_state.end());
+      all.insert(all.end(), {run.outcome.cost, run.outcome.closest, run.outcome.time, run.outcome.contacts});
+    }
+    const auto at =
+        engine->aim({problem.start()}, std::vector<host::Aim>{{0, 1}}, {problem.integration, problem.steps});
+    all.insert(all.end(), at[0].gradient.begin(), at[0].gradient.end());
+    return std::pair{all, counters().launches};
+  };
+  const Names longer{"horizon.steps=8", "horizon.substeps=2", "evaluation={integrator='rk4',substeps=2}"};
+  for (const auto& [text, broad_phase] : {std::pair{random_fleet(0, 3, 2), host::BroadPhase::never},
+                                          {random_fleet(0, 13, 2), host::BroadPhase::always},
+                                          {random_network(1), host::BroadPhase::never}}) {
+    const host::Problem problem = parsed(text, longer);
+    const auto [whole, few] = results(problem, broad_phase, emulator::Gpu{}.kilohertz);
+    for (const int kilohertz : {1, 1500}) {
+      const auto [cut, many] = results(problem, broad_phase, kilohertz);
+      EXPECT_EQ(cut, whole) << kilohertz;
+      EXPECT_GT(many, 2 * few) << kilohertz;
+    }
+  }
+}
+
+TEST_F(CudaBackend, GivesEachLaunchOfALargeBatchOnlyAFewTurns) {
+  const host::Problem problem = parsed(random_fleet(0, 1, 2));
+  const auto launches = [&](int kilohertz) {
+    gpu().kilohertz = kilohertz;
+    const auto engine = make_engine(problem, random_weights(problem, 0), cuda);
+    counters() = {};
+    EXPECT_EQ(evaluations_of(*engine, drawn(problem, 32 * 4 * 6)).size(), 32 * 4 * 6);
+    return counters().launches;
+  };
+  EXPECT_EQ(launches(emulator::Gpu{}.kilohertz), 2);
+  EXPECT_THAT(launches(500), testing::AllOf(testing::Ge(2 * 2), testing::Le(2 * 6)));
+}
+
+TEST_F(CudaBackend, TrainsRestartsInOneLaunchAndChoosesAsTheCpuDoes) {
+  const host::Problem problem = parsed(random_fleet(0, 2, 2), {"training={epochs=0,restarts=4,restart_epochs=3}"});
+  const auto trained = [&](Device device) {
+    return host::run_training(
+        *make_engine(problem, host::first_weights(problem), {.device = device, .precision = Precision::f64}), {});
+  };
+  const host::Trained got = trained(Device::cuda);
+  EXPECT_EQ(counters().launches, 2 * (3 + 1)) << "a draw and a rollout for each epoch, and for the held-out starts";
+  const host::Trained want = trained(Device::cpu);
+  EXPECT_EQ(got.gradients, 4 * 3 * 32);
+  EXPECT_NEAR(got.state.best_score, want.state.best_score, 1e-10 * want.state.best_score);
+  EXPECT_LT(relative_error(got.state.weights.values, want.state.weights.values), 1e-9);
+}
+
+TEST_F(CudaBackend, WidensSearchesUntilTheyFillTheDevice) {
+  gpu().multiprocessors = 10;
+  const Names small{"safety.obstacles=[]", "horizon.steps=2", "training.hard_examples.share=0.25"};
+  const host::Problem problem = parsed(random_fleet(0, 3, 1), small);
+  const host::Weights weights = host::first_weights(problem);
+  const auto engine = make_engine(problem, weights, cuda);
+  const Starts wide = host::find_hard_starts(*engine, 0);
+  EXPECT_EQ(counters().most_blocks, 10);
+
+  // The CPU runs the same search if it is asked to.
+  Names asked = small;
+  asked.emplace_back("training.hard_examples.candidates=320");
+  const host::Problem same = parsed(random_fleet(0, 3, 1), asked);
+  const auto cpu = make_engine(same, weights, cpu_f32);
+  const auto closest = [&](const Starts& starts) {
+    return cpu->summarise(host::Samples::of(starts), {problem.integration, problem.steps}).totals.closest.low;
+  };
+  EXPECT_EQ(wide.size(), 8);
+  EXPECT_NEAR(closest(wide), closest(host::find_hard_starts(*cpu, 0)), 1e-4);
+  EXPECT_EQ(host::falsify(*engine, {}).rollouts, host::falsify(*cpu, {.restarts = 320 / (3 + 8)}).rollouts);
 }
 
 }  // namespace

@@ -2,6 +2,7 @@
 #include <cuda_platform.cuh>
 
 #include "kernels/cuda/memory.hpp"
+#include "kernels/cuda/teams.cuh"
 #include "tests/support/fixtures.hpp"
 
 namespace phleet::tests {
@@ -21,8 +22,7 @@ std::vector<float> run_kernel(void (*kernel)(float*),
   cuda::DeviceBuffer buffer;
   cuda::PinnedBuffer staging;
   auto* out = buffer.reserve<float>(threads);
-  cuda::start_kernel(kernel, shape.blocks, shape.threads, shape.shared_bytes, stream.get(), out);
-  cuda::check(cudaGetLastError(), "starting");
+  cuda::check(cuda::start_kernel(kernel, shape, stream.get(), out), "starting");
   const auto values = stream.fetch(out, threads, staging);
   return {values.begin(), values.end()};
 }
@@ -73,6 +73,64 @@ TEST_F(Emulator, RefusesALaunchPastTheLimits) {
   EXPECT_THAT([] { run_kernel(reverse<true>, {0, 32, 0}); }, fails_with<RunError>("blocks"));
   EXPECT_THAT([] { run_kernel(reverse<true>, {1U << 31U, 32, 0}); }, fails_with<RunError>("blocks"));
   EXPECT_THAT([] { run_kernel(reverse<true>, {1, 32, 49153}); }, fails_with<RunError>("shared memory"));
+  EXPECT_THAT([] { run_kernel(reverse<true>, {5, 32, 0, true}); }, fails_with<RunError>("needs all of it"));
+}
+
+enum class Barrier : std::uint8_t { whole, within_blocks, unfenced_before, unfenced_after };
+
+// Three times over, each block takes the number of the next and adds 1.
+template <Barrier Kind>
+void pass_around(cuda::Launch<float> launch) {
+  const cuda::GridTeam<float> team(launch);
+  const auto sync = [&] {
+    if (Kind == Barrier::whole) return team.sync();
+    __syncthreads();
+    if (Kind != Barrier::within_blocks && threadIdx.x == 0) {
+      if (Kind != Barrier::unfenced_before) __threadfence();
+      const unsigned full = (atomicAdd(launch.arrivals, 1) / gridDim.x + 1) * gridDim.x;
+      while (cuda::poll(launch.arrivals) < full) {
+      }
+      if (Kind != Barrier::unfenced_after) __threadfence();
+    }
+    __syncthreads();
+  };
+  auto number = static_cast<float>(10 * blockIdx.x);
+  for (int round = 0; round < 3; ++round) {
+    if (threadIdx.x == threads - 1) launch.outputs[blockIdx.x] = number;
+    sync();
+    number = launch.outputs[(blockIdx.x + 1) % gridDim.x] + 1;
+    sync();
+  }
+}
+
+std::vector<float> run_blocks(void (*kernel)(cuda::Launch<float>), bool cooperative = true) {
+  constexpr int blocks = 3;
+  const cuda::Stream stream;
+  cuda::DeviceBuffer numbers;
+  cuda::DeviceBuffer counter;
+  cuda::PinnedBuffer staging;
+  cuda::Launch<float> launch{};
+  launch.outputs = numbers.reserve<float>(blocks);
+  launch.arrivals = counter.reserve<unsigned>(1);
+  stream.clear(launch.arrivals, 1);
+  stream.clear(launch.outputs, blocks);
+  cuda::check(cuda::start_kernel(kernel, {blocks, threads, 0, cooperative}, stream.get(), launch), "starting");
+  const auto values = stream.fetch(launch.outputs, blocks, staging);
+  return {values.begin(), values.end()};
+}
+
+TEST_F(Emulator, RunsABarrierBetweenBlocks) {
+  EXPECT_THAT(run_blocks(pass_around<Barrier::whole>), testing::ElementsAre(22, 2, 12));
+}
+
+TEST_F(Emulator, CatchesFaultsBetweenBlocks) {
+  for (const auto& [kernel, cause] : {std::pair{pass_around<Barrier::within_blocks>, "a race"},
+                                      {pass_around<Barrier::unfenced_before>, "no fence before"},
+                                      {pass_around<Barrier::unfenced_after>, "no fence after"}}) {
+    EXPECT_THAT([function = kernel] { run_blocks(function); }, fails_with<RunError>(cause));
+    emulator::reset();
+  }
+  EXPECT_THAT([] { run_blocks(pass_around<Barrier::whole>, false); }, fails_with<RunError>("may not be resident"));
 }
 
 TEST_F(Emulator, PoisonsFreshMemory) {

@@ -1,7 +1,8 @@
 // A test-only stand-in for a GPU and its runtime, on which the real CUDA back end runs.
 //
-// Each CUDA thread is a fiber that yields at barriers and shuffles. Each launch runs twice, with
-// blocks, warps and threads in opposite orders, and must leave the same memory. Fresh memory is NaN.
+// Each CUDA thread is a fiber that yields at barriers and shuffles. The blocks of a cooperative launch
+// take turns, each until it waits for the others. Each launch runs twice, with blocks, warps and
+// threads in opposite orders, and must leave the same memory. Fresh memory is NaN.
 // Device memory is unreadable outside kernels and copies. Work on a stream happens only once the
 // host waits for it. A fault is reported as a failed launch, with its cause as the error's text.
 #pragma once
@@ -13,13 +14,19 @@
 #include <functional>
 #include <string>
 
+#include "kernels/cuda/launch.hpp"
+
 namespace phleet::emulator {
 
 struct Gpu {
   int count = 1;
   int driver_version = CUDART_VERSION;  // 0 for no driver
-  bool has_kernel_image = true;
-  int multiprocessors = 2;
+  int architecture = 86;
+  std::vector<int> built_architectures{75, 80};
+  int multiprocessors = 2;  // each holds two blocks, if its shared memory does
+  int kilohertz = 1'500'000;
+  bool launches_cooperatively = true;
+  bool starts_cublas = true;
   std::size_t shared_bytes = std::size_t{99} << 10U;
   std::size_t memory = std::size_t{1} << 30U;
   std::size_t hidden_use = 0;  // memory that another program takes after it was reported free
@@ -28,7 +35,12 @@ Gpu& gpu();
 
 struct Counters {
   std::int64_t launches = 0;
+  std::int64_t cooperative_launches = 0;
+  std::int64_t most_blocks = 0;
+  std::int64_t waits = 0;
+  std::int64_t products = 0;
   std::int64_t allocations = 0;
+  std::size_t most_device_bytes = 0;
   std::size_t downloaded_bytes = 0;
   std::size_t largest_shared_bytes = 0;
   int device = 0;
@@ -38,12 +50,8 @@ Counters& counters();
 // The default GPU, with no counts and no error.
 void reset();
 
-struct LaunchShape {
-  unsigned blocks;
-  unsigned threads;
-  std::size_t shared_bytes;
-};
-void launch(const void* kernel, LaunchShape shape, std::function<void()> thread);
+using LaunchShape = kernels::cuda::Grid;
+cudaError_t launch(const void* kernel, LaunchShape shape, std::function<void()> thread);
 
 // Lets the host stand in for the device while it lives, as Thrust and cuBLAS do here.
 class DeviceScope {
@@ -57,7 +65,12 @@ class DeviceScope {
 // For kernels.
 void* shared_memory();
 void barrier();
-std::uint64_t shuffle_xor(unsigned mask, std::uint64_t value, int distance);
+std::uint64_t shuffle(unsigned mask, std::uint64_t value, int lane);
+// A barrier between blocks is: fence(), signal(), let_other_blocks_run() until all have signalled, fence().
+// Memory is coherent here, so a missing fence would do no harm; it is reported instead.
+void fence();
+void signal();
+void let_other_blocks_run();
 
 }  // namespace phleet::emulator
 

@@ -12,8 +12,7 @@
 namespace phleet::emulator {
 namespace {
 
-constexpr unsigned most_threads = 1024;
-constexpr unsigned most_blocks = 0x7FFFFFFF;
+constexpr int most_threads = 1024;
 constexpr std::size_t shared_bytes_without_asking = std::size_t{48} << 10U;
 
 struct Runtime {
@@ -27,6 +26,10 @@ struct Runtime {
 cudaError_t fail(cudaError_t error, std::string cause) {
   runtime.cause = "emulator: " + std::move(cause);
   return runtime.last_error = error;
+}
+
+int resident_blocks(std::size_t shared_bytes) {
+  return 2 * shared_bytes <= gpu().shared_bytes ? 2 : shared_bytes <= gpu().shared_bytes ? 1 : 0;
 }
 
 cudaError_t flush() {
@@ -56,6 +59,7 @@ cudaError_t allocate_into(void** address, std::size_t bytes, bool on_device) {
   ++counters().allocations;
   const bool fits = !on_device || device_bytes_in_use() + gpu().hidden_use + bytes <= gpu().memory;
   *address = fits ? allocate(bytes, on_device) : nullptr;
+  counters().most_device_bytes = std::max(counters().most_device_bytes, device_bytes_in_use());
   return *address != nullptr ? cudaSuccess : fail(cudaErrorMemoryAllocation, "out of memory");
 }
 
@@ -82,20 +86,27 @@ void reset() {
   runtime = {};
 }
 
-void launch(const void* kernel, LaunchShape shape, std::function<void()> thread) {
+cudaError_t launch(const void* kernel, LaunchShape shape, std::function<void()> thread) {
   const auto granted = runtime.granted_shared_bytes.find(kernel);
-  if (shape.threads < 1 || shape.threads > most_threads) {
-    fail(cudaErrorInvalidConfiguration, "a block must have from 1 to 1024 threads");
-  } else if (shape.blocks < 1 || shape.blocks > most_blocks) {
-    fail(cudaErrorInvalidConfiguration, "a grid must have from 1 to 2^31 - 1 blocks");
-  } else if (shape.shared_bytes >
-             (granted != runtime.granted_shared_bytes.end() ? granted->second : shared_bytes_without_asking)) {
-    fail(cudaErrorInvalidValue, "more shared memory than the kernel was granted");
-  } else {
-    ++counters().launches;
-    counters().largest_shared_bytes = std::max(counters().largest_shared_bytes, shape.shared_bytes);
-    runtime.queue.emplace_back([shape, body = std::move(thread)] { run_in_both_orders(shape, body); });
-  }
+  if (shape.threads < 1 || shape.threads > most_threads)
+    return fail(cudaErrorInvalidConfiguration, "a block must have from 1 to 1024 threads");
+  const auto [x, y, z] = shape.blocks;
+  const std::int64_t blocks = std::int64_t{x} * y * z;
+  if (blocks < 1 || x > 0x7FFFFFFF || y > 0xFFFF || z > 0xFFFF)
+    return fail(cudaErrorInvalidConfiguration,
+                "a grid must have from 1 to 2^31 - 1 blocks along x, and to 65535 along y and z");
+  if (shape.shared_bytes >
+      (granted != runtime.granted_shared_bytes.end() ? granted->second : shared_bytes_without_asking))
+    return fail(cudaErrorInvalidValue, "more shared memory than the kernel was granted");
+  if (shape.cooperative && !gpu().launches_cooperatively) return fail(cudaErrorNotSupported, "no cooperative launches");
+  if (shape.cooperative && blocks > gpu().multiprocessors * resident_blocks(shape.shared_bytes))
+    return fail(cudaErrorCooperativeLaunchTooLarge, "not all blocks are resident");
+  ++counters().launches;
+  counters().cooperative_launches += shape.cooperative ? 1 : 0;
+  counters().most_blocks = std::max(counters().most_blocks, blocks);
+  counters().largest_shared_bytes = std::max(counters().largest_shared_bytes, shape.shared_bytes);
+  runtime.queue.emplace_back([shape, body = std::move(thread)] { run_in_both_orders(shape, body); });
+  return cudaSuccess;
 }
 
 DeviceScope::DeviceScope() {
@@ -132,8 +143,24 @@ cudaError_t cudaSetDevice(int device) {
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int) {
   *properties = {};
   std::strcpy(properties->name, "emulated");
-  properties->multiProcessorCount = gpu().multiprocessors;
-  properties->sharedMemPerBlockOptin = gpu().shared_bytes;
+  return cudaSuccess;
+}
+
+cudaError_t cudaGetDevice(int* device) {
+  *device = counters().device;
+  return cudaSuccess;
+}
+
+cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int) {
+  const std::map<cudaDeviceAttr, int> known{
+      {cudaDevAttrComputeCapabilityMajor, gpu().architecture / 10},
+      {cudaDevAttrComputeCapabilityMinor, gpu().architecture % 10},
+      {cudaDevAttrMultiProcessorCount, gpu().multiprocessors},
+      {cudaDevAttrMaxSharedMemoryPerBlockOptin, static_cast<int>(gpu().shared_bytes)},
+      {cudaDevAttrClockRate, gpu().kilohertz},
+      {cudaDevAttrCooperativeLaunch, gpu().launches_cooperatively ? 1 : 0}};
+  if (!known.contains(attribute)) return fail(cudaErrorInvalidValue, "an attribute that is not emulated");
+  *value = known.at(attribute);
   return cudaSuccess;
 }
 
@@ -144,7 +171,7 @@ cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
 }
 
 cudaError_t cudaFuncGetAttributes(cudaFuncAttributes*, const void*) {
-  return gpu().has_kernel_image ? cudaSuccess : cudaErrorNoKernelImageForDevice;
+  return gpu().built_architectures.front() <= gpu().architecture ? cudaSuccess : cudaErrorNoKernelImageForDevice;
 }
 
 cudaError_t cudaFuncSetAttribute(const void* kernel, cudaFuncAttribute attribute, int bytes) {
@@ -157,7 +184,7 @@ cudaError_t cudaFuncSetAttribute(const void* kernel, cudaFuncAttribute attribute
 }
 
 cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessor(int* blocks, const void*, int, std::size_t shared_bytes) {
-  *blocks = shared_bytes <= gpu().shared_bytes ? 1 : 0;
+  *blocks = resident_blocks(shared_bytes);
   return cudaSuccess;
 }
 
@@ -171,7 +198,10 @@ cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned) {
   return cudaSuccess;
 }
 
-cudaError_t cudaStreamSynchronize(cudaStream_t) { return flush(); }
+cudaError_t cudaStreamSynchronize(cudaStream_t) {
+  ++counters().waits;
+  return flush();
+}
 
 cudaError_t cudaStreamDestroy(cudaStream_t) {
   flush();
@@ -199,7 +229,7 @@ cudaError_t cudaMemsetAsync(void* address, int value, std::size_t bytes, cudaStr
 
 PHLEET_EXPORTED cublasStatus_t cublasCreate_v2(cublasHandle_t* handle) {
   *handle = reinterpret_cast<cublasHandle_t>(&runtime);
-  return CUBLAS_STATUS_SUCCESS;
+  return gpu().starts_cublas ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_NOT_INITIALIZED;
 }
 
 PHLEET_EXPORTED cublasStatus_t cublasDestroy_v2(cublasHandle_t) { return CUBLAS_STATUS_SUCCESS; }
@@ -216,6 +246,7 @@ PHLEET_EXPORTED cublasStatus_t cublasDgemm_v2(cublasHandle_t, cublasOperation_t 
       c == a || c == b) {
     return CUBLAS_STATUS_INVALID_VALUE;
   }
+  ++counters().products;
   runtime.queue.emplace_back([=, scale = *alpha, keep = *beta] {
     for (int j = 0; j < n; ++j) {
       for (int i = 0; i < m; ++i) {

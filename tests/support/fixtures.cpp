@@ -48,7 +48,7 @@ std::vector<host::Evaluated> evaluations_of(host::Engine& engine, const host::Sa
 }
 
 void OnDevice::SetUp() {
-  const std::string obstacle = GetParam() == Device::cuda ? kernels::cuda_obstacle(0) : "";
+  const std::string obstacle = GetParam() == Device::cuda ? kernels::cuda_obstacle({}) : "";
   if (!obstacle.empty()) GTEST_SKIP() << "no GPU: " << obstacle;
 }
 

@@ -18,7 +18,8 @@ class SessionState;
 }  // namespace host
 
 /// A controller on a device. The first job that needs the device sets it up, and later jobs reuse that.
-/// No result depends on the jobs before it, except through the weights. A job that throws leaves those as they were.
+/// So Device::automatic goes by the size of that first job. Beyond that, no result depends on the jobs before it,
+/// except through the weights. A job that throws leaves those as they were.
 /// It does one job at a time: call it from one thread, and from none of its own callbacks.
 class PHLEET_API Session {
  public:

@@ -24,6 +24,7 @@ class Network {
   PHLEET_DEVICE Vector adjoint() const { return memory + t.model.sizes.layer_memory; }
 
   PHLEET_OUTLINED void forward() const {
+    PHLEET_ROLLED
     for (int l = 0; l < t.model.sizes.layers; ++l) {
       const Layer<Real>& layer = t.model.layers[l];
       if (layer.hamiltonian) {
@@ -36,6 +37,7 @@ class Network {
 
   // Adds to the weights' gradient if `learns`.
   PHLEET_OUTLINED void backward(bool learns) const {
+    PHLEET_ROLLED
     for (int l = t.model.sizes.layers - 1; l >= 0; --l) {
       const Layer<Real>& layer = t.model.layers[l];
       if (layer.hamiltonian) {
@@ -57,8 +59,8 @@ class Network {
     with_sum<Number>(
         l.out,
         [&](auto& sum) {
-          sum.start_from(t.job.network + biases_at(l));
-          sum += matrix(t.job.network + weights_at(l), l.in) * (memory + l.memory);
+          sum.start_from(t.network + biases_at(l));
+          sum += matrix(t.network + weights_at(l), l.in) * (memory + l.memory);
         },
         use);
   }
@@ -67,21 +69,19 @@ class Network {
   PHLEET_DEVICE void dense(const Layer<Real>& l) const {
     const Vector slope = memory + l.memory + l.in;
     const Vector out = slope + l.out;
-    const auto apply = [&](auto activation) {
-      affine(l, [&](int r, Number s) {
-        const Curve<Number> sigma = activate(activation(), s);
-        out[r] = sigma.value;
-        slope[r] = sigma.slope;
-      });
+    const auto set = [&](int r, Activation activation, Number s) {
+      const Curve<Number> sigma = activate(activation, s);
+      out[r] = sigma.value;
+      slope[r] = sigma.slope;
     };
-    // With the common activations known at compile time, a block's rows overlap in the pipeline.
-    if (l.activation == Activation::logcosh) {
-      apply([] { return Activation::logcosh; });
-    } else if (l.activation == Activation::tanh) {
-      apply([] { return Activation::tanh; });
-    } else {
-      apply([&] { return l.activation; });
+    // With the common activations known at compile time, a block's rows overlap in a CPU's pipeline.
+    if constexpr (T::Team::serial) {
+      if (l.activation == Activation::logcosh)
+        return affine(l, [&](int r, Number s) { set(r, Activation::logcosh, s); });
+      if (l.activation == Activation::tanh) return affine(l, [&](int r, Number s) { set(r, Activation::tanh, s); });
     }
+    affine(l, [&](int r, Number s) { out[r] = s; });
+    repeat(l.out, [&](int r) { set(r, l.activation, out[r]); });
   }
 
   // δ = σ′ ∘ v̄′,  v̄ = Wᵀδ,  W̄ = δ vᵀ,  b̄ = δ
@@ -90,7 +90,7 @@ class Network {
     const Vector delta = work(1);
     repeat(l.out, [&](int r) { delta[r] = Number(v[l.in + r]) * Number(adjoint()[r]); });
     assign<Number>(adjoint(), l.in,
-                   [&](auto& sum) { sum += transposed(t.job.network + weights_at(l), l.out, l.in) * delta; });
+                   [&](auto& sum) { sum += transposed(t.network + weights_at(l), l.out, l.in) * delta; });
     if (learns) learn(l, delta, [&](int r, int c) { return Number(delta[r]) * Number(v[c]); });
   }
 
@@ -103,7 +103,7 @@ class Network {
     affine(l, [&](int r, Number s) { tau[r] = s; });
     repeat(l.out, [&](int r) { tau[r] = activate(Activation::tanh, Number(tau[r])).value; });
     with_sum<Number>(
-        l.in, [&](auto& sum) { sum += transposed(t.job.network + weights_at(l), l.out, l.in) * tau; },
+        l.in, [&](auto& sum) { sum += transposed(t.network + weights_at(l), l.out, l.in) * tau; },
         [&](int r, Number push) {
           const int to = r < half ? r + half : r - half;
           out[to] = Number(v[to]) + (r < half ? l.step : -l.step) * push;
@@ -112,7 +112,7 @@ class Network {
 
   // p = h Jᵀv̄′,  δ = (1 − τ²) ∘ Wp,  v̄ = v̄′ + Wᵀδ,  W̄ = τ pᵀ + δ vᵀ,  b̄ = δ
   PHLEET_DEVICE void pull_hamiltonian(const Layer<Real>& l, bool learns) const {
-    const Real* w = t.job.network + weights_at(l);
+    const Real* w = t.network + weights_at(l);
     const Vector v = memory + l.memory;
     const Vector tau = v + l.in;
     const Vector delta = work(1);
@@ -149,15 +149,18 @@ class Network {
 template <class Number, class T, class Vector, class Entry>
 PHLEET_DEVICE void gather_input(const T& t, int i, int size, Vector v, Entry&& entry) {
   int filled = 0;
+  PHLEET_ROLLED
   for (int s = t.model.first_source[i]; s < t.model.first_source[i + 1]; ++s, filled += size) {
     repeat(size, [&](int c) { v[filled + c] = entry(t.model.sources[s].node, c); });
   }
+  PHLEET_ROLLED
   for (; filled < t.model.sizes.inputs; ++filled) v[filled] = Number{};
 }
 
 // Its transpose: adds node i's block of what each network that reads it has spread.
 template <class T, class Rows>
 PHLEET_DEVICE void add_spread(const T& t, int i, int size, Rows& sum) {
+  PHLEET_ROLLED
   for (int s = t.model.first_source[i]; s < t.model.first_source[i + 1]; ++s) {
     sum += t.spread(t.model.sources[s].node) + std::ptrdiff_t{t.model.sources[s].place} * size;
   }

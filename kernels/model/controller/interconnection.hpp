@@ -1,7 +1,7 @@
 // What one node's controller makes of its neighbours' signals, and the adjoints of that.
 #pragma once
 
-#include "kernels/model/network.hpp"
+#include "kernels/tile/staging.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
@@ -19,7 +19,7 @@ class Interconnection {
   template <class Rate, class Input>
   PHLEET_DEVICE void respond(const Frame<Lane>& f, Rate&& xi_rate, Input&& u) const {
     assign_both<Lane>(xi_rate, t.shape.q, u, t.shape.m, [&](auto& rate, auto& input) {
-      for_each_link([&](int l, const Link& link) {
+      in_threes([&](int l, const Link& link) {
         add_block(rate, link, matrix(a_of(l), t.shape.q), t.g(f, link.node));
         input -= transposed(k_of(link.back), t.shape.q, t.shape.m) * t.g(f, link.node);
         rate += matrix(k_of(l), t.shape.m) * t.y(f, link.node);
@@ -31,7 +31,7 @@ class Interconnection {
   template <class GBar, class YBar>
   PHLEET_DEVICE void pull(GBar&& g_bar, YBar&& y_bar) const {
     assign_both<Lane>(g_bar, t.shape.q, y_bar, t.shape.m, [&](auto& g_sum, auto& y_sum) {
-      for_each_link([&](int l, const Link& link) {
+      in_threes([&](int l, const Link& link) {
         add_block(g_sum, link, transposed(a_of(link.back), t.shape.q, t.shape.q), t.xi_pull(link.node));
         y_sum += transposed(k_of(link.back), t.shape.q, t.shape.m) * t.xi_pull(link.node);
         g_sum -= matrix(k_of(l), t.shape.m) * t.u_pull(link.node);
@@ -41,27 +41,51 @@ class Interconnection {
 
   // K̄_ij = a_i y_jᵀ − g_i ū_jᵀ. J_ij gets a_i g_jᵀ − g_i a_jᵀ, and −Rc_ij gets a_i g_jᵀ + g_i a_jᵀ.
   PHLEET_DEVICE void learn(const Frame<Lane>& f) const {
-    for_each_link([&](int, const Link& link) {
-      const int j = link.node;
-      add_outer(f, link.gain_gradient, t.shape.m, t.y(f, j), Real(-1), t.u_pull(j));
-      add_outer(f, link.skew_gradient, t.shape.q, t.g(f, j), Real(-1), t.xi_pull(j));
-      add_outer(f, link.symmetric_gradient, t.shape.q, t.g(f, j), Real(1), t.xi_pull(j));
-    });
+    if (t.model.link_gradient_size == 0) return;
+    for_each_link(
+        [&](int, const Link& link) {
+          const int j = link.node;
+          if (link.gain_gradient >= 0) {
+            t.add_gradient(t.link_gradient + link.gain_gradient, t.shape.q, t.shape.m, {t.xi_pull(i), t.y(f, j)},
+                           Real(-1), {t.g(f, i), t.u_pull(j)});
+          }
+          if (link.skew_gradient >= 0) learn_block(f, link.skew_gradient, j, Real(-1));
+          if (link.symmetric_gradient >= 0) learn_block(f, link.symmetric_gradient, j, Real(1));
+        },
+        begin);
   }
 
  private:
   template <class F>
-  PHLEET_DEVICE void for_each_link(F&& f) const {
-    for (int l = begin; l < end; ++l) f(l, t.model.links[l]);
+  PHLEET_DEVICE void for_each_link(F&& f, int first) const {
+    PHLEET_ROLLED
+    for (int l = first; l < end; ++l) f(l, t.model.links[l]);
   }
-  PHLEET_DEVICE const Real* a_of(int l) const {
-    return t.job.links + std::ptrdiff_t{l} * (t.shape.q * (t.shape.q + t.shape.m));
+  // A warp waits for a link, and then for its signals. With three at once, as on a ring, those waits overlap.
+  // Kernels that also evaluate have no registers to spare for it.
+  template <class F>
+  PHLEET_DEVICE void in_threes(F&& f) const {
+    int l = begin;
+    if constexpr (!T::Team::serial && !T::serves(Task::evaluate)) {
+      PHLEET_ROLLED
+      for (; l + 3 <= end; l += 3) {
+        const Link three[] = {t.model.links[l], t.model.links[l + 1], t.model.links[l + 2]};
+        repeat(Fixed<3>{}, [&](int k) { f(l + k, three[k]); });
+      }
+    }
+    for_each_link(f, l);
   }
-  PHLEET_DEVICE const Real* k_of(int l) const { return a_of(l) + std::ptrdiff_t{t.shape.q} * t.shape.q; }
+  PHLEET_DEVICE const Real* weights_of(int l) const {
+    return link_weights(t) + std::ptrdiff_t{l} * (t.shape.q * (t.shape.q + t.shape.m));
+  }
+  PHLEET_DEVICE auto a_of(int l) const { return t.load(weights_of(l), t.shape.q * t.shape.q); }
+  PHLEET_DEVICE auto k_of(int l) const {
+    return t.load(weights_of(l) + std::ptrdiff_t{t.shape.q} * t.shape.q, t.shape.q * t.shape.m);
+  }
 
   template <class Rows, class Block>
   PHLEET_DEVICE void add_block(Rows& sum, const Link& link, Block a, Cells<Lane> x) const {
-    if constexpr (!T::Shape::general) {
+    if constexpr (!T::Shape::general && T::Team::serial) {
       if (link.node == i && t.job.banded_own_blocks) {
         repeat(t.shape.q, [&](int r) {
           const int c = r % t.shape.m;
@@ -74,54 +98,18 @@ class Interconnection {
     sum += a * x;
   }
 
-  // gradient[at] += a_i signalᵀ + sign · g_i pullᵀ
-  template <class Columns>
-  PHLEET_DEVICE void add_outer(const Frame<Lane>& f, int at, Columns columns, Cells<Lane> signal, Real sign,
-                               Cells<Lane> pull) const {
-    if (at < 0) return;
-    const Cells<Lane> a = t.xi_pull(i);
-    const Cells<Lane> g = t.g(f, i);
-    t.add_gradient(t.link_gradient + at, t.shape.q, columns,
-                   [&](int r, int c) { return a[r] * signal[c] + sign * (g[r] * pull[c]); });
+  // Either node of a pair may learn its block, which is that of the link from the first to the second.
+  PHLEET_DEVICE void learn_block(const Frame<Lane>& f, int at, int j, Real sign) const {
+    const int first = i < j ? i : j;
+    const int second = i < j ? j : i;
+    t.add_gradient(t.link_gradient + at, t.shape.q, t.shape.q, {t.xi_pull(first), t.g(f, second)}, sign,
+                   {t.g(f, first), t.xi_pull(second)});
   }
 
   const T& t;
   int i;
   int begin;
   int end;
-};
-
-// u_i = net_i(the y_j within reach)
-template <class T>
-class Mlp {
-  using Lane = typename T::Lane;
-
- public:
-  PHLEET_DEVICE Mlp(const T& tile, int slice, int node, Scratch<Lane> scratch)
-      : t(tile), i(node), net(tile, slice, node, scratch) {}
-
-  PHLEET_DEVICE void input(const Frame<Lane>& f, Cells<Lane> u) const {
-    run(f);
-    copy(u, t.shape.m, net.output());
-  }
-
-  // Spreads v̄_i, from which each source gathers its ȳ.
-  PHLEET_DEVICE void spread_pull(const Frame<Lane>& f) const {
-    run(f);
-    copy(net.adjoint(), t.shape.m, t.u_pull(i));
-    net.backward(t.job.task == Task::loss && t.model.trains_layers);
-    copy(t.spread(i), t.model.sizes.inputs, net.adjoint());
-  }
-
- private:
-  PHLEET_DEVICE void run(const Frame<Lane>& f) const {
-    gather_input<Lane>(t, i, t.shape.m, net.input(), [&](int j, int c) { return t.y(f, j)[c]; });
-    net.forward();
-  }
-
-  const T& t;
-  int i;
-  Network<T, Lane> net;
 };
 
 }  // namespace phleet::kernels::inline PHLEET_TARGET

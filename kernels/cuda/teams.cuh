@@ -1,0 +1,91 @@
+// The GPU's two teams (see tile.hpp). Each knows at compile time in which memory its tile lies.
+#pragma once
+
+#include "kernels/cuda/warp.cuh"
+
+namespace phleet::kernels::cuda {
+
+// The warps of one block, with the hot area in shared memory.
+template <class Real>
+struct BlockTeam : Warp<Real> {
+  static constexpr bool has_shared_memory = true;
+  static constexpr bool has_broad_phase = false;  // a fleet that needs one is too large for this team
+
+  __device__ explicit BlockTeam(const Launch<Real>&) : Warp<Real>(0, 1) {}
+
+  __device__ static void sync() { __syncthreads(); }
+
+  // A block has no more warps than nodes, which saves a test.
+  template <class F>
+  PHLEET_DEVICE void for_each_node(int nodes, F&& f) const {
+    int i = this->worker();
+    PHLEET_ROLLED
+    do {
+      f(i);
+    } while ((i += this->workers()) < nodes);
+  }
+
+  // These two serve staging.hpp. f(i) for i < items, shared among all threads.
+  template <class F>
+  PHLEET_DEVICE static void for_each_number(int items, F&& f) {
+    Warp<Real>::for_each_in_block(items, f);
+  }
+  // to[i] = *address(i) for i < N, shared among this warp's threads, which can all read the result.
+  template <int N, class Address>
+  __device__ static void gather(Real* to, Fixed<N>, Address&& address) {
+    repeat(Fixed<(N + warp_size - 1) / warp_size>{}, [&](int turn) {
+      const int i = turn * warp_size + anew(Warp<Real>::sample());
+      if (i < N) to[i] = *address(i);
+    });
+    __syncwarp();
+  }
+};
+
+// The warps of one or more blocks, with everything in global memory. Several blocks need a cooperative
+// launch, which keeps them all resident.
+template <class Real>
+class GridTeam : public Warp<Real> {
+ public:
+  static constexpr bool has_shared_memory = false;
+  static constexpr bool has_broad_phase = true;
+
+  __device__ explicit GridTeam(const Launch<Real>& launch)
+      : Warp<Real>(static_cast<int>(blockIdx.x), static_cast<int>(gridDim.x)), counters(launch.arrivals) {}
+
+  // The first block counts for as many as make the team's arrivals one full round. So the counter's
+  // upper bits change when the last block arrives, and it never needs a reset.
+  __device__ void sync() const {
+    __syncthreads();
+    if (gridDim.x == 1) return;
+    if (threadIdx.x == 0) {
+      unsigned* const arrivals = counters + Warp<Real>::number() * arrivals_pitch;
+      __threadfence();
+      const unsigned before = atomicAdd(arrivals, blockIdx.x == 0 ? most_blocks_in_team - (gridDim.x - 1) : 1);
+      while ((poll(arrivals) ^ before) < most_blocks_in_team) {
+      }
+      __threadfence();
+    }
+    __syncthreads();
+  }
+
+  template <class F>
+  PHLEET_DEVICE void for_each_node(int nodes, F&& f) const {
+    this->for_each(nodes, f);
+  }
+
+  // One block does all rounds, as a barrier within it is far cheaper than one between blocks.
+  template <class Count, class F>
+  __device__ void in_rounds(int rounds, Count&& items, F&& f) const {
+    PHLEET_ROLLED
+    for (int round = 0; blockIdx.x == 0 && round < rounds; ++round) {
+      Warp<Real>::for_each_in_block(items(round), [&](int i) { f(round, i); });
+      __syncthreads();
+    }
+    sync();
+  }
+
+ private:
+  unsigned* counters;
+};
+
+}  // namespace phleet::kernels::cuda

@@ -1,0 +1,99 @@
+// The loss's charge for coming near: weight · Σ penalty(d), over the distances d < reach.
+#pragma once
+
+#include "kernels/model/proximity.hpp"
+#include "kernels/model/terms/term.hpp"
+
+namespace phleet::kernels {
+
+template <class Real>
+struct CollisionPenalty : Term {
+  static constexpr bool in_fleet_kernels = true;
+
+  Penalty form{};
+  Real reach{};
+  Real epsilon{};
+
+  template <class T, class Lane, class Charges>
+  PHLEET_DEVICE void charge(const T& t, Cells<Lane> state, Lane weight, Charges& charges) const {
+    const Real collision_weight = t.job.collision_weight;  // it may change from epoch to epoch
+    if (collision_weight != 0)
+      charges[LossRow::collision] += collision_weight * total(t, state, collision_weight * weight);
+  }
+
+ private:
+  template <class Lane>
+  struct Charge {
+    Lane value;
+    Lane slope;
+  };
+
+  // penalty(d) and its slope where d < reach, and 0 elsewhere. The slope at d = 0 is 0.
+  template <class Lane>
+  PHLEET_DEVICE Charge<Lane> penalty(Lane d) const {
+    Charge<Lane> p;
+    if (form == Penalty::hinge) {
+      const Lane gap = reach - d;
+      p = {gap * gap, Real(-2) * gap};
+    } else if (form == Penalty::softened) {
+      const Lane inverse = Real(1) / (d * d + epsilon);
+      p = {inverse, Real(-2) * d * inverse * inverse};
+    } else {
+      const Lane inverse = Real(1) / (d + epsilon);
+      p = {inverse * inverse, Real(-2) * inverse * inverse * inverse};
+    }
+    const Lane edge(reach);
+    return {if_less(d, edge, p.value, Lane{}), if_less(d, edge, if_less(Lane{}, d, p.slope, Lane{}), Lane{})};
+  }
+
+  // Σ penalty(d) over this worker's share. `weight` multiplies the derivative only.
+  template <class T, class Lane>
+  PHLEET_DEVICE Lane total(const T& t, Cells<Lane> state, Lane weight) const {
+    // One worker can push both bodies of a pair. Several each push their own, and meet it twice.
+    constexpr bool once = T::Team::serial;
+    const auto& model = t.model;
+    t.for_each_node([&](int i) {
+      if (model.body_of_node[i] >= 0) copy(t.place(model.body_of_node[i]), t.shape.dimensions, position(t, state, i));
+    });
+    t.team.sync();
+
+    Lane sum{};
+    const auto push = [&](const Charge<Lane>& p, Lane length) {
+      return if_less(Lane{}, length, weight * p.slope / length, Lane{});
+    };
+    const auto near_bodies = [&](int b, Range others) {
+      Point<T> here;
+      copy(here, t.shape.dimensions, t.place(b));
+      PHLEET_ROLLED
+      for (int other = others.begin; other < others.end; ++other) {
+        const Point<T> apart = difference(t, here, held(t.place(other), t.shape.dimensions));
+        const Lane squared = dot<Lane>(t.shape.dimensions, apart, apart);
+        if (!any_less(squared, Lane(reach * reach)) || other == b) continue;
+        const Lane d = sqrt(squared);
+        const Charge<Lane> p = penalty(d);
+        const Lane factor = push(p, d);
+        sum += Real(once ? 1 : 0.5) * p.value;
+        pull_position(t, model.node_of_body[b], factor, apart);
+        if constexpr (once) pull_position(t, model.node_of_body[other], -factor, apart);
+      }
+    };
+    const auto near_obstacles = [&](int b, Range obstacles) {
+      PHLEET_ROLLED
+      for (int o = obstacles.begin; o < obstacles.end; ++o) {
+        const Obstacle<Real>& obstacle = model.obstacles[o];
+        const Point<T> apart = difference(t, t.place(b), obstacle.center);
+        const Lane length = sqrt(dot<Lane>(t.shape.dimensions, apart, apart));
+        const Lane d = obstacle_distance(length, obstacle.inset);
+        if (!any_less(d, Lane(reach))) continue;
+        const Charge<Lane> p = penalty(d);
+        sum += p.value;
+        pull_position(t, model.node_of_body[b], push(p, length), apart);
+      }
+    };
+    for_each_neighbour<false, once>(t, [&] { return reach; }, near_bodies, near_obstacles);
+    t.team.sync();
+    return sum;
+  }
+};
+
+}  // namespace phleet::kernels

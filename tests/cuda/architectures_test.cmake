@@ -1,0 +1,20 @@
+# Which GPUs a build is for.
+cmake_minimum_required(VERSION 3.25)
+include(${CMAKE_CURRENT_LIST_DIR}/../../cmake/cuda_architectures.cmake)
+
+function(expect present supported wanted)
+  phleet_choose_architectures(got "${present}" "${supported}")
+  if(NOT got STREQUAL wanted)
+    message(SEND_ERROR "the GPUs '${present}' and a toolkit for '${supported}' gave '${got}', not '${wanted}'")
+  endif()
+endfunction()
+
+set(cuda_13 75 80 86 89 100 120 90)
+set(cuda_12 50 60 61 70 75 80 86 89 90)
+expect("" "${cuda_13}" "75")
+expect("86;90;86" "${cuda_13}" "86;90")
+expect("120" "${cuda_13}" "120")
+expect("120" "${cuda_12}" "90")
+expect("70" "${cuda_13}" "75")
+expect("70;61" "${cuda_12}" "70;61")
+expect("52" "${cuda_12}" "75")
