@@ -10,11 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+from phleet_runs import BUILD, RECIPE, ROOT, markdown, phleet, prepare
 from run_peer import BATCHES, MOST_TRAINING_SECONDS, TRIAL_BATCH
 
-ROOT = Path(__file__).resolve().parents[2]
-BUILD = ROOT / "build/release"
-RECIPE = ROOT / "configs/robots12.toml"
 PEERS = {
     "JAX": ("jax_peer", "Scan"),
     "JAX, diffrax": ("jax_peer", "Diffrax"),
@@ -26,12 +24,6 @@ CORES = len(os.sched_getaffinity(0))
 Result = dict[str, Any]
 
 
-def phleet(*words: object) -> Any:
-    return json.loads(
-        subprocess.run([BUILD / "phleet", *map(str, words), "--json"], stdout=subprocess.PIPE, check=True).stdout
-    )
-
-
 def peak_megabytes(*words: object) -> float:
     # Through GNU time, as a child of this process would inherit its peak.
     done = subprocess.run(
@@ -40,34 +32,17 @@ def peak_megabytes(*words: object) -> float:
     return int(done.stderr.split()[-1]) / 1024
 
 
-def prepare(folder: Path, problem: Path, batch: int, *changes: str) -> None:
-    """A run folder with the first weights, some starts, and phleet's answers for them."""
-    phleet(
-        "train",
-        problem,
-        "--out",
-        folder,
-        "--no-report",
-        *(f"--set={change}" for change in (*changes, "training.epochs=0")),
-    )
-    phleet("sweep", folder, "--samples", batch, "--save-starts", folder / "starts.csv")
-    given = [folder, "--starts", folder / "starts.csv"]
-    (folder / "gradient.json").write_text(
-        json.dumps(phleet("gradient", *given, "--out", folder / "gradient.safetensors"))
-    )
-    (folder / "sweep.json").write_text(json.dumps(phleet("simulate", *given)))
-
-
 def safe_rate(weights: Path) -> float:
     return float(phleet("sweep", RECIPE, "--weights", weights, "--samples", 50_000)["sweeps"][0]["rate"])
 
 
 def measure_phleet(folder: Path) -> tuple[Result, int, Result]:
     """Also returns the fewest epochs that made the recipe 99.9% safe, and the machine."""
+    # The peers take a GPU if there is one, and `auto` does so for a job of this size.
+    device = phleet("gradient", RECIPE, "--set=training.batch=32768")["device"]
     for epochs in (250, 500, 1000, 2000, 5000):
-        trained = phleet(
-            "train", RECIPE, "--out", folder / "own", "--force", "--no-report", f"--set=training.epochs={epochs}"
-        )
+        where = ["--out", folder / "own", "--force", "--no-report", "--device", device]
+        trained = phleet("train", RECIPE, *where, f"--set=training.epochs={epochs}")
         safe = safe_rate(folder / "own/controller.safetensors")
         if safe >= 0.999:
             break
@@ -79,7 +54,7 @@ def measure_phleet(folder: Path) -> tuple[Result, int, Result]:
     command = [
         BUILD / "phleet-bench",
         "--device",
-        trained["device"],
+        device,
         "--threads",
         CORES,
         "--benchmark_format=json",
@@ -114,10 +89,6 @@ def measure_phleet(folder: Path) -> tuple[Result, int, Result]:
 
 def rates_of(result: Result, task: str) -> list[Result]:
     return [entry for entry in result["rates"] if entry["task"] == task]
-
-
-def markdown(header: list[str], rows: list[list[str]]) -> str:
-    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows]) + "\n"
 
 
 def tables(results: dict[str, Result], epochs: int) -> str:
