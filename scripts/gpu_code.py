@@ -22,7 +22,7 @@ OPCODES = {
     "wide": r"LD[GS]\..*128.*",
     "generic": r"(LD|ST|ATOM)(\..*)?",
     "local": r"(LDL|STL)(\..*)?",
-    "call": r"CALL\..*",
+    "call": r"RET(\..*)?",  # sm_80 also uses CALL as a long jump
 }
 ROBOTS_SOURCE = """#include "kernels/cuda/entry.cuh"
 namespace phleet::kernels::cuda {

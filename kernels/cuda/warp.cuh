@@ -76,8 +76,8 @@ class Warp {
   // From memory a thread can take four samples of one row, where it holds one sample of every row.
   // That leaves a quarter of the sums to shuffle, and makes the loads wide.
   template <class Rows, class Columns>
-  PHLEET_DEVICE static void add_outer_sums(Real* to, Rows rows, Columns columns, Outer<Lane> first, Real sign,
-                                           Outer<Lane> second) {
+  __device__ __forceinline__ static void add_outer_sums(Real* to, Rows rows, Columns columns, Outer<Lane> first,
+                                                        Real sign, Outer<Lane> second) {
     constexpr int group = lanes / 4;
     const auto me = static_cast<unsigned>(anew(sample()));
     const auto four_of = [&](Cells<Lane> row) {

@@ -160,14 +160,19 @@ TEST_F(CudaBackend, GivesEachLaunchOfALargeBatchOnlyAFewTurns) {
 }
 
 TEST_F(CudaBackend, TrainsRestartsInOneLaunchAndChoosesAsTheCpuDoes) {
-  const host::Problem problem = parsed(random_fleet(0, 2, 2), {"training={epochs=0,restarts=4,restart_epochs=3}"});
-  const auto trained = [&](Device device) {
+  gpu().multiprocessors = 4;
+  const auto trained = [&](Device device, const std::string& epochs) {
+    const host::Problem problem =
+        parsed(random_fleet(0, 2, 2), {"training={epochs=0,restarts=4,restart_epochs=" + epochs + "}"});
+    counters() = {};
     return host::run_training(
         *make_engine(problem, host::first_weights(problem), {.device = device, .precision = Precision::f64}), {});
   };
-  const host::Trained got = trained(Device::cuda);
-  EXPECT_EQ(counters().launches, 2 * (3 + 1)) << "a draw and a rollout for each epoch, and for the held-out starts";
-  const host::Trained want = trained(Device::cpu);
+  trained(Device::cuda, "2");
+  const std::int64_t with_an_epoch_less = counters().launches;
+  const host::Trained got = trained(Device::cuda, "3");
+  EXPECT_EQ(counters().launches - with_an_epoch_less, 2) << "one draw and one rollout for all four";
+  const host::Trained want = trained(Device::cpu, "3");
   EXPECT_EQ(got.gradients, 4 * 3 * 32);
   EXPECT_NEAR(got.state.best_score, want.state.best_score, 1e-10 * want.state.best_score);
   EXPECT_LT(relative_error(got.state.weights.values, want.state.weights.values), 1e-9);

@@ -124,7 +124,7 @@ TEST_F(Emulator, RunsABarrierBetweenBlocks) {
 }
 
 TEST_F(Emulator, CatchesFaultsBetweenBlocks) {
-  for (const auto& [kernel, cause] : {std::pair{pass_around<Barrier::within_blocks>, "a race"},
+  for (const auto& [kernel, cause] : {std::pair{&pass_around<Barrier::within_blocks>, "a race"},
                                       {pass_around<Barrier::unfenced_before>, "no fence before"},
                                       {pass_around<Barrier::unfenced_after>, "no fence after"}}) {
     EXPECT_THAT([function = kernel] { run_blocks(function); }, fails_with<RunError>(cause));

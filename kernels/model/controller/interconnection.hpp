@@ -62,11 +62,11 @@ class Interconnection {
     for (int l = first; l < end; ++l) f(l, t.model.links[l]);
   }
   // A warp waits for a link, and then for its signals. With three at once, as on a ring, those waits overlap.
-  // Kernels that also evaluate have no registers to spare for it.
+  // Only a kernel that serves the loss alone has registers to spare for it.
   template <class F>
   PHLEET_DEVICE void in_threes(F&& f) const {
     int l = begin;
-    if constexpr (!T::Team::serial && !T::serves(Task::evaluate)) {
+    if constexpr (!T::Team::serial && T::serves(Task::loss) && !T::serves(Task::evaluate)) {
       PHLEET_ROLLED
       for (; l + 3 <= end; l += 3) {
         const Link three[] = {t.model.links[l], t.model.links[l + 1], t.model.links[l + 2]};
