@@ -74,9 +74,9 @@ struct Vec {
   PHLEET_DEVICE const Lane* operator+(int i) const { return entries + i; }
 };
 
-// A vector in registers if its size is fixed, and else where it is. The compiler cannot move a load above
-// a store that may overlap it, so code that reads and writes in turn would wait for memory each time.
-template <class Lane, int N>
+// A vector in a GPU's registers if its size is fixed, and else where it is. A warp issues in order, so
+// code that reads and uses entries in turn would wait for memory each time. A CPU looks ahead by itself.
+template <std::floating_point Lane, int N>
 PHLEET_DEVICE Vec<Lane, N> held(Cells<Lane> cells, Fixed<N> size) {
   Vec<Lane, N> values;
   repeat(size, [&](int i) { values[i] = cells[i]; });
@@ -84,7 +84,7 @@ PHLEET_DEVICE Vec<Lane, N> held(Cells<Lane> cells, Fixed<N> size) {
   return values;
 }
 template <class Vector, class Size>
-PHLEET_DEVICE Vector held(Vector vector, Size) {
+PHLEET_DEVICE const Vector& held(const Vector& vector, Size) {
   return vector;
 }
 
@@ -232,7 +232,7 @@ PHLEET_DEVICE void assign_both(A&& a, int a_size, B&& b, int b_size, Terms&& ter
 
 template <class Out, class Size, class In>
 PHLEET_DEVICE void copy(Out&& out, Size size, const In& in) {
-  const auto values = held(in, size);
+  const auto& values = held(in, size);
   repeat(size, [&](int i) { out[i] = values[i]; });
 }
 

@@ -30,10 +30,10 @@ template <class Real>
 constexpr Real infinity = Real(HUGE_VAL);
 
 // nvcc would move each load down to its first use, where a warp waits for them one by one. This keeps it here.
-template <class Lane>
-PHLEET_DEVICE void pin_load([[maybe_unused]] const Lane& value) {
+template <std::floating_point T>
+PHLEET_DEVICE void pin_load([[maybe_unused]] T value) {
 #ifdef __CUDA_ARCH__
-  if constexpr (std::same_as<Lane, float>) asm volatile("" : : "f"(value));
+  if constexpr (std::same_as<T, float>) asm volatile("" : : "f"(value));
 #endif
 }
 

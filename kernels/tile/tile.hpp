@@ -209,9 +209,14 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   template <class Size, class Entry>
   PHLEET_DEVICE void add_gradient(Real* to, Size size, Entry&& entry) const {
     in_blocks(size, [&](int first, auto count) {
-      Vec<Lane, decltype(count)::value> terms;
-      repeat(count, [&](int i) { terms[i] = entry(first + i); });
+      // More terms than a team sums at once would only crowd the registers.
+      constexpr int all = decltype(count)::value;
+      constexpr int now = all < Team::lanes ? all : Team::lanes;
+      Vec<Lane, now> terms;
+      repeat(Fixed<now>{}, [&](int i) { terms[i] = entry(first + i); });
       team.add_sums(to + first, terms);
+      if constexpr (all > now)
+        add_gradient(to + first + now, Fixed<all - now>{}, [&](int i) { return entry(first + now + i); });
     });
   }
 
