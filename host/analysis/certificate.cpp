@@ -73,6 +73,8 @@ Certificate certify(const Problem& problem, const Weights& weights) {
   Certificate certificate;
   std::vector<Condition>& conditions = certificate.conditions;
   conditions = {skewness(problem), dissipation(problem), plant_energy_condition(problem)};
+  for (const std::string& key : problem.unproven_terms)
+    conditions.push_back({key + " adds no energy", false, "not shown. For the guarantee, leave it out"});
   if (kind != ControllerKind::none) conditions.push_back(radii(problem));
   if (kind == ControllerKind::mlp) {
     conditions.push_back({"controller is port-Hamiltonian", false,

@@ -68,10 +68,11 @@ std::vector<Candidate> first_candidates(Engine& engine, const SearchPlan& plan, 
                   [&](Evaluated&& run) { nominal = run.outcome.closest; });
   std::vector<Aim> aims =
       near_pairs(engine, plan.rollout, std::max(nominal, problem.safe_distance) + 4 * plan.draw.radius, plan.most_aims);
-  require_memory(32.0 * problem.states * static_cast<double>(aims.size() * plan.restarts + plan.scouts), "this search");
+  const std::int64_t restarts = aims.empty() ? 0 : std::max(std::ssize(aims) * plan.restarts, plan.width);
+  require_room_for_search(problem, restarts + plan.scouts);
 
   std::vector<Candidate> candidates;
-  engine.evaluate({{}, 0, std::ssize(aims) * plan.restarts, plan.draw}, {}, true, [&](Evaluated&& run) {
+  engine.evaluate({{}, 0, restarts, plan.draw}, {}, true, [&](Evaluated&& run) {
     candidates.push_back({aims[run.outcome.sample % aims.size()], std::move(run.start)});
   });
   std::vector<Evaluated> scouts;
@@ -109,6 +110,10 @@ SearchPlan falsify_plan(const Problem& problem, const FalsifyOptions& how, std::
 }
 
 }  // namespace
+
+void require_room_for_search(const Problem& problem, std::int64_t candidates) {
+  require_memory(32.0 * problem.states * static_cast<double>(candidates), "this search");
+}
 
 void project(const Problem& problem, const kernels::Draw& set, std::vector<double>& start) {
   for (const Node& node : problem.nodes) {

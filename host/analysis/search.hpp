@@ -17,6 +17,7 @@ struct SearchPlan {
   int restarts = 1;  // for each aim
   int scouts = 0;    // random starts, whose closest pairs are aimed at too
   std::vector<Round> rounds;
+  std::int64_t width = 0;                              // more restarts, until there are so many over all aims
   int kept_for_aim = std::numeric_limits<int>::max();  // in the result
 };
 
@@ -27,6 +28,8 @@ struct SearchResult {
 };
 
 SearchResult search_starts(Engine& engine, const SearchPlan& plan, const Options& options = {});
+
+void require_room_for_search(const Problem& problem, std::int64_t candidates);
 
 // Moves a start to the nearest point of the perturbation set.
 void project(const Problem& problem, const kernels::Draw& set, std::vector<double>& start);

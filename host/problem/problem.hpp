@@ -185,7 +185,8 @@ struct Problem {
   std::vector<Node> nodes;
   std::vector<Coupling> couplings;
   std::vector<TermWriter> terms;
-  int states = 0;  // of all nodes
+  Names unproven_terms;  // the keys of those that may add energy
+  int states = 0;        // of all nodes
   int m = 0;
   int bodies = 0;
   int dimensions = 0;

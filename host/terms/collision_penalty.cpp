@@ -39,7 +39,7 @@ void read(const Value& root, Problem& problem) {
 
 template <>
 TermReader reader_of<kernels::CollisionPenalty>() {
-  return {{"loss.collision"}, read};
+  return {.keys = {"loss.collision"}, .read = read, .keeps_guarantee = true};
 }
 
 }  // namespace phleet::host

@@ -51,7 +51,7 @@ void read(const Value& root, Problem& problem) {
 
 template <>
 TermReader reader_of<kernels::Couplings>() {
-  return {{"plant.couplings"}, read};
+  return {.keys = {"plant.couplings"}, .read = read, .keeps_guarantee = true};
 }
 
 }  // namespace phleet::host

@@ -26,7 +26,11 @@ Names with_term_keys(std::string_view table, Names own) {
 }
 
 void read_terms(const Value& root, Problem& problem) {
-  for (const TermReader& reader : readers()) reader.read(root, problem);
+  for (const TermReader& reader : readers()) {
+    const std::size_t before = problem.terms.size();
+    reader.read(root, problem);
+    if (problem.terms.size() > before && !reader.keeps_guarantee) problem.unproven_terms.push_back(reader.keys.front());
+  }
 }
 
 }  // namespace phleet::host

@@ -11,6 +11,8 @@ struct TermReader {
   Names keys;
   // Runs after the plant and [safety] are read. If the problem uses the term, it adds to problem.terms.
   void (*read)(const Value& root, Problem& problem);
+  // Unless the term cannot add energy, `check` withholds the guarantee from a problem that uses it.
+  bool keeps_guarantee = false;
 };
 
 template <template <class> class Term>

@@ -48,9 +48,10 @@ Starts find_hard_starts(Engine& engine, std::int64_t epoch) {
   SearchPlan plan{{problem.integration, problem.steps + problem.tail},
                   draw_for(problem, kernels::Purpose::search, epoch + 1),
                   static_cast<std::size_t>(candidates),
-                  std::max(fewest_restarts, static_cast<int>(candidates / pairs)),
+                  fewest_restarts,
                   0,
                   {{SIZE_MAX, hard_iterations}}};
+  if (candidates > fewest_candidates(problem)) plan.width = candidates;
   plan.kept_for_aim = fewest_restarts;  // else a wide search would fill the batch with one pair
   Starts starts = search_starts(engine, plan).starts;
   starts.resize(std::min<std::size_t>(wanted_hard_starts(problem), starts.size()));

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "host/analysis/search.hpp"
 #include "host/analysis/sensitivity.hpp"
 #include "host/problem/document.hpp"
 #include "host/system/machine.hpp"
@@ -30,6 +31,7 @@ class Trainer {
         how(request),
         options(general),
         learner(device.make_learner()) {
+    if (spec.hard_share > 0 && how.starts.empty()) require_room_for_search(problem, hard_candidates(problem));
     state.problem = problem.document->toml();
     state.starts_digest = digest_of(how.starts);
     const std::string description = engine.description();
@@ -93,9 +95,8 @@ class Trainer {
     Checkpoint saved = parse_checkpoint(bytes, origin);
     check_same_training(saved, state, problem, origin);
     if (saved.machine != state.machine) {
-      say(fmt::format(
-          "warning: this run began on '{}' and goes on on '{}', so it will differ from an unbroken one by rounding",
-          saved.machine, state.machine));
+      say(fmt::format("warning: this run began on '{}' and goes on on '{}', so it will differ from an unbroken one",
+                      saved.machine, state.machine));
     }
     say(fmt::format("resuming after epoch {} of {}", saved.epoch, spec.epochs));
     state = std::move(saved);
@@ -251,8 +252,9 @@ Workload training_workload(const Problem& problem, const TrainOptions& how) {
   Workload workload = epochs_of(batch, spec.epochs);
   if (spec.restarts > 1) workload = workload + epochs_of(batch * spec.restarts, spec.restart_epochs);
   if (spec.hard_share > 0 && how.starts.empty())
-    workload = workload + epochs_of(static_cast<double>(hard_candidates(problem)),
-                                    spec.epochs / spec.hard_every * hard_iterations);
+    workload =
+        workload + epochs_of(static_cast<double>(hard_candidates(problem) * ranks::count()),  // each rank runs it all
+                             (spec.epochs + spec.hard_every - 1) / spec.hard_every * hard_iterations);
   if (how.resume && !how.folder.empty()) workload.begun_on = device_of_saved_run(how.folder);
   return workload;
 }

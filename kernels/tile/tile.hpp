@@ -1,6 +1,6 @@
 // Everything that the kernels know while they run one tile of samples.
 //
-// A Team (cpu/team.hpp, cuda/team.cuh) says how the work on a tile is shared:
+// A Team (cpu/team.hpp, cuda/teams.cuh) says how the work on a tile is shared:
 //   Lane, lanes                  the values of one quantity, and how many samples that is
 //   serial                       true if one worker does everything
 //   has_shared_memory            true if the hot area is much faster than the rest, and worth copying to

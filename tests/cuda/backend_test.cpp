@@ -178,6 +178,15 @@ TEST_F(CudaBackend, TrainsRestartsInOneLaunchAndChoosesAsTheCpuDoes) {
   EXPECT_LT(relative_error(got.state.weights.values, want.state.weights.values), 1e-9);
 }
 
+TEST_F(CudaBackend, GivesASearchAllTheCandidatesThatWereAskedFor) {
+  const host::Problem problem =
+      parsed(random_fleet(0, 12, 2),
+             {"horizon.steps=1", "training.hard_examples={share=0.25,candidates=131}", "safety.obstacles=[]"});
+  gpu().multiprocessors = 10;
+  host::find_hard_starts(*make_engine(problem, host::first_weights(problem), cuda), 0);
+  EXPECT_EQ(counters().most_blocks, 5) << "131 candidates are five tiles, and the 66 pairs three";
+}
+
 TEST_F(CudaBackend, WidensSearchesUntilTheyFillTheDevice) {
   gpu().multiprocessors = 10;
   const Names small{"safety.obstacles=[]", "horizon.steps=2", "training.hard_examples.share=0.25"};
