@@ -4,6 +4,7 @@
 #include <mpi.h>
 
 #include <algorithm>
+#include <cstdlib>
 
 namespace {
 
@@ -33,6 +34,10 @@ void sum(void* values, std::size_t count, bool doubles) {
 }  // namespace
 
 extern "C" __attribute__((visibility("default"))) phleet::host::MpiPlugin phleet_open_mpi_1() {
+#ifdef OPEN_MPI
+  // Under another launcher it would abort, or make each rank a world of its own.
+  if (std::getenv("OMPI_COMM_WORLD_SIZE") == nullptr && std::getenv("PMIX_RANK") == nullptr) return {};
+#endif
   phleet::host::MpiPlugin plugin{
       0, 1, 0, 1, sum, broadcast, [] { MPI_Finalize(); }, [](int code) { MPI_Abort(MPI_COMM_WORLD, code); }};
   int provided = 0;

@@ -17,7 +17,7 @@ struct MpiPlugin {
   void (*abort)(int exit_code);
 };
 
-// Starts MPI.
+// Starts MPI. The size is 0 if that cannot work with the launcher.
 using OpenMpiPlugin = MpiPlugin (*)();
 constexpr const char* mpi_plugin_entry = "phleet_open_mpi_1";
 

@@ -1,6 +1,7 @@
 #include "host/system/ranks.hpp"
 
 #include <dlfcn.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cstdlib>
@@ -15,21 +16,54 @@ namespace {
 constexpr MpiPlugin alone{0, 1, 0, 1, nullptr, nullptr, nullptr, nullptr};
 MpiPlugin mpi = alone;
 
+long count_in(const char* variable) {
+  const char* text = std::getenv(variable);
+  return text != nullptr ? std::strtol(text, nullptr, 10) : 0;
+}
+
+// How many copies of this program were started together, and by what.
+struct Launch {
+  const char* launcher = "";
+  long size = 1;
+};
+
+Launch find_launch() {
+  if (count_in("PHLEET_ALONE") != 0) return {};
+  // The innermost launcher comes first. A batch script has SLURM_NTASKS too, but runs once and in no step.
+  const bool is_in_step = count_in("SLURM_PROCID") > 0 || std::getenv("SLURM_STEP_ID") != nullptr;
+  for (const auto& [launcher, variable] : {std::pair{"mpirun", "OMPI_COMM_WORLD_SIZE"},
+                                           {"mpiexec or srun", "PMI_SIZE"},
+                                           {"srun", "SLURM_STEP_NUM_TASKS"},
+                                           {"srun", is_in_step ? "SLURM_NTASKS" : ""}}) {
+    if (count_in(variable) > 0) return {launcher, count_in(variable)};
+  }
+  return {};
+}
+
+[[noreturn]] void refuse(const Launch& launch, const std::string& why, const char* remedy) {
+  throw RunError(fmt::format(
+      "{} started {} copies, which cannot share the work, as {}. {}, or start one copy. If each has a job of its own, "
+      "set PHLEET_ALONE=1",
+      launch.launcher, launch.size, why, remedy));
+}
+
 }  // namespace
 
 void join() {
-  const char* size = std::getenv("OMPI_COMM_WORLD_SIZE");
-  if (size == nullptr || std::string_view(size) == "1") return;
+  const Launch launch = find_launch();
+  if (launch.size == 1) return;
   const std::filesystem::path here = std::filesystem::read_symlink("/proc/self/exe").parent_path();
   std::filesystem::path path = here / "phleet-mpi.so";
   if (!std::filesystem::exists(path)) path = here / PHLEET_PLUGINS_FROM_PROGRAM / "phleet-mpi.so";
   void* library = dlopen(path.c_str(), RTLD_NOW | RTLD_GLOBAL);
   void* entry = library != nullptr ? dlsym(library, mpi_plugin_entry) : nullptr;
-  if (entry == nullptr) {
-    throw RunError(std::string("cannot run under mpirun: ") + dlerror() +
-                   ". Install Open MPI and build phleet with -DPHLEET_MPI=ON, or run it without mpirun");
-  }
+  if (entry == nullptr)
+    refuse(launch, fmt::format("MPI does not load ({})", dlerror()), "Install Open MPI and build with -DPHLEET_MPI=ON");
   mpi = reinterpret_cast<OpenMpiPlugin>(entry)();
+  if (mpi.size == launch.size) return;
+  leave();
+  refuse(launch, "this build's MPI does not know that launcher",
+         "Use the mpirun of the MPI that phleet was built with, or for Open MPI srun --mpi=pmix");
 }
 
 void leave() {

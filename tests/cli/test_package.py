@@ -12,7 +12,9 @@ def output(*words):
 def test_the_deb_has_a_program_and_a_library_that_work_outside_the_checkout():
     output("cpack", "--config", BUILD / "CPackConfig.cmake", "-G", "DEB", "-B", Path.cwd())
     (package,) = Path().glob("*.deb")
-    assert "libtomlplusplus" in output("dpkg-deb", "--field", package, "Depends")
+    depends = output("dpkg-deb", "--field", package, "Depends")
+    assert "libtomlplusplus" in depends and "mpi" not in depends
+    assert "openmpi" in output("dpkg-deb", "--field", package, "Suggests")
     assert "emulated" not in output("dpkg-deb", "--contents", package)
     output("dpkg-deb", "--extract", package, "root")
     assert "MIT" in Path("root/usr/share/doc/phleet/copyright").read_text()
