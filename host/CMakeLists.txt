@@ -2,18 +2,20 @@
 add_library(phleet_host OBJECT
   embedded.cpp
   analysis/certificate.cpp analysis/energy_growth.cpp
-  analysis/near_pairs.cpp analysis/search.cpp analysis/sensitivity.cpp analysis/stiffness.cpp analysis/sweep.cpp
+  analysis/near_pairs.cpp analysis/search.cpp analysis/sensitivity.cpp analysis/step_check.cpp
+  analysis/stiffness.cpp analysis/sweep.cpp
   api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/session.cpp
   api/shipped.cpp api/simulate.cpp api/starts.cpp api/sweep.cpp api/train.cpp
-  engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp engine/learner.cpp engine/tableau.cpp engine/tree.cpp
+  engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp engine/learner.cpp engine/precision.cpp
+  engine/tableau.cpp engine/tree.cpp
   export/export.cpp export/messages.cpp export/world.cpp
   io/csv.cpp io/files.cpp io/log.cpp io/safetensors.cpp io/starts_csv.cpp io/text.cpp
-  problem/document.cpp problem/graph.cpp problem/problem.cpp problem/read_controller.cpp problem/read_plant.cpp
+  problem/document.cpp problem/graph.cpp problem/premises.cpp problem/problem.cpp problem/read_controller.cpp problem/read_plant.cpp
   problem/shipped.cpp problem/spectrum.cpp problem/table.cpp
   report/page.cpp report/reproduce.cpp report/run_report.cpp report/scene.cpp
-  system/machine.cpp system/ranks.cpp
+  system/cgroups.cpp system/machine.cpp system/ranks.cpp
   training/checkpoint.cpp training/epochs.cpp training/run_folder.cpp training/trainer.cpp
-  weights/first_weights.cpp weights/layout.cpp weights/tensors.cpp weights/weights_file.cpp)
+  weights/first_weights.cpp weights/layout.cpp weights/provenance.cpp weights/tensors.cpp weights/weights_file.cpp)
 file(GLOB term_readers CONFIGURE_DEPENDS terms/*.cpp)
 target_sources(phleet_host PRIVATE ${term_readers})
 target_link_libraries(phleet_host

@@ -11,7 +11,8 @@ add_library(phleet_test_cases OBJECT
   support/fixtures.cpp support/oracle.cpp support/random_problems.cpp
   kernels/adjoint_test.cpp kernels/model_test.cpp kernels/paths_test.cpp kernels/starts_test.cpp
   kernels/teams_test.cpp
-  host/analysis_test.cpp host/device_choice_test.cpp host/files_test.cpp host/problem_test.cpp host/training_test.cpp)
+  host/accuracy_test.cpp host/analysis_test.cpp host/cgroups_test.cpp host/device_choice_test.cpp host/files_test.cpp
+  host/premises_test.cpp host/problem_test.cpp host/training_test.cpp)
 target_link_libraries(phleet_test_cases PUBLIC phleet_host GTest::gmock_main)
 if(NOT PHLEET_SANITIZE)
   target_compile_options(phleet_test_cases PRIVATE -O1)

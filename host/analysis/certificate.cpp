@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "host/problem/premises.hpp"
 #include "host/problem/spectrum.hpp"
 
 namespace phleet::host {
@@ -12,12 +13,11 @@ namespace {
 Condition skewness(const Problem& problem) {
   Condition condition{"plant interconnection is skew", true, "", 0};
   for_each_model(problem, [&](int i, const NodeModel& model) {
-    const double size = asymmetry(model.interconnection, 1).size;
-    condition.margin = std::max(condition.margin, size);
-    if (size <= matrix_tolerance * largest_entry(model.interconnection) || !condition.holds) return;
+    condition.margin = std::max(condition.margin, unskewness(model.interconnection));
+    const std::string fault = condition.holds ? interconnection_fault(model, rounding_fault) : "";
+    if (fault.empty()) return;
     condition.holds = false;
-    condition.detail = fmt::format(
-        "node {} ('{}'): Ω + Ωᵀ has an entry of {:.3g}. Make `interconnection` skew-symmetric", i, model.name, size);
+    condition.detail = fmt::format("node {} ('{}'): `interconnection` {}", i, model.name, fault);
   });
   if (condition.holds)
     condition.detail =
@@ -28,14 +28,11 @@ Condition skewness(const Problem& problem) {
 Condition dissipation(const Problem& problem) {
   Condition condition{"plant dissipation R is positive semidefinite", true, "", INFINITY};
   for_each_model(problem, [&](int i, const NodeModel& model) {
-    const double least = least_eigenvalue(model.dissipation);
-    const double tolerance = matrix_tolerance * largest_entry(model.dissipation);
-    const bool symmetric = asymmetry(model.dissipation, -1).size <= tolerance;
-    condition.margin = std::min(condition.margin, least);
-    if ((symmetric && least >= -tolerance) || !condition.holds) return;
+    condition.margin = std::min(condition.margin, least_eigenvalue(model.dissipation));
+    const std::string fault = condition.holds ? dissipation_fault(model, rounding_fault) : "";
+    if (fault.empty()) return;
     condition.holds = false;
-    condition.detail = fmt::format("node {} ('{}'): R {}. Mend `dissipation` or `damping`", i, model.name,
-                                   symmetric ? fmt::format("has the eigenvalue {:.3g}", least) : "is not symmetric");
+    condition.detail = fmt::format("node {} ('{}'): R, from `dissipation` or `damping`, {}", i, model.name, fault);
   });
   if (condition.holds) condition.detail = fmt::format("the least eigenvalue is {:.3g}", condition.margin);
   return condition;

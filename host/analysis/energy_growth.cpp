@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "host/analysis/certificate.hpp"
+#include "host/problem/premises.hpp"
 #include "host/problem/spectrum.hpp"
 
 namespace phleet::host {
@@ -12,6 +13,17 @@ namespace {
 
 using kernels::Activation;
 using kernels::RidgeShape;
+
+// The same energy, in the units in which each state stores as much. Its tolerances then mean the same for all.
+NodeModel in_energy_units(NodeModel model) {
+  std::vector<double> scales = energy_scales(model);
+  std::ranges::replace(scales, 0.0, 1.0);
+  for (int r = 0; r < model.n; ++r) {
+    for (int c = 0; c < model.n; ++c) model.quadratic(r, c) = model.quadratic(r, c) / scales[r] / scales[c];
+    for (Ridge& ridge : model.ridges) ridge.direction[r] /= scales[r];
+  }
+  return model;
+}
 
 // Q plus a stiff spring along each rising ridge of the given shapes. Returns its least eigenvalue,
 // or 0 if rounding could explain that.
@@ -144,7 +156,7 @@ Condition plant_energy_condition(const Problem& problem) {
   Condition condition{"plant energies are radially unbounded", true, "", INFINITY};
   for_each_model(problem, [&](int i, const NodeModel& model) {
     condition.margin = std::min(condition.margin, least_eigenvalue(model.quadratic));
-    const std::string doubt = condition.holds ? plant_doubt(model) : "";
+    const std::string doubt = condition.holds ? plant_doubt(in_energy_units(model)) : "";
     if (doubt.empty()) return;
     condition.holds = false;
     condition.detail = fmt::format("not shown for node {} ('{}'): {}", i, model.name, doubt);

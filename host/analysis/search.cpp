@@ -167,6 +167,12 @@ Workload falsify_workload(const Problem& problem, const FalsifyOptions& how) {
 }
 
 FalsifyResult falsify(Engine& engine, const FalsifyOptions& how, const Options& options) {
+  StepCheck check(engine, falsify_plan(engine.problem(), how, 0).rollout.steps, options);
+  return falsify(check, how, options);
+}
+
+FalsifyResult falsify(StepCheck& check, const FalsifyOptions& how, const Options& options) {
+  Engine& engine = check.engine();
   const Problem& problem = engine.problem();
   if (!problem.has_distances())
     throw InputError(
@@ -176,16 +182,25 @@ FalsifyResult falsify(Engine& engine, const FalsifyOptions& how, const Options& 
         "falsify: a gaussian perturbation is unbounded and has no worst case. Choose --shape ball, sphere, box or "
         "orthant");
   }
-  const SearchPlan plan = falsify_plan(problem, how, engine.width());
+  SearchPlan plan = falsify_plan(problem, how, engine.width());
   check_radius(plan.draw.radius);
-  SearchResult found = search_starts(engine, plan, options);
-
-  // Another pair may come closer than the one aimed at, so every start is evaluated in full.
-  kernels::Summary summary = engine.summarise(Samples::of(found.starts), plan.rollout);
-  FalsifyResult result{plan.draw.radius, {}, found.rollouts + std::ssize(found.starts), found.aims};
-  for (const kernels::Outcome& outcome : summary.worst) {
-    result.worst.push_back(to_run(problem, problem.evaluation, {outcome, std::move(found.starts[outcome.sample]), {}}));
-  }
+  check.prepare({});
+  FalsifyResult result{plan.draw.radius};
+  // A search can find the integrator's errors as well as the controller's.
+  do {
+    plan.rollout = check.rollout();
+    SearchResult found = search_starts(engine, plan, options);
+    result.rollouts += found.rollouts + std::ssize(found.starts);
+    result.aims = found.aims;
+    result.worst.clear();
+    // Another pair may come closer than the one aimed at, so every start is evaluated in full.
+    const kernels::Summary summary = engine.summarise(Samples::of(found.starts), plan.rollout);
+    for (const kernels::Outcome& outcome : summary.worst) {
+      result.worst.push_back(
+          to_run(problem, plan.rollout.integration, {outcome, std::move(found.starts[outcome.sample]), {}}));
+    }
+  } while (check.shortens_for(result.worst));
+  result.accuracy = check.conclude();
   return result;
 }
 

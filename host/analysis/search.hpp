@@ -1,7 +1,7 @@
 // Projected gradient descent on the starts, toward the least distance.
 #pragma once
 
-#include "host/engine/engine.hpp"
+#include "host/analysis/step_check.hpp"
 
 namespace phleet::host {
 
@@ -37,5 +37,7 @@ void project(const Problem& problem, const kernels::Draw& set, std::vector<doubl
 Workload falsify_workload(const Problem& problem, const FalsifyOptions& how);
 
 FalsifyResult falsify(Engine& engine, const FalsifyOptions& how, const Options& options = {});
+// The same, as part of a larger job. The duration is the check's.
+FalsifyResult falsify(StepCheck& check, const FalsifyOptions& how, const Options& options);
 
 }  // namespace phleet::host

@@ -2,17 +2,57 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <numeric>
 
 #include "host/engine/engine.hpp"
 
 namespace phleet::host {
+namespace {
+
+std::unique_ptr<Engine> probing_engine(const Problem& problem, const Weights& weights) {
+  return make_engine(problem, weights, {.device = Device::cpu, .precision = Precision::f64, .threads = 1},
+                     {.broad_phase = BroadPhase::never});
+}
+
+double length(const std::vector<double>& v) {
+  return std::sqrt(std::inner_product(v.begin(), v.end(), v.begin(), 0.0));
+}
+
+// The targets, and a controller state of 0.
+std::vector<double> rest_of(const Problem& problem) {
+  std::vector<double> rest;
+  for (const Node& node : problem.nodes) rest.insert(rest.end(), node.target.begin(), node.target.end());
+  rest.resize(problem.closed_loop_states());
+  return rest;
+}
 
 // Power iteration on differences of the field. The mean growth over many rounds also converges
 // where the fastest mode is a complex pair.
-double fastest_mode(const Problem& problem) {
+double fastest_mode_at(Engine& engine, const std::vector<double>& start, int step) {
   constexpr int settling_rounds = 8;
   constexpr int rounds = 24;
+  const Snapshot at = engine.snapshot(start, step);
+  std::vector<double> direction = rest_of(engine.problem());
+  std::ranges::transform(at.state, direction, direction.begin(), std::minus{});
+  const double nudge = 1e-6 * (1 + length(direction)) + 1e-12 * length(at.state);
+  for (std::size_t i = 0; i < direction.size(); ++i) direction[i] = std::sin(1.0 + static_cast<double>(i * i));
+
+  double log_growth = 0;
+  for (int round = -settling_rounds; round < rounds; ++round) {
+    const double size = length(direction);
+    if (!(size > 0)) return 0;
+    for (std::size_t i = 0; i < direction.size(); ++i) direction[i] = at.state[i] + nudge * direction[i] / size;
+    direction = engine.snapshot(direction, step).rate;
+    for (std::size_t i = 0; i < direction.size(); ++i) direction[i] = (direction[i] - at.rate[i]) / nudge;
+    if (round >= 0) log_growth += std::log(length(direction));
+  }
+  return std::exp(log_growth / rounds);
+}
+
+}  // namespace
+
+double fastest_mode(const Problem& problem) {
   Problem plant;
   plant.duration = plant.steps = 1;
   plant.nodes = problem.nodes;
@@ -21,46 +61,38 @@ double fastest_mode(const Problem& problem) {
   plant.states = problem.states;
   plant.m = problem.m;
   plant.controller.kind = ControllerKind::none;
-  const auto engine = make_engine(plant, {}, {.device = Device::cpu, .precision = Precision::f64, .threads = 1});
-
-  const auto length = [](const std::vector<double>& v) {
-    return std::sqrt(std::inner_product(v.begin(), v.end(), v.begin(), 0.0));
-  };
-  const std::vector<double> start = problem.start();
-  const std::vector<double> rate = engine->snapshot(start, 0).rate;
-  const double nudge = 1e-6 * (1 + length(start));
-  std::vector<double> direction(start.size());
-  for (std::size_t i = 0; i < direction.size(); ++i) direction[i] = std::sin(1.0 + static_cast<double>(i * i));
-
-  double log_growth = 0;
-  for (int round = -settling_rounds; round < rounds; ++round) {
-    const double size = length(direction);
-    if (!(size > 0)) return 0;
-    for (std::size_t i = 0; i < start.size(); ++i) direction[i] = start[i] + nudge * direction[i] / size;
-    direction = engine->snapshot(direction, 0).rate;
-    for (std::size_t i = 0; i < start.size(); ++i) direction[i] = (direction[i] - rate[i]) / nudge;
-    if (round >= 0) log_growth += std::log(length(direction));
-  }
-  return std::exp(log_growth / rounds);
+  return fastest_mode_at(*probing_engine(plant, {}), problem.start(), 0);
 }
 
-std::vector<std::string> step_warnings(const Problem& problem) {
-  // The most radians or e-foldings a sub-step, by integrator: past these a mode is misjudged or blows up.
-  constexpr std::array<double, 4> most{0.5, 1, 2, 2};
-  const double mode = fastest_mode(problem);
+double fastest_mode(const Problem& problem, const Weights& weights) {
+  const auto engine = probing_engine(problem, weights);
+  return std::max(fastest_mode_at(*engine, problem.start(), 0),
+                  fastest_mode_at(*engine, rest_of(problem), problem.steps));
+}
+
+std::vector<std::string> step_warnings(const Problem& problem, const Weights& weights) {
+  // The most radians or e-foldings a sub-step, by integrator. Past the first, a mode of the plant is misjudged.
+  // A controller's fast modes are as a rule its damped ones, which do no harm until they blow up, past the second.
+  constexpr std::array<double, 4> accurate{0.5, 1, 2, 2};
+  constexpr std::array<double, 4> stable{2, 2, 2.78, 3.3};
+  const double plant = fastest_mode(problem);
+  const double loop = problem.controller.kind == ControllerKind::none ? 0 : fastest_mode(problem, weights);
   std::vector<std::string> warnings;
-  for (const auto& [table, integration] :
-       {std::pair{"horizon", problem.integration}, std::pair{"evaluation", problem.evaluation}}) {
-    const double longest = most.at(static_cast<std::size_t>(integration.integrator)) / mode;
+  const auto check = [&](const char* table, const Integration& integration) {
+    const auto kind = static_cast<std::size_t>(integration.integrator);
+    const bool is_controllers = stable.at(kind) / loop < accurate.at(kind) / plant;
+    const double longest = is_controllers ? stable.at(kind) / loop : accurate.at(kind) / plant;
     const double step = problem.step() / integration.substeps;
-    if (!(step > longest)) continue;
+    if (!(step > longest)) return;
     warnings.push_back(
-        fmt::format("the step of [{0}], {1:.3g} with {2}, is too long for the plant's fastest mode, about {3:.3g} per "
-                    "unit of time. "
-                    "Use a step of {4:.2g} or less: set {0}.substeps = {5:.0f}, or raise horizon.steps",
-                    table, step, name_of(integration.integrator, integrator_names), mode, longest / 2,
-                    std::ceil(2 * problem.step() / longest)));
-  }
+        fmt::format("the step of [{0}], {1:.3g} with {2}, is too long for the {3}, about {4:.3g} per unit of time. "
+                    "Use a step of {5:.2g} or less: set {0}.substeps = {6:.0f}, or raise horizon.steps",
+                    table, step, name_of(integration.integrator, integrator_names),
+                    is_controllers ? "fastest mode with the controller" : "plant's fastest mode",
+                    is_controllers ? loop : plant, longest / 2, std::ceil(2 * problem.step() / longest)));
+  };
+  check("horizon", problem.integration);
+  if (problem.sets_evaluation_substeps) check("evaluation", problem.evaluation);
   return warnings;
 }
 

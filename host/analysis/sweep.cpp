@@ -29,22 +29,24 @@ Summary merged_over_ranks(const Summary& own) {
 
 class Sweep {
  public:
-  Sweep(Engine& device, const SweepOptions& request, const Options& general)
-      : engine(device),
-        problem(device.problem()),
+  Sweep(const StepCheck& check, const SweepOptions& request, const Options& general)
+      : engine(check.engine()),
+        problem(engine.problem()),
         how(request),
         options(general),
-        rollout{problem.evaluation, how.duration ? problem.steps_in(*how.duration) : problem.steps},
+        rollout(check.rollout()),
         all{how.starts, 0, how.starts.empty() ? how.samples : std::ssize(how.starts),
             draw_for(problem, kernels::Purpose::sweep)} {
     all.draw.radius = how.radius.value_or(problem.radius);
   }
 
-  SweepResult run() {
-    const Stopwatch clock;
-    SweepResult result = describe(merged_over_ranks(how.on_sample ? stream() : summarise()));
-    result.seconds = clock.seconds();
-    return result;
+  SweepResult run() { return describe(merged_over_ranks(how.on_sample ? stream() : summarise())); }
+
+  // Of the first samples alone, which it hands to nobody.
+  SweepResult rehearse() {
+    constexpr std::int64_t most_samples = 1024;
+    all.count = std::min(all.count, most_samples);
+    return describe(merged_over_ranks(summarise()));
   }
 
  private:
@@ -173,7 +175,26 @@ Workload sweep_workload(const Problem& problem, const SweepOptions& how, std::si
 
 SweepResult run_sweep(Engine& engine, const SweepOptions& how, const Options& options) {
   check_sweep(engine.problem(), how);
-  return Sweep(engine, how, options).run();
+  StepCheck check(engine, how.duration ? engine.problem().steps_in(*how.duration) : engine.problem().steps, options);
+  return run_sweep(check, how, options);
+}
+
+SweepResult run_sweep(StepCheck& check, const SweepOptions& how, const Options& options) {
+  const Stopwatch clock;
+  check.prepare(how.starts);
+  check.follow_first_rank(false);
+  // Samples that were handed out cannot be taken back, so there a rehearsal finds the steps.
+  SweepResult result;
+  do {
+    result = how.on_sample ? Sweep(check, how, {}).rehearse() : Sweep(check, how, options).run();
+  } while (check.follow_first_rank(check.shortens_for(result.worst)));
+  if (how.on_sample) {
+    result = Sweep(check, how, options).run();
+    check.judge(result.worst);
+  }
+  result.accuracy = check.conclude();
+  result.seconds = clock.seconds();
+  return result;
 }
 
 std::vector<Run> worst_of_all(const std::vector<SweepResult>& sweeps) {

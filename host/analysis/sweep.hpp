@@ -1,7 +1,7 @@
 // Evaluates many starts, and says how often they collide.
 #pragma once
 
-#include "host/engine/engine.hpp"
+#include "host/analysis/step_check.hpp"
 
 namespace phleet::host {
 
@@ -17,6 +17,8 @@ Workload sweep_workload(const Problem& problem, const SweepOptions& how, std::si
 
 // The ranks share the samples, and all get the result. Only rank 0 calls how.on_sample.
 SweepResult run_sweep(Engine& engine, const SweepOptions& how, const Options& options = {});
+// The same, as one of a job's several. The duration is the check's.
+SweepResult run_sweep(StepCheck& check, const SweepOptions& how, const Options& options);
 
 // Ranked as within one sweep. Of equals, those of the earlier sweep come first.
 std::vector<Run> worst_of_all(const std::vector<SweepResult>& sweeps);

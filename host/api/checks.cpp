@@ -28,8 +28,4 @@ void check_folder_is_named(const std::filesystem::path& folder) {
   if (folder.empty()) throw InputError("folder: is empty. Name the folder to write, such as \"results\"");
 }
 
-int checked_steps(const Problem& problem, std::optional<double> duration) {
-  return duration ? problem.steps_in(*duration) : problem.steps;
-}
-
 }  // namespace phleet::host

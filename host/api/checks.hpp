@@ -11,7 +11,4 @@ void check_count(const char* flag, std::int64_t count, std::int64_t most);
 void check_starts(const Problem& problem, const Starts& starts);
 void check_folder_is_named(const std::filesystem::path& folder);
 
-// The steps of a duration, or with none of the horizon.
-int checked_steps(const Problem& problem, std::optional<double> duration);
-
 }  // namespace phleet::host

@@ -6,8 +6,11 @@ namespace phleet {
 
 using host::Access;
 
-Controller::Controller(const Problem& problem)
-    : its_problem(problem), data(std::make_shared<const host::Weights>(host::first_weights(Access::unwrap(problem)))) {}
+Controller::Controller(const Problem& problem) : its_problem(problem) {
+  host::Weights first = host::first_weights(Access::unwrap(problem));
+  first.provenance.are_first = Access::unwrap(problem).controller.kind != host::ControllerKind::none;
+  data = std::make_shared<const host::Weights>(std::move(first));
+}
 
 Controller::Controller(const Problem& problem, const std::filesystem::path& weights)
     : its_problem(problem),
@@ -15,13 +18,15 @@ Controller::Controller(const Problem& problem, const std::filesystem::path& weig
           Access::unwrap(problem), host::read_file(weights, host::most_tensor_bytes), weights.string()))) {}
 
 Controller Controller::load(const std::filesystem::path& run_folder) {
-  return {Problem::load(run_folder), run_folder / host::run_file::weights};
+  return from_run(Problem::load(run_folder), run_folder);
 }
 
 Controller Controller::from_run(const Problem& problem, const std::filesystem::path& run_folder) {
   if (Access::unwrap(problem).controller.kind == host::ControllerKind::none) return Controller(problem);
-  return {problem, run_folder / host::run_file::weights};
+  return Access::wrap(problem, host::run_weights(Access::unwrap(problem), run_folder));
 }
+
+std::optional<TrainingProgress> Controller::training() const { return data->provenance.training; }
 
 void Controller::save(const std::filesystem::path& weights) const {
   host::write_file(weights, host::format_weights(Access::unwrap(its_problem), *data));

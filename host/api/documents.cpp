@@ -1,6 +1,7 @@
 #include "host/analysis/certificate.hpp"
 #include "host/api/checks.hpp"
 #include "host/api/session_state.hpp"
+#include "host/engine/precision.hpp"
 #include "host/export/export.hpp"
 #include "host/report/reproduce.hpp"
 #include "host/report/run_report.hpp"
@@ -9,6 +10,7 @@
 namespace phleet {
 
 Certificate Session::check() const {
+  state->describe_weights();
   return host::certify(host::Access::unwrap(state->controller().problem()), state->weights());
 }
 
@@ -20,6 +22,7 @@ std::filesystem::path Session::report(const ReportOptions& how) {
     throw InputError(how.run_folder.string() + ": is not a folder. Name the one that training wrote, or none");
   host::Path path = how.file.empty() ? how.run_folder / host::run_file::report : how.file;
   host::AtomicFile file(path);
+  state->describe_weights();
   const host::EngineLease engine = state->engine(host::report_workload(state->problem(), how));
 
   file.write(host::run_report(*engine, state->weights(), how, state->options()));
@@ -30,7 +33,10 @@ std::filesystem::path Session::report(const ReportOptions& how) {
 ExportResult Session::export_c(const ExportOptions& how) const {
   const host::Problem& problem = state->problem();
   host::check_folder_is_named(how.folder);
-  host::export_controller(problem, state->weights(), state->options().precision, how.folder, how.force);
+  state->describe_weights();
+  const Precision asked = state->options().precision;
+  host::export_controller(problem, state->weights(),
+                          asked == Precision::automatic ? host::precision_of(state->weights()) : asked, how);
   return {how.folder, problem.node_count()};
 }
 

@@ -1,5 +1,10 @@
+#include <fmt/format.h>
+
+#include <utility>
+
 #include "host/analysis/stiffness.hpp"
 #include "host/api/session_state.hpp"
+#include "host/weights/provenance.hpp"
 
 namespace phleet {
 namespace host {
@@ -14,12 +19,41 @@ EngineLease SessionState::engine(const Workload& job) {
   require_idle();
   if (!its_engine) {
     its_engine = make_engine(problem(), weights(), its_options, {}, job);
-    if (its_options.on_message) {
-      for (const std::string& warning : problem().warnings) its_options.on_message("warning: " + warning);
-      for (const std::string& warning : step_warnings(problem())) its_options.on_message("warning: " + warning);
-    }
+    for (const std::string& warning : problem().warnings) say("warning: " + warning);
+    warn_of_meaning();
+    warn_of_steps(weights());
   }
   return {*its_engine, is_leased};
+}
+
+void SessionState::say(const std::string& message) const {
+  if (its_options.on_message) its_options.on_message(message);
+}
+
+void SessionState::warn_of_meaning() {
+  if (std::exchange(has_warned_of_meaning, true)) return;
+  for (const std::string& warning : weights().provenance.warnings) say("warning: " + warning);
+}
+
+void SessionState::warn_of_steps(const Weights& with) const {
+  if (!its_options.on_message) return;
+  for (const std::string& warning : step_warnings(problem(), with)) say("warning: " + warning);
+}
+
+void SessionState::describe_weights() {
+  warn_of_meaning();
+  const std::string caveat = caveat_of(weights().provenance);
+  if (std::exchange(has_described_weights, true) || caveat.empty()) return;
+  say((weights().provenance.are_first ? "note: " : "warning: ") + caveat);
+}
+
+int SessionState::steps_of(std::optional<double> duration) const {
+  if (!duration) return problem().steps;
+  const int steps = problem().steps_in(*duration);
+  const double taken = steps * problem().step();
+  if (std::abs(taken - *duration) > 1e-6 * taken)
+    say(fmt::format("note: --duration {} is rounded to {} steps, which last {:g}", *duration, steps, taken));
+  return steps;
 }
 
 void SessionState::replace_tensors(const Tensors& replacements) {

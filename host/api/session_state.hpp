@@ -1,8 +1,8 @@
 // What is behind a Session. A job validates its arguments against problem(), and then calls engine() once.
 #pragma once
 
+#include "host/analysis/step_check.hpp"
 #include "host/api/access.hpp"
-#include "host/engine/engine.hpp"
 
 namespace phleet::host {
 
@@ -37,20 +37,30 @@ class SessionState {
   // weights() between jobs.
   EngineLease engine(const Workload& job);
 
+  // Warns of weights that are not what they seem. Jobs that judge a controller or hand it on call it first.
+  void describe_weights();
+  // For a job that takes a duration. It says if that is not a whole number of steps.
+  int steps_of(std::optional<double> duration) const;
+  void warn_of_steps(const Weights& with) const;
+
   void replace_tensors(const Tensors& replacements);
   // Takes over the weights that a job has left in the engine.
-  void keep_trained(const Controller& trained) { its_controller = trained; }
+  void keep_trained(const Controller& trained) {
+    its_controller = trained;
+    has_described_weights = false;
+  }
 
  private:
   void require_idle() const;
+  void say(const std::string& message) const;
+  void warn_of_meaning();
 
   Controller its_controller;  // owns the problem, so it must outlive the engine
   Options its_options;
   std::unique_ptr<Engine> its_engine;
   bool is_leased = false;
+  bool has_described_weights = false;
+  bool has_warned_of_meaning = false;
 };
-
-// With the evaluation integrator. With no starts, the unperturbed one.
-std::vector<Run> evaluate_starts(Engine& engine, const Starts& starts, int steps);
 
 }  // namespace phleet::host

@@ -24,22 +24,18 @@ double run_count(const Starts& starts) { return std::max(static_cast<double>(sta
 
 }  // namespace
 
-std::vector<Run> host::evaluate_starts(Engine& engine, const Starts& starts, int steps) {
-  const host::Problem& problem = engine.problem();
-  const Starts nominal{problem.start()};
-  std::vector<Run> runs;
-  engine.evaluate(Samples::of(starts.empty() ? nominal : starts), {problem.evaluation, steps}, true,
-                  [&](Evaluated&& run) { runs.push_back(to_run(problem, problem.evaluation, std::move(run))); });
-  return runs;
-}
-
 std::vector<Run> Session::evaluate(const Starts& starts, std::optional<double> duration) {
   const host::Problem& problem = state->problem();
   host::check_starts(problem, starts);
-  const int steps = host::checked_steps(problem, duration);
+  const int steps = state->steps_of(duration);
+  state->describe_weights();
   const host::EngineLease engine =
       state->engine(host::Workload::of_rollouts(problem, problem.evaluation, steps, run_count(starts)));
-  return host::evaluate_starts(*engine, starts, steps);
+  host::StepCheck check(*engine, steps, state->options());
+  std::vector<Run> runs = check.evaluate(starts);
+  const Accuracy accuracy = check.conclude();
+  for (Run& run : runs) run.accuracy = accuracy;
+  return runs;
 }
 
 void Session::trajectories(const TrajectoryOptions& how, const std::function<void(const TrajectoryPoint&)>& on_point) {
@@ -47,14 +43,18 @@ void Session::trajectories(const TrajectoryOptions& how, const std::function<voi
   host::check_starts(problem, how.starts);
   host::check_count("every", how.every, limits().steps);
   if (!on_point) throw InputError("on_point: is empty. Give a function that takes each point");
-  const host::Rollout rollout{problem.evaluation, host::checked_steps(problem, how.duration)};
+  const int steps = state->steps_of(how.duration);
+  state->describe_weights();
   const host::EngineLease engine =
-      state->engine(host::Workload::of_rollouts(problem, problem.evaluation, rollout.steps, 1, run_count(how.starts)));
+      state->engine(host::Workload::of_rollouts(problem, problem.evaluation, steps, 1, run_count(how.starts)));
+  host::StepCheck check(*engine, steps, state->options());
+  check.evaluate(how.starts);
+  check.conclude();
 
   const Starts nominal{problem.start()};
   const Starts& starts = how.starts.empty() ? nominal : how.starts;
   for (std::int64_t run = 0; run < std::ssize(starts); ++run) {
-    engine->trace(starts[run], rollout, how.every,
+    engine->trace(starts[run], check.rollout(), how.every,
                   [&](host::Snapshot&& snapshot) { on_point(to_point(problem, run, snapshot)); });
   }
 }
@@ -64,6 +64,7 @@ SensitivityResult Session::sensitivity(const SensitivityOptions& how) {
   if (!how.start.empty()) host::check_starts(problem, {how.start});
   const int end = how.end.value_or(problem.steps);
   host::check_sensitivity(problem, end);
+  state->describe_weights();
   const host::EngineLease engine =
       state->engine(host::Workload::of_adjoints(problem, problem.integration, end, problem.closed_loop_states()));
   return host::sensitivity(*engine, how.start.empty() ? problem.start() : how.start, end, state->options());

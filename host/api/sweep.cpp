@@ -20,8 +20,11 @@ SweepResult Session::sweep(const SweepOptions& how) {
   const host::Problem& problem = state->problem();
   host::check_starts(problem, how.starts);
   host::check_sweep(problem, how);
+  const int steps = state->steps_of(how.duration);
+  state->describe_weights();
   const host::EngineLease engine = state->engine(host::sweep_workload(problem, how));
-  return host::run_sweep(*engine, how, state->options());
+  host::StepCheck check(*engine, steps, state->options());
+  return host::run_sweep(check, how, state->options());
 }
 
 SweepsResult Session::sweeps(SweepsOptions how) {
@@ -35,13 +38,16 @@ SweepsResult Session::sweeps(SweepsOptions how) {
   each.samples = how.samples.value_or(each.samples);
   host::check_starts(problem, each.starts);
   host::check_sweep(problem, each);
+  const int steps = state->steps_of(how.duration);
+  state->describe_weights();
   const host::EngineLease engine = state->engine(host::sweep_workload(problem, each, how.radii.size()));
 
   SweepsResult result;
   if (how.on_sample) each.on_sample = [&](const Run& run) { how.on_sample(draws ? *each.radius : NAN, run); };
   for (const double radius : how.radii) {
     each.radius = radius;
-    result.sweeps.push_back(host::run_sweep(*engine, each, state->options()));
+    host::StepCheck check(*engine, steps, state->options());  // a radius gets the figures that it would get alone
+    result.sweeps.push_back(host::run_sweep(check, each, state->options()));
   }
   result.worst = host::worst_of_all(result.sweeps);
   return result;
@@ -50,12 +56,14 @@ SweepsResult Session::sweeps(SweepsOptions how) {
 FalsifyResult Session::falsify(const FalsifyOptions& how) {
   const host::Problem& problem = state->problem();
   host::check_radius(how.radius ? *how.radius : default_radius(problem, state->options()));
-  host::checked_steps(problem, how.duration);
+  const int steps = state->steps_of(how.duration);
   if (how.restarts) host::check_count("--restarts", *how.restarts, limits().restarts);
   host::check_count("--aims", how.aims, limits().aims);
+  state->describe_weights();
   const host::EngineLease engine = state->engine(host::falsify_workload(problem, how));
 
-  FalsifyResult result = host::falsify(*engine, how, state->options());
+  host::StepCheck check(*engine, steps, state->options());
+  FalsifyResult result = host::falsify(check, how, state->options());
   result.shape = state->controller().problem().shape();
   result.note = "This is the worst known case, not a proof: a worse start may exist.";
   return result;

@@ -17,7 +17,9 @@ TrainResult Session::train(const TrainOptions& how) {
 
   return host::restoring_on_failure(*engine, state->weights(), [&] {
     host::Trained trained = host::run_training(*engine, how, state->options());
-    const Run evaluation = host::evaluate_starts(*engine, {}, problem.steps).front();
+    host::StepCheck check(*engine, problem.steps, state->options());
+    Run evaluation = check.evaluate({}).front();
+    evaluation.accuracy = check.conclude();
     TrainResult result{host::Access::wrap(state->controller().problem(), std::move(trained.state.weights)),
                        trained.state.epoch,
                        trained.finished,
@@ -27,6 +29,7 @@ TrainResult Session::train(const TrainOptions& how) {
                        engine->device(),
                        trained.state.loss,
                        evaluation};
+    if (result.finished && result.epochs > 0) state->warn_of_steps(host::Access::weights(result.controller));
     state->keep_trained(result.controller);
     return result;
   });
@@ -43,10 +46,8 @@ GradientResult Session::gradient(const GradientOptions& how) {
   const auto learner = engine->make_learner();
   const host::Learner::Result result = learner->differentiate(batch, problem.loss.collision_weight);
   if (!result.finite) {
-    throw RunError(
-        fmt::format("the loss or its gradient is not finite{}. Try more horizon.substeps, a better horizon.integrator "
-                    "or --precision f64",
-                    result.faulty_sample >= 0 ? fmt::format(" in sample {}", result.faulty_sample) : ""));
+    throw RunError(fmt::format("{}. Try more horizon.substeps, another horizon.integrator or --precision f64",
+                               host::describe_fault(result)));
   }
   const host::Weights slope = learner->gradient();
   if (file) {

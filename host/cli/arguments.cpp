@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 
 #include "host/cli/commands.hpp"
+#include "host/io/text.hpp"
 
 namespace phleet::cli {
 namespace {
@@ -14,6 +15,27 @@ std::int64_t to_count(double value, const char* flag, std::int64_t most) {
   }
   return static_cast<std::int64_t>(value);
 }
+
+class NarrowHelp : public CLI::Formatter {
+ public:
+  std::string make_option(const CLI::Option* option, bool is_positional) const override {
+    const bool takes_a_value = !is_positional && option->get_expected_min() > 0;
+    return entry(make_option_name(option, is_positional) + (takes_a_value ? " " + option->get_type_name() : ""),
+                 option->get_description(), 25);
+  }
+  std::string make_subcommand(const CLI::App* command) const override {
+    return entry(command->get_name(), command->get_description(), 15);
+  }
+  std::string make_description(const CLI::App* app) const override {
+    return host::wrapped(app->get_description(), 0) + '\n';
+  }
+
+ private:
+  static std::string entry(const std::string& name, const std::string& help, std::size_t column) {
+    const std::size_t gap = std::max(column, name.size() + 4) - name.size() - 2;
+    return host::wrapped("  " + name + std::string(gap, ' ') + help, column) + '\n';
+  }
+};
 
 // One subcommand. The methods add the flags that several share.
 class Command {
@@ -41,10 +63,12 @@ class Command {
         ->take_all();
     Options& options = arguments.options;
     choice("--device", options.device, {"auto", "cpu", "cuda"}, "auto takes a GPU for a job that is large enough");
-    choice("--precision", options.precision, {"f32", "f64"}, "Default: f32");
+    choice("--precision", options.precision, {"f32", "f64"},
+           "Default: the run's, else f32; f64 where bodies lie too far apart for f32");
     count("--threads", options.threads, limits().threads, "Default: the cores that the process may use");
     app->add_option("--tape-megabytes", options.tape_megabytes,
-                    "Checkpoint a tape that needs more for each sample. Default: 4");
+                    "Checkpoint a tape that needs more for each sample. Default: 4")
+        ->type_name("MB");
     return *this;
   }
 
@@ -126,7 +150,8 @@ class Command {
              target = static_cast<Enum>(std::ranges::find(words, word) - words.begin());
            },
            help)
-        ->transform(CLI::IsMember(words, CLI::ignore_case));
+        ->transform(CLI::IsMember(words, CLI::ignore_case).description(""))
+        ->type_name(CLI::detail::join(words, "|"));
   }
 
   Arguments& arguments;
@@ -172,7 +197,8 @@ void add_commands(CLI::App& app, Arguments& a) {
       .starts()
       .app
       ->add_option_function<double>(
-          "--require", [&a](double rate) { a.require = rate; }, "Exit with 1 if an interval's low end is under this")
+          "--require", [&a](double rate) { a.require = rate; },
+          "Exit with 1 if an interval's low end is under this, or the figures are in doubt")
       ->type_name("RATE");
   Command(app, a, "falsify", falsify_command, "Search by gradient for the starts that come closest to a collision",
           "  phleet falsify run --radius 0.5 --out worst.csv")
@@ -197,11 +223,15 @@ void add_commands(CLI::App& app, Arguments& a) {
       .file("--out", a.out, "Default: report.html, in the run folder if there is one")
       .samples("For each radius of the sweep. Default: up to 4096")
       .problem();
-  Command(app, a, "export", export_command, "Write the controller as C99, one file for each agent",
+  Command(app, a, "export", export_command, "Write the controller as C, one file for each agent",
           "  phleet export run --out controller")
       .folder("The folder to write")
       .flag("--force", a.force, "Replace an export in that folder")
-      .problem();
+      .problem()
+      .app
+      ->add_option("--prefix", a.prefix,
+                   "Of every name in the C, so that a program can hold several controllers. Default: phleet")
+      ->type_name("NAME");
   Command(app, a, "reproduce", reproduce_command, "Reproduce the tables and figures of Furieri et al. (2022)",
           "  phleet reproduce --out paper")
       .folder("The folder to write")
@@ -216,13 +246,14 @@ void add_commands(CLI::App& app, Arguments& a) {
 Arguments parse_arguments(int count, char** words) {
   Arguments arguments;
   CLI::App app("phleet trains distributed port-Hamiltonian controllers, and measures how safe they are.", "phleet");
+  app.formatter(std::make_shared<NarrowHelp>());
   app.option_defaults()->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
   app.set_version_flag("--version", std::string("phleet ") + version());
   app.require_subcommand(0, 1);
   app.footer(
       "Examples:\n  phleet init robots12\n  phleet train robots12.toml --out run\n  phleet sweep run --samples "
       "100000\n  phleet train --help\n\n"
-      "Exit codes: 0 done, 1 a requirement failed, 2 bad input, 3 failed while running.");
+      "Exit codes: 0 done, 1 a requirement failed, 2 bad input, 3 failed while running");
   add_commands(app, arguments);
   try {
     app.parse(count, words);

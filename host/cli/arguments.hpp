@@ -33,6 +33,7 @@ struct Arguments {
   std::optional<int> end;
   int seeds = ReproduceOptions{}.seeds;
   std::optional<int> robots;
+  std::string prefix = ExportOptions{}.prefix;
 };
 
 // Prints the help or the version if asked to. Throws InputError.

@@ -2,12 +2,14 @@
 
 #include "host/cli/commands.hpp"
 #include "host/cli/shared.hpp"
+#include "host/io/text.hpp"
 
 namespace phleet::cli {
 
 int check_command(const Arguments& arguments) {
   const Problem problem = Problem::load_for_check(arguments.problem, arguments.overrides);
-  const Certificate certificate = Session(with_weights(arguments, problem), arguments.options).check();
+  const Controller controller = with_weights(arguments, problem);
+  const Certificate certificate = Session(controller, arguments.options).check();
   Json conditions = Json::array();
   std::string text;
   for (const Condition& c : certificate.conditions) {
@@ -15,9 +17,9 @@ int check_command(const Arguments& arguments) {
     text += fmt::format("{:<5}{}\n     {}\n", c.holds ? "yes" : "NO", c.name, c.detail);
   }
   print_result(
-      arguments,
+      arguments, controller,
       {{"guaranteed", certificate.guaranteed}, {"conditions", conditions}, {"statement", certificate.statement}},
-      text + '\n' + certificate.statement + '\n');
+      host::wrapped(text, 5) + '\n' + host::wrapped(certificate.statement, 0) + '\n');
   return certificate.guaranteed ? 0 : 1;
 }
 

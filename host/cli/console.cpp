@@ -4,8 +4,10 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include <cmath>
 #include <set>
 
+#include "host/io/text.hpp"
 #include "host/system/machine.hpp"
 
 namespace phleet::cli {
@@ -15,20 +17,21 @@ class ProgressBar {
  public:
   void update(const std::string& unit, std::int64_t done, std::int64_t total) {
     constexpr double seconds_between_draws = 0.1;
-    if (unit != its_unit || done < last_done) *this = {unit, done, done, {}, 0, is_shown};
+    if (unit != its_unit || done < last_done) *this = {unit, done, done, {}, 0, is_shown, loss};
     last_done = done;
     if (done >= total) clear();
     const double elapsed = clock.seconds();
     if (done >= total || done == first_done || elapsed < drawn_at + seconds_between_draws) return;
     drawn_at = elapsed;
 
-    constexpr std::size_t width = 20;
+    constexpr std::size_t width = 16;
     const double share = static_cast<double>(done) / static_cast<double>(total);
     const double rate = static_cast<double>(done - first_done) / elapsed;
     const auto left = static_cast<std::int64_t>(static_cast<double>(total - done) / rate);
     std::string line = fmt::format("[{:<{}}] {}/{} {}, {:.{}f}/s, {}:{:02} left",
                                    std::string(static_cast<std::size_t>(share * width), '#'), width, done, total, unit,
                                    rate, rate < 100 ? 1 : 0, left / 60, left % 60);
+    if (unit == "epochs" && !std::isnan(loss)) line += fmt::format(", loss {:.6g}", loss);
     winsize screen{};
     if (ioctl(STDERR_FILENO, TIOCGWINSZ, &screen) == 0 && screen.ws_col > 0) line = line.substr(0, screen.ws_col - 1U);
     std::fputs(("\r" + line + "\033[K").c_str(), stderr);
@@ -46,6 +49,7 @@ class ProgressBar {
   host::Stopwatch clock;
   double drawn_at = 0;
   bool is_shown = false;
+  double loss = NAN;
 };
 
 ProgressBar& bar() {
@@ -59,8 +63,10 @@ void say(const std::string& message) {
   static std::set<std::string> said;
   if (!said.insert(message).second) return;
   clear_progress();
-  std::fputs((message + '\n').c_str(), stderr);
+  std::fputs((host::wrapped(message, 2) + '\n').c_str(), stderr);
 }
+
+void show_loss(double loss) { bar().loss = loss; }
 
 void clear_progress() { bar().clear(); }
 

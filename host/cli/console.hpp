@@ -8,6 +8,9 @@ namespace phleet::cli {
 // Says each message once, however often it is sent.
 void say(const std::string& message);
 
+// In the progress bar of a training, from its next drawing on.
+void show_loss(double loss);
+
 // Takes the progress bar off the screen.
 void clear_progress();
 

@@ -6,9 +6,10 @@
 namespace phleet::cli {
 
 int export_command(const Arguments& arguments) {
-  const ExportOptions how{required_folder(arguments), arguments.force};
-  const ExportResult result = Session(load_controller(arguments), arguments.options).export_c(how);
-  print_result(arguments, {{"folder", result.folder.string()}, {"agents", result.agents}},
+  const ExportOptions how{required_folder(arguments), arguments.force, arguments.prefix};
+  const Controller controller = load_controller(arguments);
+  const ExportResult result = Session(controller, arguments.options).export_c(how);
+  print_result(arguments, controller, {{"folder", result.folder.string()}, {"agents", result.agents}},
                fmt::format("Wrote {} agents. Start at {}\n", result.agents, (result.folder / "README.md").string()));
   return 0;
 }

@@ -19,7 +19,7 @@ int falsify_command(const Arguments& arguments) {
   const Run& worst = found.worst.front();
   const double safe_distance = controller.problem().safe_distance();
   const std::string outcome = worst.diverged ? "diverges" : worst.collision_free ? "stays clear" : "collides";
-  print_result(arguments,
+  print_result(arguments, controller,
                with_encounter({{"radius", found.radius},
                                {"shape", found.shape},
                                {"closest", worst.closest},
@@ -27,7 +27,8 @@ int falsify_command(const Arguments& arguments) {
                                {"rollouts", found.rollouts},
                                {"diverged", worst.diverged},
                                {"collision_free", worst.collision_free},
-                               {"note", found.note}},
+                               {"note", found.note},
+                               {"accuracy", accuracy_json(found.accuracy)}},
                               worst.encounter),
                table({{"radius", fmt::format("{} ({})", found.radius, found.shape)},
                       {"worst start found", fmt::format("{} (safety distance {})", outcome, safe_distance)},

@@ -10,7 +10,7 @@ int report_command(const Arguments& arguments) {
   const std::string path =
       session.report({.file = arguments.out, .run_folder = run_folder_of(arguments), .samples = arguments.samples})
           .string();
-  print_result(arguments, {{"report", path}}, fmt::format("Wrote {}\n", path));
+  print_result(arguments, session.controller(), {{"report", path}}, fmt::format("Wrote {}\n", path));
   return 0;
 }
 

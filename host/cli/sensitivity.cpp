@@ -20,7 +20,7 @@ int sensitivity_command(const Arguments& arguments) {
   for (int k = 0; k < end; k += (end + most_rows - 1) / most_rows)
     rows.push_back({std::to_string(k), figure(norms.spectral[k]), figure(norms.frobenius[k])});
   rows.push_back({"least", figure(std::ranges::min(norms.spectral)), figure(std::ranges::min(norms.frobenius))});
-  print_result(arguments, {{"spectral", norms.spectral}, {"frobenius", norms.frobenius}, {"end", end}},
+  print_result(arguments, controller, {{"spectral", norms.spectral}, {"frobenius", norms.frobenius}, {"end", end}},
                fmt::format("Norms of dz_{}/dz_k (--json gives every k)\n{}", end, table(rows)));
   return 0;
 }

@@ -45,6 +45,25 @@ void print_result(const Arguments& arguments, const Json& json, const std::strin
   std::fwrite(output.data(), 1, output.size(), stdout);
 }
 
+void print_result(const Arguments& arguments, const Controller& controller, Json json, const std::string& text) {
+  const std::optional<TrainingProgress> training = controller.training();
+  json["training"] = nullptr;
+  if (training) {
+    json["training"] = {{"epochs", training->epochs},
+                        {"planned_epochs", training->planned_epochs},
+                        {"finished", training->finished},
+                        {"diverged", training->diverged}};
+  }
+  const std::string caveat = !training || training->finished ? ""
+                                                             : fmt::format("These weights have only {} of {} epochs.\n",
+                                                                           training->epochs, training->planned_epochs);
+  print_result(arguments, json, text + caveat);
+}
+
+Json accuracy_json(const Accuracy& accuracy) {
+  return {{"substeps", accuracy.substeps}, {"doubt", accuracy.doubt.empty() ? Json() : Json(accuracy.doubt)}};
+}
+
 Json loss_json(const Loss& loss) {
   return {{"total", loss.total},         {"state", loss.state},           {"control", loss.control},
           {"collision", loss.collision}, {"step_error", loss.step_error}, {"smoothness", loss.smoothness}};

@@ -27,6 +27,10 @@ const std::string& required_folder(const Arguments& arguments);
 // Prints the object with --json, and else the text.
 void print_result(const Arguments& arguments, const Json& json, const std::string& text);
 
+// The same for a result that judges a controller or hands it on. Both say how far that is trained.
+void print_result(const Arguments& arguments, const Controller& controller, Json json, const std::string& text);
+
+Json accuracy_json(const Accuracy& accuracy);
 Json loss_json(const Loss& loss);
 // A count, or null for NaN.
 Json count_json(double count);

@@ -62,7 +62,8 @@ int simulate_command(const Arguments& arguments) {
                     : run.collision_free ? safe
                                          : "collided"});
   }
-  print_result(arguments, {{"runs", list}}, table(rows));
+  print_result(arguments, controller, {{"runs", list}, {"accuracy", accuracy_json(runs.front().accuracy)}},
+               table(rows));
   return 0;
 }
 

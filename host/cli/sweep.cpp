@@ -47,7 +47,8 @@ Json sweep_json(const SweepResult& s) {
           {"cost", {{"mean", s.cost_mean}, {"p99", s.cost_p99}, {"max", s.cost_max}}},
           {"worst", worst},
           {"collisions", collisions},
-          {"seconds", s.seconds}};
+          {"seconds", s.seconds},
+          {"accuracy", accuracy_json(s.accuracy)}};
 }
 
 // One column for each radius.
@@ -125,10 +126,13 @@ int sweep_command(const Arguments& arguments) {
 
   Json list = Json::array();
   std::ranges::transform(sweeps, std::back_inserter(list), sweep_json);
-  print_result(arguments, {{"sweeps", list}}, sweep_text(sweeps, problem.has_distances()));
+  print_result(arguments, controller, {{"sweeps", list}}, sweep_text(sweeps, problem.has_distances()));
   const double least = std::ranges::min(sweeps, {}, &SweepResult::rate_low).rate_low;
-  if (!arguments.require || least >= *arguments.require) return 0;
-  say(fmt::format("--require {} is not met: an interval goes down to {}", *arguments.require, least));
+  const bool is_doubtful = std::ranges::any_of(sweeps, [](const SweepResult& s) { return !s.accuracy.doubt.empty(); });
+  if (!arguments.require || (least >= *arguments.require && !is_doubtful)) return 0;
+  say(fmt::format(
+      "--require {} is not met: {}", *arguments.require,
+      is_doubtful ? "the figures may be wrong; see the warning" : fmt::format("an interval goes down to {}", least)));
   return 1;
 }
 

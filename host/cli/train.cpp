@@ -14,13 +14,30 @@ std::atomic<bool> stop_requested = false;
 std::atomic<int> stop_signal = 0;
 
 void request_stop(int number) {
-  stop_signal = number;
-  stop_requested = true;
+  if (!stop_requested.exchange(true)) stop_signal = number;
 }
 
-void set_stop_handler(void (*handler)(int)) {
-  for (const int number : {SIGINT, SIGTERM}) std::signal(number, handler);
-}
+// While it lives, the signals that would end the process ask training to save first.
+class StopSignals {
+ public:
+  StopSignals() {
+    for (std::size_t s = 0; s < numbers.size(); ++s) {
+      before.at(s) = std::signal(numbers.at(s), SIG_IGN);
+      const bool is_nohup = numbers.at(s) == SIGHUP && before.at(s) == SIG_IGN;
+      if (!is_nohup) std::signal(numbers.at(s), request_stop);
+    }
+  }
+  ~StopSignals() {
+    for (std::size_t s = 0; s < numbers.size(); ++s) std::signal(numbers.at(s), before.at(s));
+    if (stop_requested) std::signal(SIGPIPE, SIG_IGN);  // whoever read the messages may be gone
+  }
+  StopSignals(const StopSignals&) = delete;
+  StopSignals& operator=(const StopSignals&) = delete;
+
+ private:
+  static constexpr std::array numbers{SIGINT, SIGTERM, SIGHUP, SIGUSR1, SIGUSR2, SIGPIPE, SIGXCPU};
+  std::array<void (*)(int), numbers.size()> before{};
+};
 
 }  // namespace
 
@@ -28,14 +45,17 @@ int train_command(const Arguments& arguments) {
   const bool in_place = arguments.resume && arguments.out.empty() && std::filesystem::is_directory(arguments.problem);
   const host::Path folder = in_place ? arguments.problem : required_folder(arguments);
   const Controller first = load_controller(arguments);
-  const TrainOptions how{folder, arguments.force, arguments.resume, load_starts(arguments, first.problem()),
-                         &stop_requested};
+  const TrainOptions how{folder,           arguments.force,
+                         arguments.resume, load_starts(arguments, first.problem()),
+                         &stop_requested,  [](std::int64_t, const Loss& loss) { show_loss(loss.total); }};
   Session session(first, arguments.options);
-  set_stop_handler(request_stop);
-  const TrainResult result = session.train(how);
-  set_stop_handler(SIG_DFL);
+  const TrainResult result = [&] {
+    const StopSignals signals;
+    return session.train(how);
+  }();
   if (!result.finished) {
-    say(fmt::format("stopped and saved after epoch {}. Go on with the same command and --resume", result.epochs));
+    say(fmt::format("stopped and saved after epoch {} of {}. Go on with the same command and --resume", result.epochs,
+                    result.controller.training().value_or(TrainingProgress{}).planned_epochs));
     host::ranks::abort(128 + stop_signal);
     return 128 + stop_signal;
   }
@@ -45,8 +65,7 @@ int train_command(const Arguments& arguments) {
 
   const Run& run = result.evaluation;
   if (run.diverged)
-    say("warning: the trained controller diverges from the unperturbed start. Raise evaluation.substeps, or lower "
-        "training.learning_rate");
+    say("warning: the trained controller diverges from the unperturbed start. Lower training.learning_rate");
   std::vector<Row> rows{{"epochs", fmt::format("{} in {:.1f} s on {}, {:.0f} gradients/s", result.epochs,
                                                result.seconds, result.device, result.gradients_per_second)},
                         {"parameters", std::to_string(result.parameters)}};
@@ -67,7 +86,8 @@ int train_command(const Arguments& arguments) {
                  {{"cost", run.cost},
                   {"closest", run.closest},
                   {"contacts", count_json(run.contacts)},
-                  {"diverged", run.diverged}}}},
+                  {"diverged", run.diverged},
+                  {"accuracy", accuracy_json(run.accuracy)}}}},
                table(rows));
   return 0;
 }

@@ -13,6 +13,7 @@ struct Workload {
   double node_stages = 0;            // over all nodes and samples
   double stages = 0;                 // that must follow one another
   std::optional<Device> begun_on{};  // of a training that is resumed
+  std::optional<Precision> begun_in{};
 
   // Of `samples` rollouts at once, `times` times in turn.
   static Workload of_rollouts(const Problem& problem, Integration integration, double steps, double samples,
@@ -24,7 +25,7 @@ struct Workload {
 
   // One after the other.
   Workload operator+(const Workload& next) const {
-    return {node_stages + next.node_stages, stages + next.stages, begun_on ? begun_on : next.begun_on};
+    return {node_stages + next.node_stages, stages + next.stages, begun_on, begun_in};
   }
 };
 

@@ -1,8 +1,10 @@
 #include "host/engine/engine.hpp"
 
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include "host/engine/device_loop.hpp"
+#include "host/engine/precision.hpp"
 #include "host/problem/limits.hpp"
 #include "host/system/machine.hpp"
 #include "host/system/ranks.hpp"
@@ -27,6 +29,7 @@ class TypedEngine final : public Engine {
 
   const Problem& problem() const override { return loop.problem; }
   std::string device() const override { return loop.backend->device(); }
+  Precision precision() const override { return loop.dtype == Dtype::f64 ? Precision::f64 : Precision::f32; }
   std::string description() const override { return loop.backend->description(); }
   std::int64_t width() const override { return loop.backend->width(); }
   Weights weights() const override { return loop.widened(loop.weights.values); }
@@ -86,6 +89,7 @@ class TypedEngine final : public Engine {
     kernels::Work<Real> work = loop.work(Task::aim, Samples::of(starts), rollout);
     work.job.input_rows += Row::count;
     work.job.output_rows += loop.state_rows();
+    const auto origin = origin_of(problem());
     const auto obstacle_of = [&](std::int64_t sample) {
       return aims[sample][1] < 0 ? &problem().obstacles[-1 - aims[sample][1]] : nullptr;
     };
@@ -97,7 +101,7 @@ class TypedEngine final : public Engine {
       choice[Row::second] = static_cast<Real>(std::max(aims[sample][1], -1));
       for (int c = 0; c < kernels::max_dimensions; ++c) {
         choice[Row::center + c] =
-            obstacle != nullptr && c < problem().dimensions ? static_cast<Real>(obstacle->center[c]) : 0;
+            obstacle != nullptr && c < problem().dimensions ? static_cast<Real>(obstacle->center[c] - origin.at(c)) : 0;
       }
     };
     std::vector<AimedDistance> results;
@@ -186,6 +190,26 @@ int default_threads() {
   return std::clamp(fair_share, 1, available_cores());
 }
 
+Precision choose_precision(const Problem& problem, const Weights& weights, const Options& options,
+                           const Workload& workload) {
+  const auto say = [&](const std::string& message) {
+    if (options.on_message) options.on_message(message);
+  };
+  const std::string shortfall = f32_shortfall(problem);
+  const Precision given =
+      options.precision == Precision::automatic ? workload.begun_in.value_or(Precision::automatic) : options.precision;
+  if (given == Precision::f32 && !shortfall.empty()) say(fmt::format("warning: {}. Use --precision f64", shortfall));
+  if (given != Precision::automatic) return given;
+  if (precision_of(weights) == Precision::f64) {
+    say("precision: f64, as these weights were trained in it");
+  } else if (!shortfall.empty()) {
+    say(fmt::format("precision: f64, as {}", shortfall));
+  } else {
+    return Precision::f32;
+  }
+  return Precision::f64;
+}
+
 }  // namespace
 
 std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weights, const Options& options,
@@ -214,7 +238,7 @@ std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weigh
 
   require_memory(16 * static_cast<double>(weights.values.size()), "the controller's weights");
   std::unique_ptr<Engine> engine;
-  if (options.precision == Precision::f32) {
+  if (choose_precision(problem, weights, options, workload) == Precision::f32) {
     engine = std::make_unique<TypedEngine<float>>(problem, cuda, chosen, tuning.broad_phase);
   } else {
     engine = std::make_unique<TypedEngine<double>>(problem, cuda, chosen, tuning.broad_phase);
@@ -243,6 +267,7 @@ Run to_run(const Problem& problem, const Integration& integration, Evaluated eva
   run.sample = outcome.sample;
   run.start = std::move(evaluated.start);
   run.final_state = std::move(evaluated.final_state);
+  run.accuracy.substeps = integration.substeps;
   return run;
 }
 

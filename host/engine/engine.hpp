@@ -68,7 +68,8 @@ class Learner {
     Loss loss;
     double gradient_norm = 0;
     bool finite = true;
-    std::int64_t faulty_sample = -1;  // the first whose loss or adjoint is not finite, if any
+    std::int64_t faulty_sample = -1;  // the first whose loss or adjoint is not finite, or whose cost is negative
+    bool has_negative_cost = false;   // dopri5 has a negative weight, which long steps can bring out
   };
 
   virtual ~Learner() = default;
@@ -101,6 +102,7 @@ class Engine {
 
   virtual const Problem& problem() const = 0;
   virtual std::string device() const = 0;
+  virtual Precision precision() const = 0;
   virtual std::string description() const = 0;
   // So many samples take about as long as one does. 0 where time grows with every sample.
   virtual std::int64_t width() const = 0;
@@ -134,7 +136,7 @@ struct Tuning {
   std::string instruction_set{};  // empty: PHLEET_ISA, else the best
 };
 
-// The problem must outlive the engine. Device::automatic goes by the workload.
+// The problem must outlive the engine. An automatic device goes by the workload.
 std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weights, const Options& options,
                                     const Tuning& tuning = {}, const Workload& workload = {});
 

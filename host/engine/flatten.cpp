@@ -4,6 +4,7 @@
 #include <numeric>
 #include <utility>
 
+#include "host/engine/precision.hpp"
 #include "host/engine/tree.hpp"
 #include "kernels/interface/flat_model.hpp"
 #include "kernels/numerics/activation.hpp"
@@ -109,6 +110,7 @@ void add_states(const Problem& problem, FlatModel<Real>& flat) {
   std::vector<Real> weights;
   std::vector<Real> nominal;
   std::vector<Real> target_positions;
+  const auto origin = origin_of(problem);
   for (const Node& node : problem.nodes) {
     const NodeModel& model = *node.model;
     append(weights, model.state_weights);
@@ -116,7 +118,8 @@ void add_states(const Problem& problem, FlatModel<Real>& flat) {
     append(nominal, problem.controller.initial_state);
     for (int r = 0; r < n; ++r) nominal.push_back(static_cast<Real>(r < model.n ? node.start[r] - node.target[r] : 0));
     for (int c = 0; c < max_dimensions; ++c)
-      target_positions.push_back(static_cast<Real>(c < count_of(model.position) ? node.target[model.position[c]] : 0));
+      target_positions.push_back(
+          static_cast<Real>(c < count_of(model.position) ? node.target[model.position[c]] - origin.at(c) : 0));
   }
   flat.keep(flat.model.state_weights, std::move(weights));
   flat.keep(flat.model.nominal, std::move(nominal));
@@ -259,12 +262,13 @@ void add_obstacles(const Problem& problem, bool with_tree, FlatModel<Real>& flat
   for (const Obstacle& obstacle : problem.obstacles) std::ranges::copy(obstacle.center, centers.emplace_back().begin());
   std::vector<int> order = in_file_order(centers.size());
   Topology topology = with_tree ? build_tree(centers, order) : Topology{};
+  const auto origin = origin_of(problem);
   std::vector<kernels::Obstacle<Real>> obstacles;
   std::vector<kernels::Box<Real>> boxes;
   for (const int index : order) {
     kernels::Obstacle<Real> obstacle{
         {}, static_cast<Real>(problem.obstacles[index].radius - problem.safe_distance), index};
-    for (int c = 0; c < max_dimensions; ++c) obstacle.center[c] = static_cast<Real>(centers[index][c]);
+    for (int c = 0; c < max_dimensions; ++c) obstacle.center[c] = static_cast<Real>(centers[index][c] - origin.at(c));
     obstacles.push_back(obstacle);
   }
   for (const kernels::Branch& branch : topology.branches) {

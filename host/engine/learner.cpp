@@ -45,15 +45,18 @@ class TypedLearner final : public Learner {
         loss_work({samples.given, samples.first + share.first, share.count, samples.draw}, collision_weight);
     sample_weight = 1 / static_cast<double>(samples.count);
     work.job.sample_weight = static_cast<Real>(sample_weight);
-    sums.assign(Row::fault + ranks::count(), 0);
-    work.drain = [this, &fault = sums[Row::fault + ranks::index()]](std::int64_t sample,
-                                                                    kernels::Column<const Real> rows) {
+    // The figures; how many samples have a negative cost; and for each rank, 1 + its first faulty sample.
+    sums.assign(Row::fault + 1 + ranks::count(), 0);
+    work.drain = [this, &fault = sums[Row::fault + 1 + ranks::index()]](std::int64_t sample,
+                                                                        kernels::Column<const Real> rows) {
       double all = rows[Row::fault];
       for (int row = 0; row < Row::fault; ++row) {
         sums[row] += rows[row];
         all += rows[row];
       }
-      if (fault == 0 && !std::isfinite(all)) fault = static_cast<double>(sample + 1);
+      const bool is_negative = std::isfinite(all) && rows[Row::control] < 0;
+      sums[Row::fault] += is_negative ? 1 : 0;
+      if (fault == 0 && (is_negative || !std::isfinite(all))) fault = static_cast<double>(sample + 1);
     };
     return work;
   }
@@ -67,8 +70,9 @@ class TypedLearner final : public Learner {
   Result conclude() {
     Result result{{0, sample_weight * sums[Row::state], sample_weight * sums[Row::control],
                    sample_weight * sums[Row::collision], sample_weight * sums[Row::step_error]}};
-    const auto faulty = std::find_if(sums.begin() + Row::fault, sums.end(), [](double entry) { return entry > 0; });
+    const auto faulty = std::find_if(sums.begin() + Row::fault + 1, sums.end(), [](double entry) { return entry > 0; });
     if (faulty != sums.end()) result.faulty_sample = static_cast<std::int64_t>(*faulty) - 1;
+    result.has_negative_cost = sums[Row::fault] > 0;
     const kernels::FlushDenormals flush;
     loop.link_map.pull(own.values, link_sums, slope);
     Loss& loss = result.loss;

@@ -1,10 +1,12 @@
-// Values as C99 spells them.
+// Values as C99 and C++ spell them.
 #pragma once
 
 #include <fmt/format.h>
 
 #include <span>
 #include <string>
+
+#include "host/io/text.hpp"
 
 namespace phleet::host {
 
@@ -16,6 +18,9 @@ inline std::string c_string(std::string_view text) {
     literal += std::isalnum(c) != 0 || c == '_' || c == ' ' || c == '-' ? std::string(1, static_cast<char>(c))
                                                                         : fmt::format("\\{:03o}", c);
   }
+  // An export's prefix must not reach into a name.
+  replace_all(literal, "phleet_", "phleet\\137");
+  replace_all(literal, "PHLEET_", "PHLEET\\137");
   return literal + '"';
 }
 
@@ -27,23 +32,35 @@ std::string c_number(Real value) {
   return digits.find_first_of(".e") == std::string::npos ? digits + ".0" : digits;
 }
 
-// A compound literal, which at file scope is a constant array. C has no empty one, so that is null.
-template <class Values>
-std::string c_array(std::string_view type, const Values& values) {
-  constexpr std::size_t per_line = 8;
-  if (std::empty(values)) return "0";
-  std::string text = fmt::format("(const {}[]){{", type);
-  std::size_t count = 0;
-  for (const auto& value : values) {
-    if (count > 0) text += count % per_line == 0 ? ",\n      " : ", ";
-    ++count;
-    if constexpr (std::is_arithmetic_v<std::remove_cvref_t<decltype(value)>>) {
-      text += c_number(value);
-    } else {
-      text += value;
+// The arrays of one source file. C++ has no compound literals, so each has a name.
+class CArrays {
+ public:
+  // Returns the name. C has no empty array, so that is null.
+  template <class Values>
+  std::string add(std::string_view type, std::string_view stem, const Values& values) {
+    constexpr std::size_t per_line = 8;
+    if (std::empty(values)) return "0";
+    std::string name = fmt::format("{}_{}", stem, count++);
+    definitions += fmt::format("static const {} {}[] = {{", type, name);
+    std::size_t written = 0;
+    for (const auto& value : values) {
+      if (written > 0) definitions += written % per_line == 0 ? ",\n  " : ", ";
+      ++written;
+      if constexpr (std::is_arithmetic_v<std::remove_cvref_t<decltype(value)>>) {
+        definitions += c_number(value);
+      } else {
+        definitions += value;
+      }
     }
+    definitions += "};\n";
+    return name;
   }
-  return text + '}';
-}
+
+  const std::string& text() const { return definitions; }
+
+ private:
+  std::string definitions;
+  std::int64_t count = 0;
+};
 
 }  // namespace phleet::host

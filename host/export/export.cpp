@@ -1,5 +1,8 @@
 #include "host/export/export.hpp"
 
+#include <algorithm>
+#include <cctype>
+
 #include "host/embedded.hpp"
 #include "host/engine/flatten.hpp"
 #include "host/engine/links.hpp"
@@ -72,7 +75,8 @@ class AgentWriter {
     LinkMap<double>(problem, flat).assemble(weights.values, blocks);
   }
 
-  std::string source_of(int i) const {
+  std::string source_of(int i) {
+    arrays = {};
     const bool has_energy = controller.kind == ControllerKind::port_hamiltonian;
     const std::vector<int> none;
     const std::vector<int>& sources = has_energy ? controller.sources[i] : none;
@@ -81,52 +85,54 @@ class AgentWriter {
     for (std::size_t l = 0; l < controller.layers.size(); ++l) {
       const Layer& layer = controller.layers[l];
       constexpr std::array kinds{"LOGCOSH", "TANH", "SOFTPLUS", "SQUARE", "LINEAR"};
+      const std::string weights_name = own_part("weights", layout.weights_of(l), i);
       layers.push_back(
-          fmt::format("{{{}, {}, PHLEET_{}, {},\n      {},\n      {}}}", layer.in, layer.out,
+          fmt::format("{{{}, {}, PHLEET_{}, {}, {}, {}}}", layer.in, layer.out,
                       layer.hamiltonian ? "HAMILTONIAN" : kinds.at(static_cast<std::size_t>(layer.activation)),
-                      c_number(layer.step), own_part(layout.weights_of(l), i), own_part(layout.biases_of(l), i)));
+                      c_number(layer.step), weights_name, own_part("biases", layout.biases_of(l), i)));
     }
+    const Names fields{fmt::format("{} /* node */", i),
+                       c_string(problem.nodes[i].model->name),
+                       fmt::format("{} /* ports */", problem.nodes[i].model->ports.rows),
+                       std::to_string(sources.size()),
+                       arrays.add("int", "sources", sources),
+                       std::to_string(neighbours.size()),
+                       arrays.add("int", "neighbours", neighbours),
+                       arrays.add("phleet_layer", "layers", layers),
+                       has_energy ? own_part("readout", layout["readout"], i) : "0",
+                       links_of(i),
+                       reals("initial_state", controller.initial_state)};
     return fmt::format(R"(/* The weights of one agent, and of no other. */
 #include "../phleet_agent.h"
 
+{1}
+PHLEET_EXTERN const phleet_agent phleet_agent_{0};
 const phleet_agent phleet_agent_{0} = {{
-  .node = {0},
-  .model = {1},
-  .ports = {2},
-  .source_count = {3},
-  .sources = {4},
-  .neighbour_count = {5},
-  .neighbours = {6},
-  .layers = {7},
-  .readout = {8},
-  .links = {9},
-  .initial_state = {10},
+  {2}
 }};
 )",
-                       i, c_string(problem.nodes[i].model->name), problem.nodes[i].model->ports.rows, sources.size(),
-                       c_array("int", sources), neighbours.size(), c_array("int", neighbours),
-                       c_array("phleet_layer", layers), has_energy ? own_part(layout["readout"], i) : "0", links_of(i),
-                       reals(controller.initial_state));
+                       i, arrays.text(), fmt::join(fields, ",\n  "));
   }
 
  private:
-  std::string reals(const std::vector<double>& values) const {
-    return precision == Precision::f64 ? c_array("phleet_real", values)
-                                       : c_array("phleet_real", std::vector<float>(values.begin(), values.end()));
+  std::string reals(const char* stem, const std::vector<double>& values) {
+    return precision == Precision::f64
+               ? arrays.add("phleet_real", stem, values)
+               : arrays.add("phleet_real", stem, std::vector<float>(values.begin(), values.end()));
   }
 
   // Node i's blocks of a tensor [S, M, …].
-  std::string own_part(const TensorPlace& place, int i) const {
+  std::string own_part(const char* stem, const TensorPlace& place, int i) {
     const std::int64_t size = place.size / controller.slices / problem.node_count();
     std::vector<double> values;
     for (std::int64_t s = 0; s < controller.slices; ++s) {
       std::ranges::copy(place.in(weights.values).subspan((s * problem.node_count() + i) * size, size),
                         std::back_inserter(values));
     }
-    return reals(values);
+    return reals(stem, values);
   }
 
-  std::string links_of(int i) const {
+  std::string links_of(int i) {
     const std::ptrdiff_t q = controller.q;
     const std::ptrdiff_t size = q * (q + problem.m);
     std::vector<double> values;
@@ -134,7 +140,7 @@ const phleet_agent phleet_agent_{0} = {{
       std::copy_n(blocks.begin() + l * size, size, std::back_inserter(values));
       std::copy_n(blocks.begin() + flat.model.links[l].back * size + q * q, q * problem.m, std::back_inserter(values));
     }
-    return reals(values);
+    return reals("links", values);
   }
 
   const Problem& problem;
@@ -144,35 +150,78 @@ const phleet_agent phleet_agent_{0} = {{
   WeightLayout layout;
   kernels::FlatModel<double> flat;
   std::vector<double> blocks;
+  CArrays arrays;
 };
 
-}  // namespace
+void check_prefix(const std::string& prefix) {
+  constexpr std::size_t longest = 12;  // C99 tells external names apart by their first 31 characters
+  const auto is_plain = [](char c) { return (c >= 'a' && c <= 'z') || (c >= '0' && c <= '9') || c == '_'; };
+  if (prefix.empty() || prefix.size() > longest || prefix[0] < 'a' || prefix.back() == '_' ||
+      !std::ranges::all_of(prefix, is_plain)) {
+    throw InputError(
+        fmt::format("--prefix: must be up to {} small letters, digits and inner underscores, and start with a letter, "
+                    "as in left_arm",
+                    longest));
+  }
+  if (prefix == "world" || prefix == "plant" || prefix == "network")
+    throw InputError(fmt::format("--prefix: the example uses '{}' itself. Choose another", prefix));
+}
 
-void export_controller(const Problem& problem, const Weights& weights, Precision precision, const Path& folder,
-                       bool force) {
-  for (const char* name : {config_name, "README.md", "agents", "example"}) {
-    if (!force && std::filesystem::exists(folder / name)) {
+// The sources and their generators all write phleet_ and PHLEET_.
+std::string with_prefix(std::string text, const std::string& prefix) {
+  std::string capitals = prefix;
+  std::ranges::transform(prefix, capitals.begin(), [](unsigned char c) { return std::toupper(c); });
+  replace_all(text, "phleet_", prefix + '_');
+  replace_all(text, "PHLEET_", capitals + '_');
+  return text;
+}
+
+// An empty folder is what a failed export of release 0.1.0 left.
+void refuse_to_replace(const Path& folder, const std::string& config) {
+  for (const std::string& name : Names{config, "README.md", "agents", "example"}) {
+    const Path path = folder / name;
+    if (std::filesystem::exists(path) && !(std::filesystem::is_directory(path) && std::filesystem::is_empty(path))) {
       throw InputError(
           fmt::format("{}: already has {}. Choose another --out, or replace it with --force", folder.string(), name));
     }
   }
-  const AgentWriter agents(problem, weights, precision);
-  make_folder(folder / "agents");
-  make_folder(folder / "example");
+}
+
+}  // namespace
+
+void export_controller(const Problem& problem, const Weights& weights, Precision precision, const ExportOptions& how) {
+  check_prefix(how.prefix);
+  const Path& folder = how.folder;
+  // This file is there from the start of a first export to its end, so that the next try knows a failed one.
+  const Path unfinished = folder / ".unfinished-export";
+  const bool retries = std::filesystem::exists(unfinished);
+  if (!how.force && !retries) refuse_to_replace(folder, with_prefix(config_name, how.prefix));
+  AgentWriter agents(problem, weights, precision);
+  make_folder(folder);
+  if (!how.force) write_file(unfinished, "");
+  for (const Path& part : {folder / "agents", folder / "example", folder}) {
+    make_folder(part);
+    if (retries) remove_unfinished_files(part);
+  }
+
   AtomicFiles files;
+  const auto add = [&](std::string_view name, std::string_view text) {
+    files.add(folder / with_prefix(std::string(name), how.prefix), with_prefix(std::string(text), how.prefix));
+  };
   constexpr std::string_view fixed = "host/export/c/";
   for (const EmbeddedFile& file : embedded_files()) {
-    if (file.path.starts_with(fixed)) files.add(folder / file.path.substr(fixed.size()), file.text);
+    if (file.path.starts_with(fixed)) add(file.path.substr(fixed.size()), file.text);
   }
-  files.add(folder / config_name, config_header(problem, precision));
-  files.add(folder / "README.md", messages_page(problem));
-  files.add(folder / "example/world_config.h", world_config(problem));
-  files.add(folder / "example/world.c", world_source(problem));
-  for (int i = 0; i < problem.node_count(); ++i) files.add(folder / agent_name(i), agents.source_of(i));
+  add(config_name, config_header(problem, precision));
+  add("README.md", messages_page(problem, weights.provenance));
+  add("example/world_config.h", world_config(problem));
+  add("example/world.c", world_source(problem));
+  for (int i = 0; i < problem.node_count(); ++i) add(agent_name(i), agents.source_of(i));
   files.commit();
   // Those of an earlier, larger fleet.
   for (int i = problem.node_count(); std::filesystem::remove(folder / agent_name(i)); ++i) {
   }
+  std::filesystem::remove(unfinished);
 }
 
 }  // namespace phleet::host

@@ -3,17 +3,18 @@
 #include <algorithm>
 
 #include "host/export/export.hpp"
+#include "host/weights/provenance.hpp"
 
 namespace phleet::host {
 namespace {
 
 constexpr std::string_view introduction = R"(# An exported controller
 
-Written by phleet {}. It is C99, needs only libm, and allocates nothing.
-
+Written by phleet {}. It compiles as C99 or as C++, needs only libm, and allocates nothing.
+{}
 ## Build
 
-Agent 0 needs only its own weights. Declare `extern const phleet_agent phleet_agent_0;` and add:
+Agent 0 needs only its own weights. Declare `PHLEET_EXTERN const phleet_agent phleet_agent_0;` and add:
 
     cc -std=c99 -O2 -c phleet_agent.c agents/agent_0.c
 
@@ -36,8 +37,8 @@ from `phleet_slice_at(time)`. Its own values go into its own place in each list,
 std::string plain(std::string_view text) {
   std::string out;
   for (const unsigned char c : text)
-    out +=
-        std::isalnum(c) != 0 || c == ' ' || c >= 0x80 ? std::string(1, static_cast<char>(c)) : fmt::format("&#{};", c);
+    out += std::isalnum(c) != 0 || c == ' ' || c == ',' || c >= 0x80 ? std::string(1, static_cast<char>(c))
+                                                                     : fmt::format("&#{};", c);
   return out;
 }
 
@@ -48,9 +49,12 @@ std::string others(std::vector<int> list, int self) {
 
 }  // namespace
 
-std::string messages_page(const Problem& problem) {
+std::string messages_page(const Problem& problem, const Provenance& provenance) {
   const ControllerSpec& controller = problem.controller;
-  std::string page = fmt::format(introduction, version(), 50 / problem.step(), problem.m);
+  std::string warnings;
+  for (const std::string& warning : warnings_of(provenance))
+    warnings += fmt::format("\n**Warning:** {}.\n", plain(warning));
+  std::string page = fmt::format(introduction, version(), warnings, 50 / problem.step(), problem.m);
   if (controller.kind == ControllerKind::none)
     return page + "There is no controller: nothing is sent, and `phleet_control` gives u = 0.\n";
 

@@ -1,11 +1,14 @@
 #include <algorithm>
 
+#include "host/analysis/stiffness.hpp"
 #include "host/export/c_text.hpp"
 #include "host/export/export.hpp"
 
 namespace phleet::host {
 
 std::string world_config(const Problem& problem) {
+  constexpr double most_radians = 0.25;  // of the plant's fastest mode, in one of the example's steps
+  const double needed = std::fmin(std::ceil(problem.step() * fastest_mode(problem) / most_radians), 1e6);
   return fmt::format(R"(/* The sizes of the plant. */
 #define WORLD_NODES {}
 #define WORLD_STATES {}
@@ -19,12 +22,14 @@ std::string world_config(const Problem& problem) {
 )",
                      problem.node_count(), problem.states, problem.couplings.size(), problem.dimensions,
                      problem.obstacles.size(), c_number(problem.safe_distance), c_number(problem.loss.state_weight),
-                     c_number(problem.loss.control_weight), 4 * problem.evaluation.substeps);
+                     c_number(problem.loss.control_weight),
+                     std::max(4 * problem.evaluation.substeps, static_cast<int>(needed)));
 }
 
 std::string world_source(const Problem& problem) {
-  const auto reals = [](const std::vector<double>& values) { return c_array("double", values); };
-  std::string text = "/* The plant's numbers. */\n#include \"world.h\"\n\n";
+  CArrays all;
+  const auto reals = [&](const std::vector<double>& values) { return all.add("double", "numbers", values); };
+  std::string text = "\n";
   std::string agents;
   std::string nodes;
   for (int i = 0; i < problem.node_count(); ++i) {
@@ -41,10 +46,10 @@ std::string world_source(const Problem& problem) {
                        reals(model.quadratic.entries),
                        reals(model.structure().entries),
                        reals(model.ports.entries),
-                       c_array("int", model.position),
+                       all.add("int", "position", model.position),
                        std::to_string(ridges.size()),
-                       c_array("world_ridge", ridges)};
-    text += fmt::format("extern const phleet_agent phleet_agent_{};\n", i);
+                       all.add("world_ridge", "ridges", ridges)};
+    text += fmt::format("PHLEET_EXTERN const phleet_agent phleet_agent_{};\n", i);
     agents += fmt::format("  &phleet_agent_{},\n", i);
     nodes += fmt::format("  {{{}, {}, {},\n    {}}},\n", node.first_state, model.n, model.ports.rows,
                          fmt::join(arrays, ",\n    "));
@@ -63,7 +68,7 @@ std::string world_source(const Problem& problem) {
     text += fmt::format("  {{{}, {}, {}, {}}},\n", c_number(at[0]), c_number(at[1]), c_number(at[2]),
                         c_number(obstacle.radius));
   }
-  return text + "  {0},\n};\n";
+  return "/* The plant's numbers. */\n#include \"world.h\"\n\n" + all.text() + text + "  {0},\n};\n";
 }
 
 }  // namespace phleet::host

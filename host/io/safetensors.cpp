@@ -79,6 +79,11 @@ void read_metadata(const Json& entry, const std::string& origin, Metadata& metad
   }
 }
 
+[[noreturn]] void refuse_stray_bytes(const std::string& origin, std::uint64_t count, const std::string& where) {
+  throw InputError(
+      fmt::format("{}: has {} stray bytes {}, so it is damaged. Copy or save it again", origin, count, where));
+}
+
 }  // namespace
 
 TensorFile parse_safetensors(std::string_view bytes, const std::string& origin) {
@@ -117,6 +122,7 @@ TensorFile parse_safetensors(std::string_view bytes, const std::string& origin) 
     if (extent.first == extent.second) continue;
     if (extent.first < done)
       throw InputError(fmt::format("{}: tensor '{}' overlaps another. Save the file again", origin, name));
+    if (extent.first > done) refuse_stray_bytes(origin, extent.first - done, "before tensor '" + name + "'");
     done = extent.second;
     Tensor& tensor = file.tensors[name];
     tensor.values.resize((extent.second - extent.first) / size_of(tensor.dtype));
@@ -128,6 +134,7 @@ TensorFile parse_safetensors(std::string_view bytes, const std::string& origin) 
       }
     });
   }
+  if (done < data.size()) refuse_stray_bytes(origin, data.size() - done, "after its last tensor");
   return file;
 }
 

@@ -101,6 +101,28 @@ std::string lower_case(std::string_view text) {
   return lower;
 }
 
+std::string wrapped(std::string_view text, std::size_t indent) {
+  constexpr std::size_t width = 79;
+  const auto starts_a_character = [](unsigned char byte) { return (byte & 0xC0U) != 0x80U; };
+  std::string result;
+  std::size_t column = 0;
+  while (!text.empty()) {
+    // A word, with the spaces or the line end before it.
+    const std::string_view word = text.substr(0, text.find_first_of(" \n", text.find_first_not_of(' ', 1)));
+    text.remove_prefix(word.size());
+    const auto length = static_cast<std::size_t>(std::ranges::count_if(word, starts_a_character));
+    if (word[0] == ' ' && column > indent && column + length > width) {
+      const std::size_t spaces = std::min(word.find_first_not_of(' '), word.size());
+      result += '\n' + std::string(indent, ' ').append(word.substr(spaces));
+      column = indent + length - spaces;
+    } else {
+      result += word;
+      column = word[0] == '\n' ? length - 1 : column + length;
+    }
+  }
+  return result;
+}
+
 std::string suggest(std::string_view word, const std::vector<std::string>& known) {
   if (known.empty()) return " There are none.";
   const std::string typed = lower_case(word.substr(0, 64));

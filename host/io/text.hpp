@@ -14,6 +14,9 @@ void replace_all(std::string& text, std::string_view from, std::string_view to);
 std::string_view trimmed(std::string_view text);
 std::string lower_case(std::string_view text);
 
+// Breaks lines at spaces, to fit 80 columns where the words allow. A line's continuations start with `indent` spaces.
+std::string wrapped(std::string_view text, std::size_t indent);
+
 // " Did you mean 'x'?" with the nearest of the known words, and then their list.
 std::string suggest(std::string_view word, const std::vector<std::string>& known);
 

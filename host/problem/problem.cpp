@@ -30,6 +30,7 @@ void read_time(const Value& root, Problem& problem) {
   problem.integration = read_integration(horizon, {Integrator::euler, 1}, problem.steps + problem.tail);
   problem.evaluation = read_integration(root["evaluation"].with_keys({"integrator", "substeps"}),
                                         {Integrator::dopri5, 2}, problem.steps);
+  problem.sets_evaluation_substeps = static_cast<bool>(root["evaluation"]["substeps"]);
 }
 
 void read_safety(const Value& root, Problem& problem) {
@@ -123,9 +124,9 @@ std::vector<double> Problem::start() const {
 int Problem::steps_in(double seconds) const {
   const double count = std::round(seconds / step());
   const std::int64_t most = std::min(limits::steps, limits::all_substeps / evaluation.substeps);
-  if (!(seconds >= 0 && count <= static_cast<double>(most))) {
-    throw InputError(fmt::format("--duration: is {}, but must be from 0 to {:g}, the limit of {} steps", seconds,
-                                 static_cast<double>(most) * step(), most));
+  if (!(count >= 1 && count <= static_cast<double>(most))) {
+    throw InputError(fmt::format("--duration: is {}, but must be from one step, {:g}, to {:g}, the limit of {} steps",
+                                 seconds, step(), static_cast<double>(most) * step(), most));
   }
   return static_cast<int>(count);
 }

@@ -180,7 +180,8 @@ struct Problem {
   int steps = 0;
   int tail = 0;
   Integration integration;  // in training
-  Integration evaluation;
+  Integration evaluation;   // the least; see StepCheck
+  bool sets_evaluation_substeps = false;
 
   std::vector<Node> nodes;
   std::vector<Coupling> couplings;
@@ -213,7 +214,7 @@ struct Problem {
   // Of two bodies, or of a body and an obstacle.
   std::int64_t pair_count() const { return bodies * (std::int64_t{bodies} - 1) / 2 + bodies * std::ssize(obstacles); }
   std::vector<double> start() const;
-  // The whole number of steps nearest to a duration.
+  // The whole number of steps nearest to a duration. It must be 1 or more.
   int steps_in(double seconds) const;
 };
 

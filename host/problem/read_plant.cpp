@@ -4,8 +4,8 @@
 #include <set>
 
 #include "host/io/text.hpp"
+#include "host/problem/premises.hpp"
 #include "host/problem/sections.hpp"
-#include "host/problem/spectrum.hpp"
 #include "host/system/machine.hpp"
 #include "host/terms/terms.hpp"
 
@@ -38,6 +38,7 @@ class ModelReader {
     }
     read_matrices();
     read_ridges();
+    check_premises();
     read_position();
     model.state_weights = key("state_weights").reals(n, why, Sign::non_negative, 1);
     return std::move(model);
@@ -60,39 +61,24 @@ class ModelReader {
     make_point_mass(model, each(inverse_mass), each(stiffness), each(damping));
   }
 
-  // What is wrong with a matrix that should equal −sign times its transpose, or nothing.
-  static std::string mirror_fault(const Matrix& a, double sign) {
-    const Asymmetry worst = asymmetry(a, sign);
-    if (worst.size <= matrix_tolerance * largest_entry(a)) return {};
-    return fmt::format("is not {}: entry [{}][{}] is {} and entry [{}][{}] is {}. Make them {}",
-                       sign > 0 ? "skew-symmetric" : "symmetric", worst.row, worst.column, a(worst.row, worst.column),
-                       worst.column, worst.row, a(worst.column, worst.row),
-                       sign > 0 ? "opposite, and the diagonal 0" : "equal");
+  void check_premises() {
+    if (const std::string fault = key("quadratic") ? quadratic_fault(model) : ""; !fault.empty())
+      key("quadratic").fail(fault);
+    for (const auto& [name, fault_of] :
+         {std::pair{"interconnection", &interconnection_fault}, {"dissipation", &dissipation_fault}}) {
+      if (!key(name) || fault_of(model, rounding_fault).empty()) continue;
+      const std::string grave = fault_of(model, harmless_fault);
+      (grave.empty() ? problem.warnings : problem.violations)
+          .push_back(key(name).message(grave.empty() ? fault_of(model, rounding_fault) : grave));
+    }
   }
 
   void read_matrices() {
     const int n = model.n;
-    if (const Value value = key("interconnection")) {
-      model.interconnection = value.matrix(n, n, why);
-      const std::string fault = mirror_fault(model.interconnection, 1);
-      if (!fault.empty()) problem.violations.push_back(value.message(fault));
-    }
-    if (const Value value = key("dissipation")) {
-      model.dissipation = value.matrix(n, n, why);
-      std::string fault = mirror_fault(model.dissipation, -1);
-      const double least = least_eigenvalue(model.dissipation);
-      if (fault.empty() && least < -matrix_tolerance * largest_entry(model.dissipation)) {
-        fault = fmt::format(
-            "is not positive semidefinite: it has the eigenvalue {:.3g}, and would create energy. "
-            "Check its signs, or add {:.3g} to its diagonal",
-            least, -1.01 * least);
-      }
-      if (!fault.empty()) problem.violations.push_back(value.message(fault));
-    }
-    if (const Value value = key("quadratic")) {
-      model.quadratic = value.matrix(n, n, why);
-      const std::string fault = mirror_fault(model.quadratic, -1);
-      if (!fault.empty()) value.fail(fault);
+    for (const auto& [name, matrix] : {std::pair{"interconnection", &model.interconnection},
+                                       {"dissipation", &model.dissipation},
+                                       {"quadratic", &model.quadratic}}) {
+      if (key(name)) *matrix = key(name).matrix(n, n, why);
     }
     if (const Value value = key("ports")) {
       if (value.size() > limits::states)

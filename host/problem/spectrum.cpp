@@ -21,15 +21,9 @@ double largest_entry(const Matrix& a) {
   return largest;
 }
 
-Asymmetry asymmetry(const Matrix& a, double sign) {
-  Asymmetry worst;
-  for (int i = 0; i < a.rows; ++i) {
-    for (int j = i; j < a.columns; ++j) {
-      const double size = std::abs(a(i, j) + sign * a(j, i));
-      if (size > worst.size) worst = {size, i, j};
-    }
-  }
-  return worst;
+double unskewness(const Matrix& a) {
+  const Eigen::MatrixXd m = dense(a);
+  return (m + m.transpose()).cwiseAbs().maxCoeff();
 }
 
 double least_eigenvalue(const Matrix& a) {

@@ -59,14 +59,11 @@ struct Measured {
   void add(Engine& engine) {
     const Problem& problem = engine.problem();
     for (std::size_t h = 0; h < horizons.size(); ++h) {
-      engine.evaluate(Samples::of(Starts{problem.start()}), {problem.evaluation, horizons[h] * problem.steps}, false,
-                      [&](Evaluated&& result) {
-                        const Run run = to_run(problem, problem.evaluation, std::move(result));
-                        costs[h].push_back(run.cost);
-                        if (h > 0) return;
-                        collisions.push_back(2 * run.contacts);  // the paper counts each pair twice
-                        closest.push_back(run.closest);
-                      });
+      const Run run = StepCheck(engine, horizons[h] * problem.steps).evaluate({}).front();
+      costs[h].push_back(run.cost);
+      if (h > 0) continue;
+      collisions.push_back(2 * run.contacts);  // the paper counts each pair twice
+      closest.push_back(run.closest);
     }
   }
 
@@ -131,9 +128,11 @@ class Reproduction {
 
   void draw(Engine& engine, const char* figure, const std::string& name) {
     const Scene scene(engine.problem(), 3, -1);
+    StepCheck check(engine, engine.problem().steps);
+    check.prepare({});
     pictures["stage"] = scene.stage();
     pictures[figure].push_back(
-        scene.run(engine, engine.problem().start(), name, std::string_view(figure) == "controllers"));
+        scene.run(check, engine.problem().start(), name, std::string_view(figure) == "controllers"));
   }
 
   void add_controller(const PrintedCosts& printed) {

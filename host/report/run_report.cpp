@@ -11,6 +11,7 @@
 #include "host/problem/document.hpp"
 #include "host/report/scene.hpp"
 #include "host/training/run_folder.hpp"
+#include "host/weights/provenance.hpp"
 
 namespace phleet::host {
 namespace {
@@ -98,17 +99,24 @@ Json run_figures(const Run& run) {
 class RunReport {
  public:
   RunReport(Engine& device, const Weights& shown, const ReportOptions& request, const Options& general)
-      : engine(device), problem(device.problem()), weights(shown), how(request), options(general) {}
+      : engine(device),
+        problem(device.problem()),
+        weights(shown),
+        how(request),
+        options(general),
+        check(device, problem.steps, general) {}
 
   std::string make() {
     const Path& folder = how.run_folder;
     const Checkpoint past = read_past(folder);
+    const std::optional<TrainingProgress>& training = weights.provenance.training;
     data = {{"title", folder.empty() ? Path(problem.document->origin()).stem().string()
                                      : std::filesystem::canonical(folder).filename().string()},
             {"controller", name_of(problem.controller.kind, controller_names)},
             {"nodes", problem.node_count()},
             {"parameters", count_parameters(problem)},
-            {"epochs", past.epoch},
+            {"epochs", training ? training->epochs : past.epoch},
+            {"planned_epochs", training ? training->planned_epochs : past.epoch},
             {"distances", problem.has_distances()},
             {"shape", name_of(problem.shape, shape_names)},
             {"certificate", certificate_json(certify(problem, weights))},
@@ -119,11 +127,14 @@ class RunReport {
 
     const Scene scene(problem, 2, worst.encounter.node);
     data["stage"] = scene.stage();
-    data["after"] = nominal_run(scene, "After training", true);
-    data["worst"] = scene.run(engine, worst.start, "Worst start found");
+    data["after"] = nominal_run(scene, check, "After training", true);
+    data["worst"] = scene.run(check, worst.start, "Worst start found");
     data["worst"]["figures"] = run_figures(worst);
-    data["before"] =
-        with_other_weights(engine, weights, past.first, [&] { return nominal_run(scene, "Before training", false); });
+    data["before"] = with_other_weights(engine, weights, past.first, [&] {
+      StepCheck own(engine, problem.steps);
+      return nominal_run(scene, own, "Before training", false);
+    });
+    add_warnings();
     notes.insert(notes.end(), scene.notes().begin(), scene.notes().end());
     data["notes"] = notes;
     return make_page("run.js", std::move(data));
@@ -131,21 +142,25 @@ class RunReport {
 
  private:
   Checkpoint read_past(const Path& folder) const {
-    const Path file = folder / run_file::checkpoint;
-    Checkpoint past;
-    if (!folder.empty() && std::filesystem::exists(file))
-      past = parse_checkpoint(read_file(file, most_tensor_bytes), file.string());
+    Checkpoint past = folder.empty() ? Checkpoint{} : saved_checkpoint(folder).value_or(Checkpoint{});
     if (past.first.values.size() != weights.values.size()) past.first = first_weights(problem);
     return past;
   }
 
-  Json nominal_run(const Scene& scene, const char* name, bool signals) {
-    Json run = scene.run(engine, problem.start(), name, signals);
-    engine.evaluate(Samples::of(Starts{problem.start()}), {problem.evaluation, problem.steps}, false,
-                    [&](Evaluated&& result) {
-                      run["figures"] = run_figures(to_run(problem, problem.evaluation, std::move(result)));
-                    });
+  Json nominal_run(const Scene& scene, StepCheck& steps, const char* name, bool signals) const {
+    const Run figures = steps.evaluate({}).front();
+    Json run = scene.run(steps, problem.start(), name, signals);
+    run["figures"] = run_figures(figures);
     return run;
+  }
+
+  void add_warnings() {
+    const Accuracy accuracy = check.conclude();
+    Names warnings = warnings_of(weights.provenance);
+    if (!accuracy.doubt.empty()) warnings.push_back(accuracy.doubt);
+    data["warnings"] = warnings;
+    if (accuracy.substeps > problem.evaluation.substeps)
+      notes.push_back(fmt::format("To be within 1%, the figures take {} sub-steps in each step.", accuracy.substeps));
   }
 
   // Returns the worst start known at the problem's radius.
@@ -154,7 +169,7 @@ class RunReport {
     const double radius = data["radius"] = radius_to_show(problem);
     Run worst;
     for (const double factor : radius_factors) {
-      const SweepResult s = run_sweep(engine, {.samples = samples, .radius = factor * radius}, options);
+      const SweepResult s = run_sweep(check, {.samples = samples, .radius = factor * radius}, options);
       data["sweeps"].push_back({{"radius", s.radius},
                                 {"samples", s.samples},
                                 {"collision_free", s.collision_free},
@@ -168,16 +183,23 @@ class RunReport {
       data["histogram"] = histogram_json(s);
       worst = s.worst.front();
     }
-    data["searched"] = !how.brief && problem.has_distances() && problem.shape != kernels::Perturbation::gaussian &&
-                       affordable_samples(problem, how) > 1000;
-    if (data["searched"].get<bool>()) {
-      const Run found = falsify(engine, {.radius = radius}, options).worst.front();
+    const bool can_search = problem.has_distances() && problem.shape != kernels::Perturbation::gaussian;
+    const bool searches = data["searched"] = can_search && affordable_samples(problem, how) > (how.brief ? 200 : 1000);
+    if (searches) {
+      FalsifyOptions search{.radius = radius};
+      if (how.brief) search.restarts = 1;
+      const Run found = falsify(check, search, options).worst.front();
       if (found.diverged || found.closest < worst.closest) worst = found;
+    } else if (problem.has_distances()) {
+      notes.push_back(fmt::format("No search for the worst start was run, {}. Random starts can miss a collision.",
+                                  can_search ? "at this size; for one, run phleet falsify" : "as a gaussian has none"));
     }
-    if (how.brief)
+    data["worst_is_safe"] = worst.collision_free;
+    if (how.brief) {
       notes.emplace_back(
-          "This is the quick report that training leaves. For larger sweeps and a worst-case search, run: phleet "
-          "report FOLDER");
+          "This is the quick report that training leaves. For larger sweeps and a longer search, run: phleet report "
+          "FOLDER");
+    }
     return worst;
   }
 
@@ -197,6 +219,7 @@ class RunReport {
   const Weights& weights;
   const ReportOptions& how;
   const Options& options;
+  StepCheck check;
   Json data;
   Names notes;
 };

@@ -18,6 +18,14 @@ constexpr std::size_t most_signals = 300;
 constexpr std::size_t most_signals_a_group = 24;
 constexpr std::size_t most_name_bytes = 80;
 
+// To five digits of its distance from the target, so that map coordinates keep their last metres.
+double rounded_near(double value, double target) {
+  if (!std::isfinite(value)) return value;
+  const double lost = std::log10(std::abs(value) / std::max(std::abs(value - target), 1e-7 * std::abs(value)));
+  const int digits = 5 + (lost > 1 ? static_cast<int>(lost) : 0);
+  return std::strtod(fmt::format("{:.{}g}", value, digits).c_str(), nullptr);
+}
+
 // Keeps the `most` items whose place is nearest to `center`, in their order.
 template <class Place>
 void keep_nearest(std::vector<int>& items, std::size_t most, const std::vector<double>& center, Place&& place) {
@@ -35,9 +43,7 @@ void keep_nearest(std::vector<int>& items, std::size_t most, const std::vector<d
 }  // namespace
 
 Scene::Scene(const Problem& source, int horizons, int focus)
-    : problem(source),
-      rollout{source.evaluation, horizons * source.steps},
-      every((rollout.steps + most_frames - 1) / most_frames) {
+    : problem(source), steps(horizons * source.steps), every((steps + most_frames - 1) / most_frames) {
   if (every > 1) thinned.push_back(fmt::format("Runs are drawn at one step in {}.", every));
   if (problem.bodies > 0) choose_bodies(focus);
   choose_signals();
@@ -87,7 +93,7 @@ void Scene::choose_signals() {
 
 Json Scene::stage() const {
   std::vector<double> times;
-  for (int k = 0; k < rollout.steps + every; k += every) times.push_back(std::min(k, rollout.steps) * problem.step());
+  for (int k = 0; k < steps + every; k += every) times.push_back(std::min(k, steps) * problem.step());
   Json stage{{"times", rounded(times)},
              {"horizon", rounded(problem.duration)},
              {"dimensions", problem.dimensions},
@@ -109,7 +115,8 @@ Json Scene::stage() const {
   return stage;
 }
 
-Json Scene::run(Engine& engine, const std::vector<double>& start, const std::string& name, bool signals) const {
+Json Scene::run(const StepCheck& check, const std::vector<double>& start, const std::string& name, bool signals) const {
+  Engine& engine = check.engine();
   std::vector<Json> paths(bodies.size());
   std::vector<std::vector<double>> values(signals ? chosen_signals.size() : 0);
   std::vector<double> energy;
@@ -121,16 +128,19 @@ Json Scene::run(Engine& engine, const std::vector<double>& start, const std::str
                     [&](Evaluated&& at) { closest.push_back(at.outcome.diverged ? NAN : at.outcome.closest); });
     waiting.clear();
   };
-  engine.trace(start, rollout, every, [&](Snapshot&& snapshot) {
+  engine.trace(start, {check.rollout().integration, steps}, every, [&](Snapshot&& snapshot) {
     for (std::size_t b = 0; b < bodies.size(); ++b) {
       Json& at = paths[b].emplace_back();
-      for (const double x : position(snapshot.state, bodies[b], problem.nodes[bodies[b]].first_state))
-        at.push_back(rounded(x));
+      const Node& node = problem.nodes[bodies[b]];
+      for (const int entry : node.model->position)
+        at.push_back(rounded_near(snapshot.state[node.first_state + entry], node.target[entry]));
     }
     for (std::size_t s = 0; s < values.size(); ++s) {
       const Signal& signal = chosen_signals[s];
-      values[s].push_back(signal.is_input ? snapshot.input[signal.node * problem.m + signal.index]
-                                          : snapshot.state[problem.nodes[signal.node].first_state + signal.index]);
+      const Node& node = problem.nodes[signal.node];
+      values[s].push_back(
+          signal.is_input ? rounded(snapshot.input[signal.node * problem.m + signal.index])
+                          : rounded_near(snapshot.state[node.first_state + signal.index], node.target[signal.index]));
     }
     energy.push_back(snapshot.energy);
     if (problem.has_distances()) waiting.push_back(std::move(snapshot.state));
@@ -146,7 +156,7 @@ Json Scene::run(Engine& engine, const std::vector<double>& start, const std::str
   for (std::size_t s = 0; s < values.size(); ++s) {
     const Signal& signal = chosen_signals[s];
     result["signals"].push_back(
-        {{"group", signal.group}, {"input", signal.is_input}, {"node", signal.node}, {"values", rounded(values[s])}});
+        {{"group", signal.group}, {"input", signal.is_input}, {"node", signal.node}, {"values", values[s]}});
   }
   return result;
 }

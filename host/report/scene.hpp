@@ -1,7 +1,7 @@
 // Runs as a page draws them, thinned where a problem is too large to show whole.
 #pragma once
 
-#include "host/engine/engine.hpp"
+#include "host/analysis/step_check.hpp"
 #include "host/io/log.hpp"
 #include "host/report/page.hpp"
 
@@ -14,8 +14,9 @@ class Scene {
 
   // What all runs share: times, bodies, targets, obstacles and links.
   Json stage() const;
-  // Paths, closest approach and energy; with `signals`, states and inputs too.
-  Json run(Engine& engine, const std::vector<double>& start, const std::string& name, bool signals = false) const;
+  // Paths, closest approach and energy; with `signals`, states and inputs too. The steps are the check's.
+  Json run(const StepCheck& check, const std::vector<double>& start, const std::string& name,
+           bool signals = false) const;
   const Names& notes() const { return thinned; }
 
  private:
@@ -31,7 +32,7 @@ class Scene {
   std::vector<double> position(const std::vector<double>& state, int node, int first_state) const;
 
   const Problem& problem;
-  Rollout rollout;
+  int steps;
   int every;
   std::vector<int> bodies;
   std::vector<int> obstacles;

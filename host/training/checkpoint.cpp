@@ -85,6 +85,12 @@ Checkpoint parse_checkpoint(std::string_view bytes, const std::string& origin) {
   return c;
 }
 
+TrainingProgress progress_of(const Problem& problem, const Checkpoint& checkpoint) {
+  const TrainingSpec& spec = problem.training;
+  const bool has_chosen = spec.restarts == 1 || checkpoint.trials_done == spec.restarts;
+  return {checkpoint.epoch, spec.epochs, has_chosen && checkpoint.epoch == spec.epochs};
+}
+
 std::string digest_of(const Starts& starts) {
   boost::crc_32_type crc;
   for (const std::vector<double>& start : starts) crc.process_bytes(start.data(), start.size() * sizeof(double));

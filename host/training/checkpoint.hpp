@@ -32,6 +32,8 @@ struct Checkpoint {
 std::string format_checkpoint(const Checkpoint& checkpoint);
 Checkpoint parse_checkpoint(std::string_view bytes, const std::string& origin);
 
+TrainingProgress progress_of(const Problem& problem, const Checkpoint& checkpoint);
+
 // Tells two sets of given starts apart.
 std::string digest_of(const Starts& starts);
 

@@ -6,6 +6,7 @@
 #include <numbers>
 
 #include "host/analysis/search.hpp"
+#include "host/analysis/step_check.hpp"
 
 namespace phleet::host {
 namespace {
@@ -68,7 +69,9 @@ Validation validate(Engine& engine, const Starts& given) {
   const auto mean_cost = [](const kernels::Totals& t) {
     return t.diverged > 0 ? INFINITY : t.cost_sum / static_cast<double>(t.samples);
   };
-  const kernels::Totals evaluated = engine.summarise(samples, {problem.evaluation, problem.steps}).totals;
+  StepCheck check(engine, problem.steps);
+  check.prepare(given);
+  const kernels::Totals evaluated = engine.summarise(samples, check.rollout()).totals;
   const kernels::Totals trained = engine.summarise(samples, {problem.integration, problem.steps}).totals;
   return {mean_cost(evaluated), mean_cost(trained), problem.has_distances() ? evaluated.closest.low : NAN,
           1 - static_cast<double>(evaluated.collided + evaluated.diverged) / static_cast<double>(evaluated.samples)};
@@ -84,6 +87,14 @@ std::string integrator_warning(const Problem& problem, const Validation& validat
       "Training can exploit that error. Raise horizon.substeps, choose a better horizon.integrator, "
       "or with one other than euler raise loss.step_error_weight",
       epoch, name_of(problem.integration.integrator, integrator_names), validation.training_cost, validation.cost);
+}
+
+std::string describe_fault(const Learner::Result& result) {
+  const char* what = result.has_negative_cost ? "the control cost is negative, as the steps are too long for dopri5"
+                     : std::isfinite(result.loss.total) ? "the gradient is not finite"
+                                                        : "the loss is not finite";
+  return result.faulty_sample >= 0 ? fmt::format("in sample {}: {}", result.faulty_sample, what)
+                                   : fmt::format("in the sum over all samples: {}", what);
 }
 
 }  // namespace phleet::host

@@ -31,4 +31,7 @@ Validation validate(Engine& engine, const Starts& given);
 // What to do if the two costs part; else nothing.
 std::string integrator_warning(const Problem& problem, const Validation& validation, std::int64_t epoch);
 
+// Where and why a loss is of no use, as in "in sample 3: the loss is not finite".
+std::string describe_fault(const Learner::Result& result);
+
 }  // namespace phleet::host

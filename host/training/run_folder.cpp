@@ -1,18 +1,52 @@
 #include "host/training/run_folder.hpp"
 
 #include <fcntl.h>
+#include <fmt/format.h>
 #include <sys/file.h>
 #include <unistd.h>
 
 #include <algorithm>
 
+#include "host/weights/provenance.hpp"
+
 namespace phleet::host {
 
-std::string saved_machine(const Path& folder) {
+namespace {
+
+// The weights of release 0.1.0 record nothing, so the folder's other files must tell.
+Provenance provenance_from_folder(const Problem& problem, const Weights& weights, const Path& folder) {
+  const std::optional<Checkpoint> checkpoint = saved_checkpoint(folder);
+  if (!checkpoint) return {};
+  const Problem trained =
+      parse_problem(checkpoint->problem, (folder / run_file::checkpoint).string(), {}, Premises::reported);
+  Provenance provenance;
+  provenance.warnings = changes_of_meaning(meaning_of_weights(trained), problem, (folder / run_file::weights).string());
+  const TrainingProgress progress = progress_of(trained, *checkpoint);
+  // A training that diverges leaves later weights than its checkpoint has. Else the user has replaced them.
+  if (checkpoint->weights.values == weights.values || !progress.finished) provenance.training = progress;
+  return provenance;
+}
+
+}  // namespace
+
+std::optional<Checkpoint> saved_checkpoint(const Path& folder) {
   const Path file = folder / run_file::checkpoint;
   std::error_code unreadable;  // opening the folder for the training says why
   if (!std::filesystem::exists(file, unreadable)) return {};
-  return parse_checkpoint(read_file(file, most_tensor_bytes), file.string()).machine;
+  return parse_checkpoint(read_file(file, most_tensor_bytes), file.string());
+}
+
+Weights run_weights(const Problem& problem, const Path& folder) {
+  const Path file = folder / run_file::weights;
+  Weights weights = parse_weights(problem, read_file(file, most_tensor_bytes), file.string());
+  Provenance& provenance = weights.provenance;
+  if (provenance.training || provenance.are_first || !provenance.warnings.empty()) return weights;
+  try {
+    provenance = provenance_from_folder(problem, weights, folder);
+  } catch (const InputError& error) {
+    provenance.warnings = {fmt::format("how far these weights are trained is not known. {}", error.what())};
+  }
+  return weights;
 }
 
 RunFolder::RunFolder(Path folder) : path(std::move(folder)) {
@@ -56,7 +90,8 @@ void RunFolder::save(const Problem& problem, const Checkpoint& checkpoint) const
   fsync(lock);
 }
 
-void RunFolder::save_last_good(const Problem& problem, const Weights& weights, const Log& history) const {
+void RunFolder::save_last_good(const Problem& problem, Weights weights, std::int64_t epochs, const Log& history) const {
+  weights.provenance = {.training = TrainingProgress{epochs, problem.training.epochs, false, true}};
   write_file(path / run_file::weights, format_weights(problem, weights));
   write_file(path / run_file::history, history.csv());
 }

@@ -17,8 +17,11 @@ constexpr const char* report = "report.html";
 
 constexpr std::int64_t most_tensor_bytes = std::int64_t{1} << 37U;
 
-// Checkpoint::machine of the run in a folder; empty if there is no checkpoint.
-std::string saved_machine(const Path& folder);
+// Nothing if the folder has none.
+std::optional<Checkpoint> saved_checkpoint(const Path& folder);
+
+// The run's weights, for its own problem or a changed one.
+Weights run_weights(const Problem& problem, const Path& folder);
 
 // Holds a lock on the folder, which ends with the process however that ends.
 class RunFolder {
@@ -35,7 +38,7 @@ class RunFolder {
   // Nothing is replaced until everything is on the disk.
   void save(const Problem& problem, const Checkpoint& checkpoint) const;
   // Leaves the checkpoint as it was.
-  void save_last_good(const Problem& problem, const Weights& weights, const Log& history) const;
+  void save_last_good(const Problem& problem, Weights weights, std::int64_t epochs, const Log& history) const;
 
  private:
   Path path;

@@ -53,7 +53,7 @@ class Trainer {
     }
     const double seconds = clock.seconds();
     take_and_save();
-    const bool finished = state.trials_done == trials() && state.epoch == spec.epochs;
+    const bool finished = progress_of(problem, state).finished;
     return {std::move(state), finished, seconds, gradients};
   }
 
@@ -103,6 +103,7 @@ class Trainer {
   }
 
   void save() {
+    state.weights.provenance = {.training = progress_of(problem, state)};
     if (folder) folder->save(problem, state);
     since_save = {};
   }
@@ -189,7 +190,9 @@ class Trainer {
     }
     if (spec.sensitivity_every > 0 && (last || is_due(epoch, spec.sensitivity_every))) log_sensitivities();
     learner->update(learning_rate_at(problem, done));
+    has_updated = true;
     ++state.epoch;
+    if (how.on_epoch) how.on_epoch(epoch, loss);
     show_progress(0);
   }
 
@@ -206,18 +209,18 @@ class Trainer {
   }
 
   [[noreturn]] void give_up(const Learner::Result& result) {
-    if (folder) folder->save_last_good(problem, learner->previous_weights(), state.history);
+    if (folder) {
+      const std::int64_t epochs = state.epoch - (has_updated ? 1 : 0);
+      folder->save_last_good(problem, learner->previous_weights(), epochs, state.history);
+    }
     ranks::broadcast({}, 0);  // no rank may end the job before those are saved
-    throw RunError(fmt::format(
-        "training diverged in epoch {}, {}: the {} is not finite. {}Try a lower training.learning_rate, a "
-        "training.clip, "
-        "more horizon.substeps or a better horizon.integrator, or --precision f64",
-        state.epoch,
-        result.faulty_sample >= 0 ? fmt::format("sample {}", result.faulty_sample) : "in the sum over all samples",
-        std::isfinite(result.loss.total) ? "gradient" : "loss",
-        how.folder.empty()
-            ? ""
-            : fmt::format("The last good weights are in {}. ", (how.folder / run_file::weights).string())));
+    throw RunError(
+        fmt::format("training diverged in epoch {}, {}. {}Try a lower training.learning_rate, a training.clip, more "
+                    "horizon.substeps or another horizon.integrator, or --precision f64",
+                    state.epoch, describe_fault(result),
+                    how.folder.empty()
+                        ? ""
+                        : fmt::format("The last good weights are in {}. ", (how.folder / run_file::weights).string())));
   }
 
   Engine& engine;
@@ -231,13 +234,20 @@ class Trainer {
   Stopwatch since_save;
   std::int64_t gradients = 0;
   bool has_warned = false;
+  bool has_updated = false;
 };
 
 // Rank 0 alone may be able to read the folder.
-std::optional<Device> device_of_saved_run(const Path& folder) {
-  const std::string machine = ranks::broadcast(ranks::index() == 0 ? saved_machine(folder) : "", 0);
-  if (machine.empty()) return {};
-  return machine.starts_with("GPU") ? Device::cuda : Device::cpu;
+void note_how_it_began(const Path& folder, Workload& workload) {
+  std::string facts;
+  if (const auto saved = ranks::index() == 0 ? saved_checkpoint(folder) : std::nullopt) {
+    facts = {static_cast<char>(saved->machine.starts_with("GPU") ? Device::cuda : Device::cpu),
+             static_cast<char>(saved->weights.dtype == Dtype::f64 ? Precision::f64 : Precision::f32)};
+  }
+  facts = ranks::broadcast(facts, 0);
+  if (facts.empty()) return;
+  workload.begun_on = static_cast<Device>(facts[0]);
+  workload.begun_in = static_cast<Precision>(facts[1]);
 }
 
 }  // namespace
@@ -255,7 +265,7 @@ Workload training_workload(const Problem& problem, const TrainOptions& how) {
     workload =
         workload + epochs_of(static_cast<double>(hard_candidates(problem) * ranks::count()),  // each rank runs it all
                              (spec.epochs + spec.hard_every - 1) / spec.hard_every * hard_iterations);
-  if (how.resume && !how.folder.empty()) workload.begun_on = device_of_saved_run(how.folder);
+  if (how.resume && !how.folder.empty()) note_how_it_began(how.folder, workload);
   return workload;
 }
 

@@ -53,6 +53,7 @@ Weights replace_tensors(const Problem& problem, Weights weights, const Tensors& 
     if (!fault.empty()) throw InputError(fmt::format("tensor '{}' {}. Mend that entry", name, fault));
   }
   weights.dtype = Dtype::f64;
+  weights.provenance = {};
   return weights;
 }
 

@@ -1,6 +1,7 @@
 // A controller's tensors, side by side in one array.
 #pragma once
 
+#include <phleet/controller.hpp>
 #include <span>
 
 #include "host/io/safetensors.hpp"
@@ -36,9 +37,17 @@ class WeightLayout {
   std::int64_t size = 0;
 };
 
+// What is known of where weights come from.
+struct Provenance {
+  bool are_first = false;
+  std::optional<TrainingProgress> training{};
+  Names warnings{};  // of a problem that reads them otherwise than the one that they were made for
+};
+
 struct Weights {
   std::vector<double> values;  // in the order of WeightLayout
   Dtype dtype = Dtype::f64;    // in which they are saved
+  Provenance provenance{};
 };
 
 // Zeroes what touches a port that its node lacks.

@@ -5,7 +5,7 @@
 #include <phleet/errors.hpp>
 
 #include "host/problem/limits.hpp"
-#include "host/weights/weights.hpp"
+#include "host/weights/provenance.hpp"
 
 namespace phleet::host {
 namespace {
@@ -36,6 +36,11 @@ std::string magnitude_fault(std::span<const double> values) {
 
 Weights parse_weights(const Problem& problem, std::string_view bytes, const std::string& origin) {
   TensorFile file = parse_safetensors(bytes, origin);
+  const std::string kind = file.metadata["phleet"];
+  if (kind == "checkpoint" || kind == "gradient") {
+    throw InputError(fmt::format("{}: is a {}, not a weights file. Give a run's controller.safetensors, or its folder",
+                                 origin, kind));
+  }
   const auto fail = [&](const std::string& name, const std::string& what) {
     throw InputError(fmt::format("{}: tensor '{}' {}", origin, name, what));
   };
@@ -68,6 +73,8 @@ Weights parse_weights(const Problem& problem, std::string_view bytes, const std:
     const std::string fault = magnitude_fault(place.in(weights.values));
     if (!fault.empty()) fail(place.name, fault + ". Use an earlier file");
   }
+  weights.provenance = {kind == "weights" && file.metadata["training"] == "none", recorded_progress(file.metadata),
+                        changes_of_meaning(file.metadata, problem, origin)};
   return weights;
 }
 
@@ -76,7 +83,11 @@ std::string format_weights(const Problem& problem, const Weights& weights) {
   const std::vector<double> pairs = pair_values(problem);
   if (problem.controller.kind == ControllerKind::port_hamiltonian)
     tensors.push_back({"pairs", Dtype::i32, {std::ssize(pairs) / 2, 2}, pairs});
-  return format_safetensors(tensors, {{"phleet", "weights"}});
+  Metadata metadata = meaning_of_weights(problem);
+  metadata["phleet"] = "weights";
+  if (weights.provenance.are_first) metadata["training"] = "none";
+  if (weights.provenance.training) record_progress(*weights.provenance.training, metadata);
+  return format_safetensors(tensors, metadata);
 }
 
 std::string format_gradient(const Problem& problem, const Weights& gradient) {

@@ -47,7 +47,8 @@ PHLEET_DEVICE Outcome read_outcome(Column<const Real> rows, std::int64_t sample,
   o.time = rows[Row::time];
   o.first = static_cast<int>(rows[Row::first]);
   o.second = static_cast<int>(rows[Row::second]);
-  o.diverged = !(rows[Row::fault] == 0 && rows[Row::cost] < infinity<Real>);
+  // Only an integrator that has blown up can give a negative cost.
+  o.diverged = !(rows[Row::fault] == 0 && rows[Row::cost] >= 0 && rows[Row::cost] < infinity<Real>);
   o.collided = !o.diverged && rows[Row::closest] < safe_distance;
   o.started_in_collision = rows[Row::closest_at_start] < safe_distance;
   return o;

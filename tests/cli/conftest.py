@@ -23,9 +23,15 @@ def command(*words):
     return [str(word) for word in (PROGRAM, *words)]
 
 
+def unwrapped(messages):
+    return messages.replace("\n  ", " ")
+
+
 def run(*words, code=0, prefix=(), timeout=300, **options):
+    """`stderr` has each message on one line, and `screen` has them as they were printed."""
     done = subprocess.run([*prefix, *command(*words)], capture_output=True, text=True, timeout=timeout, **options)
     assert done.returncode == code, done.stderr
+    done.screen, done.stderr = done.stderr, unwrapped(done.stderr)
     return done
 
 

@@ -1,4 +1,5 @@
 import csv
+import json
 import os
 import pty
 import re
@@ -19,15 +20,22 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
+def widest(text):
+    return max(map(len, text.splitlines()))
+
+
 @pytest.mark.parametrize("name", COMMANDS)
-def test_help_has_examples(name):
-    assert f"Examples:\n  phleet {name}" in run(name, "--help").stdout
+def test_help_has_examples_and_fits_a_terminal(name):
+    text = run(name, "--help").stdout
+    assert f"Examples:\n  phleet {name}" in text
+    assert "TEXT" not in text
+    assert widest(text) <= 80
 
 
 def test_the_commands_reach_phleet_through_the_public_headers_alone():
     sources = "".join(path.read_text() for path in (ROOT / "host/cli").iterdir())
     included = set(re.findall(r'#include "(?!host/cli/)(.*)"', sources))
-    assert included == {"host/io/csv.hpp", "host/io/files.hpp", "host/system/machine.hpp", "host/system/ranks.hpp"}
+    assert included == {f"host/{name}.hpp" for name in "io/csv io/files io/text system/machine system/ranks".split()}
 
 
 @pytest.mark.parametrize(
@@ -43,6 +51,8 @@ def test_the_commands_reach_phleet_through_the_public_headers_alone():
         (["sweep", ROBOTS, "--radius", "0.1,nan", "--save-starts", "s.csv"], "--radius"),
         (["sweep", ROBOTS, "--shape", "bal"], "Did you mean 'ball'"),
         (["sweep", ROBOTS, "--require", "99"], "--require"),
+        (["sweep", ROBOTS, "--duration", "0.02", "--require", "0.9"], "must be from one step, 0.05"),
+        (["sweep", ROBOTS, "--precision", "f16"], "--precision"),
         (["train", ROBOTS], "--out"),
         (["train", ROBOTS, "--out", "run", "--seed", "-1"], "training.seed"),
         (["train", ROBOTS, "--out", "run", "--starts", ROBOTS], "robots12.toml:"),
@@ -53,6 +63,7 @@ def test_bad_input_exits_with_2_and_writes_nothing(words, cause):
     done = run(*words, code=2)
     assert cause in done.stderr
     assert done.stdout == ""
+    assert widest(done.screen.replace(str(ROBOTS), "")) <= 80
     assert os.listdir() == []
 
 
@@ -79,7 +90,7 @@ def test_a_run_folder_has_the_overrides_the_history_and_the_weights():
 
 def test_divergence_names_the_epoch_and_keeps_the_last_good_weights():
     done = run("train", CONFIGS / "swing.toml", "--out", "run", *sets("training.learning_rate=30"), code=3)
-    assert "epoch 1, sample 0" in done.stderr
+    assert "epoch 1, in sample 0" in done.stderr
     assert "learning_rate" in done.stderr
     assert result("gradient", "run")["loss"]["total"] == float(rows("run/history.csv")[0]["total"])
 
@@ -101,6 +112,18 @@ def test_require_looks_at_the_low_end_of_the_interval():
     words = ["sweep", CONFIGS / "swing.toml", "--samples", 100, "--require"]
     assert result(*words, 0.96)["sweeps"][0]["closest"]["min"] is None
     assert result(*words, 0.97, code=1)["sweeps"][0]["rate"] == 1
+
+
+def test_require_fails_where_shorter_steps_give_other_figures():
+    words = ["sweep", CONFIGS / "swing.toml", "--samples", 100, "--require", 0.9, *sets("evaluation.integrator=euler")]
+    assert result(*words)["sweeps"][0]["accuracy"]["substeps"] > 2
+    doubted = run(*words, *sets("evaluation.substeps=2"), "--json", code=1)
+    assert "the figures may be wrong" in doubted.stderr
+    assert json.loads(doubted.stdout)["sweeps"][0]["accuracy"]["doubt"] in doubted.stderr
+
+
+def test_a_duration_between_two_steps_is_rounded_and_says_so():
+    assert "--duration 0.12 is rounded to 2 steps, which last 0.1" in run("simulate", ROBOTS, "--duration", 0.12).stderr
 
 
 def test_falsify_beats_a_larger_sweep_and_can_be_replayed(trained):
@@ -138,27 +161,19 @@ def test_weights_pass_through_pythons_safetensors(trained, dtype):
     save_file(
         {name: t.astype(np.int64 if name == "pairs" else dtype) for name, t in weights.items()}, "python.safetensors"
     )
-    assert result("simulate", ROBOTS, "--weights", "python.safetensors") == result("simulate", trained)
+    assert result("simulate", ROBOTS, "--weights", "python.safetensors") == result("simulate", trained) | {
+        "training": None
+    }
 
 
 def test_progress_is_shown_on_a_terminal_only():
-    words = [
-        "train",
-        ROBOTS,
-        "--out",
-        "run",
-        "--force",
-        "--no-report",
-        "--device",
-        "cpu",
-        *sets("training.epochs=1500"),
-    ]
+    words = ["train", ROBOTS, *"--out run --force --no-report --device cpu".split(), *sets("training.epochs=1500")]
     assert "\r" not in subprocess.run(command(*words), capture_output=True, check=True).stderr.decode()
     screen, terminal = pty.openpty()
     subprocess.run(command(*words), stdout=subprocess.DEVNULL, stderr=terminal, check=True)
     shown = os.read(screen, 4096).decode()
     assert "/1500 epochs" in shown
-    assert "left" in shown
+    assert re.search(r"left, loss \d{5}", shown)
 
 
 def test_without_a_gpu_auto_takes_the_cpu_and_cuda_says_why():

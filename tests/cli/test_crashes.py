@@ -16,10 +16,17 @@ EVERY_FEATURE = sets(
     "training.hard_examples.share=0.25",
     "loss.collision.ramp_from=0.1",
 )
+ENDLESS = ["train", ROBOTS, "--out", "run", *sets("training.epochs=1000000")]
 
 
-def start(*words):
-    return subprocess.Popen(command(*words), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+def start(*words, hangup=signal.SIG_DFL):
+    return subprocess.Popen(
+        command(*words),
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, hangup),
+    )
 
 
 def wait_for_a_new_checkpoint(process, folder):
@@ -50,22 +57,42 @@ def test_training_killed_at_random_moments_resumes_to_the_same_bits(precision):
     assert contents(Path("broken")) == contents(Path("unbroken"))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_saves_and_leaves_and_a_second_training_is_kept_out(number):
-    words = ["train", ROBOTS, "--out", "run", *sets("training.epochs=1000000")]
-    with start(*words) as process:
+@pytest.mark.parametrize("name", ["INT", "TERM", "HUP", "USR1", "USR2", "XCPU"])
+def test_a_signal_saves_and_leaves_and_a_second_training_is_kept_out(name):
+    number = getattr(signal, f"SIG{name}")
+    with start(*ENDLESS) as process:
         try:
             wait_for_a_new_checkpoint(process, "run")
-            assert "another training" in run(*words, "--force", code=2).stderr
+            assert "another training" in run(*ENDLESS, "--force", code=2).stderr
         finally:
             process.send_signal(number)
         said = process.communicate()[1]
     assert process.returncode == 128 + number
-    epoch = int(said.split("after epoch ")[1].split(".")[0])
+    epoch = int(said.split("after epoch ")[1].split()[0])
+    assert result("simulate", "run")["training"]["epochs"] == epoch > 0
     with start("train", "run", "--resume") as process:
         resumed = next(line for line in process.stderr if "resuming" in line)
         process.kill()
     assert f"after epoch {epoch} " in resumed
+
+
+def test_under_nohup_a_hangup_is_ignored():
+    with start(*ENDLESS, *sets("training.checkpoint_every=50"), hangup=signal.SIG_IGN) as process:
+        wait_for_a_new_checkpoint(process, "run")
+        process.send_signal(signal.SIGHUP)
+        for _ in range(3):
+            wait_for_a_new_checkpoint(process, "run")
+        process.terminate()
+    assert process.returncode == 128 + signal.SIGTERM
+
+
+def test_a_warning_into_a_closed_pipe_saves_and_leaves():
+    misleading = sets("horizon.steps=20", "horizon.integrator=euler", "training.validate_every=2000")
+    with start(*ENDLESS, *misleading) as process:
+        wait_for_a_new_checkpoint(process, "run")
+        process.stderr.close()
+        assert process.wait(timeout=60) == 128 + signal.SIGPIPE
+    assert result("simulate", "run")["training"]["epochs"] > 0
 
 
 def test_resume_names_what_changed():

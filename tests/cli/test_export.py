@@ -1,3 +1,4 @@
+import resource
 import subprocess
 from pathlib import Path
 
@@ -97,3 +98,50 @@ def test_a_hostile_name_stays_text(hostile_problem):
     assert_matches_simulate(hostile_problem)
     assert HOSTILE_NAME.encode() in Path("program").read_bytes()
     assert "</script>" not in Path("c/README.md").read_text()
+
+
+def test_two_controllers_link_into_one_program_as_c_or_as_cpp():
+    run("export", ROBOTS, "--out", "left", "--prefix", "left_arm")
+    run("export", CONFIGS / "corridor.toml", "--out", "right", "--prefix", "right", "--precision", "f64")
+    Path("main.cpp").write_text("""
+        #include <stdio.h>
+        #include "left/left_arm_agent.h"
+        #include "right/right_agent.h"
+        LEFT_ARM_EXTERN const left_arm_agent left_arm_agent_11;
+        RIGHT_EXTERN const right_agent right_agent_1;
+        int main() {
+          printf("%d %d %zu %zu", left_arm_agent_11.node, right_agent_1.node, sizeof(left_arm_real), sizeof(right_real));
+        }""")
+    sources = [*Path().glob("*/*_agent.c"), *Path().glob("*/agents/*.c")]
+    for language in ("c++", "c"):
+        output("c++", *STRICT[2:], "main.cpp", "-x", language, *sources, "-o", "program")
+        assert output("./program") == "11 1 4 8"
+
+
+def test_the_example_compiles_as_cpp_and_prints_the_same(trained):
+    run("export", trained, "--out", "c")
+    output("c++", "-std=c++11", *STRICT[2:], "-x", "c++", *Path("c").rglob("*.c"), "-o", "as-cpp")
+    assert output("./as-cpp", "50") == output(build("c/example/main.c"), "50")
+
+
+def test_the_example_finds_a_pass_between_its_samples():
+    Path("pass.toml").write_text("""
+        horizon = { duration = 1, steps = 10 }
+        models.free = { kind = "point_mass", stiffness = 0 }
+        plant.nodes = [{ model = "free", start = [13, 0, -7, 0] }, { model = "free", start = [0, 0, 0, 0.125] }]
+        controller.kind = "none"
+        safety.distance = 0.5
+        loss.control_weight = 1""")
+    run("export", "pass.toml", "--out", "c")
+    assert float(output(build("c/example/main.c"), "10").split()[-1]) == pytest.approx(0.125, abs=1e-6)
+
+
+def test_a_failed_export_does_not_block_the_next():
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))
+
+    run("export", ROBOTS, "--out", "c", code=3, preexec_fn=small_disk)
+    run("export", ROBOTS, "--out", "c")
+    run("export", ROBOTS, "--out", "fresh")
+    retried, fresh = ({path.relative_to(name) for path in Path(name).rglob("*")} for name in ("c", "fresh"))
+    assert retried == fresh

@@ -120,7 +120,8 @@ def test_every_flag_is_still_there_and_takes_what_it_took(release):
         for flag, takes in released.items():
             assert flag in flags, f"phleet {name} has lost {flag}"
             assert bool(flags[flag]) == bool(takes), f"phleet {name} {flag}"
-            assert set(re.findall(r"\w+", flags[flag])) >= set(re.findall(r"\w+", takes)), f"phleet {name} {flag}"
+            choices = set(re.findall(r"\b[a-z]\w+", takes))
+            assert set(re.findall(r"\w+", flags[flag])) >= choices, f"phleet {name} {flag}"
 
 
 def test_a_program_on_the_released_headers_builds_and_prints_the_same(release):

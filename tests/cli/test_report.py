@@ -78,8 +78,22 @@ def test_train_leaves_a_report_for_any_plant(problem, show):
 
 
 def test_a_diverging_run_is_shown_as_such(show):
-    run("report", CONFIGS / "corridor.toml", "--samples", 16, *sets("models.robot.stiffness=1e6"))
-    assert "diverged" in show("report.html").locator(".card b").first.inner_text()
+    run(
+        "report",
+        CONFIGS / "corridor.toml",
+        "--samples",
+        16,
+        *sets("models.robot.stiffness=1e6", "evaluation.substeps=2"),
+    )
+    page = show("report.html")
+    assert "diverged" in page.locator(".card b").first.inner_text()
+    assert "the figures depend on evaluation.substeps" in "".join(page.locator(".warning").all_inner_texts())
+
+
+def test_the_report_of_a_training_has_a_search_or_says_that_it_has_none(trained, show):
+    assert "by search; it COLLIDES" in show(trained / "report.html").inner_text(".cards")
+    run("train", ROBOTS, "--out", "run", *sets("training.epochs=1", "perturbation.shape=gaussian"))
+    assert "No search for the worst start was run" in show("run/report.html").inner_text("main")
 
 
 def test_a_large_fleet_is_thinned_and_says_so(show):

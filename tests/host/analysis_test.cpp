@@ -2,6 +2,7 @@
 #include "host/analysis/search.hpp"
 #include "host/analysis/stiffness.hpp"
 #include "host/analysis/sweep.hpp"
+#include "tests/support/library.hpp"
 #include "tests/support/random_problems.hpp"
 
 namespace phleet::tests {
@@ -67,22 +68,11 @@ TEST_P(Analysis, WithoutBodiesTheWorstIsTheCostliest) {
   EXPECT_EQ(sweep.worst[0].cost, sweep.cost_max);
 }
 
-// Two free unit masses at rest, 5 apart. After a time of 1, each has moved by δq + δp.
-constexpr const char* coasting = R"(
-  horizon = { duration = 1, steps = 2 }
-  evaluation = { integrator = "euler", substeps = 1 }
-  models.free = { kind = "point_mass", stiffness = 0 }
-  plant.nodes = [{ model = "free", start = [0, 0, 0, 0] }, { model = "free", start = [0, 0, 5, 0] }]
-  controller.kind = "none"
-  safety.distance = 0.5
-  loss.control_weight = 1
-  perturbation.radius = 0.5)";
-
 TEST_P(Analysis, FalsifyFindsAWorstStartThatIsKnownInClosedForm) {
   const double reach = 0.5 * std::sqrt(2.0);
   for (const auto& [shape, closest] :
        {std::pair{"ball", 5 - 2 * reach}, {"sphere", 5 - 2 * reach}, {"box", 3.0}, {"orthant", 5 - reach}}) {
-    const host::Problem problem = parsed(coasting, {std::string("perturbation.shape=") + shape});
+    const host::Problem problem = parsed(free_masses, {std::string("perturbation.shape=") + shape});
     const FalsifyResult found = host::falsify(*make_engine(problem, {}, f32()), {.restarts = 1});
     EXPECT_NEAR(found.worst[0].closest, closest, 1e-3) << shape;
     EXPECT_NEAR(found.worst[0].time, 1, 1e-6);
@@ -90,26 +80,27 @@ TEST_P(Analysis, FalsifyFindsAWorstStartThatIsKnownInClosedForm) {
     host::project(problem, host::draw_for(problem, kernels::Purpose::search), inside);
     EXPECT_LT(relative_error(inside, found.worst[0].start), 1e-12);
   }
-  const host::Problem problem = parsed(coasting, {"safety.obstacles=[{center=[-1.2,-1.6],radius=0.7}]"});
+  const host::Problem problem = parsed(free_masses, {"safety.obstacles=[{center=[-1.2,-1.6],radius=0.7}]"});
   const phleet::Run worst = host::falsify(*make_engine(problem, {}, f32()), {.restarts = 1}).worst[0];
   EXPECT_NEAR(worst.closest, 2 - reach - 0.7 + 0.5, 1e-3);
   EXPECT_EQ(worst.encounter.obstacle, 0);
 }
 
 TEST(Falsify, RefusesWhatHasNoWorstCase) {
-  const host::Problem unbounded = parsed(coasting, {"perturbation.shape=gaussian"});
+  const host::Problem unbounded = parsed(free_masses, {"perturbation.shape=gaussian"});
   EXPECT_THAT([&] { host::falsify(*make_engine(unbounded, {}, cpu_f32), {}); }, fails_with<InputError>("--shape ball"));
   const host::Problem no_bodies = shipped("swing", {"controller.kind=none"});
   EXPECT_THAT([&] { host::falsify(*make_engine(no_bodies, {}, cpu_f32), {}); }, fails_with<InputError>("no distances"));
 }
 
 TEST(Stiffness, WarnsOfALongStepAndSuggestsOneThatIsShortEnough) {
-  EXPECT_NEAR(host::fastest_mode(parsed(coasting, {"models.free.stiffness=400"})), 20, 0.01);
-  EXPECT_THAT(host::step_warnings(parsed(coasting, {"models.free.stiffness=380"})),
+  EXPECT_NEAR(host::fastest_mode(parsed(free_masses, {"models.free.stiffness=400"})), 20, 0.01);
+  EXPECT_THAT(host::step_warnings(parsed(free_masses, {"models.free.stiffness=380"}), {}),
               testing::ElementsAre(HasSubstr("horizon.substeps = 39"), HasSubstr("evaluation.substeps = 39")));
-  EXPECT_THAT(host::step_warnings(
-                  parsed(coasting, {"models.free.stiffness=380", "horizon.substeps=39", "evaluation.substeps=39"})),
-              testing::IsEmpty());
+  EXPECT_THAT(
+      host::step_warnings(
+          parsed(free_masses, {"models.free.stiffness=380", "horizon.substeps=39", "evaluation.substeps=39"}), {}),
+      testing::IsEmpty());
 }
 
 // The details of the conditions that fail, with the first weights after change(layout, values).
@@ -130,7 +121,7 @@ std::string doubts(const host::Problem& problem) {
 
 TEST(Certificate, JudgesPlantEnergies) {
   const auto with_ridges = [](const std::string& ridges) {
-    return doubts(parsed(coasting, {"models.free.ridges=[" + ridges + "]"}));
+    return doubts(parsed(free_masses, {"models.free.ridges=[" + ridges + "]"}));
   };
   const std::string along_x = "{shape='quartic',gain=1,direction=[0,0,1,0]},";
   EXPECT_THAT(doubts(shipped("swing")), HasSubstr("cosine is bounded"));

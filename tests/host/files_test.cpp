@@ -95,6 +95,31 @@ TEST(WeightsFile, IgnoresWhatTouchesAMissingPort) {
             random_weights(problem, 0).values);
 }
 
+TEST(WeightsFile, WarnsOfAProblemThatGivesItAnotherMeaning) {
+  const host::Problem problem = shipped("robots12");
+  const std::string bytes = host::format_weights(problem, host::first_weights(problem));
+  const auto warnings = [&](const char* assignment) {
+    return host::parse_weights(shipped("robots12", {assignment}), bytes, "w").provenance.warnings;
+  };
+  EXPECT_THAT(warnings("models.robot.mass=2"), testing::IsEmpty());
+  for (const auto& [assignment, change] :
+       {std::pair{"controller.layers=[{width=4,activation='tanh'}]", "layers was [logcosh], and it is now [tanh]"},
+        {"controller.anchor=0.5", "anchor was 0, and it is now 0.5"},
+        {"controller.initial_state=[0,0,0,1]", "initial_state was [3, 0, 0, 0]"},
+        {"horizon.duration=6", "duration was 5, and it is now 6"}}) {
+    EXPECT_THAT(warnings(assignment), testing::ElementsAre(testing::HasSubstr(change)));
+  }
+}
+
+TEST(WeightsFile, IsRefusedWithStrayBytesOrIfItHoldsAGradient) {
+  const host::Problem problem = shipped("robots12");
+  const host::Weights weights = host::first_weights(problem);
+  EXPECT_THAT([&] { host::parse_weights(problem, host::format_weights(problem, weights) + "abc", "w"); },
+              fails_with<InputError>("3 stray bytes after its last tensor"));
+  EXPECT_THAT([&] { host::parse_weights(problem, host::format_gradient(problem, weights), "w"); },
+              fails_with<InputError>("is a gradient, not a weights file"));
+}
+
 TEST(WeightsFile, IsRefusedIfCutOffOrForAnotherProblem) {
   const host::Problem problem = shipped("robots12");
   host::Weights weights = host::first_weights(problem);

@@ -36,6 +36,8 @@ TEST_F(LibraryErrors, BadArgumentsAreRefusedBeforeAnEngineOpens) {
       {"--duration: is -1", [&] { s.evaluate({}, -1); }},
       {"--duration: is -2", [&] { s.trajectories({.duration = -2}, ignore); }},
       {"--duration: is -3", [&] { s.sweeps({.duration = -3}); }},
+      {"--duration: is 0.2, but must be from one step, 0.5,", [&] { s.sweep({.duration = 0.2}); }},
+      {"--duration: is 0,", [&] { s.evaluate({}, 0); }},
       {"--duration: is nan", [&] { s.falsify({.duration = NAN}); }},
       {"every: is 0, but must be from 1", [&] { s.trajectories({.every = 0}, ignore); }},
       {"on_point: is empty", [&] { s.trajectories({}, nullptr); }},
@@ -52,6 +54,8 @@ TEST_F(LibraryErrors, BadArgumentsAreRefusedBeforeAnEngineOpens) {
       {"missing: is not a folder", [&] { s.report({.file = "page.html", .run_folder = "missing"}); }},
       {"no/page.html: cannot write it", [&] { s.report({.file = "no/page.html"}); }},
       {"folder: is empty. Name the folder", [&] { s.export_c({}); }},
+      {"--prefix: must be up to 12 small letters", [&] { s.export_c({.folder = "c", .prefix = "*/x"}); }},
+      {"--prefix: the example uses 'plant'", [&] { s.export_c({.folder = "c", .prefix = "plant"}); }},
   });
   EXPECT_EQ(engines, 0);
 }
@@ -109,7 +113,8 @@ TEST_F(LibraryErrors, OnlyCheckTakesAProblemThatBreaksAPremise) {
 TEST_F(LibraryErrors, AGradientThatIsNotFiniteNamesItsSampleAndIsNotSaved) {
   Session session(first_controller(unlike_nodes), {.device = Device::cpu});
   const GradientOptions how{{{1, 0, 0, 1, 2}, {1e30, 0, 0, 0, 0}}, "gradient"};
-  EXPECT_THAT([&] { session.gradient(how); }, ThrowsMessage<RunError>(HasSubstr("not finite in sample 1")));
+  EXPECT_THAT([&] { session.gradient(how); },
+              ThrowsMessage<RunError>(HasSubstr("in sample 1: the loss is not finite")));
   EXPECT_TRUE(std::filesystem::is_empty("."));
 }
 

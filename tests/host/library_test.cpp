@@ -201,7 +201,7 @@ TEST_F(Library, ASessionOpensOneEngineAtTheFirstJobThatNeedsIt) {
   Session first(first_controller(unlike_nodes), counting_engines(engines));
   EXPECT_TRUE(first.check().guaranteed);
   EXPECT_THAT(first.export_c({.folder = "c"}), FieldsAre("c", 2));
-  EXPECT_THAT(text_of("c/agents/agent_1.c"), HasSubstr(".ports = 2"));
+  EXPECT_THAT(text_of("c/agents/agent_1.c"), HasSubstr("2 /* ports */"));
   EXPECT_EQ(engines, 0);
   first.train();
   Session moved = std::move(first);

@@ -12,7 +12,7 @@ TEST(ProblemFile, EveryShippedOneLoadsWithoutAWarning) {
   for (const auto& [name, text] : host::shipped_problems()) {
     const host::Problem problem = parsed(text);
     EXPECT_THAT(problem.warnings, testing::IsEmpty()) << name;
-    EXPECT_THAT(host::step_warnings(problem), testing::IsEmpty()) << name;
+    EXPECT_THAT(host::step_warnings(problem, host::first_weights(problem)), testing::IsEmpty()) << name;
   }
 }
 
@@ -41,7 +41,8 @@ TEST(ProblemFile, EachMistakeIsNamedWithItsRemedy) {
       {{"controller={kind='mlp'}"}, "controller.layers: is required"},
       {{"models.robot.interconnection=[[0,1,0,0],[1,0,0,0],[0,0,0,0],[0,0,0,0]]"},
        "not skew-symmetric: entry [0][1] is 1 and entry [1][0] is 1"},
-      {{"models.robot.dissipation=[[1,2,0,0],[2,1,0,0],[0,0,0,0],[0,0,0,0]]"}, "eigenvalue -1"},
+      {{"models.robot.dissipation=[[1,2,0,0],[2,1,0,0],[0,0,0,0],[0,0,0,0]]"},
+       "entry [0][1] is 2, but its diagonal entries allow only ±1"},
       {{"models.robot.quadratic=[[1]]"}, "must be 4×4"},
       {{"plant.couplings=[{nodes=[0,1],block=[[1]]}]"}, "node 0 has 4 states"},
       {{"plant.nodes[1].position=[2]"}, "earlier bodies have 2"},

@@ -1,4 +1,4 @@
-/* One agent of a distributed controller, exported by phleet. C99; needs only libm; allocates nothing.
+/* One agent of a distributed controller, exported by phleet. C99 or C++; needs only libm; allocates nothing.
  *
  * An agent has two lists of nodes, each rising and with the agent itself in it. An argument "from
  * the sources" or "from the neighbours" holds one block for each entry of that list, in its order.
@@ -8,8 +8,12 @@
 
 #include "phleet_config.h"
 
+/* Declare an agent's weights as: PHLEET_EXTERN const phleet_agent phleet_agent_0; */
 #ifdef __cplusplus
+#define PHLEET_EXTERN extern "C"
 extern "C" {
+#else
+#define PHLEET_EXTERN extern
 #endif
 
 enum { PHLEET_LOGCOSH, PHLEET_TANH, PHLEET_SOFTPLUS, PHLEET_SQUARE, PHLEET_LINEAR, PHLEET_HAMILTONIAN };

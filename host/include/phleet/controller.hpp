@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <map>
 #include <memory>
+#include <optional>
 #include <phleet/problem.hpp>
 #include <string>
 #include <vector>
@@ -23,6 +24,14 @@ struct Tensor {
 /// By the names that they have in a weights file, such as "layer0.W" and "K.local".
 using Tensors = std::map<std::string, Tensor>;
 
+/// How far the training that made some weights has come.
+struct TrainingProgress {
+  std::int64_t epochs = 0;
+  std::int64_t planned_epochs = 0;
+  bool finished = false;
+  bool diverged = false;
+};
+
 /// A problem with weights for its controller. Copies are cheap.
 class PHLEET_API Controller {
  public:
@@ -36,6 +45,8 @@ class PHLEET_API Controller {
   static Controller from_run(const Problem& problem, const std::filesystem::path& run_folder);
 
   const Problem& problem() const { return its_problem; }
+  /// Nothing if the weights are first ones, were changed since, or come from a file that does not say.
+  std::optional<TrainingProgress> training() const;
   void save(const std::filesystem::path& weights) const;
 
   /// All weights, trained or not.

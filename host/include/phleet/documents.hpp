@@ -14,12 +14,13 @@ struct ReportOptions {
   std::filesystem::path file{};           ///< default: report.html, in the run folder if there is one
   std::filesystem::path run_folder{};     ///< supplies the loss curves and the first weights
   std::optional<std::int64_t> samples{};  ///< for each radius; default: up to 4096, fewer for a large problem
-  bool brief = false;                     ///< smaller sweeps and no search, as `phleet train` leaves it
+  bool brief = false;                     ///< smaller sweeps and a shorter search, as `phleet train` leaves it
 };
 
 struct ExportOptions {
   std::filesystem::path folder{};
-  bool force = false;  ///< replace an export in the folder
+  bool force = false;             ///< replace an export in the folder
+  std::string prefix = "phleet";  ///< of every name in the C, so that one program can hold several controllers
 };
 
 struct ExportResult {

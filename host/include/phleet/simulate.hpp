@@ -6,6 +6,7 @@
 #include <phleet/controller.hpp>
 #include <phleet/options.hpp>
 #include <phleet/starts.hpp>
+#include <string>
 #include <vector>
 
 namespace phleet {
@@ -15,6 +16,12 @@ struct Encounter {
   int node = -1;
   int other_node = -1;  ///< −1 if it was an obstacle
   int obstacle = -1;
+};
+
+/// How far a job's figures can be trusted.
+struct Accuracy {
+  int substeps = 0;     ///< that it took in each step
+  std::string doubt{};  ///< why they may be wrong, and the remedy; empty if they passed the checks
 };
 
 /// One evaluated start. A figure is NaN if the run diverged or has no distances to measure.
@@ -29,6 +36,7 @@ struct Run {
   std::int64_t sample = 0;
   std::vector<double> start{};
   std::vector<double> final_state{};
+  Accuracy accuracy{};
 };
 
 /// Evaluates each start, or with none the unperturbed one, for `duration` or else the horizon.

@@ -54,6 +54,7 @@ struct SweepResult {
   std::vector<Run> worst{};              ///< up to 100, worst first, without `final_state`
   std::vector<Collisions> collisions{};  ///< most frequent first
   double seconds = 0;
+  Accuracy accuracy{};
 };
 
 /// Evaluates perturbed starts, with the shape and seed of the problem.
@@ -87,6 +88,7 @@ struct FalsifyResult {
   std::size_t aims = 0;       ///< the pairs that were aimed at
   std::string shape{};
   std::string note{};  ///< what the result does not prove
+  Accuracy accuracy{};
 };
 
 }  // namespace phleet

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <phleet/simulate.hpp>
 #include <string>
 
@@ -24,6 +25,8 @@ struct TrainOptions {
   bool resume = false;                      ///< continue the run in the folder
   Starts starts{};                          ///< the batch of every epoch, in place of the perturbation
   const std::atomic<bool>* stop = nullptr;  ///< once true, training saves and returns
+  /// Gets each epoch's loss, from before its update. Epochs count from 0, and restarts have no part in them.
+  std::function<void(std::int64_t epoch, const Loss&)> on_epoch{};
 };
 
 struct TrainResult {

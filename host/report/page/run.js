@@ -11,14 +11,17 @@ document.title = `${data.title}: phleet report`;
 main.append(
   html("h1", {}, data.title),
   html("p", {}, `${number(data.nodes)} nodes; controller: ${data.controller.replace("_h", "-H")}, with ${number(data.parameters)} parameters` +
-                `${data.epochs ? `, trained for ${number(data.epochs)} epochs` : ""}. Made by phleet ${data.version}.`),
+                `${data.planned_epochs ? `, trained for ${number(data.epochs)} of ${number(data.planned_epochs)} epochs` : ""}. ` +
+                `Made by phleet ${data.version}.`),
+  ...data.warnings.map((warning) => html("p", { class: "warning" }, `Warning: ${warning}.`)),
   html("div", { class: "cards" },
     card("Cost", outcome(after, "cost"), `before training: ${outcome(before, "cost")}`),
     data.distances && card("Closest approach", outcome(after, "closest"), `safety distance: ${number(stage.distance)}`),
-    card(`Starts ${safeWord}`, percent(ownSweep.rate),
+    card(`Random starts ${safeWord}`, percent(ownSweep.rate),
          `of ${number(ownSweep.samples)} at radius ${number(data.radius)}; 95% interval from ${percent(ownSweep.low)}; ${ownSweep.diverged} diverged`),
     card("Worst start found", outcome(worst, data.distances ? "closest" : "cost"),
-         `${data.distances ? "closest approach" : "cost"}, by ${data.searched ? "search" : "sampling"}; not a proof`),
+         `${data.distances ? "closest approach" : "cost"}, by ${data.searched ? "search" : "sampling alone"}; ` +
+         (data.worst_is_safe ? "not a proof" : worst.figures.diverged ? "it diverges" : "it COLLIDES")),
     card("Stability", certificate.guaranteed ? "guaranteed" : "not guaranteed", "see the certificate")),
   ...data.notes.map((note) => html("p", { class: "note" }, note)));
 

@@ -12,8 +12,8 @@
 enum { INPUTS = WORLD_NODES * PHLEET_PORTS, CONTROLLER_STATES = WORLD_NODES * PHLEET_STATES };
 static double x[WORLD_STATES], xi[CONTROLLER_STATES + 1], xi_rate[CONTROLLER_STATES + 1], y[INPUTS + 1], u[INPUTS + 1];
 
-/* The classical Runge-Kutta step. */
-static void advance_plant(double length) {
+/* The classical Runge-Kutta step. Returns the closest approach in it. */
+static double advance_plant(double length) {
   static const double weights[4] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
   static double start[WORLD_STATES], stage[WORLD_STATES], slope[WORLD_STATES];
   for (int r = 0; r < WORLD_STATES; ++r) start[r] = stage[r] = x[r];
@@ -24,6 +24,7 @@ static void advance_plant(double length) {
       stage[r] = start[r] + length * (s < 2 ? 0.5 : 1) * slope[r];
     }
   }
+  return plant_closest_between(start, x);
 }
 
 int main(int count, char** words) {
@@ -47,9 +48,8 @@ int main(int count, char** words) {
         ++samples;
       }
       const double next = fmin(fmin((double)samples / rate, (double)k * step), time + step / WORLD_SUBSTEPS);
-      advance_plant(next - time);
+      closest = fmin(closest, advance_plant(next - time));
       for (int r = 0; r < INPUTS; ++r) cost += WORLD_CONTROL_WEIGHT * u[r] * u[r] * (next - time) / step;
-      closest = fmin(closest, plant_closest(x));
       time = next;
     }
     cost += plant_state_cost(x);

@@ -76,25 +76,40 @@ double plant_state_cost(const double* x) {
   return WORLD_STATE_WEIGHT * cost;
 }
 
-static double distance_to(const double* x, const world_node* body, const double* point) {
-  double squared = 0;
-  for (int c = 0; c < WORLD_DIMENSIONS; ++c) squared += pow(x[body->first + body->position[c]] - point[c], 2);
+/* How near a body comes to a point that moves straight from `first` to `last`, as the body does. */
+static double passing_distance(const double* from, const double* to, const world_node* body, const double* first,
+                               const double* last) {
+  double apart[3] = {0}, change[3] = {0}, along = 0, travel = 0, squared = 0;
+  for (int c = 0; c < WORLD_DIMENSIONS; ++c) {
+    apart[c] = from[body->first + body->position[c]] - first[c];
+    change[c] = to[body->first + body->position[c]] - last[c] - apart[c];
+    along -= apart[c] * change[c];
+    travel += change[c] * change[c];
+  }
+  const double share = travel > 0 ? fmin(fmax(along / travel, 0), 1) : 0;
+  for (int c = 0; c < WORLD_DIMENSIONS; ++c) squared += pow(apart[c] + share * change[c], 2);
   return sqrt(squared);
 }
 
-double plant_closest(const double* x) {
+double plant_closest_between(const double* from, const double* to) {
   double closest = HUGE_VAL;
   for (const world_node* a = world_nodes; a < world_nodes + WORLD_NODES; ++a) {
-    double place[3] = {0};
+    double first[3] = {0}, last[3] = {0};
     if (!a->position) continue;
-    for (int c = 0; c < WORLD_DIMENSIONS; ++c) place[c] = x[a->first + a->position[c]];
+    for (int c = 0; c < WORLD_DIMENSIONS; ++c) {
+      first[c] = from[a->first + a->position[c]];
+      last[c] = to[a->first + a->position[c]];
+    }
     for (const world_node* b = world_nodes; b < a; ++b) {
-      if (b->position) closest = fmin(closest, distance_to(x, b, place));
+      if (b->position) closest = fmin(closest, passing_distance(from, to, b, first, last));
     }
     for (int o = 0; o < WORLD_OBSTACLES; ++o) {
-      closest =
-          fmin(closest, fmax(distance_to(x, a, world_obstacles[o]) - world_obstacles[o][3] + WORLD_SAFE_DISTANCE, 0));
+      const double* obstacle = world_obstacles[o];
+      const double to_centre = passing_distance(from, to, a, obstacle, obstacle);
+      closest = fmin(closest, fmax(to_centre - obstacle[3] + WORLD_SAFE_DISTANCE, 0));
     }
   }
   return closest;
 }
+
+double plant_closest(const double* x) { return plant_closest_between(x, x); }

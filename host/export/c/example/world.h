@@ -5,6 +5,10 @@
 #include "../phleet_agent.h"
 #include "world_config.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 enum { WORLD_COSINE, WORLD_QUARTIC, WORLD_LOGCOSH };
 
 typedef struct {
@@ -46,8 +50,14 @@ void plant_output(const double* x, double* y);
 void plant_rate(const double* x, const double* u, double* x_rate);
 double plant_state_cost(const double* x);
 double plant_closest(const double* x);
+/* The same while the bodies move straight from one state to another. */
+double plant_closest_between(const double* from, const double* to);
 
 /* Every agent's answer to one round of measurements. Each sees only what is sent to it. */
 void network_control(long slice, const double* xi, const double* y, double* u, double* xi_rate);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

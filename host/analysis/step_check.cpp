@@ -1,0 +1,175 @@
+#include "host/analysis/step_check.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "host/engine/precision.hpp"
+#include "host/problem/limits.hpp"
+#include "host/system/ranks.hpp"
+
+namespace phleet::host {
+namespace {
+
+constexpr double tolerance = 0.01;
+// A run that never settles, being chaotic or truly divergent, may take about a second for one start, or three halvings.
+constexpr double most_node_stages = 1e7;
+constexpr int least_refinement = 8;
+// Where the problem sets its sub-steps, finer ones only serve to name a remedy.
+constexpr int most_refinement_of_set = 64;
+
+// Those that fill a few tiles: some that diverged, the costliest, and the closest.
+std::vector<Run> most_telling(const std::vector<Run>& runs) {
+  std::vector<const Run*> left;
+  left.reserve(runs.size());
+  for (const Run& run : runs) left.push_back(&run);
+  std::vector<Run> chosen;
+  const auto take = [&](std::size_t most, auto badness) {
+    const auto end =
+        std::ranges::stable_partition(left, [&](const Run* run) { return !std::isnan(badness(*run)); }).begin();
+    const auto last = left.begin() + std::min(static_cast<std::ptrdiff_t>(most), end - left.begin());
+    std::ranges::stable_sort(left.begin(), end, std::greater{}, [&](const Run* run) { return badness(*run); });
+    std::transform(left.begin(), last, std::back_inserter(chosen), [](const Run* run) { return *run; });
+    left.erase(left.begin(), last);
+  };
+  take(8, [](const Run& run) { return run.diverged ? 1.0 : NAN; });
+  take(6, [](const Run& run) { return -run.closest; });
+  take(2, [](const Run& run) { return run.cost; });
+  return chosen;
+}
+
+// How a run differs from the same with half the step, if its error may be past the tolerance; else nothing.
+std::string difference(const Problem& problem, const Run& coarse, const Run& fine) {
+  if (coarse.diverged) return fmt::format("a run diverges with {}", coarse.accuracy.substeps);
+  if (fine.diverged) return fmt::format("a run diverges with {}", fine.accuracy.substeps);
+  // Half the step leaves half of Euler's error, and at most a quarter of any other's or of a straight path's.
+  const double seen = tolerance * (problem.evaluation.integrator == Integrator::euler ? 0.5 : 0.75);
+  const auto change = [&](const char* figure, double from, double to) {
+    return fmt::format("{} is {:.4g} with {} and {:.4g} with {}", figure, from, coarse.accuracy.substeps, to,
+                       fine.accuracy.substeps);
+  };
+  if (std::abs(coarse.cost - fine.cost) > seen * fine.cost) return change("a cost", coarse.cost, fine.cost);
+  // Where nothing comes near, 1% of the safety distance would be beyond all need, and beyond f32.
+  const double scale = problem.safe_distance > 0 ? std::max(problem.safe_distance, 0.01 * fine.closest) : fine.closest;
+  if (std::abs(coarse.closest - fine.closest) > seen * scale)
+    return change("a closest approach", coarse.closest, fine.closest);
+  return {};
+}
+
+}  // namespace
+
+StepCheck::StepCheck(Engine& device, int steps, Options general)
+    : its_engine(device),
+      problem(device.problem()),
+      options(std::move(general)),
+      its_rollout{problem.evaluation, steps} {}
+
+std::vector<Run> StepCheck::runs_with(const Starts& starts, int substeps, bool with_states) const {
+  const Integration integration{problem.evaluation.integrator, substeps};
+  std::vector<Run> runs;
+  its_engine.evaluate(Samples::of(starts), {integration, its_rollout.steps}, with_states,
+                      [&](Evaluated&& run) { runs.push_back(to_run(problem, integration, std::move(run))); });
+  return runs;
+}
+
+StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
+  const int given = its_rollout.integration.substeps;
+  const auto can_afford = [&](int substeps) {
+    const Integration integration{problem.evaluation.integrator, substeps};
+    if (problem.sets_evaluation_substeps && substeps > most_refinement_of_set * given) return false;
+    return substeps <= 2 * limits::substeps && std::int64_t{substeps} * its_rollout.steps <= 2 * limits::all_substeps &&
+           (substeps <= least_refinement * given ||
+            Workload::of_rollouts(problem, integration, its_rollout.steps, 1).node_stages <= most_node_stages);
+  };
+  struct Suspect {
+    Run run;
+    bool always_diverged;
+  };
+  std::vector<Suspect> suspects;
+  for (const Run& run : most_telling(runs)) suspects.push_back({run, run.diverged});
+
+  Finding finding{given, {}};
+  for (int substeps = 2 * given; !suspects.empty() && can_afford(substeps); substeps *= 2) {
+    Starts starts;
+    for (const Suspect& suspect : suspects) starts.push_back(suspect.run.start);
+    std::vector<Run> finer = runs_with(starts, substeps, false);
+    std::vector<Suspect> unsettled;
+    for (std::size_t s = 0; s < finer.size(); ++s) {
+      const std::string change = difference(problem, suspects[s].run, finer[s]);
+      if (change.empty()) {
+        finding.substeps = substeps / 2;
+        continue;
+      }
+      const bool always_diverged = suspects[s].always_diverged && finer[s].diverged;
+      if (!always_diverged && finding.evidence.empty()) finding.evidence = change;
+      finer[s].start = std::move(starts[s]);
+      unsettled.push_back({std::move(finer[s]), always_diverged});
+    }
+    suspects = std::move(unsettled);
+  }
+  // One that diverges at every step is counted as diverged, which is right.
+  if (!std::ranges::all_of(suspects, &Suspect::always_diverged)) finding.substeps = 0;
+  return finding;
+}
+
+void StepCheck::cast_doubt(const Finding& finding) {
+  if (finding.substeps == its_rollout.integration.substeps || !step_doubt.empty()) return;
+  step_doubt = fmt::format(
+      "the figures depend on evaluation.substeps: {}. {}", finding.evidence,
+      finding.substeps > 0
+          ? fmt::format("Set it to {}{}", finding.substeps, problem.sets_evaluation_substeps ? ", or leave it out" : "")
+          : "No number that was tried settles them. Set a larger one, use --precision f64, or for a chaotic run a "
+            "shorter --duration");
+}
+
+bool StepCheck::shortens_for(const std::vector<Run>& runs) {
+  const Finding finding = examine(runs);
+  if (problem.sets_evaluation_substeps || finding.substeps <= its_rollout.integration.substeps) {
+    cast_doubt(finding);
+    return false;
+  }
+  its_rollout.integration.substeps = finding.substeps;
+  step_doubt.clear();
+  if (options.on_message) {
+    options.on_message(fmt::format("note: taking evaluation.substeps = {} to be within 1%, as {}", finding.substeps,
+                                   finding.evidence));
+  }
+  return true;
+}
+
+void StepCheck::judge(const std::vector<Run>& runs) { cast_doubt(examine(runs)); }
+
+std::vector<Run> StepCheck::evaluate(const Starts& starts) {
+  const Starts nominal{problem.start()};
+  std::vector<Run> runs;
+  do {
+    runs = runs_with(starts.empty() ? nominal : starts, its_rollout.integration.substeps, true);
+  } while (shortens_for(runs));
+  note_precision(starts);
+  return runs;
+}
+
+void StepCheck::prepare(const Starts& starts) {
+  if (!std::exchange(is_prepared, true)) evaluate(starts.empty() ? Starts{} : Starts{starts.front()});
+  note_precision(starts);
+}
+
+void StepCheck::note_precision(const Starts& starts) {
+  const std::string shortfall = its_engine.precision() == Precision::f32 ? f32_shortfall(problem, starts) : "";
+  if (!shortfall.empty()) precision_doubt = shortfall + ". Use --precision f64";
+}
+
+bool StepCheck::follow_first_rank(bool decision) {
+  int& substeps = its_rollout.integration.substeps;
+  substeps = std::stoi(ranks::broadcast(std::to_string(substeps), 0));
+  return !ranks::broadcast(decision ? "yes" : "", 0).empty();
+}
+
+Accuracy StepCheck::conclude() const {
+  const std::string& doubt = precision_doubt.empty() ? step_doubt : precision_doubt;
+  if (!doubt.empty() && options.on_message) options.on_message("warning: " + doubt);
+  return {its_rollout.integration.substeps, doubt};
+}
+
+}  // namespace phleet::host

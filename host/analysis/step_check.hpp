@@ -1,0 +1,52 @@
+// Holds evaluated figures against shorter steps: costs to 1%, and distances to 1% of the safety distance.
+#pragma once
+
+#include "host/engine/engine.hpp"
+
+namespace phleet::host {
+
+// For one job with one set of weights. Unless the problem sets evaluation.substeps, it takes as many as are needed.
+class StepCheck {
+ public:
+  StepCheck(Engine& device, int steps, Options general = {});
+
+  Engine& engine() const { return its_engine; }
+  const Rollout& rollout() const { return its_rollout; }
+
+  // Checks the most telling of these runs, which must be those of rollout(), with their starts.
+  // Returns true if rollout() now has shorter steps, so that they must be made again.
+  bool shortens_for(const std::vector<Run>& runs);
+  // The same, where they cannot be made again.
+  void judge(const std::vector<Run>& runs);
+
+  // Each start, or with none the unperturbed one, with steps that are short enough.
+  std::vector<Run> evaluate(const Starts& starts);
+  // Before the first of many runs: finds the steps that one start needs, which spares most second tries.
+  void prepare(const Starts& starts);
+  // So that all ranks go on with the steps of rank 0. Returns what that passes.
+  bool follow_first_rank(bool decision);
+
+  // Of all runs so far. It warns of a doubt.
+  Accuracy conclude() const;
+
+ private:
+  struct Finding {
+    int substeps;  // that are enough; 0 if none were found
+    std::string evidence;
+  };
+
+  std::vector<Run> runs_with(const Starts& starts, int substeps, bool with_states) const;
+  Finding examine(const std::vector<Run>& runs) const;
+  void cast_doubt(const Finding& finding);
+  void note_precision(const Starts& starts);
+
+  Engine& its_engine;
+  const Problem& problem;
+  Options options;
+  Rollout its_rollout;
+  bool is_prepared = false;
+  std::string precision_doubt;
+  std::string step_doubt;
+};
+
+}  // namespace phleet::host

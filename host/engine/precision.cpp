@@ -1,0 +1,64 @@
+#include "host/engine/precision.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "kernels/interface/outcome.hpp"
+
+namespace phleet::host {
+namespace {
+
+// Calls f(c, start, target) for each coordinate of each body.
+template <class F>
+void for_each_coordinate(const Problem& problem, const std::vector<double>& start, F&& f) {
+  for (const Node& node : problem.nodes) {
+    const std::vector<int>& entries = node.model->position;
+    for (std::size_t c = 0; c < entries.size(); ++c)
+      f(c, start[node.first_state + entries[c]], node.target[entries[c]]);
+  }
+}
+
+}  // namespace
+
+std::array<double, kernels::max_dimensions> origin_of(const Problem& problem) {
+  constexpr double far = 16;  // times the fleet's own size
+  std::array<kernels::Extent, kernels::max_dimensions> extents{};
+  for_each_coordinate(problem, problem.start(), [&](std::size_t c, double start, double target) {
+    extents.at(c) = extents.at(c) + kernels::Extent{std::min(start, target), std::max(start, target)};
+  });
+  std::array<double, kernels::max_dimensions> origin{};
+  for (int c = 0; c < problem.dimensions; ++c) {
+    const auto [low, high] = extents.at(c);
+    const double middle = (low + high) / 2;
+    if (std::abs(middle) > far * (high - middle + problem.safe_distance)) origin.at(c) = middle;
+  }
+  return origin;
+}
+
+std::string f32_shortfall(const Problem& problem, const Starts& starts) {
+  constexpr double rounding = 0x1p-24;
+  // Of the safety distance. Each sub-step rounds anew, and all must stay under 1%.
+  constexpr double most_rounding = 2e-4;
+  if (!problem.has_distances() || problem.safe_distance == 0) return {};
+  const auto origin = origin_of(problem);
+  double largest = 0;
+  const auto measure = [&](std::size_t c, double start, double target) {
+    largest =
+        std::max({largest, std::abs(start - origin.at(c)), std::abs(target - origin.at(c)), std::abs(start - target)});
+  };
+  for_each_coordinate(problem, problem.start(), measure);
+  for (const std::vector<double>& start : starts) for_each_coordinate(problem, start, measure);
+  // The centre of an obstacle matters only if its surface is near the bodies.
+  for (const Obstacle& obstacle : problem.obstacles) largest = std::max(largest, obstacle.radius);
+  if (rounding * largest <= most_rounding * problem.safe_distance) return {};
+  return fmt::format(
+      "positions span {:.3g}, where f32 rounds by {:.2g}, which is too coarse for a safety distance of {}", largest,
+      rounding * largest, problem.safe_distance);
+}
+
+Precision precision_of(const Weights& weights) {
+  return weights.provenance.training && weights.dtype == Dtype::f64 ? Precision::f64 : Precision::f32;
+}
+
+}  // namespace phleet::host
