@@ -14,7 +14,7 @@ struct Arguments {
   std::string starts;
   std::vector<std::string> overrides;       // --set, and after them flag_overrides
   std::vector<std::string> flag_overrides;  // from the flags that stand for a key
-  Options options;
+  Options options{.precision = Precision::automatic};
   bool json = false;
   std::string out;
 

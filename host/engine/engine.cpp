@@ -199,6 +199,8 @@ Precision choose_precision(const Problem& problem, const Weights& weights, const
   const Precision given =
       options.precision == Precision::automatic ? workload.begun_in.value_or(Precision::automatic) : options.precision;
   if (given == Precision::f32 && !shortfall.empty()) say(fmt::format("warning: {}. Use --precision f64", shortfall));
+  if (given == Precision::f32 && precision_of(weights) == Precision::f64)
+    say("note: these weights were trained in f64, and are rounded to f32 here");
   if (given != Precision::automatic) return given;
   if (precision_of(weights) == Precision::f64) {
     say("precision: f64, as these weights were trained in it");

@@ -88,7 +88,7 @@ def test_under_nohup_a_hangup_is_ignored():
 
 def test_a_warning_into_a_closed_pipe_saves_and_leaves():
     misleading = sets("horizon.steps=20", "horizon.integrator=euler", "training.validate_every=2000")
-    with start(*ENDLESS, *misleading) as process:
+    with start(*ENDLESS, *misleading, *sets("training.learning_rate=0")) as process:
         wait_for_a_new_checkpoint(process, "run")
         process.stderr.close()
         assert process.wait(timeout=60) == 128 + signal.SIGPIPE

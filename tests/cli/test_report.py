@@ -3,7 +3,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from conftest import CONFIGS, HOSTILE_NAME, result, run, sets
+from conftest import CONFIGS, HOSTILE_NAME, ROBOTS, result, run, sets
 from playwright.sync_api import expect, sync_playwright
 
 

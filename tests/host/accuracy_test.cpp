@@ -70,7 +70,7 @@ TEST_P(Accurate, GroupsFarApartTakeDoublePrecisionOrAreDoubted) {
   const host::Problem far = passing_pairs({{0, 0}, {4e6, 0}});
   const SweepResult want = swept(passing_pairs({{0, 0}, {64, 0}}), cpu_f64);
   std::string said;
-  const SweepResult got = swept(far, listening({.device = GetParam()}, said));
+  const SweepResult got = swept(far, listening({.device = GetParam(), .precision = Precision::automatic}, said));
   EXPECT_THAT(said, HasSubstr("precision: f64, as positions span"));
   EXPECT_EQ(got.collision_free, want.collision_free);
   EXPECT_NEAR(got.closest_min, want.closest_min, 1e-7);

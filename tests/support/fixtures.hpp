@@ -27,14 +27,14 @@ struct Gradient {
 Gradient gradient_of(host::Engine& engine, const host::Samples& samples);
 std::vector<host::Evaluated> evaluations_of(host::Engine& engine, const host::Samples& samples);
 
-inline const Options cpu_f32{.device = Device::cpu, .precision = Precision::f32, .threads = 2};
+inline const Options cpu_f32{.device = Device::cpu, .threads = 2};
 inline const Options cpu_f64{.device = Device::cpu, .precision = Precision::f64, .threads = 2};
 
 // Its tests run on the CPU and on CUDA: on a real GPU if there is one, and in the emulated build.
 class OnDevice : public testing::TestWithParam<Device> {
  protected:
   void SetUp() override;
-  static Options f32() { return {.device = GetParam(), .precision = Precision::f32, .threads = 2}; }
+  static Options f32() { return {.device = GetParam(), .threads = 2}; }
   static Options f64() { return {.device = GetParam(), .precision = Precision::f64, .threads = 2}; }
 };
 

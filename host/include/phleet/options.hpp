@@ -11,12 +11,12 @@ namespace phleet {
 PHLEET_API const char* version();
 
 enum class Device : std::uint8_t { automatic, cpu, cuda };
-/// `automatic` is f32, unless the weights were trained in f64 or the bodies lie too far apart for f32.
+/// `automatic`, as on the command line, is f32 unless the weights were trained in f64 or the bodies lie too far apart.
 enum class Precision : std::uint8_t { f32, f64, automatic };
 
 struct Options {
   Device device = Device::automatic;
-  Precision precision = Precision::automatic;
+  Precision precision = Precision::f32;
   int threads = 0;            ///< 0: the cores that the process may use
   double tape_megabytes = 4;  ///< for each sample in flight; longer tapes are checkpointed
   /// Gets the device's name and any warnings.
