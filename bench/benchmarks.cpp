@@ -79,6 +79,10 @@ void measure(benchmark::State& state, const Case& which, bool gradient) {
   state.counters[gradient ? "gradients" : "rollouts"] = Counter(count, Counter::kIsIterationInvariantRate);
   state.counters["per_node_step"] =
       Counter(count * problem.node_count() * problem.steps, Counter::kIsIterationInvariantRate | Counter::kInvert);
+  const Integration integration = gradient ? problem.integration : problem.evaluation;
+  const double node_stages =
+      Workload::of_rollouts(problem, integration, problem.steps + (gradient ? problem.tail : 0), count).node_stages;
+  state.counters["per_node_stage"] = Counter(node_stages, Counter::kIsIterationInvariantRate | Counter::kInvert);
   state.SetLabel(engine->description());
 }
 
@@ -94,7 +98,9 @@ std::vector<Case> all_cases() {
                           {"dense-plant", robots, dense, {}, {1024}},
                           {"deep-energy", text("paper/time-invariant"), timed, {}, {1024}},
                           {"mlp", text("paper/mlp"), timed, {}, {1024}},
-                          {"microgrid", text("microgrid"), {}, {}, {1024}}};
+                          {"microgrid", text("microgrid"), {}, {}, {1024}},
+                          {"recipe-robots12", text("robots12"), {}, {}, {32, 1024}},
+                          {"recipe-robots12-rough", text("robots12-rough"), {}, {}, {32, 1024}}};
   for (const int count : {100, 1000, 10000})
     cases.push_back({"fleet" + std::to_string(count), fleet_problem(count), {timed[1]}, {}, {16}});
   return cases;

@@ -2,17 +2,17 @@
 add_library(phleet_host OBJECT
   embedded.cpp
   analysis/certificate.cpp analysis/energy_growth.cpp
-  analysis/near_pairs.cpp analysis/search.cpp analysis/sensitivity.cpp analysis/step_check.cpp
+  analysis/aims.cpp analysis/search.cpp analysis/search_space.cpp analysis/sensitivity.cpp analysis/step_check.cpp
   analysis/stiffness.cpp analysis/sweep.cpp
-  api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/session.cpp
-  api/shipped.cpp api/simulate.cpp api/starts.cpp api/sweep.cpp api/train.cpp
-  engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp engine/learner.cpp engine/precision.cpp
-  engine/tableau.cpp engine/tree.cpp
+  api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/scenarios.cpp
+  api/session.cpp api/shipped.cpp api/simulate.cpp api/starts.cpp api/sweep.cpp api/train.cpp
+  engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp engine/flatten_world.cpp engine/learner.cpp
+  engine/precision.cpp engine/samples.cpp engine/tableau.cpp engine/tree.cpp
   export/export.cpp export/messages.cpp export/world.cpp
   io/csv.cpp io/files.cpp io/log.cpp io/safetensors.cpp io/starts_csv.cpp io/text.cpp
-  problem/document.cpp problem/graph.cpp problem/premises.cpp problem/problem.cpp problem/read_controller.cpp problem/read_plant.cpp
-  problem/shipped.cpp problem/spectrum.cpp problem/table.cpp
-  report/page.cpp report/reproduce.cpp report/run_report.cpp report/scene.cpp
+  problem/document.cpp problem/graph.cpp problem/premises.cpp problem/problem.cpp problem/read_controller.cpp
+  problem/read_plant.cpp problem/read_world.cpp problem/scenario.cpp problem/shipped.cpp problem/spectrum.cpp problem/table.cpp
+  report/margins.cpp report/page.cpp report/reproduce.cpp report/run_report.cpp report/scene.cpp
   system/cgroups.cpp system/machine.cpp system/ranks.cpp
   training/checkpoint.cpp training/epochs.cpp training/run_folder.cpp training/trainer.cpp
   weights/first_weights.cpp weights/layout.cpp weights/provenance.cpp weights/tensors.cpp weights/weights_file.cpp)
@@ -30,7 +30,7 @@ set_property(SOURCE system/ranks.cpp PROPERTY COMPILE_DEFINITIONS PHLEET_PLUGINS
 set_property(SOURCE api/options.cpp PROPERTY COMPILE_DEFINITIONS PHLEET_VERSION="${PROJECT_VERSION}")
 
 add_library(phleet_commands OBJECT
-  cli/arguments.cpp cli/console.cpp cli/main.cpp cli/shared.cpp
+  cli/arguments.cpp cli/console.cpp cli/main.cpp cli/run_saver.cpp cli/shared.cpp
   cli/check.cpp cli/export.cpp cli/falsify.cpp cli/gradient.cpp cli/init.cpp cli/report.cpp cli/reproduce.cpp
   cli/sensitivity.cpp cli/simulate.cpp cli/sweep.cpp cli/train.cpp)
 target_link_libraries(phleet_commands PUBLIC phleet_host PRIVATE CLI11::CLI11)

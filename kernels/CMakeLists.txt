@@ -11,8 +11,9 @@ target_link_libraries(phleet_lanes INTERFACE phleet_options $<$<OR:$<CONFIG:Debu
 
 # The kernels for one instruction set: fixed shapes in f32, and run-time shapes in both precisions.
 function(phleet_add_instruction_set name)
-  add_library(phleet_${name}_float OBJECT cpu/fleet_kernels.cpp cpu/general_kernels.cpp)
-  add_library(phleet_${name}_double OBJECT cpu/general_kernels.cpp)
+  set(general cpu/general_kernels.cpp cpu/rough_general_kernels.cpp)
+  add_library(phleet_${name}_float OBJECT cpu/fleet_kernels.cpp cpu/rough_fleet_kernels.cpp ${general})
+  add_library(phleet_${name}_double OBJECT ${general})
   foreach(real float double)
     target_compile_definitions(phleet_${name}_${real} PRIVATE PHLEET_TARGET=${name} PHLEET_REAL=${real})
     target_compile_options(phleet_${name}_${real} PRIVATE ${ARGN})

@@ -63,6 +63,37 @@ Condition controller_dissipation(const Problem& problem, const Weights& weights)
           fmt::format("by construction, as a sum of D Dᵀ; no eigenvalue is under {:.3g}", least), least};
 }
 
+// Those of an imperfect world that the problem has. The energies' conditions hold for any factors.
+void add_world(const Problem& problem, std::vector<Condition>& conditions) {
+  const bool controls = problem.controller.kind != ControllerKind::none;
+  if (problem.has_spread) {
+    const bool varies_gain = controls && std::ranges::any_of(problem.nodes, [](const Node& node) {
+                               return node.model->spread[kernels::Factor::input] > 0 && node.model->ports.rows > 0;
+                             });
+    const bool holds = !varies_gain || problem.couplings.empty();
+    conditions.push_back(
+        {"every plant within the spread is passive", holds,
+         holds ? "the factors are positive, and so keep each premise"
+               : "not shown: with a spread of `input`, the nodes of a coupled plant get other powers than "
+                 "the controller gives. For the guarantee, leave out that spread"});
+  }
+  if (problem.has_disturbance()) {
+    conditions.push_back({"disturbances add only their own work", true,
+                          "the energy can rise while one acts, and convergence is guaranteed only once it has ended"});
+  }
+  if (controls && problem.has_input_limits) {
+    conditions.push_back(
+        {"inputs are not limited", false,
+         "not shown: under an `input_limit`, the plant gets another power than the controller gives, so "
+         "the total energy can rise. Measure safety with sweep and falsify"});
+  }
+  if (controls && problem.is_sampled()) {
+    conditions.push_back({"control is continuous", false,
+                          "not shown: under [sampling], held inputs and late, lost or noisy messages can add energy. "
+                          "Measure safety with sweep and falsify"});
+  }
+}
+
 }  // namespace
 
 Certificate certify(const Problem& problem, const Weights& weights) {
@@ -82,14 +113,14 @@ Certificate certify(const Problem& problem, const Weights& weights) {
     conditions.push_back(controller_dissipation(problem, weights));
     conditions.push_back(controller_energy_condition(problem, weights));
   }
+  add_world(problem, conditions);
   certificate.guaranteed = std::ranges::all_of(conditions, &Condition::holds);
   certificate.statement =
       std::string(certificate.guaranteed ? "Guaranteed: " : "Not guaranteed. If every condition held: ") +
-      "in continuous time, once the weights are frozen after the horizon, the total energy never rises, and from any "
-      "start the "
-      "closed loop converges to the largest invariant set on which nothing is dissipated. That set need not be the "
-      "target. "
-      "This says nothing of collisions (see sweep and falsify), nor of sampled control or an integrator's steps.";
+      "in continuous time, once the weights are frozen after the horizon and no disturbance acts, the total energy "
+      "never rises, and from any start the closed loop converges to the largest invariant set on which nothing is "
+      "dissipated. That set need not be the target. This says nothing of collisions or bounds (see sweep and falsify), "
+      "nor of sampled control or an integrator's steps.";
   return certificate;
 }
 

@@ -1,9 +1,9 @@
 #include "host/analysis/search.hpp"
 
 #include <algorithm>
-#include <numeric>
 
-#include "host/analysis/near_pairs.hpp"
+#include "host/analysis/aims.hpp"
+#include "host/analysis/search_space.hpp"
 #include "host/analysis/sweep.hpp"
 #include "host/system/machine.hpp"
 
@@ -14,49 +14,27 @@ using kernels::Perturbation;
 
 struct Candidate {
   Aim aim{};
-  std::vector<double> start;
-  AimedDistance at{INFINITY, {}};  // the gradient is empty before the first look, and after divergence
-  double stride = 1;               // in radii
+  Scenario scenario;
+  AimedDistance at{INFINITY};  // the gradient is empty before the first look, and after divergence
+  double stride = 1;
 };
 
-double length_of(std::span<const double> v) {
-  return std::sqrt(std::inner_product(v.begin(), v.end(), v.begin(), 0.0));
-}
-
-// The set is a product over the nodes, so each node takes a full stride of its own, however small
-// its share of the gradient. In a box, each state does.
-std::vector<double> descend(const Problem& problem, const kernels::Draw& set, const Candidate& from) {
-  std::vector<double> start = from.start;
-  for (std::size_t i = 0; i < problem.nodes.size() && !from.at.gradient.empty(); ++i) {
-    const Node& node = problem.nodes[i];
-    const auto gradient = std::span(from.at.gradient).subspan(node.first_state, node.model->n);
-    const double length = length_of(gradient);
-    for (int r = 0; r < node.model->n; ++r) {
-      const double scale = set.shape == Perturbation::box ? std::abs(gradient[r]) : length;
-      if (scale > 0) start[node.first_state + r] -= from.stride * set.radius * gradient[r] / scale;
-    }
-  }
-  project(problem, set, start);
-  return start;
-}
-
 void iterate(Engine& engine, const SearchPlan& plan, std::span<Candidate> candidates) {
-  Starts trials;
+  ScenarioList trials;
   std::vector<Aim> aims;
   for (const Candidate& candidate : candidates) {
-    trials.push_back(descend(engine.problem(), plan.draw, candidate));
+    trials.push_back(descend(engine.problem(), plan.draw, candidate.scenario, candidate.at.gradient, candidate.stride));
     aims.push_back(candidate.aim);
   }
-  std::vector<AimedDistance> results = engine.aim(trials, aims, plan.rollout);
+  std::vector<AimedDistance> results = engine.aim(Samples::of(trials), aims, plan.rollout);
   for (std::size_t c = 0; c < candidates.size(); ++c) {
     Candidate& candidate = candidates[c];
-    // A start that diverges is as bad as any can be.
-    if (!std::isfinite(results[c].distance + length_of(results[c].gradient)))
-      results[c] = {-kernels::infinity<double>, {}};
+    // A run that diverges is as bad as any can be.
+    if (!std::isfinite(results[c].distance + length_of(results[c].gradient))) results[c] = {-kernels::infinity<double>};
     const bool better = results[c].distance < candidate.at.distance;
     candidate.stride = better ? std::min(1.5 * candidate.stride, 2.0) : 0.4 * candidate.stride;
     if (!better) continue;
-    candidate.start = std::move(trials[c]);
+    candidate.scenario = std::move(trials[c]);
     candidate.at = std::move(results[c]);
   }
 }
@@ -66,23 +44,32 @@ std::vector<Candidate> first_candidates(Engine& engine, const SearchPlan& plan, 
   double nominal = 0;
   engine.evaluate(Samples::of(Starts{problem.start()}), plan.rollout, false,
                   [&](Evaluated&& run) { nominal = run.outcome.closest; });
+  const double sway = std::max(plan.draw.radius, problem.draws_world() ? problem.safe_distance : 0);
   std::vector<Aim> aims =
-      near_pairs(engine, plan.rollout, std::max(nominal, problem.safe_distance) + 4 * plan.draw.radius, plan.most_aims);
+      likely_aims(engine, plan.rollout, std::max(nominal, problem.safe_distance) + 4 * sway, plan.most_aims);
   const std::int64_t restarts = aims.empty() ? 0 : std::max(std::ssize(aims) * plan.restarts, plan.width);
-  require_room_for_search(problem, restarts + plan.scouts);
+  require_room_for_search(problem, restarts + plan.scouts, plan.rollout.steps);
 
   std::vector<Candidate> candidates;
-  engine.evaluate({{}, 0, restarts, plan.draw}, {}, true, [&](Evaluated&& run) {
-    candidates.push_back({aims[run.outcome.sample % aims.size()], std::move(run.start)});
-  });
+  ScenarioList drawn;
+  const auto add = [&](const Aim& aim, Evaluated& run) {
+    candidates.push_back({aim, {}});
+    drawn.push_back(run.scenario ? *run.scenario : Scenario{std::move(run.start)});
+  };
+  engine.evaluate({{}, 0, restarts, plan.draw}, {}, true,
+                  [&](Evaluated&& run) { add(aims[run.outcome.sample % aims.size()], run); });
   std::vector<Evaluated> scouts;
   engine.evaluate({{}, std::ssize(candidates), plan.scouts, plan.draw}, plan.rollout, true,
                   [&](Evaluated&& run) { scouts.push_back(std::move(run)); });
   std::ranges::sort(scouts, kernels::IsWorse{}, &Evaluated::outcome);
   for (Evaluated& scout : std::span(scouts).first(scouts.size() / 8)) {
-    candidates.push_back({{scout.outcome.first, scout.outcome.second}, std::move(scout.start)});
-    if (std::ranges::count(aims, candidates.back().aim) == 0) aims.push_back(candidates.back().aim);
+    const std::optional<Aim> aim = aim_of(problem, scout.outcome);
+    if (!aim) continue;
+    add(*aim, scout);
+    if (std::ranges::count(aims, *aim) == 0) aims.push_back(*aim);
   }
+  drawn = engine.spell(Samples::of(drawn), plan.rollout.steps, Detail::searched);
+  for (std::size_t c = 0; c < candidates.size(); ++c) candidates[c].scenario = std::move(drawn[c]);
   result.rollouts = 2 + plan.scouts;
   result.aims = aims.size();
   return candidates;
@@ -90,14 +77,14 @@ std::vector<Candidate> first_candidates(Engine& engine, const SearchPlan& plan, 
 
 // The most candidates that a search starts with.
 double candidates_of(const Problem& problem, const SearchPlan& plan) {
-  return static_cast<double>(std::min<std::size_t>(plan.most_aims, problem.pair_count())) * plan.restarts +
+  return static_cast<double>(std::min<std::size_t>(plan.most_aims, aim_count(problem))) * plan.restarts +
          plan.scouts / 8.0;
 }
 
 // Unless they are given, there are as many restarts as fill the device.
 SearchPlan falsify_plan(const Problem& problem, const FalsifyOptions& how, std::int64_t width) {
   constexpr std::int64_t fewest_restarts = 4;
-  const std::int64_t to_fill = width / (std::min<std::int64_t>(how.aims, problem.pair_count()) + 8);
+  const std::int64_t to_fill = width / (std::min<std::int64_t>(how.aims, aim_count(problem)) + 8);
   const int restarts = how.restarts.value_or(std::max(fewest_restarts, to_fill));
   SearchPlan plan{{problem.evaluation, how.duration ? problem.steps_in(*how.duration) : problem.steps},
                   draw_for(problem, kernels::Purpose::search),
@@ -111,26 +98,14 @@ SearchPlan falsify_plan(const Problem& problem, const FalsifyOptions& how, std::
 
 }  // namespace
 
-void require_room_for_search(const Problem& problem, std::int64_t candidates) {
-  require_memory(32.0 * problem.states * static_cast<double>(candidates), "this search");
+void require_room_for_search(const Problem& problem, std::int64_t candidates, int steps) {
+  const double of_node = (problem.has_spread ? double{kernels::Factor::count} : 0) +
+                         1.0 * problem.disturbance.levels_in(steps) * problem.p;
+  require_memory(32 * (problem.states + of_node * problem.node_count()) * static_cast<double>(candidates),
+                 "this search");
 }
 
-void project(const Problem& problem, const kernels::Draw& set, std::vector<double>& start) {
-  for (const Node& node : problem.nodes) {
-    const std::span<double> x = std::span(start).subspan(node.first_state, node.model->n);
-    std::ranges::transform(x, node.start, x.begin(), std::minus{});
-    for (double& shift : x) {
-      if (set.shape == Perturbation::box) shift = std::clamp(shift, -set.radius, set.radius);
-      if (set.shape == Perturbation::orthant) shift = std::max(shift, 0.0);
-    }
-    if (set.shape == Perturbation::sphere && length_of(x) == 0) x[0] = 1;
-    const double length = length_of(x);
-    const bool rescale = set.shape == Perturbation::sphere || (set.shape != Perturbation::box && length > set.radius);
-    for (int r = 0; r < node.model->n; ++r) x[r] = node.start[r] + (rescale ? x[r] / length * set.radius : x[r]);
-  }
-}
-
-SearchResult search_starts(Engine& engine, const SearchPlan& plan, const Options& options) {
+SearchResult search_scenarios(Engine& engine, const SearchPlan& plan, const Options& options) {
   SearchResult result;
   std::vector<Candidate> candidates = first_candidates(engine, plan, result);
   std::int64_t total = result.rollouts;
@@ -150,9 +125,24 @@ SearchResult search_starts(Engine& engine, const SearchPlan& plan, const Options
   }
   std::map<Aim, int> kept;
   for (Candidate& candidate : candidates) {
-    if (++kept[candidate.aim] <= plan.kept_for_aim) result.starts.push_back(std::move(candidate.start));
+    if (++kept[candidate.aim] <= plan.kept_for_aim) result.scenarios.push_back(std::move(candidate.scenario));
   }
   return result;
+}
+
+void check_falsify(const Problem& problem, const FalsifyOptions& how) {
+  if (aim_count(problem) == 0) {
+    throw InputError(
+        "falsify: this problem has no distances or bounds to search. It needs two bodies, a body and an obstacle, or "
+        "`bounds`; try sweep");
+  }
+  const double radius = how.radius.value_or(problem.radius);
+  check_radius(radius);
+  if (problem.shape == Perturbation::gaussian && radius > 0) {
+    throw InputError(
+        "falsify: a gaussian perturbation is unbounded and has no worst case. Choose --shape ball, sphere, box or "
+        "orthant");
+  }
 }
 
 Workload falsify_workload(const Problem& problem, const FalsifyOptions& how) {
@@ -174,30 +164,23 @@ FalsifyResult falsify(Engine& engine, const FalsifyOptions& how, const Options& 
 FalsifyResult falsify(StepCheck& check, const FalsifyOptions& how, const Options& options) {
   Engine& engine = check.engine();
   const Problem& problem = engine.problem();
-  if (!problem.has_distances())
-    throw InputError(
-        "falsify: this problem has no distances to search. It needs two bodies, or a body and an obstacle; try sweep");
-  if (problem.shape == Perturbation::gaussian) {
-    throw InputError(
-        "falsify: a gaussian perturbation is unbounded and has no worst case. Choose --shape ball, sphere, box or "
-        "orthant");
-  }
+  check_falsify(problem, how);
   SearchPlan plan = falsify_plan(problem, how, engine.width());
-  check_radius(plan.draw.radius);
   check.prepare({});
   FalsifyResult result{plan.draw.radius};
   // A search can find the integrator's errors as well as the controller's.
   do {
     plan.rollout = check.rollout();
-    SearchResult found = search_starts(engine, plan, options);
-    result.rollouts += found.rollouts + std::ssize(found.starts);
+    const SearchResult found = search_scenarios(engine, plan, options);
+    result.rollouts += found.rollouts + std::ssize(found.scenarios);
     result.aims = found.aims;
     result.worst.clear();
-    // Another pair may come closer than the one aimed at, so every start is evaluated in full.
-    const kernels::Summary summary = engine.summarise(Samples::of(found.starts), plan.rollout);
-    for (const kernels::Outcome& outcome : summary.worst) {
+    // Something else may come closer than what was aimed at, so every scenario is evaluated in full.
+    const Samples samples = Samples::of(found.scenarios);
+    for (const kernels::Outcome& outcome : engine.summarise(samples, plan.rollout).worst) {
+      const std::vector<double>& start = found.scenarios[outcome.sample].start;
       result.worst.push_back(
-          to_run(problem, plan.rollout.integration, {outcome, std::move(found.starts[outcome.sample]), {}}));
+          to_run(problem, plan.rollout.integration, {outcome, start, {}, samples.scenario_of(outcome.sample, start)}));
     }
   } while (check.shortens_for(result.worst));
   result.accuracy = check.conclude();

@@ -1,4 +1,4 @@
-// Projected gradient descent on the starts, toward the least distance.
+// Projected gradient descent on starts, factors and disturbances, toward the greatest danger.
 #pragma once
 
 #include "host/analysis/step_check.hpp"
@@ -15,25 +15,24 @@ struct SearchPlan {
   kernels::Draw draw;  // the perturbation set, and where the restarts come from
   std::size_t most_aims = 0;
   int restarts = 1;  // for each aim
-  int scouts = 0;    // random starts, whose closest pairs are aimed at too
+  int scouts = 0;    // random samples, whose greatest dangers are aimed at too
   std::vector<Round> rounds;
   std::int64_t width = 0;                              // more restarts, until there are so many over all aims
   int kept_for_aim = std::numeric_limits<int>::max();  // in the result
 };
 
 struct SearchResult {
-  Starts starts;              // worst first
+  ScenarioList scenarios;     // worst first
   std::int64_t rollouts = 0;  // one with its adjoint counts as one
   std::size_t aims = 0;
 };
 
-SearchResult search_starts(Engine& engine, const SearchPlan& plan, const Options& options = {});
+SearchResult search_scenarios(Engine& engine, const SearchPlan& plan, const Options& options = {});
 
-void require_room_for_search(const Problem& problem, std::int64_t candidates);
+void require_room_for_search(const Problem& problem, std::int64_t candidates, int steps);
 
-// Moves a start to the nearest point of the perturbation set.
-void project(const Problem& problem, const kernels::Draw& set, std::vector<double>& start);
-
+// Throws InputError if there is nothing to aim at, or no worst case.
+void check_falsify(const Problem& problem, const FalsifyOptions& how);
 Workload falsify_workload(const Problem& problem, const FalsifyOptions& how);
 
 FalsifyResult falsify(Engine& engine, const FalsifyOptions& how, const Options& options = {});

@@ -8,7 +8,7 @@ namespace phleet::host {
 // Throws InputError if the problem is too large, or `end` is no step.
 void check_sensitivity(const Problem& problem, int end);
 
-// Along the run from `start`, with the training integrator.
-SensitivityResult sensitivity(Engine& engine, const std::vector<double>& start, int end, const Options& options = {});
+// Along that run, with the training integrator.
+SensitivityResult sensitivity(Engine& engine, const Scenario& scenario, int end, const Options& options = {});
 
 }  // namespace phleet::host

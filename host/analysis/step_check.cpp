@@ -19,7 +19,7 @@ constexpr int least_refinement = 8;
 // Where the problem sets its sub-steps, finer ones only serve to name a remedy.
 constexpr int most_refinement_of_set = 64;
 
-// Those that fill a few tiles: some that diverged, the costliest, and the closest.
+// Those that fill a few tiles: some that diverged, the closest, the furthest, and the costliest.
 std::vector<Run> most_telling(const std::vector<Run>& runs) {
   std::vector<const Run*> left;
   left.reserve(runs.size());
@@ -35,6 +35,7 @@ std::vector<Run> most_telling(const std::vector<Run>& runs) {
   };
   take(8, [](const Run& run) { return run.diverged ? 1.0 : NAN; });
   take(6, [](const Run& run) { return -run.closest; });
+  take(6, [](const Run& run) { return run.excursion; });
   take(2, [](const Run& run) { return run.cost; });
   return chosen;
 }
@@ -50,6 +51,8 @@ std::string difference(const Problem& problem, const Run& coarse, const Run& fin
                        fine.accuracy.substeps);
   };
   if (std::abs(coarse.cost - fine.cost) > seen * fine.cost) return change("a cost", coarse.cost, fine.cost);
+  if (std::abs(coarse.excursion - fine.excursion) > seen * std::max(fine.excursion, 1.0))
+    return change("an excursion", coarse.excursion, fine.excursion);
   // Where nothing comes near, 1% of the safety distance would be beyond all need, and beyond f32.
   const double scale = problem.safe_distance > 0 ? std::max(problem.safe_distance, 0.01 * fine.closest) : fine.closest;
   if (std::abs(coarse.closest - fine.closest) > seen * scale)
@@ -65,10 +68,10 @@ StepCheck::StepCheck(Engine& device, int steps, Options general)
       options(std::move(general)),
       its_rollout{problem.evaluation, steps} {}
 
-std::vector<Run> StepCheck::runs_with(const Starts& starts, int substeps, bool with_states) const {
+std::vector<Run> StepCheck::runs_with(const ScenarioList& scenarios, int substeps, bool with_states) const {
   const Integration integration{problem.evaluation.integrator, substeps};
   std::vector<Run> runs;
-  its_engine.evaluate(Samples::of(starts), {integration, its_rollout.steps}, with_states,
+  its_engine.evaluate(Samples::of(scenarios), {integration, its_rollout.steps}, with_states,
                       [&](Evaluated&& run) { runs.push_back(to_run(problem, integration, std::move(run))); });
   return runs;
 }
@@ -78,22 +81,24 @@ StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
   const auto can_afford = [&](int substeps) {
     const Integration integration{problem.evaluation.integrator, substeps};
     if (problem.sets_evaluation_substeps && substeps > most_refinement_of_set * given) return false;
-    return substeps <= 2 * limits::substeps && std::int64_t{substeps} * its_rollout.steps <= 2 * limits::all_substeps &&
+    return substeps <= 2 * limits::substeps &&
+           problem.substeps_in_step(integration) * its_rollout.steps <= 2 * limits::all_substeps &&
            (substeps <= least_refinement * given ||
             Workload::of_rollouts(problem, integration, its_rollout.steps, 1).node_stages <= most_node_stages);
   };
   struct Suspect {
     Run run;
+    Scenario scenario;
     bool always_diverged;
   };
   std::vector<Suspect> suspects;
-  for (const Run& run : most_telling(runs)) suspects.push_back({run, run.diverged});
+  for (const Run& run : most_telling(runs)) suspects.push_back({run, scenario_of(run), run.diverged});
 
   Finding finding{given, {}};
   for (int substeps = 2 * given; !suspects.empty() && can_afford(substeps); substeps *= 2) {
-    Starts starts;
-    for (const Suspect& suspect : suspects) starts.push_back(suspect.run.start);
-    std::vector<Run> finer = runs_with(starts, substeps, false);
+    ScenarioList scenarios;
+    for (Suspect& suspect : suspects) scenarios.push_back(std::move(suspect.scenario));
+    std::vector<Run> finer = runs_with(scenarios, substeps, false);
     std::vector<Suspect> unsettled;
     for (std::size_t s = 0; s < finer.size(); ++s) {
       const std::string change = difference(problem, suspects[s].run, finer[s]);
@@ -103,8 +108,7 @@ StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
       }
       const bool always_diverged = suspects[s].always_diverged && finer[s].diverged;
       if (!always_diverged && finding.evidence.empty()) finding.evidence = change;
-      finer[s].start = std::move(starts[s]);
-      unsettled.push_back({std::move(finer[s]), always_diverged});
+      unsettled.push_back({std::move(finer[s]), std::move(scenarios[s]), always_diverged});
     }
     suspects = std::move(unsettled);
   }
@@ -140,23 +144,23 @@ bool StepCheck::shortens_for(const std::vector<Run>& runs) {
 
 void StepCheck::judge(const std::vector<Run>& runs) { cast_doubt(examine(runs)); }
 
-std::vector<Run> StepCheck::evaluate(const Starts& starts) {
-  const Starts nominal{problem.start()};
+std::vector<Run> StepCheck::evaluate(const ScenarioList& given) {
+  const ScenarioList nominal{Scenario{problem.start()}};
   std::vector<Run> runs;
   do {
-    runs = runs_with(starts.empty() ? nominal : starts, its_rollout.integration.substeps, true);
+    runs = runs_with(given.empty() ? nominal : given, its_rollout.integration.substeps, true);
   } while (shortens_for(runs));
-  note_precision(starts);
+  note_precision(given);
   return runs;
 }
 
-void StepCheck::prepare(const Starts& starts) {
-  if (!std::exchange(is_prepared, true)) evaluate(starts.empty() ? Starts{} : Starts{starts.front()});
-  note_precision(starts);
+void StepCheck::prepare(const ScenarioList& given) {
+  if (!std::exchange(is_prepared, true)) evaluate(given.empty() ? ScenarioList{} : ScenarioList{given.front()});
+  note_precision(given);
 }
 
-void StepCheck::note_precision(const Starts& starts) {
-  const std::string shortfall = its_engine.precision() == Precision::f32 ? f32_shortfall(problem, starts) : "";
+void StepCheck::note_precision(const ScenarioList& given) {
+  const std::string shortfall = its_engine.precision() == Precision::f32 ? f32_shortfall(problem, given) : "";
   if (!shortfall.empty()) precision_doubt = shortfall + ". Use --precision f64";
 }
 

@@ -1,4 +1,4 @@
-// Holds evaluated figures against shorter steps: costs to 1%, and distances to 1% of the safety distance.
+// Holds evaluated figures against shorter steps: costs and excursions to 1%, and distances to 1% of D.
 #pragma once
 
 #include "host/engine/engine.hpp"
@@ -19,10 +19,10 @@ class StepCheck {
   // The same, where they cannot be made again.
   void judge(const std::vector<Run>& runs);
 
-  // Each start, or with none the unperturbed one, with steps that are short enough.
-  std::vector<Run> evaluate(const Starts& starts);
+  // Each scenario, or with none the nominal one, with steps that are short enough.
+  std::vector<Run> evaluate(const ScenarioList& given);
   // Before the first of many runs: finds the steps that one start needs, which spares most second tries.
-  void prepare(const Starts& starts);
+  void prepare(const ScenarioList& given);
   // So that all ranks go on with the steps of rank 0. Returns what that passes.
   bool follow_first_rank(bool decision);
 
@@ -35,10 +35,10 @@ class StepCheck {
     std::string evidence;
   };
 
-  std::vector<Run> runs_with(const Starts& starts, int substeps, bool with_states) const;
+  std::vector<Run> runs_with(const ScenarioList& scenarios, int substeps, bool with_states) const;
   Finding examine(const std::vector<Run>& runs) const;
   void cast_doubt(const Finding& finding);
-  void note_precision(const Starts& starts);
+  void note_precision(const ScenarioList& given);
 
   Engine& its_engine;
   const Problem& problem;

@@ -59,7 +59,9 @@ double fastest_mode(const Problem& problem) {
   plant.couplings = problem.couplings;
   plant.terms = problem.terms;
   plant.states = problem.states;
+  plant.n = problem.n;
   plant.m = problem.m;
+  plant.p = problem.p;
   plant.controller.kind = ControllerKind::none;
   return fastest_mode_at(*probing_engine(plant, {}), problem.start(), 0);
 }
@@ -76,20 +78,22 @@ std::vector<std::string> step_warnings(const Problem& problem, const Weights& we
   constexpr std::array<double, 4> accurate{0.5, 1, 2, 2};
   constexpr std::array<double, 4> stable{2, 2, 2.78, 3.3};
   const double plant = fastest_mode(problem);
-  const double loop = problem.controller.kind == ControllerKind::none ? 0 : fastest_mode(problem, weights);
+  // A sampled controller takes its own steps, which are part of the model.
+  const bool integrates_controller = problem.controller.kind != ControllerKind::none && !problem.is_sampled();
+  const double loop = !integrates_controller ? 0 : fastest_mode(problem, weights);
   std::vector<std::string> warnings;
   const auto check = [&](const char* table, const Integration& integration) {
     const auto kind = static_cast<std::size_t>(integration.integrator);
     const bool is_controllers = stable.at(kind) / loop < accurate.at(kind) / plant;
     const double longest = is_controllers ? stable.at(kind) / loop : accurate.at(kind) / plant;
-    const double step = problem.step() / integration.substeps;
+    const double step = problem.period() / integration.substeps;
     if (!(step > longest)) return;
     warnings.push_back(
         fmt::format("the step of [{0}], {1:.3g} with {2}, is too long for the {3}, about {4:.3g} per unit of time. "
                     "Use a step of {5:.2g} or less: set {0}.substeps = {6:.0f}, or raise horizon.steps",
                     table, step, name_of(integration.integrator, integrator_names),
                     is_controllers ? "fastest mode with the controller" : "plant's fastest mode",
-                    is_controllers ? loop : plant, longest / 2, std::ceil(2 * problem.step() / longest)));
+                    is_controllers ? loop : plant, longest / 2, std::ceil(2 * problem.period() / longest)));
   };
   check("horizon", problem.integration);
   if (problem.sets_evaluation_substeps) check("evaluation", problem.evaluation);

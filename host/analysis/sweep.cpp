@@ -17,26 +17,33 @@ using kernels::Summary;
 
 Summary merged_over_ranks(const Summary& own) {
   Packet packet;
-  packet.put(own.totals, own.closest, own.cost, own.pairs, own.worst);
+  packet.put(own.totals, own.closest, own.cost, own.excursion, own.pairs, own.worst);
   Summary all;
   for (int rank = 0; rank < ranks::count(); ++rank) {
     Summary part;
-    Packet(ranks::broadcast(packet.bytes(), rank)).get(part.totals, part.closest, part.cost, part.pairs, part.worst);
+    Packet(ranks::broadcast(packet.bytes(), rank))
+        .get(part.totals, part.closest, part.cost, part.excursion, part.pairs, part.worst);
     all.merge(part);
   }
   return all;
 }
 
+std::vector<SweepResult::Bin> bins_of(const kernels::Histogram& histogram) {
+  std::vector<SweepResult::Bin> bins;
+  for (const auto& [bin, count] : histogram) bins.push_back({kernels::bin_center(bin), count});
+  return bins;
+}
+
 class Sweep {
  public:
-  Sweep(const StepCheck& check, const SweepOptions& request, const Options& general)
+  Sweep(const StepCheck& check, const SweepOptions& request, const ScenarioList& given, const Options& general)
       : engine(check.engine()),
         problem(engine.problem()),
         how(request),
         options(general),
         rollout(check.rollout()),
-        all{how.starts, 0, how.starts.empty() ? how.samples : std::ssize(how.starts),
-            draw_for(problem, kernels::Purpose::sweep)} {
+        all(Samples::drawing_for(given, draw_for(problem, kernels::Purpose::sweep))) {
+    if (given.empty()) all.count = how.samples;
     all.draw.radius = how.radius.value_or(problem.radius);
   }
 
@@ -86,6 +93,7 @@ class Sweep {
         for (Packet runs(ranks::broadcast(own.bytes(), rank)); ranks::index() == 0 && !runs.is_read();) {
           Evaluated run;
           runs.get(run.outcome, run.start, run.final_state);
+          run.scenario = all.scenario_of(run.outcome.sample, run.start);
           how.on_sample(to_run(problem, rollout.integration, std::move(run)));
         }
       }
@@ -100,14 +108,15 @@ class Sweep {
     const auto if_finite = [&](double value) { return finite > 0 ? value : NAN; };
     const auto if_measured = [&](double value) { return problem.has_distances() ? if_finite(value) : NAN; };
     SweepResult result;
-    result.radius = how.starts.empty() ? all.draw.radius : NAN;
-    result.shape = how.starts.empty() ? name_of(problem.shape, shape_names) : "given";
+    result.radius = all.given.empty() ? all.draw.radius : NAN;
+    result.shape = all.given.empty() ? name_of(problem.shape, shape_names) : "given";
     result.samples = totals.samples;
     result.collision_free = finite - totals.collided;
+    result.safe = finite - totals.unsafe;
     result.diverged = totals.diverged;
     result.started_in_collision = totals.started_in_collision;
-    result.rate = static_cast<double>(result.collision_free) / static_cast<double>(totals.samples);
-    const kernels::Extent interval = clopper_pearson(result.collision_free, totals.samples);
+    result.rate = static_cast<double>(result.safe) / static_cast<double>(totals.samples);
+    const kernels::Extent interval = clopper_pearson(result.safe, totals.samples);
     result.rate_low = interval.low;
     result.rate_high = interval.high;
     result.closest_min = if_measured(totals.closest.low);
@@ -116,17 +125,22 @@ class Sweep {
     result.cost_mean = if_finite(totals.cost_sum / static_cast<double>(finite));
     result.cost_p99 = if_finite(kernels::quantile(summary.cost, totals.cost, 0.99));
     result.cost_max = if_finite(totals.cost.high);
-    for (const auto& [bin, count] : problem.has_distances() ? summary.closest : summary.cost) {
-      result.histogram.push_back({kernels::bin_center(bin), count});
+    result.histogram = bins_of(problem.has_distances() ? summary.closest : summary.cost);
+    if (problem.has_bounds()) {
+      result.excursion_median = kernels::quantile(summary.excursion, totals.excursion, 0.5);
+      result.excursion_p99 = kernels::quantile(summary.excursion, totals.excursion, 0.99);
+      result.excursion_max = if_finite(totals.excursion.high);
+      result.excursion_histogram = bins_of(summary.excursion);
     }
 
     for (const kernels::Outcome& outcome : summary.worst) {
       // A rollout of no steps draws the sample's start again.
       engine.evaluate(part(outcome.sample, 1), {}, true, [&](Evaluated&& drawn) {
-        result.worst.push_back(to_run(problem, rollout.integration, {outcome, std::move(drawn.start), {}}));
+        result.worst.push_back(
+            to_run(problem, rollout.integration, {outcome, std::move(drawn.start), {}, drawn.scenario}));
       });
     }
-    const double delta = problem.step() / rollout.integration.substeps;
+    const double delta = problem.period() / rollout.integration.substeps;
     for (const auto& [key, pair] : summary.pairs) {
       result.collisions.push_back({to_encounter({static_cast<int>(key >> 32U), static_cast<int>(key)}), pair.count,
                                    delta * pair.time.low, delta * pair.time_sum / static_cast<double>(pair.count),
@@ -161,16 +175,18 @@ void check_radius(double radius) {
 void check_sweep(const Problem& problem, const SweepOptions& how) {
   if (how.duration) problem.steps_in(*how.duration);
   if (how.radius) check_radius(*how.radius);
-  if (how.starts.empty() && (how.samples < 1 || how.samples > limits::samples)) {
+  check_given(problem, how.starts, how.scenarios);
+  if (given_count(how.starts, how.scenarios) == 0 && (how.samples < 1 || how.samples > limits::samples)) {
     throw InputError(
         fmt::format("--samples: is {}, but must be from 1 to the limit of {}", how.samples, limits::samples));
   }
 }
 
 Workload sweep_workload(const Problem& problem, const SweepOptions& how, std::size_t radii) {
-  return Workload::of_rollouts(
-      problem, problem.evaluation, how.duration ? problem.steps_in(*how.duration) : problem.steps,
-      static_cast<double>(how.starts.empty() ? how.samples : std::ssize(how.starts)), static_cast<double>(radii));
+  const std::int64_t given = given_count(how.starts, how.scenarios);
+  return Workload::of_rollouts(problem, problem.evaluation,
+                               how.duration ? problem.steps_in(*how.duration) : problem.steps,
+                               static_cast<double>(given > 0 ? given : how.samples), static_cast<double>(radii));
 }
 
 SweepResult run_sweep(Engine& engine, const SweepOptions& how, const Options& options) {
@@ -181,15 +197,16 @@ SweepResult run_sweep(Engine& engine, const SweepOptions& how, const Options& op
 
 SweepResult run_sweep(StepCheck& check, const SweepOptions& how, const Options& options) {
   const Stopwatch clock;
-  check.prepare(how.starts);
+  const ScenarioList given = given_scenarios(check.engine().problem(), how.starts, how.scenarios);
+  check.prepare(given);
   check.follow_first_rank(false);
   // Samples that were handed out cannot be taken back, so there a rehearsal finds the steps.
   SweepResult result;
   do {
-    result = how.on_sample ? Sweep(check, how, {}).rehearse() : Sweep(check, how, options).run();
+    result = how.on_sample ? Sweep(check, how, given, {}).rehearse() : Sweep(check, how, given, options).run();
   } while (check.follow_first_rank(check.shortens_for(result.worst)));
   if (how.on_sample) {
-    result = Sweep(check, how, options).run();
+    result = Sweep(check, how, given, options).run();
     check.judge(result.worst);
   }
   result.accuracy = check.conclude();
@@ -197,15 +214,21 @@ SweepResult run_sweep(StepCheck& check, const SweepOptions& how, const Options& 
   return result;
 }
 
-std::vector<Run> worst_of_all(const std::vector<SweepResult>& sweeps) {
+std::vector<Run> worst_of_all(const Problem& problem, const std::vector<SweepResult>& sweeps) {
+  const kernels::Safety safety{problem.safe_distance, problem.has_bounds()};
   std::vector<const Run*> candidates;
   Summary ranking;
   for (const SweepResult& sweep : sweeps) {
     for (const Run& run : sweep.worst) {
+      const double closest = std::isnan(run.closest) ? kernels::infinity<double> : run.closest;
+      const double excursion = std::isnan(run.excursion) ? 0 : run.excursion;
       ranking.rank({.sample = std::ssize(candidates),
                     .cost = run.cost,
-                    .closest = std::isnan(run.closest) ? kernels::infinity<double> : run.closest,
-                    .diverged = run.diverged});
+                    .closest = closest,
+                    .excursion = excursion,
+                    .danger = safety.danger(closest, excursion),
+                    .diverged = run.diverged,
+                    .collided = !run.diverged && !run.collision_free});
       candidates.push_back(&run);
     }
   }

@@ -1,4 +1,4 @@
-// Evaluates many starts, and says how often they collide.
+// Evaluates many samples, and says how often they are safe.
 #pragma once
 
 #include "host/analysis/step_check.hpp"
@@ -10,7 +10,7 @@ kernels::Extent clopper_pearson(std::int64_t successes, std::int64_t trials);
 
 // Throws InputError unless it is a radius that a perturbation can have.
 void check_radius(double radius);
-// The same for the duration, the radius and the number of samples.
+// The same for the duration, the radius, and the samples or their number.
 void check_sweep(const Problem& problem, const SweepOptions& how);
 
 Workload sweep_workload(const Problem& problem, const SweepOptions& how, std::size_t radii = 1);
@@ -21,6 +21,6 @@ SweepResult run_sweep(Engine& engine, const SweepOptions& how, const Options& op
 SweepResult run_sweep(StepCheck& check, const SweepOptions& how, const Options& options);
 
 // Ranked as within one sweep. Of equals, those of the earlier sweep come first.
-std::vector<Run> worst_of_all(const std::vector<SweepResult>& sweeps);
+std::vector<Run> worst_of_all(const Problem& problem, const std::vector<SweepResult>& sweeps);
 
 }  // namespace phleet::host

@@ -8,7 +8,6 @@
 namespace phleet::host {
 
 void check_count(const char* flag, std::int64_t count, std::int64_t most);
-void check_starts(const Problem& problem, const Starts& starts);
 void check_folder_is_named(const std::filesystem::path& folder);
 
 }  // namespace phleet::host

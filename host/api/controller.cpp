@@ -6,6 +6,21 @@ namespace phleet {
 
 using host::Access;
 
+namespace {
+
+// read(problem) gives the weights. Those with a feedthrough bring it into a problem that has none.
+template <class Read>
+Controller with_weights_from(const Problem& problem, Read&& read) {
+  try {
+    return Access::wrap(problem, read(Access::unwrap(problem)));
+  } catch (const host::LacksFeedthrough&) {
+    const Problem wider = Access::wrap(host::with_feedthrough(Access::unwrap(problem)));
+    return Access::wrap(wider, read(Access::unwrap(wider)));
+  }
+}
+
+}  // namespace
+
 Controller::Controller(const Problem& problem) : its_problem(problem) {
   host::Weights first = host::first_weights(Access::unwrap(problem));
   first.provenance.are_first = Access::unwrap(problem).controller.kind != host::ControllerKind::none;
@@ -13,9 +28,9 @@ Controller::Controller(const Problem& problem) : its_problem(problem) {
 }
 
 Controller::Controller(const Problem& problem, const std::filesystem::path& weights)
-    : its_problem(problem),
-      data(std::make_shared<const host::Weights>(host::parse_weights(
-          Access::unwrap(problem), host::read_file(weights, host::most_tensor_bytes), weights.string()))) {}
+    : Controller(with_weights_from(problem, [&](const host::Problem& own) {
+        return host::parse_weights(own, host::read_file(weights, host::most_tensor_bytes), weights.string());
+      })) {}
 
 Controller Controller::load(const std::filesystem::path& run_folder) {
   return from_run(Problem::load(run_folder), run_folder);
@@ -23,7 +38,13 @@ Controller Controller::load(const std::filesystem::path& run_folder) {
 
 Controller Controller::from_run(const Problem& problem, const std::filesystem::path& run_folder) {
   if (Access::unwrap(problem).controller.kind == host::ControllerKind::none) return Controller(problem);
-  return Access::wrap(problem, host::run_weights(Access::unwrap(problem), run_folder));
+  return with_weights_from(problem, [&](const host::Problem& own) { return host::run_weights(own, run_folder); });
+}
+
+Controller Controller::with_overrides(const std::vector<std::string>& overrides) const {
+  const host::Problem& before = Access::unwrap(its_problem);
+  return with_weights_from(Access::wrap(host::with_overrides(before, overrides)),
+                           [&](const host::Problem& own) { return host::carried_over(before, *data, own); });
 }
 
 std::optional<TrainingProgress> Controller::training() const { return data->provenance.training; }

@@ -3,6 +3,7 @@
 #include "host/api/session_state.hpp"
 #include "host/engine/precision.hpp"
 #include "host/export/export.hpp"
+#include "host/report/margins.hpp"
 #include "host/report/reproduce.hpp"
 #include "host/report/run_report.hpp"
 #include "host/training/run_folder.hpp"
@@ -21,6 +22,7 @@ std::filesystem::path Session::report(const ReportOptions& how) {
   if (!how.run_folder.empty() && !std::filesystem::is_directory(how.run_folder, unreadable))
     throw InputError(how.run_folder.string() + ": is not a folder. Name the one that training wrote, or none");
   host::Path path = how.file.empty() ? how.run_folder / host::run_file::report : how.file;
+  host::check_variations(state->problem(), state->weights(), how.vary);
   host::AtomicFile file(path);
   state->describe_weights();
   const host::EngineLease engine = state->engine(host::report_workload(state->problem(), how));

@@ -50,9 +50,16 @@ double Problem::radius() const { return Access::unwrap(*this).radius; }
 std::string Problem::shape() const { return host::name_of(Access::unwrap(*this).shape, host::shape_names); }
 bool Problem::has_distances() const { return Access::unwrap(*this).has_distances(); }
 double Problem::safe_distance() const { return Access::unwrap(*this).safe_distance; }
+bool Problem::has_bounds() const { return Access::unwrap(*this).has_bounds(); }
+bool Problem::draws_world() const { return Access::unwrap(*this).draws_world(); }
 int Problem::controller_states() const { return Access::unwrap(*this).controller.q; }
 std::int64_t Problem::parameters() const { return host::count_parameters(Access::unwrap(*this)); }
 std::vector<std::array<int, 2>> Problem::pairs() const { return Access::unwrap(*this).controller.pairs; }
+
+double Problem::scenario_size(std::optional<double> duration) const {
+  const host::Problem& own = Access::unwrap(*this);
+  return host::scenario_size(own, duration ? own.steps_in(*duration) : own.steps);
+}
 
 std::string Problem::controller_kind() const {
   return host::name_of(Access::unwrap(*this).controller.kind, host::controller_names);

@@ -1,18 +1,20 @@
 #include "host/api/access.hpp"
-#include "host/api/checks.hpp"
 #include "host/io/files.hpp"
 #include "host/io/starts_csv.hpp"
 #include "host/problem/limits.hpp"
+#include "host/problem/scenario.hpp"
 
 namespace phleet {
 
 Starts read_starts(const std::filesystem::path& file, const Problem& problem) {
+  if (file.extension() == ".safetensors")
+    throw InputError(file.string() + ": holds tensors, and starts are CSV. Give it as --scenarios");
   return host::parse_starts(host::read_file(file, host::limits::starts_bytes), file.string(), problem.states());
 }
 
 void write_starts(const std::filesystem::path& file, const Problem& problem, const Starts& starts) {
   if (starts.empty()) throw InputError(file.string() + ": there are no starts to write. Give at least one");
-  host::check_starts(host::Access::unwrap(problem), starts);
+  host::check_given(host::Access::unwrap(problem), starts, {});
   host::AtomicFile out(file);
   for (const std::vector<double>& start : starts) out.write(host::format_start(start));
   out.commit();

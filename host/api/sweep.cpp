@@ -1,5 +1,7 @@
 #include "host/analysis/sweep.hpp"
 
+#include <utility>
+
 #include "host/analysis/search.hpp"
 #include "host/api/checks.hpp"
 #include "host/api/session_state.hpp"
@@ -9,16 +11,37 @@ namespace {
 
 // For a job that was given no radius.
 double default_radius(const host::Problem& problem, const Options& options) {
-  if (problem.radius == 0 && options.on_message)
+  if (!problem.draws_anything() && options.on_message)
     options.on_message("warning: the radius is 0, so all starts are the same. Give --radius");
   return problem.radius;
+}
+
+SweepsResult varied_sweeps(const Controller& controller, const Options& options, SweepsOptions how) {
+  const std::vector<Variation> variations = std::exchange(how.vary, {});
+  const auto for_each_value = [&](auto&& use) {
+    for (const Variation& variation : variations) {
+      if (variation.values.empty()) throw InputError("--vary " + variation.key + ": has no values. Give at least one");
+      for (const std::string& value : variation.values)
+        use(variation.key, value, controller.with_overrides({variation.key + '=' + value}));
+    }
+  };
+  for_each_value([](auto&&...) {});  // so that a bad value is refused before any work
+  SweepsResult result;
+  for_each_value([&](const std::string& key, const std::string& value, const Controller& varied) {
+    for (SweepResult& sweep : Session(varied, options).sweeps(how).sweeps) {
+      sweep.key = key;
+      sweep.value = value;
+      result.sweeps.push_back(std::move(sweep));
+    }
+  });
+  result.worst = host::worst_of_all(host::Access::unwrap(controller.problem()), result.sweeps);
+  return result;
 }
 
 }  // namespace
 
 SweepResult Session::sweep(const SweepOptions& how) {
   const host::Problem& problem = state->problem();
-  host::check_starts(problem, how.starts);
   host::check_sweep(problem, how);
   const int steps = state->steps_of(how.duration);
   state->describe_weights();
@@ -29,14 +52,16 @@ SweepResult Session::sweep(const SweepOptions& how) {
 
 SweepsResult Session::sweeps(SweepsOptions how) {
   const host::Problem& problem = state->problem();
-  const bool draws = how.starts.empty();
-  if (!draws && (!how.radii.empty() || how.samples))
-    throw InputError("--starts replaces the perturbation. Leave out --radius and --samples, or --starts");
+  if (!how.vary.empty()) return varied_sweeps(state->controller(), state->options(), std::move(how));
+  const bool draws = how.starts.empty() && how.scenarios.empty();
+  if (!draws && (!how.radii.empty() || how.samples)) {
+    const std::string flag = how.starts.empty() ? "--scenarios" : "--starts";
+    throw InputError(flag + " replaces the perturbation. Leave out --radius and --samples, or " + flag);
+  }
   for (const double radius : how.radii) host::check_radius(radius);
   if (how.radii.empty()) how.radii.push_back(draws ? default_radius(problem, state->options()) : problem.radius);
-  SweepOptions each{.duration = how.duration, .starts = std::move(how.starts)};
+  SweepOptions each{.duration = how.duration, .starts = std::move(how.starts), .scenarios = std::move(how.scenarios)};
   each.samples = how.samples.value_or(each.samples);
-  host::check_starts(problem, each.starts);
   host::check_sweep(problem, each);
   const int steps = state->steps_of(how.duration);
   state->describe_weights();
@@ -49,13 +74,14 @@ SweepsResult Session::sweeps(SweepsOptions how) {
     host::StepCheck check(*engine, steps, state->options());  // a radius gets the figures that it would get alone
     result.sweeps.push_back(host::run_sweep(check, each, state->options()));
   }
-  result.worst = host::worst_of_all(result.sweeps);
+  result.worst = host::worst_of_all(problem, result.sweeps);
   return result;
 }
 
 FalsifyResult Session::falsify(const FalsifyOptions& how) {
   const host::Problem& problem = state->problem();
-  host::check_radius(how.radius ? *how.radius : default_radius(problem, state->options()));
+  host::check_falsify(problem, how);
+  if (!how.radius) default_radius(problem, state->options());
   const int steps = state->steps_of(how.duration);
   if (how.restarts) host::check_count("--restarts", *how.restarts, limits().restarts);
   host::check_count("--aims", how.aims, limits().aims);
@@ -65,7 +91,7 @@ FalsifyResult Session::falsify(const FalsifyOptions& how) {
   host::StepCheck check(*engine, steps, state->options());
   FalsifyResult result = host::falsify(check, how, state->options());
   result.shape = state->controller().problem().shape();
-  result.note = "This is the worst known case, not a proof: a worse start may exist.";
+  result.note = "This is the worst known case, not a proof: a worse one may exist.";
   return result;
 }
 

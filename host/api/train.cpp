@@ -12,7 +12,7 @@ namespace phleet {
 
 TrainResult Session::train(const TrainOptions& how) {
   const host::Problem& problem = state->problem();
-  host::check_starts(problem, how.starts);
+  host::check_given(problem, how.starts, how.scenarios);
   const host::EngineLease engine = state->engine(host::training_workload(problem, how));
 
   return host::restoring_on_failure(*engine, state->weights(), [&] {
@@ -37,9 +37,10 @@ TrainResult Session::train(const TrainOptions& how) {
 
 GradientResult Session::gradient(const GradientOptions& how) {
   const host::Problem& problem = state->problem();
-  host::check_starts(problem, how.starts);
+  host::check_given(problem, how.starts, how.scenarios);
   const auto file = how.file.empty() ? nullptr : std::make_unique<host::AtomicFile>(how.file);
-  const host::Samples batch = host::batch_of(problem, 0, how.starts);
+  const host::ScenarioList given = host::given_scenarios(problem, how.starts, how.scenarios);
+  const host::Samples batch = host::batch_of(problem, 0, given);
   const host::EngineLease engine = state->engine(host::Workload::of_adjoints(
       problem, problem.integration, problem.steps + problem.tail, static_cast<double>(batch.count)));
 

@@ -73,7 +73,21 @@ class Command {
   }
 
   Command& starts() {
-    return file("--starts", arguments.starts, "CSV with one start in each row. Replaces the perturbation");
+    file("--starts", arguments.starts, "CSV with one start in each row. Replaces the perturbation");
+    return file("--scenarios", arguments.scenarios,
+                "Safetensors with starts, factors, disturbances, noise and losses. Replaces all that is drawn");
+  }
+  Command& vary(const char* help) {
+    app->add_option_function<std::vector<std::string>>(
+           "--vary",
+           [&target = arguments](const std::vector<std::string>& texts) {
+             std::ranges::transform(texts, std::back_inserter(target.vary), parse_variation);
+           },
+           help)
+        ->type_name("KEY=A,B")
+        ->allow_extra_args(false)
+        ->take_all();
+    return *this;
   }
   Command& shape() {
     return key("--shape", "NAME", "perturbation.shape",
@@ -177,21 +191,22 @@ void add_commands(CLI::App& app, Arguments& a) {
       .file("--out", a.out, "Safetensors, with a tensor for each trained one")
       .problem()
       .starts();
-  Command(app, a, "simulate", simulate_command, "Evaluate the unperturbed start, or given ones",
+  Command(app, a, "simulate", simulate_command, "Evaluate the nominal run, or given starts or scenarios",
           "  phleet simulate run --duration 50 --out trajectory.csv\n  phleet simulate run --starts worst.csv")
       .duration()
       .file("--out", a.out, "CSV, with the states and inputs at every step")
       .problem()
       .starts();
-  Command(app, a, "sweep", sweep_command, "Say how often perturbed starts collide, with a confidence interval",
+  Command(app, a, "sweep", sweep_command, "Say how often random scenarios are safe, with a confidence interval",
           "  phleet sweep run --samples 1e6 --radius 0.5 --require 0.999\n  phleet sweep run --radius 0.25,0.5,0.75 "
-          "--save-worst worst.csv")
+          "--save-worst worst.csv\n  phleet sweep run --vary sampling.delay=0,0.05,0.1")
       .samples("For each radius. Default: 10000")
       .radii("One radius, or several with commas. Default: the problem's")
+      .vary("Step through these values of a key of the problem. Repeatable")
       .shape()
       .duration()
-      .file("--save-starts", a.save_starts, "Every start drawn, as --starts reads them")
-      .file("--save-worst", a.save_worst, "The 100 worst starts, worst first")
+      .file("--save-starts", a.save_starts, "Every start drawn; in a .safetensors file, every whole scenario")
+      .file("--save-worst", a.save_worst, "The same for the 100 worst, worst first")
       .file("--save-samples", a.save_samples, "CSV, with the figures of every sample")
       .problem()
       .starts()
@@ -200,15 +215,15 @@ void add_commands(CLI::App& app, Arguments& a) {
           "--require", [&a](double rate) { a.require = rate; },
           "Exit with 1 if an interval's low end is under this, or the figures are in doubt")
       ->type_name("RATE");
-  Command(app, a, "falsify", falsify_command, "Search by gradient for the starts that come closest to a collision",
+  Command(app, a, "falsify", falsify_command, "Search by gradient for the scenarios that come closest to being unsafe",
           "  phleet falsify run --radius 0.5 --out worst.csv")
       .radii("Default: the problem's")
       .shape()
       .duration()
-      .file("--out", a.out, "The worst starts found, worst first, as --starts reads them")
+      .file("--out", a.out, "The worst starts found, worst first; in a .safetensors file, the whole scenarios")
       .count("--restarts", a.restarts, limits().restarts,
-             "For each pair. The whole search grows with it. Default: 4, or as many as fill a GPU")
-      .count("--aims", a.aims, limits().aims, "The most pairs to aim at, nearest first. Default: 256")
+             "For each aim. The whole search grows with it. Default: 4, or as many as fill a GPU")
+      .count("--aims", a.aims, limits().aims, "The most pairs and bounds to aim at, nearest first. Default: 256")
       .problem();
   Command(app, a, "sensitivity", sensitivity_command, "Give the norms of the backward sensitivity matrices",
           "  phleet sensitivity run --end 50")
@@ -222,6 +237,7 @@ void add_commands(CLI::App& app, Arguments& a) {
           "  phleet report run --samples 1e5 --out report.html")
       .file("--out", a.out, "Default: report.html, in the run folder if there is one")
       .samples("For each radius of the sweep. Default: up to 4096")
+      .vary("Draw a curve over these values of a key. Repeatable. Default: one for each imperfection of the problem")
       .problem();
   Command(app, a, "export", export_command, "Write the controller as C, one file for each agent",
           "  phleet export run --out controller")
@@ -268,6 +284,9 @@ Arguments parse_arguments(int count, char** words) {
   if (arguments.command == nullptr) throw InputError("name a command.\n\n" + app.help());
   if (arguments.require && !(*arguments.require >= 0 && *arguments.require <= 1))
     throw InputError("--require: must be a rate from 0 to 1, such as 0.999");
+  if (!arguments.starts.empty() && !arguments.scenarios.empty())
+    throw InputError(
+        "--starts cannot stand beside --scenarios. Put the starts into the tensor 'start' of the scenarios");
   arguments.overrides.insert(arguments.overrides.end(), arguments.flag_overrides.begin(),
                              arguments.flag_overrides.end());
   arguments.shares_work = arguments.command == train_command || arguments.command == sweep_command;

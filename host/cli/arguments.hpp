@@ -12,6 +12,7 @@ struct Arguments {
   std::string problem;  // for init, a name
   std::string weights;
   std::string starts;
+  std::string scenarios;
   std::vector<std::string> overrides;       // --set, and after them flag_overrides
   std::vector<std::string> flag_overrides;  // from the flags that stand for a key
   Options options{.precision = Precision::automatic};
@@ -24,6 +25,7 @@ struct Arguments {
   std::optional<double> duration;
   std::optional<std::int64_t> samples;
   std::vector<double> radii;
+  std::vector<Variation> vary;
   std::optional<double> require;
   std::string save_starts;
   std::string save_worst;

@@ -5,9 +5,11 @@ namespace phleet::cli {
 
 int gradient_command(const Arguments& arguments) {
   const Controller controller = load_controller(arguments);
-  const GradientOptions how{.starts = load_starts(arguments, controller.problem()), .file = arguments.out};
+  const GradientOptions how{.starts = load_starts(arguments, controller.problem()),
+                            .file = arguments.out,
+                            .scenarios = load_scenarios(arguments, controller.problem())};
   const GradientResult result = Session(controller, arguments.options).gradient(how);
-  std::vector<Row> rows = loss_rows(result.loss);
+  std::vector<Row> rows = loss_rows(controller.problem(), result.loss);
   rows.push_back({"gradient norm", figure(result.gradient_norm)});
   print_result(arguments,
                {{"loss", loss_json(result.loss)}, {"gradient_norm", result.gradient_norm}, {"device", result.device}},

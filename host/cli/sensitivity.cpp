@@ -11,7 +11,7 @@ int sensitivity_command(const Arguments& arguments) {
   const Starts starts = load_starts(arguments, controller.problem());
   if (starts.size() > 1)
     throw InputError(arguments.starts + ": has several starts, and sensitivity follows one run. Keep one row");
-  SensitivityOptions how{.end = arguments.end};
+  SensitivityOptions how{.end = arguments.end, .scenario = load_scenarios(arguments, controller.problem())};
   if (!starts.empty()) how.start = starts[0];
   const SensitivityResult norms = Session(controller, arguments.options).sensitivity(how);
   const int end = norms.end;

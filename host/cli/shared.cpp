@@ -26,12 +26,12 @@ Starts load_starts(const Arguments& arguments, const Problem& problem) {
   return arguments.starts.empty() ? Starts{} : read_starts(arguments.starts, problem);
 }
 
-std::unique_ptr<host::AtomicFile> open_output(const std::string& path) {
-  return path.empty() || host::ranks::index() != 0 ? nullptr : std::make_unique<host::AtomicFile>(path);
+Scenarios load_scenarios(const Arguments& arguments, const Problem& problem) {
+  return arguments.scenarios.empty() ? Scenarios{} : read_scenarios(arguments.scenarios, problem);
 }
 
-void write_starts_of(const std::vector<Run>& runs, host::AtomicFile& file) {
-  for (const Run& run : runs) file.write(start_line(run.start));
+std::unique_ptr<host::AtomicFile> open_output(const std::string& path) {
+  return path.empty() || host::ranks::index() != 0 ? nullptr : std::make_unique<host::AtomicFile>(path);
 }
 
 const std::string& required_folder(const Arguments& arguments) {
@@ -66,7 +66,8 @@ Json accuracy_json(const Accuracy& accuracy) {
 
 Json loss_json(const Loss& loss) {
   return {{"total", loss.total},         {"state", loss.state},           {"control", loss.control},
-          {"collision", loss.collision}, {"step_error", loss.step_error}, {"smoothness", loss.smoothness}};
+          {"collision", loss.collision}, {"step_error", loss.step_error}, {"smoothness", loss.smoothness},
+          {"bounds", loss.bounds}};
 }
 
 Json count_json(double count) { return std::isfinite(count) ? Json(std::llround(count)) : Json(); }
@@ -79,12 +80,31 @@ Json with_encounter(Json object, const Encounter& encounter) {
   return object;
 }
 
+Json with_bounds(Json object, const Run& run) {
+  object["excursion"] = run.excursion;
+  object["furthest"] =
+      run.furthest.node < 0 ? Json() : Json{{"node", run.furthest.node}, {"state", run.furthest.state}};
+  object["safe"] = run.safe;
+  return object;
+}
+
 std::string figure(double value) { return std::isfinite(value) ? fmt::format("{:.6g}", value) : "-"; }
 
 std::string describe(const Encounter& encounter) {
   if (encounter.node < 0) return "-";
   return encounter.obstacle >= 0 ? fmt::format("node {} and obstacle {}", encounter.node, encounter.obstacle)
                                  : fmt::format("nodes {} and {}", encounter.node, encounter.other_node);
+}
+
+std::string describe(const NodeState& state) {
+  return state.node < 0 ? "-" : fmt::format("state {} of node {}", state.state, state.node);
+}
+
+const char* outcome_of(const Problem& problem, const Run& run) {
+  if (run.diverged) return "diverged";
+  if (!run.collision_free) return "collided";
+  if (problem.has_bounds()) return run.safe ? "safe" : "out of bounds";
+  return problem.has_distances() ? "collision-free" : "finite";
 }
 
 std::string table(const std::vector<Row>& rows) {
@@ -101,13 +121,15 @@ std::string table(const std::vector<Row>& rows) {
   return text;
 }
 
-std::vector<Row> loss_rows(const Loss& loss) {
-  return {{"loss", figure(loss.total)},
-          {"  state", figure(loss.state)},
-          {"  control", figure(loss.control)},
-          {"  collision", figure(loss.collision)},
-          {"  step error", figure(loss.step_error)},
-          {"  smoothness", figure(loss.smoothness)}};
+std::vector<Row> loss_rows(const Problem& problem, const Loss& loss) {
+  std::vector<Row> rows{{"loss", figure(loss.total)},
+                        {"  state", figure(loss.state)},
+                        {"  control", figure(loss.control)},
+                        {"  collision", figure(loss.collision)},
+                        {"  step error", figure(loss.step_error)},
+                        {"  smoothness", figure(loss.smoothness)}};
+  if (problem.has_bounds()) rows.push_back({"  bounds", figure(loss.bounds)});
+  return rows;
 }
 
 }  // namespace phleet::cli

@@ -18,10 +18,10 @@ Controller with_weights(const Arguments& arguments, const Problem& problem);
 Controller load_controller(const Arguments& arguments);
 // None without --starts.
 Starts load_starts(const Arguments& arguments, const Problem& problem);
+// None without --scenarios.
+Scenarios load_scenarios(const Arguments& arguments, const Problem& problem);
 // Null if the path is empty or this is not rank 0.
 std::unique_ptr<host::AtomicFile> open_output(const std::string& path);
-// As --starts reads them.
-void write_starts_of(const std::vector<Run>& runs, host::AtomicFile& file);
 const std::string& required_folder(const Arguments& arguments);
 
 // Prints the object with --json, and else the text.
@@ -37,11 +37,16 @@ Json count_json(double count);
 // Adds "nodes", and "obstacle" if there is one.
 Json with_encounter(Json object, const Encounter& encounter);
 
+// Adds "excursion", "safe", and "furthest" with its node and state.
+Json with_bounds(Json object, const Run& run);
+
 // For people: six digits, and "-" for what is not finite.
 std::string figure(double value);
 std::string describe(const Encounter& encounter);
+std::string describe(const NodeState& state);
+const char* outcome_of(const Problem& problem, const Run& run);
 // Columns, aligned.
 std::string table(const std::vector<Row>& rows);
-std::vector<Row> loss_rows(const Loss& loss);
+std::vector<Row> loss_rows(const Problem& problem, const Loss& loss);
 
 }  // namespace phleet::cli

@@ -35,10 +35,13 @@ std::string trajectory_row(const TrajectoryPoint& point) {
 int simulate_command(const Arguments& arguments) {
   const Controller controller = load_controller(arguments);
   const Problem& problem = controller.problem();
-  const TrajectoryOptions how{.starts = load_starts(arguments, problem), .duration = arguments.duration};
+  const TrajectoryOptions how{.starts = load_starts(arguments, problem),
+                              .duration = arguments.duration,
+                              .scenarios = load_scenarios(arguments, problem)};
   const auto out = open_output(arguments.out);
   Session session(controller, arguments.options);
-  const std::vector<Run> runs = session.evaluate(how.starts, how.duration);
+  const std::vector<Run> runs =
+      how.scenarios.empty() ? session.evaluate(how.starts, how.duration) : session.replay(how.scenarios, how.duration);
   if (out) {
     out->write(host::csv_header(trajectory_columns(problem)));
     session.trajectories(how, [&](const TrajectoryPoint& point) { out->write(trajectory_row(point)); });
@@ -47,20 +50,18 @@ int simulate_command(const Arguments& arguments) {
 
   Json list = Json::array();
   std::vector<Row> rows{{"run", "cost", "closest", "time", "between", "contacts", "outcome"}};
+  if (problem.has_bounds()) rows.back().insert(rows.back().end() - 1, "excursion");
   for (const Run& run : runs) {
-    list.push_back(with_encounter({{"cost", run.cost},
-                                   {"closest", run.closest},
-                                   {"contacts", count_json(run.contacts)},
-                                   {"final_state", run.final_state},
-                                   {"diverged", run.diverged},
-                                   {"time", run.time}},
-                                  run.encounter));
-    const char* safe = problem.has_distances() ? "collision-free" : "finite";
+    const Json figures{{"cost", run.cost},
+                       {"closest", run.closest},
+                       {"contacts", count_json(run.contacts)},
+                       {"final_state", run.final_state},
+                       {"diverged", run.diverged},
+                       {"time", run.time}};
+    list.push_back(with_bounds(with_encounter(figures, run.encounter), run));
     rows.push_back({std::to_string(run.sample), figure(run.cost), figure(run.closest), figure(run.time),
-                    describe(run.encounter), figure(run.contacts),
-                    run.diverged         ? "diverged"
-                    : run.collision_free ? safe
-                                         : "collided"});
+                    describe(run.encounter), figure(run.contacts), outcome_of(problem, run)});
+    if (problem.has_bounds()) rows.back().insert(rows.back().end() - 1, figure(run.excursion));
   }
   print_result(arguments, controller, {{"runs", list}, {"accuracy", accuracy_json(runs.front().accuracy)}},
                table(rows));

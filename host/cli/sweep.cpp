@@ -2,7 +2,7 @@
 
 #include "host/cli/commands.hpp"
 #include "host/cli/console.hpp"
-#include "host/cli/shared.hpp"
+#include "host/cli/run_saver.hpp"
 #include "host/io/csv.hpp"
 #include "host/system/ranks.hpp"
 
@@ -11,23 +11,45 @@ namespace {
 
 constexpr std::size_t pairs_shown = 5;
 
-std::string sample_row(double radius, const Run& run) {
+std::string sample_header(const Problem& problem) {
+  Row columns{"radius",     "sample",   "cost",     "closest",  "time",          "node",
+              "other_node", "obstacle", "contacts", "diverged", "collision_free"};
+  if (problem.has_bounds()) columns.insert(columns.end(), {"excursion", "safe"});
+  return host::csv_header(columns);
+}
+
+std::string sample_row(const Problem& problem, double radius, const Run& run) {
   const auto index = [](int value) { return value >= 0 ? static_cast<double>(value) : NAN; };
-  return host::csv_row(std::array{radius, static_cast<double>(run.sample), run.cost, run.closest, run.time,
-                                  index(run.encounter.node), index(run.encounter.other_node),
-                                  index(run.encounter.obstacle), run.contacts, run.diverged ? 1.0 : 0.0,
-                                  run.collision_free ? 1.0 : 0.0});
+  std::vector<double> row{radius,
+                          static_cast<double>(run.sample),
+                          run.cost,
+                          run.closest,
+                          run.time,
+                          index(run.encounter.node),
+                          index(run.encounter.other_node),
+                          index(run.encounter.obstacle),
+                          run.contacts,
+                          run.diverged ? 1.0 : 0.0,
+                          run.collision_free ? 1.0 : 0.0};
+  if (problem.has_bounds()) row.insert(row.end(), {run.excursion, run.safe ? 1.0 : 0.0});
+  return host::csv_row(row);
+}
+
+// A number or a list as such, and else as text.
+Json value_json(const SweepResult& s) {
+  const Json parsed = Json::parse(s.value, nullptr, false);
+  return s.key.empty() ? Json() : parsed.is_discarded() ? Json(s.value) : parsed;
 }
 
 Json sweep_json(const SweepResult& s) {
   Json worst = Json::array();
   for (const Run& run : s.worst) {
-    worst.push_back(with_encounter({{"sample", run.sample},
-                                    {"closest", run.closest},
-                                    {"time", run.time},
-                                    {"cost", run.cost},
-                                    {"diverged", run.diverged}},
-                                   run.encounter));
+    const Json figures{{"sample", run.sample},
+                       {"closest", run.closest},
+                       {"time", run.time},
+                       {"cost", run.cost},
+                       {"diverged", run.diverged}};
+    worst.push_back(with_bounds(with_encounter(figures, run.encounter), run));
   }
   Json collisions = Json::array();
   for (const SweepResult::Collisions& pair : s.collisions) {
@@ -37,22 +59,28 @@ Json sweep_json(const SweepResult& s) {
   }
   return {{"radius", s.radius},
           {"shape", s.shape},
+          {"key", s.key.empty() ? Json() : Json(s.key)},
+          {"value", value_json(s)},
           {"samples", s.samples},
           {"collision_free", s.collision_free},
+          {"safe", s.safe},
           {"diverged", s.diverged},
           {"started_in_collision", s.started_in_collision},
           {"rate", s.rate},
           {"interval", {s.rate_low, s.rate_high}},
           {"closest", {{"min", s.closest_min}, {"p01", s.closest_p01}, {"median", s.closest_median}}},
           {"cost", {{"mean", s.cost_mean}, {"p99", s.cost_p99}, {"max", s.cost_max}}},
+          {"excursion", {{"median", s.excursion_median}, {"p99", s.excursion_p99}, {"max", s.excursion_max}}},
           {"worst", worst},
           {"collisions", collisions},
           {"seconds", s.seconds},
           {"accuracy", accuracy_json(s.accuracy)}};
 }
 
-// One column for each radius.
-std::string sweep_text(const std::vector<SweepResult>& sweeps, bool has_distances) {
+// One column for each sweep, of which all have one key.
+std::string sweep_text(std::span<const SweepResult> sweeps, const Problem& problem) {
+  const bool has_distances = problem.has_distances();
+  const std::string& key = sweeps[0].key;
   std::vector<Row> rows;
   const auto add = [&](const char* name, auto cell) {
     rows.push_back({name});
@@ -63,9 +91,12 @@ std::string sweep_text(const std::vector<SweepResult>& sweeps, bool has_distance
   };
   // Enough digits that one failure never rounds to 100%.
   const int digits = std::max(2, static_cast<int>(std::log10(static_cast<double>(sweeps[0].samples))));
+  if (!key.empty()) add(key.c_str(), [](const SweepResult& s) { return s.value; });
   add("radius", [](const SweepResult& s) { return fmt::format("{} ({})", figure(s.radius), s.shape); });
   add(has_distances ? "collision-free" : "finite",
       [](const SweepResult& s) { return fmt::format("{} of {}", s.collision_free, s.samples); });
+  if (problem.has_bounds())
+    add("safe", [](const SweepResult& s) { return fmt::format("{} of {}", s.safe, s.samples); });
   add("rate", [&](const SweepResult& s) { return fmt::format("{:.{}f}%", 100 * s.rate, digits); });
   add("95% interval", [&](const SweepResult& s) {
     return fmt::format("{0:.{2}f}% to {1:.{2}f}%", 100 * s.rate_low, 100 * s.rate_high, digits);
@@ -77,19 +108,41 @@ std::string sweep_text(const std::vector<SweepResult>& sweeps, bool has_distance
     add_figure("closest, 1%", &SweepResult::closest_p01);
     add_figure("closest, median", &SweepResult::closest_median);
   }
+  if (problem.has_bounds()) {
+    add_figure("excursion, median", &SweepResult::excursion_median);
+    add_figure("excursion, 99%", &SweepResult::excursion_p99);
+    add_figure("excursion, most", &SweepResult::excursion_max);
+  }
   add_figure("cost, mean", &SweepResult::cost_mean);
   add_figure("cost, 99%", &SweepResult::cost_p99);
   add_figure("cost, most", &SweepResult::cost_max);
   add("seconds", [](const SweepResult& s) { return fmt::format("{:.2f}", s.seconds); });
 
-  std::vector<Row> pairs{{"radius", "most often collided", "samples", "at time"}};
+  std::vector<Row> pairs{{key.empty() ? "radius" : "value", "most often collided", "samples", "at time"}};
   for (const SweepResult& s : sweeps) {
     for (const auto& pair : std::span(s.collisions).first(std::min(pairs_shown, s.collisions.size()))) {
-      pairs.push_back({figure(s.radius), describe(pair.encounter), std::to_string(pair.count),
+      pairs.push_back({key.empty() ? figure(s.radius) : s.value, describe(pair.encounter), std::to_string(pair.count),
                        fmt::format("{:.3g} to {:.3g}", pair.earliest, pair.latest)});
     }
   }
   return table(rows) + (pairs.size() > 1 ? '\n' + table(pairs) : "");
+}
+
+std::string sweeps_text(std::span<const SweepResult> sweeps, const Problem& problem) {
+  std::string text;
+  for (auto first = sweeps.begin(); first != sweeps.end();) {
+    const auto end = std::find_if(first, sweeps.end(), [&](const SweepResult& s) { return s.key != first->key; });
+    text += (text.empty() ? "" : "\n") + sweep_text({first, end}, problem);
+    first = end;
+  }
+  return text;
+}
+
+double sample_count(const SweepsOptions& how) {
+  if (!how.scenarios.empty()) return static_cast<double>(how.scenarios.begin()->second.shape[0]);
+  if (!how.starts.empty()) return static_cast<double>(how.starts.size());
+  return static_cast<double>(how.samples.value_or(SweepOptions{}.samples)) *
+         std::max(static_cast<double>(how.radii.size()), 1.0);
 }
 
 }  // namespace
@@ -98,35 +151,39 @@ int sweep_command(const Arguments& arguments) {
   const Controller controller = load_controller(arguments);
   const Problem& problem = controller.problem();
   SweepsOptions how{arguments.radii, arguments.samples, arguments.duration, load_starts(arguments, problem)};
-  const auto starts = open_output(arguments.save_starts);
-  const auto samples = open_output(arguments.save_samples);
-  const auto worst = open_output(arguments.save_worst);
-  if (samples) {
-    samples->write(host::csv_header({"radius", "sample", "cost", "closest", "time", "node", "other_node", "obstacle",
-                                     "contacts", "diverged", "collision_free"}));
+  how.scenarios = load_scenarios(arguments, problem);
+  how.vary = arguments.vary;
+  if (!how.vary.empty() && !(arguments.save_starts + arguments.save_worst + arguments.save_samples).empty()) {
+    throw InputError(
+        "--vary: the saved samples would belong to several problems. To save those of one value, give it with --set");
   }
+  RunSaver all(arguments.save_starts, problem, how.duration, sample_count(how));
+  RunSaver worst(arguments.save_worst, problem, how.duration, std::min(sample_count(how), 100.0));
+  const auto samples = open_output(arguments.save_samples);
+  if (samples) samples->write(sample_header(problem));
 
   // Only rank 0 has the files, but every rank must know that the samples are wanted.
   if (!arguments.save_starts.empty() || !arguments.save_samples.empty()) {
     how.on_sample = [&](double radius, const Run& run) {
-      if (starts) starts->write(start_line(run.start));
-      if (samples) samples->write(sample_row(radius, run));
+      all.add(run);
+      if (samples) samples->write(sample_row(problem, radius, run));
     };
   }
 
-  const SweepsResult result = Session(controller, arguments.options).sweeps(std::move(how));
+  Session session(controller, arguments.options);
+  const SweepsResult result = session.sweeps(std::move(how));
   const std::vector<SweepResult>& sweeps = result.sweeps;
   const bool leads = host::ranks::index() == 0;
   host::ranks::leave();
   if (!leads) return 0;
-  if (worst) write_starts_of(result.worst, *worst);
-  for (host::AtomicFile* file : {starts.get(), samples.get(), worst.get()}) {
-    if (file != nullptr) file->commit();
-  }
+  for (const Run& run : result.worst) worst.add(run);
+  for (RunSaver* saver : {&all, &worst}) saver->write(session);
+  for (RunSaver* saver : {&all, &worst}) saver->commit();
+  if (samples) samples->commit();
 
   Json list = Json::array();
   std::ranges::transform(sweeps, std::back_inserter(list), sweep_json);
-  print_result(arguments, controller, {{"sweeps", list}}, sweep_text(sweeps, problem.has_distances()));
+  print_result(arguments, controller, {{"sweeps", list}}, sweeps_text(sweeps, problem));
   const double least = std::ranges::min(sweeps, {}, &SweepResult::rate_low).rate_low;
   const bool is_doubtful = std::ranges::any_of(sweeps, [](const SweepResult& s) { return !s.accuracy.doubt.empty(); });
   if (!arguments.require || (least >= *arguments.require && !is_doubtful)) return 0;

@@ -45,9 +45,13 @@ int train_command(const Arguments& arguments) {
   const bool in_place = arguments.resume && arguments.out.empty() && std::filesystem::is_directory(arguments.problem);
   const host::Path folder = in_place ? arguments.problem : required_folder(arguments);
   const Controller first = load_controller(arguments);
-  const TrainOptions how{folder,           arguments.force,
-                         arguments.resume, load_starts(arguments, first.problem()),
-                         &stop_requested,  [](std::int64_t, const Loss& loss) { show_loss(loss.total); }};
+  const TrainOptions how{folder,
+                         arguments.force,
+                         arguments.resume,
+                         load_starts(arguments, first.problem()),
+                         &stop_requested,
+                         [](std::int64_t, const Loss& loss) { show_loss(loss.total); },
+                         load_scenarios(arguments, first.problem())};
   Session session(first, arguments.options);
   const TrainResult result = [&] {
     const StopSignals signals;
@@ -69,11 +73,12 @@ int train_command(const Arguments& arguments) {
   std::vector<Row> rows{{"epochs", fmt::format("{} in {:.1f} s on {}, {:.0f} gradients/s", result.epochs,
                                                result.seconds, result.device, result.gradients_per_second)},
                         {"parameters", std::to_string(result.parameters)}};
-  std::ranges::copy(loss_rows(result.loss), std::back_inserter(rows));
+  std::ranges::copy(loss_rows(first.problem(), result.loss), std::back_inserter(rows));
   rows.insert(rows.end(), {{"evaluated cost", figure(run.cost)},
                            {"closest approach", figure(run.closest)},
-                           {"contacts", figure(run.contacts)},
-                           {"run folder", folder.string()}});
+                           {"contacts", figure(run.contacts)}});
+  if (first.problem().has_bounds()) rows.push_back({"excursion", figure(run.excursion)});
+  rows.push_back({"run folder", folder.string()});
   if (!arguments.no_report) rows.push_back({"report", session.report({.run_folder = folder, .brief = true}).string()});
   print_result(arguments,
                {{"epochs", result.epochs},
@@ -86,6 +91,8 @@ int train_command(const Arguments& arguments) {
                  {{"cost", run.cost},
                   {"closest", run.closest},
                   {"contacts", count_json(run.contacts)},
+                  {"excursion", run.excursion},
+                  {"safe", run.safe},
                   {"diverged", run.diverged},
                   {"accuracy", accuracy_json(run.accuracy)}}}},
                table(rows));

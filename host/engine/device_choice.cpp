@@ -18,7 +18,8 @@ constexpr double least_node_stages = 2e8;
 Workload Workload::of_rollouts(const Problem& problem, Integration integration, double steps, double samples,
                                double times) {
   const double stages =
-      times * steps * integration.substeps * static_cast<double>(tableau_of(integration.integrator).size());
+      times * steps *
+      static_cast<double>(problem.substeps_in_step(integration) * std::ssize(tableau_of(integration.integrator)));
   return {stages * samples * problem.node_count(), stages};
 }
 

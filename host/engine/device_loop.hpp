@@ -3,8 +3,10 @@
 
 #include "host/engine/engine.hpp"
 #include "host/engine/links.hpp"
+#include "host/engine/precision.hpp"
+#include "host/engine/scenario_rows.hpp"
 #include "host/engine/tableau.hpp"
-#include "kernels/interface/backend.hpp"
+#include "kernels/tile/layout.hpp"
 
 namespace phleet::host {
 
@@ -25,11 +27,16 @@ struct DeviceLoop {
   kernels::FlatModel<Real> flat;
   LinkMap<Real> link_map;
   std::unique_ptr<kernels::Backend<Real>> backend;
+  std::array<double, kernels::max_dimensions> origin;
   int threads = 1;
   LoopWeights<Real> weights;
 
   DeviceLoop(const Problem& source, BroadPhase broad_phase)
-      : problem(source), layout(source), flat(flatten<Real>(source, broad_phase)), link_map(source, flat) {}
+      : problem(source),
+        layout(source),
+        flat(flatten<Real>(source, broad_phase)),
+        link_map(source, flat),
+        origin(origin_of(source)) {}
   DeviceLoop(const DeviceLoop&) = delete;
   DeviceLoop& operator=(const DeviceLoop&) = delete;
   ~DeviceLoop() = default;
@@ -46,59 +53,71 @@ struct DeviceLoop {
     return result;
   }
 
-  std::int64_t state_rows() const {
-    return std::int64_t{problem.node_count()} * (problem.controller.q + flat.model.sizes.n);
-  }
+  std::int64_t state_rows() const { return std::int64_t{problem.node_count()} * (problem.controller.q + problem.n); }
+
+  // A state, and what a sampled controller remembers.
+  std::int64_t record_rows() const { return state_rows() + kernels::radio_size(flat.model); }
 
   // Calls f(index in a closed-loop state, row in the kernels' state, what the kernels subtract).
   template <class F>
-  void for_each_state(F&& f) const {
+  void for_each_state(const Scenario& scenario, F&& f) const {
     const int q = problem.controller.q;
     for (int i = 0; i < problem.node_count(); ++i) {
       const Node& node = problem.nodes[i];
-      const std::int64_t first_row = std::int64_t{i} * (q + flat.model.sizes.n);
+      const double* target = scenario.target.empty() ? node.target.data() : &scenario.target[node.first_state];
+      const std::int64_t first_row = std::int64_t{i} * (q + problem.n);
       for (int r = 0; r < q; ++r) f(problem.states + i * q + r, first_row + r, 0.0);
-      for (int r = 0; r < node.model->n; ++r) f(node.first_state + r, first_row + q + r, node.target[r]);
+      for (int r = 0; r < node.model->n; ++r) f(node.first_state + r, first_row + q + r, target[r]);
     }
   }
 
   // A start gets the controller's initial state.
-  void write_state(const std::vector<double>& state, kernels::Column<Real> rows) const {
-    for_each_state([&](int index, std::int64_t row, double target) {
+  void write_state(const Scenario& scenario, kernels::Column<Real> rows) const {
+    const std::vector<double>& state = scenario.start;
+    for_each_state(scenario, [&](int index, std::int64_t row, double target) {
       rows[row] = index < std::ssize(state) ? static_cast<Real>(state[index] - target) : flat.model.nominal[row];
     });
   }
 
-  // The first `size` entries of a closed-loop state, or of a derivative, which has no target.
+  // The first `size` entries of a closed-loop state of that scenario; or with none of a derivative, which has no
+  // target.
   std::vector<double> read_state(kernels::Column<const Real> rows, std::int64_t first_row, int size,
-                                 bool derivative = false) const {
+                                 const Scenario* scenario) const {
     std::vector<double> state(size);
-    for_each_state([&](int index, std::int64_t row, double target) {
-      if (index < size) state[index] = rows[first_row + row] + (derivative ? 0 : target);
+    const Scenario nominal;
+    for_each_state(scenario != nullptr ? *scenario : nominal, [&](int index, std::int64_t row, double target) {
+      if (index < size) state[index] = rows[first_row + row] + (scenario != nullptr ? target : 0);
     });
     return state;
   }
 
-  // A job that reads a state and writes the figures. The samples' rows must outlive it.
-  kernels::Work<Real> work(kernels::Task task, const Samples& samples, const Rollout& rollout) const {
-    return work(task, samples, rollout, weights);
+  // A job that reads a state, then any `more_rows` of its task's, and writes the figures. The samples must outlive it.
+  kernels::Work<Real> work(kernels::Task task, const Samples& samples, const Rollout& rollout,
+                           std::int64_t more_rows = 0) const {
+    return work(task, samples, rollout, weights, more_rows);
   }
   kernels::Work<Real> work(kernels::Task task, const Samples& samples, const Rollout& rollout,
-                           const LoopWeights<Real>& with) const {
+                           const LoopWeights<Real>& with, std::int64_t more_rows = 0) const {
     kernels::Work<Real> work;
-    work.job.task = task;
-    work.job.scheme = make_scheme<Real>(rollout.integration, problem.step(),
-                                        task == kernels::Task::loss && problem.loss.step_error_weight > 0);
-    work.job.first_step = rollout.first_step;
-    work.job.steps = rollout.steps;
-    work.job.banded_own_blocks = with.banded_own_blocks;
-    work.job.input_rows = state_rows();
-    work.job.output_rows = kernels::figure_rows;
-    work.batch = {samples.first, samples.count, std::ssize(samples.given), samples.draw};
+    kernels::Job<Real>& job = work.job;
+    job.task = task;
+    job.scheme = make_scheme<Real>(problem, rollout.integration,
+                                   task == kernels::Task::loss && problem.loss.step_error_weight > 0);
+    job.first_step = rollout.first_step;
+    job.steps = rollout.steps;
+    job.banded_own_blocks = with.banded_own_blocks;
+    job.input_rows = state_rows() + more_rows;
+    job.output_rows = kernels::figure_rows;
+    job.draw = samples.draw;
+    job.rough = samples.are_rough(problem) || kernels::is_inspection(task);
+    if (job.rough) job.given = plan_scenario(problem, samples.given, job.input_rows);
+    work.batch = {samples.first, samples.count, std::ssize(samples.given)};
     work.network = std::span(with.values).first(layout.network_size);
     work.links = with.blocks;
-    work.fill = [this, given = samples.given](std::int64_t sample, kernels::Column<Real> rows) {
-      write_state(given[sample], rows);
+    work.fill = [this, samples, places = job.given, rough = job.rough](std::int64_t sample,
+                                                                       kernels::Column<Real> rows) {
+      write_state(samples.given[sample], rows);
+      if (rough) write_scenario(problem, origin, samples.given[sample], sample, places, rows);
     };
     return work;
   }

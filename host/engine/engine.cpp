@@ -43,12 +43,15 @@ class TypedEngine final : public Engine {
                 const std::function<void(Evaluated&&)>& use) override {
     kernels::Work<Real> work = loop.work(Task::evaluate, samples, rollout);
     if (with_states) record(work.job, std::max(rollout.steps, 1));
+    const Scenario drawn;
     work.drain = [&](std::int64_t sample, Column<const Real> rows) {
-      Evaluated run{kernels::read_outcome(rows, sample, loop.flat.model.safe_distance), {}, {}};
+      Evaluated run{kernels::read_outcome(rows, sample, loop.flat.model.safety())};
       if (with_states) {
-        run.start = sample < std::ssize(samples.given) ? samples.given[sample]
-                                                       : loop.read_state(rows, figure_rows, problem().states);
-        run.final_state = loop.read_state(rows, work.job.output_rows - loop.state_rows(), problem().states);
+        const bool is_given = sample < std::ssize(samples.given);
+        const Scenario* own = is_given ? &samples.given[sample] : &drawn;
+        run.start = is_given ? own->start : loop.read_state(rows, figure_rows, problem().states, own);
+        run.final_state = loop.read_state(rows, work.job.output_rows - loop.record_rows(), problem().states, own);
+        run.scenario = samples.scenario_of(sample, run.start);
       }
       use(std::move(run));
     };
@@ -60,79 +63,105 @@ class TypedEngine final : public Engine {
   }
 
   // Goes in windows, so that memory does not grow with the length of the run.
-  void trace(const std::vector<double>& start, const Rollout& rollout, int every,
+  void trace(const Scenario& scenario, const Rollout& rollout, int every,
              const std::function<void(Snapshot&&)>& use) override {
     constexpr std::int64_t window_rows = 1 << 16;
-    const std::int64_t window_steps = every * std::max<std::int64_t>(window_rows / loop.state_rows(), 1);
-    std::vector<Real> states(loop.state_rows());
-    loop.write_state(start, {states.data(), 1});
+    const std::int64_t window_steps = every * std::max<std::int64_t>(window_rows / loop.record_rows(), 1);
+    std::vector<Real> records(loop.record_rows());
+    loop.write_state(scenario, {records.data(), 1});
     int done = 0;
     do {
       const Rollout window{rollout.integration,
                            static_cast<int>(std::min<std::int64_t>(window_steps, rollout.steps - done)),
                            rollout.first_step + done};
-      states.erase(states.begin(), states.end() - loop.state_rows());
-      kernels::Work<Real> work = single(Task::evaluate, window, states);
+      records.erase(records.begin(), records.end() - loop.record_rows());
+      kernels::Work<Real> work = single(Task::evaluate, scenario, window, records);
       record(work.job, every);
       work.drain = [&](std::int64_t, Column<const Real> rows) {
-        states.resize(work.job.output_rows - figure_rows);
-        for (std::int64_t row = 0; row < std::ssize(states); ++row) states[row] = rows[figure_rows + row];
+        records.resize(work.job.output_rows - figure_rows);
+        for (std::int64_t row = 0; row < std::ssize(records); ++row) records[row] = rows[figure_rows + row];
       };
       if (window.steps > 0) loop.backend->run(work);
-      probe(states, window, every, done == 0 ? 0 : 1, use);
+      probe(scenario, records, window, every, done == 0 ? 0 : 1, use);
       done += window.steps;
     } while (done < rollout.steps);
   }
 
-  std::vector<AimedDistance> aim(const Starts& starts, std::span<const Aim> aims, const Rollout& rollout) override {
-    using Row = kernels::AimRow;
-    kernels::Work<Real> work = loop.work(Task::aim, Samples::of(starts), rollout);
-    work.job.input_rows += Row::count;
-    work.job.output_rows += loop.state_rows();
-    const auto origin = origin_of(problem());
-    const auto obstacle_of = [&](std::int64_t sample) {
-      return aims[sample][1] < 0 ? &problem().obstacles[-1 - aims[sample][1]] : nullptr;
-    };
-    work.fill = [&](std::int64_t sample, Column<Real> rows) {
-      loop.write_state(starts[sample], rows);
-      const Column<Real> choice{&rows[loop.state_rows()], rows.lanes};
-      const Obstacle* obstacle = obstacle_of(sample);
-      choice[Row::first] = static_cast<Real>(aims[sample][0]);
-      choice[Row::second] = static_cast<Real>(std::max(aims[sample][1], -1));
-      for (int c = 0; c < kernels::max_dimensions; ++c) {
-        choice[Row::center + c] =
-            obstacle != nullptr && c < problem().dimensions ? static_cast<Real>(obstacle->center[c] - origin.at(c)) : 0;
-      }
+  std::vector<AimedDistance> aim(const Samples& samples, std::span<const Aim> aims, const Rollout& rollout) override {
+    kernels::Work<Real> work = loop.work(Task::aim, samples, rollout, kernels::AimRow::count);
+    kernels::Job<Real>& job = work.job;
+    job.output_rows += loop.state_rows();
+    if (job.rough)
+      job.results =
+          plan_tables(problem(), {.factors = 1, .disturbance = job.given.disturbance.length}, job.output_rows);
+    work.fill = [&, fill = work.fill](std::int64_t sample, Column<Real> rows) {
+      fill(sample, rows);
+      write_aim(aims[sample], {&rows[loop.state_rows()], rows.lanes});
     };
     std::vector<AimedDistance> results;
     work.drain = [&](std::int64_t sample, Column<const Real> rows) {
-      const Obstacle* obstacle = obstacle_of(sample);
-      results.push_back({rows[kernels::AimResultRow::distance] -
-                             (obstacle != nullptr ? obstacle->radius - problem().safe_distance : 0),
-                         loop.read_state(rows, figure_rows, problem().states, true)});
+      AimedDistance& result = results.emplace_back();
+      result.distance = rows[kernels::AimResultRow::distance];
+      result.gradient.start = loop.read_state(rows, figure_rows, problem().states, nullptr);
+      read_tables(problem(), job.results, rows, result.gradient);
+      result.gradient.factors.resize(samples.given[sample].factors.size());
+      scale_to_distance(aims[sample], result);
     };
     loop.backend->run(work);
     return results;
   }
 
+  ScenarioList spell(const Samples& samples, int steps, Detail detail) override {
+    ScenarioList scenarios(samples.given.begin(), samples.given.end());
+    const Problem& world = problem();
+    const bool whole = detail == Detail::whole;
+    if (samples.draw.world) {
+      kernels::Work<Real> work = loop.work(Task::spell, samples, {{}, steps});
+      kernels::Job<Real>& job = work.job;
+      const kernels::DisturbanceTiming& timing = world.disturbance.timing;
+      const int ticks = whole ? steps * world.sampling.ticks : 0;
+      job.first_record = !whole && timing.kind == kernels::DisturbanceKind::step ? timing.until : 0;
+      job.record_every = whole ? 1 : timing.hold;
+      job.results =
+          plan_tables(world,
+                      {.factors = 1,
+                       .disturbance = whole && world.has_disturbance() ? steps : world.disturbance.levels_in(steps),
+                       .noise = world.sampling.noise.empty() ? 0 : ticks,
+                       .lost = world.sampling.loss > 0 ? ticks : 0},
+                      job.output_rows);
+      work.drain = [&](std::int64_t sample, Column<const Real> rows) {
+        read_tables(world, job.results, rows, scenarios[sample]);
+        if (!world.has_spread) scenarios[sample].factors.clear();
+      };
+      loop.backend->run(work);
+    }
+    for (Scenario& scenario : scenarios) scenario.is_whole = whole;
+    return scenarios;
+  }
+
   // Sample r pulls back the unit vector r, which gives row r.
-  Matrix jacobian(const std::vector<double>& state, const Rollout& rollout) override {
+  std::vector<Matrix> jacobians(const Scenario& scenario, const Rollout& rollout, kernels::Range later) override {
     const int size = problem().closed_loop_states();
-    kernels::Work<Real> work = loop.work(Task::pullback, {{}, 0, size}, rollout);
-    work.batch.given = size;
-    work.job.input_rows += loop.state_rows();
-    work.job.output_rows += loop.state_rows();
-    work.fill = [&](std::int64_t sample, Column<Real> rows) {
-      loop.write_state(state, rows);
-      loop.for_each_state(
-          [&](int index, std::int64_t row, double) { rows[loop.state_rows() + row] = index == sample ? 1 : 0; });
+    kernels::Work<Real> work = loop.work(Task::pullback, Samples::of({&scenario, 1}), rollout, loop.state_rows());
+    work.batch = {0, size, size};
+    work.job.first_record = later.begin;
+    work.job.records = later.end - later.begin;
+    work.job.output_rows += (1 + work.job.records) * loop.state_rows();
+    work.fill = [&, fill = work.fill](std::int64_t sample, Column<Real> rows) {
+      fill(0, rows);
+      loop.for_each_state(scenario, [&](int index, std::int64_t row, double) {
+        rows[loop.state_rows() + row] = index == sample ? 1 : 0;
+      });
     };
-    Matrix result(size, size);
+    std::vector<Matrix> results(1 + work.job.records, Matrix(size, size));
     work.drain = [&](std::int64_t sample, Column<const Real> rows) {
-      std::ranges::copy(loop.read_state(rows, figure_rows, size, true), &result(static_cast<int>(sample), 0));
+      for (std::int64_t k = 0; k < std::ssize(results); ++k) {
+        std::ranges::copy(loop.read_state(rows, figure_rows + k * loop.state_rows(), size, nullptr),
+                          &results[k](static_cast<int>(sample), 0));
+      }
     };
     loop.backend->run(work);
-    return result;
+    return results;
   }
 
   void multiply(Matrix& left, const Matrix& right) override {
@@ -143,42 +172,72 @@ class TypedEngine final : public Engine {
   void record(kernels::Job<Real>& job, int every) const {
     job.record_every = every;
     job.records = 1 + (job.steps + every - 1) / every;
-    job.output_rows += job.records * loop.state_rows();
+    job.output_rows += job.records * loop.record_rows();
   }
 
-  // A job on one sample, whose input is given as the kernels have it.
-  kernels::Work<Real> single(Task task, const Rollout& rollout, const std::vector<Real>& input) const {
-    kernels::Work<Real> work = loop.work(task, {{}, 0, 1}, rollout);
-    work.batch.given = 1;
-    work.job.input_rows = std::ssize(input);
-    work.fill = [&input](std::int64_t, Column<Real> rows) {
-      for (std::int64_t row = 0; row < std::ssize(input); ++row) rows[row] = input[row];
+  // A job on one sample, whose input begins with records as the kernels have them.
+  kernels::Work<Real> single(Task task, const Scenario& scenario, const Rollout& rollout,
+                             const std::vector<Real>& records) const {
+    kernels::Work<Real> work =
+        loop.work(task, Samples::of({&scenario, 1}), rollout, std::ssize(records) - loop.state_rows());
+    work.job.resumes = true;
+    work.fill = [&records, fill = work.fill](std::int64_t sample, Column<Real> rows) {
+      fill(sample, rows);
+      for (std::int64_t row = 0; row < std::ssize(records); ++row) rows[row] = records[row];
     };
     return work;
   }
 
-  void probe(const std::vector<Real>& states, const Rollout& window, int every, int first_record,
-             const std::function<void(Snapshot&&)>& use) {
+  void probe(const Scenario& scenario, const std::vector<Real>& records, const Rollout& window, int every,
+             int first_record, const std::function<void(Snapshot&&)>& use) {
     const std::int64_t inputs = std::int64_t{problem().node_count()} * problem().m;
-    const std::int64_t record_rows = loop.state_rows() + inputs + 2;
+    const std::int64_t result_rows = loop.state_rows() + inputs + 2;
     const int size = problem().closed_loop_states();
-    kernels::Work<Real> work = single(Task::probe, window, states);
+    kernels::Work<Real> work = single(Task::probe, scenario, window, records);
     record(work.job, every);
-    work.job.output_rows = work.job.records * record_rows;
+    work.job.output_rows = work.job.records * result_rows;
     work.drain = [&](std::int64_t, Column<const Real> rows) {
       for (int r = first_record; r < work.job.records; ++r) {
         Snapshot snapshot;
         snapshot.step = window.first_step + std::min(r * every, window.steps);
-        snapshot.state = loop.read_state({states.data(), 1}, r * loop.state_rows(), size);
-        snapshot.rate = loop.read_state(rows, r * record_rows, size, true);
+        snapshot.state = loop.read_state({records.data(), 1}, r * loop.record_rows(), size, &scenario);
+        snapshot.rate = loop.read_state(rows, r * result_rows, size, nullptr);
         for (std::int64_t c = 0; c < inputs; ++c)
-          snapshot.input.push_back(rows[r * record_rows + loop.state_rows() + c]);
-        snapshot.energy = rows[(r + 1) * record_rows - 2];
-        snapshot.power = rows[(r + 1) * record_rows - 1];
+          snapshot.input.push_back(rows[r * result_rows + loop.state_rows() + c]);
+        snapshot.energy = rows[(r + 1) * result_rows - 2];
+        snapshot.power = rows[(r + 1) * result_rows - 1];
         use(std::move(snapshot));
       }
     };
     loop.backend->run(work);
+  }
+
+  const Obstacle* obstacle_of(const Aim& aim) const {
+    return aim.entry < 0 && aim.other < 0 ? &problem().obstacles[-1 - aim.other] : nullptr;
+  }
+
+  void write_aim(const Aim& aim, Column<Real> rows) const {
+    using Row = kernels::AimRow;
+    const Obstacle* obstacle = obstacle_of(aim);
+    rows[Row::first] = static_cast<Real>(aim.node);
+    rows[Row::second] = static_cast<Real>(aim.entry >= 0 ? -2 - aim.entry : std::max(aim.other, -1));
+    for (int c = 0; c < kernels::max_dimensions; ++c) {
+      const bool has_center = obstacle != nullptr && c < problem().dimensions;
+      rows[Row::center + c] = has_center ? static_cast<Real>(obstacle->center[c] - loop.origin.at(c)) : 0;
+    }
+  }
+
+  // From what the kernels give: the distance from an obstacle's centre, or for an entry −|e|.
+  void scale_to_distance(const Aim& aim, AimedDistance& result) const {
+    const double safe = problem().safe_distance;
+    if (const Obstacle* obstacle = obstacle_of(aim)) result.distance -= obstacle->radius - safe;
+    if (aim.entry < 0) return;
+    const double bound = problem().nodes[aim.node].model->bound_of(aim.entry);
+    const double error = std::max(-result.distance, 1e-12 * bound);
+    result.distance = (safe > 0 ? safe : 1) * bound / error;
+    for (std::vector<double>* part : {&result.gradient.start, &result.gradient.factors, &result.gradient.disturbance}) {
+      for (double& slope : *part) slope *= result.distance / error;
+    }
   }
 
   DeviceLoop<Real> loop;
@@ -251,26 +310,6 @@ std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weigh
                        (obstacle.empty() ? ", as " + wish.reason : ", as there is no GPU to use: " + obstacle));
   }
   return engine;
-}
-
-Encounter to_encounter(const Aim& aim) { return {aim[0], std::max(aim[1], -1), aim[1] < 0 ? -1 - aim[1] : -1}; }
-
-Run to_run(const Problem& problem, const Integration& integration, Evaluated evaluated) {
-  const kernels::Outcome& outcome = evaluated.outcome;
-  Run run{outcome.diverged ? NAN : outcome.cost, NAN, NAN, NAN};
-  if (problem.has_distances() && !outcome.diverged) {
-    run.closest = outcome.closest;
-    run.contacts = outcome.contacts;
-    run.time = outcome.time * problem.step() / integration.substeps;
-    run.encounter = to_encounter({outcome.first, outcome.second});
-  }
-  run.diverged = outcome.diverged;
-  run.collision_free = !outcome.diverged && !outcome.collided;
-  run.sample = outcome.sample;
-  run.start = std::move(evaluated.start);
-  run.final_state = std::move(evaluated.final_state);
-  run.accuracy.substeps = integration.substeps;
-  return run;
 }
 
 }  // namespace phleet::host

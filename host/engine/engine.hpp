@@ -7,23 +7,36 @@
 
 #include "host/engine/device_choice.hpp"
 #include "host/engine/flatten.hpp"
+#include "host/problem/scenario.hpp"
 #include "kernels/interface/summary.hpp"
 
 namespace phleet::host {
 
-// The samples first .. first + count − 1. Sample s is row s of `given`, if there is one, or is drawn.
-// A row is a start or a closed-loop state.
+// The samples first .. first + count − 1. Sample s is entry s of `given`, if there is one, or is drawn.
 struct Samples {
-  std::span<const std::vector<double>> given{};
+  std::span<const Scenario> given{};
   std::int64_t first = 0;
   std::int64_t count = 0;
   kernels::Draw draw{};
+  std::shared_ptr<const ScenarioList> owner{};  // of `given`, unless the caller is
 
-  static Samples of(std::span<const std::vector<double>> rows) { return {rows, 0, std::ssize(rows)}; }
+  // Each as it was drawn, if it was, and else with a nominal world for what it lacks.
+  static Samples of(std::span<const Scenario> scenarios);
+  static Samples of(const Starts& starts);
+  // Each with `draw` for what it lacks, unless it is whole.
+  static Samples drawing_for(std::span<const Scenario> scenarios, kernels::Draw draw);
+
+  // Whether they need the rough kernels.
+  bool are_rough(const Problem& problem) const {
+    return problem.is_rough() || (!given.empty() && !given.front().is_only_a_start());
+  }
+  // What replays a sample that began at `start`; null if that start alone does.
+  std::shared_ptr<const Scenario> scenario_of(std::int64_t sample, const std::vector<double>& start) const;
 };
 
 inline kernels::Draw draw_for(const Problem& problem, kernels::Purpose purpose, std::int64_t epoch = 0) {
-  return {problem.shape, purpose, problem.radius, problem.training.seed, static_cast<std::uint32_t>(epoch)};
+  return {problem.shape,        purpose, problem.radius, problem.training.seed, static_cast<std::uint32_t>(epoch),
+          problem.draws_world()};
 }
 
 struct Rollout {
@@ -34,25 +47,40 @@ struct Rollout {
 
 struct Evaluated {
   kernels::Outcome outcome;
-  std::vector<double> start;  // both empty unless states were asked for
-  std::vector<double> final_state;
+  std::vector<double> start{};  // these are empty unless states were asked for
+  std::vector<double> final_state{};
+  std::shared_ptr<const Scenario> scenario{};
 };
 
 struct Snapshot {
   int step = 0;
   std::vector<double> state;  // closed-loop
   std::vector<double> rate;   // its time derivative
-  std::vector<double> input;  // [M, m]
+  std::vector<double> input;  // [M, m], as applied
   double energy = 0;          // H = Σ V + Φ
   double power = 0;           // ∇H · rate
 };
 
-// A node, and a later node or −1 − obstacle.
-using Aim = Pair;
+// What a search drives toward danger: the distance of a node from another, or one entry of its error.
+struct Aim {
+  int node = 0;
+  int other = 0;   // a later node, or −1 − obstacle
+  int entry = -1;  // if it is an entry
+
+  auto operator<=>(const Aim&) const = default;
+};
 
 struct AimedDistance {
-  double distance = 0;           // the least over the rollout; not clamped at 0 inside an obstacle
-  std::vector<double> gradient;  // in the start
+  // The least over the rollout; not clamped at 0 inside an obstacle. For an entry it is D / excursion, which is as
+  // dangerous, with 1 for a D of 0.
+  double distance = 0;
+  Scenario gradient{};  // in the parts that the sample was given
+};
+
+// How much of a drawn scenario Engine::spell writes out.
+enum class Detail : std::uint8_t {
+  searched,  // the factors and the disturbance's levels. The rest is still drawn
+  whole
 };
 
 struct AdamState {
@@ -113,18 +141,22 @@ class Engine {
                         const std::function<void(Evaluated&&)>& use) = 0;
   virtual kernels::Summary summarise(const Samples& samples, const Rollout& rollout) = 0;
   // One run, seen at its first step, then every so many steps, and at its last.
-  virtual void trace(const std::vector<double>& start, const Rollout& rollout, int every,
+  virtual void trace(const Scenario& scenario, const Rollout& rollout, int every,
                      const std::function<void(Snapshot&&)>& use) = 0;
-  virtual std::vector<AimedDistance> aim(const Starts& starts, std::span<const Aim> aims, const Rollout& rollout) = 0;
-  // ∂(closed-loop state at the end) / ∂(closed-loop state at the start)
-  virtual Matrix jacobian(const std::vector<double>& state, const Rollout& rollout) = 0;
+  virtual std::vector<AimedDistance> aim(const Samples& samples, std::span<const Aim> aims, const Rollout& rollout) = 0;
+  // Given samples of so many steps, with their draws made.
+  virtual ScenarioList spell(const Samples& samples, int steps, Detail detail) = 0;
+  // ∂(closed-loop state at the end) / ∂(closed-loop state at the start). A rough job can give, after that, the same
+  // for the `later` steps of the rollout.
+  virtual std::vector<Matrix> jacobians(const Scenario& scenario, const Rollout& rollout,
+                                        kernels::Range later = {}) = 0;
   virtual void multiply(Matrix& left, const Matrix& right) = 0;
   virtual std::unique_ptr<Learner> make_learner() = 0;
   virtual std::unique_ptr<Cohort> make_cohort(std::span<const Weights> members) = 0;
 
   Snapshot snapshot(const std::vector<double>& state, int step) {
     Snapshot result;
-    trace(state, {{}, 0, step}, 1, [&](Snapshot&& only) { result = std::move(only); });
+    trace({state}, {{}, 0, step}, 1, [&](Snapshot&& only) { result = std::move(only); });
     return result;
   }
 };
@@ -142,5 +174,7 @@ std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weigh
 
 Run to_run(const Problem& problem, const Integration& integration, Evaluated evaluated);
 Encounter to_encounter(const Aim& aim);
+NodeState furthest_of(const Problem& problem, const kernels::Outcome& outcome);
+Scenario scenario_of(const Run& run);
 
 }  // namespace phleet::host

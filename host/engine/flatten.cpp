@@ -4,6 +4,7 @@
 #include <numeric>
 #include <utility>
 
+#include "host/engine/flatten_world.hpp"
 #include "host/engine/precision.hpp"
 #include "host/engine/tree.hpp"
 #include "kernels/interface/flat_model.hpp"
@@ -32,7 +33,8 @@ std::int64_t append(std::vector<Real>& to, const std::vector<double>& values) {
 
 // Q's diagonal and then the damping, if the node is a point mass however it was written; else nothing.
 std::vector<double> point_mass_diagonals(const NodeModel& model, int d) {
-  if (model.n != 2 * d || d > max_dimensions || !model.ridges.empty()) return {};
+  if (model.n != 2 * d || d > max_dimensions || !model.ridges.empty() || model.disturbance_ports != model.ports)
+    return {};
   std::array<std::vector<double>, 3> parts;
   for (int c = 0; c < d; ++c) {
     parts[0].push_back(model.quadratic(c, c));
@@ -64,6 +66,11 @@ struct ModelTables {
     append(constants, model.structure().entries);
     append(constants, model.ports.entries);
     constants.resize(constants.size() + static_cast<std::size_t>(ports - model.ports.rows) * model.n);
+    append(constants, model.dissipation.entries);
+    append(constants, model.disturbance_ports.entries);
+    node.ports = model.ports.rows;
+    node.disturbances = model.disturbance_ports.rows;
+    node.momenta = model.momenta;
     node.ridges.begin = count_of(ridges);
     for (const Ridge& ridge : model.ridges) {
       const auto at_offset = kernels::ridge_curve(ridge.shape, ridge.offset);
@@ -80,7 +87,9 @@ template <class Real>
 void add_plant(const Problem& problem, FlatModel<Real>& flat) {
   kernels::Sizes& sizes = flat.model.sizes;
   sizes.nodes = problem.node_count();
+  sizes.n = problem.n;
   sizes.m = problem.m;
+  sizes.p = problem.p;
   bool point_masses = true;
   flat.model.terms.for_each_used([&](const auto& term) { point_masses = point_masses && !term.reads_gradients; });
 
@@ -95,7 +104,6 @@ void add_plant(const Problem& problem, FlatModel<Real>& flat) {
     nodes.push_back(flat_node);
     append(diagonals, own_diagonals);
     point_masses = point_masses && !own_diagonals.empty();
-    sizes.n = std::max(sizes.n, flat_node.n);
   }
   sizes.plant = point_masses ? kernels::PlantKind::point_masses : kernels::PlantKind::matrices;
   flat.keep(flat.model.nodes, std::move(nodes));
@@ -320,6 +328,7 @@ FlatModel<Real> flatten(const Problem& problem, BroadPhase broad_phase) {
   add_links(problem, layout, flat);
   add_networks(problem, layout, flat);
   add_loss(problem, flat);
+  add_world(problem, layout, flat);
   const bool with_tree =
       problem.has_distances() && broad_phase != BroadPhase::never &&
       (broad_phase == BroadPhase::always || problem.bodies + 2 * count_of(problem.obstacles) > most_without_tree);

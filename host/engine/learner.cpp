@@ -18,6 +18,7 @@ constexpr double adam_epsilon = 1e-8;
 template <class Real>
 class TypedLearner final : public Learner {
   using Row = kernels::LossRow;
+  static constexpr int terms = Row::bounds + 1;
 
  public:
   TypedLearner(DeviceLoop<Real>& shared, LoopWeights<Real>& weights)
@@ -41,21 +42,21 @@ class TypedLearner final : public Learner {
   // A cohort takes the three parts of differentiate() in turn for all its members.
   kernels::Work<Real> work_for(const Samples& samples, double collision_weight) {
     const ranks::Share share = ranks::share_of(samples.count);
-    kernels::Work<Real> work =
-        loss_work({samples.given, samples.first + share.first, share.count, samples.draw}, collision_weight);
+    kernels::Work<Real> work = loss_work(
+        {samples.given, samples.first + share.first, share.count, samples.draw, samples.owner}, collision_weight);
     sample_weight = 1 / static_cast<double>(samples.count);
     work.job.sample_weight = static_cast<Real>(sample_weight);
     // The figures; how many samples have a negative cost; and for each rank, 1 + its first faulty sample.
-    sums.assign(Row::fault + 1 + ranks::count(), 0);
-    work.drain = [this, &fault = sums[Row::fault + 1 + ranks::index()]](std::int64_t sample,
-                                                                        kernels::Column<const Real> rows) {
-      double all = rows[Row::fault];
-      for (int row = 0; row < Row::fault; ++row) {
+    sums.assign(terms + 1 + ranks::count(), 0);
+    work.drain = [this, &fault = sums[terms + 1 + ranks::index()]](std::int64_t sample,
+                                                                   kernels::Column<const Real> rows) {
+      double all = 0;
+      for (int row = 0; row <= (problem.has_bounds() ? Row::bounds : Row::fault); ++row) {
         sums[row] += rows[row];
         all += rows[row];
       }
       const bool is_negative = std::isfinite(all) && rows[Row::control] < 0;
-      sums[Row::fault] += is_negative ? 1 : 0;
+      sums[terms] += is_negative ? 1 : 0;
       if (fault == 0 && (is_negative || !std::isfinite(all))) fault = static_cast<double>(sample + 1);
     };
     return work;
@@ -69,15 +70,16 @@ class TypedLearner final : public Learner {
 
   Result conclude() {
     Result result{{0, sample_weight * sums[Row::state], sample_weight * sums[Row::control],
-                   sample_weight * sums[Row::collision], sample_weight * sums[Row::step_error]}};
-    const auto faulty = std::find_if(sums.begin() + Row::fault + 1, sums.end(), [](double entry) { return entry > 0; });
+                   sample_weight * sums[Row::collision], sample_weight * sums[Row::step_error], 0,
+                   sample_weight * sums[Row::bounds]}};
+    const auto faulty = std::find_if(sums.begin() + terms + 1, sums.end(), [](double entry) { return entry > 0; });
     if (faulty != sums.end()) result.faulty_sample = static_cast<std::int64_t>(*faulty) - 1;
-    result.has_negative_cost = sums[Row::fault] > 0;
+    result.has_negative_cost = sums[terms] > 0;
     const kernels::FlushDenormals flush;
     loop.link_map.pull(own.values, link_sums, slope);
     Loss& loss = result.loss;
     loss.smoothness = charge_smoothness<Real>(problem, loop.layout, own.values, slope);
-    loss.total = loss.state + loss.control + loss.collision + loss.step_error + loss.smoothness;
+    loss.total = loss.state + loss.control + loss.collision + loss.step_error + loss.smoothness + loss.bounds;
     double squared = 0;
     for (const TensorPlace& place : trained) {
       squared +=
@@ -150,8 +152,8 @@ class TypedLearner final : public Learner {
   LoopWeights<Real>& own;
   std::vector<TensorPlace> trained;
   double sample_weight = 0;
-  std::vector<double> sums;  // the loss's terms; then for each rank its first faulty sample plus 1, or 0
-  std::vector<Real> slope;   // the gradient
+  std::vector<double> sums;
+  std::vector<Real> slope;  // the gradient
   std::vector<Real> link_sums;
   double norm = 0;
   std::int64_t steps = 0;

@@ -1,4 +1,4 @@
-// Between the tensors J, Rc and K, which are free, and the blocks of J − Rc and K that the kernels read.
+// Between the tensors J, Rc, K and F, which are free, and the blocks of J − Rc, K and F Fᵀ that the kernels read.
 #pragma once
 
 #include <algorithm>
@@ -40,9 +40,15 @@ class LinkMap {
       std::copy_n(&weights[k_pairs + 2 * e * q * m], q * m, &blocks[ij * block_size() + q * q]);
       std::copy_n(&weights[k_pairs + (2 * e + 1) * q * m], q * m, &blocks[ji * block_size() + q * q]);
     }
+    for (std::int64_t i = 0; i < std::ssize(own_link) && f_local >= 0; ++i) {
+      const Real* f = &weights[f_local + i * m * m];
+      for_each_entry(m, [&](std::int64_t r, std::int64_t c) {
+        blocks.push_back(std::inner_product(f + r * m, f + (r + 1) * m, f + c * m, Real(0)));
+      });
+    }
   }
 
-  // Its adjoint. With S the kernels' symmetric sums, D̄ = −S D.
+  // Its adjoint. With S the kernels' symmetric sums, D̄ = −S D, and likewise for F.
   void pull(std::span<const Real> weights, std::span<const Real> sums, std::span<Real> gradient) const {
     const auto take = [&](int from, std::int64_t count, std::int64_t to) {
       if (from >= 0) std::copy_n(&sums[from], count, &gradient[to]);
@@ -74,6 +80,13 @@ class LinkMap {
       subtract(symmetric, false, lower, upper);
       subtract(symmetric, true, upper, lower);
       subtract(links[jj].symmetric_gradient, false, lower, lower);
+    }
+    for (std::int64_t at = 0; at < std::ssize(own_link) * m * m && feedthrough_sums >= 0; at += m * m) {
+      for_each_entry(m, [&](std::int64_t r, std::int64_t c) {
+        Real& entry = gradient[f_local + at + r * m + c] = 0;
+        for (std::int64_t k = 0; k < m; ++k)
+          entry -= sums[feedthrough_sums + at + r * m + k] * weights[f_local + at + k * m + c];
+      });
     }
   }
 
@@ -113,12 +126,16 @@ class LinkMap {
   std::vector<int> own_link;   // (i, i) for each node
   std::vector<int> pair_link;  // (i, j) for each pair
   // Offsets in the weights.
-  std::int64_t j_local = 0, j_pairs = 0, rc_local = 0, rc_pairs = 0, k_local = 0, k_pairs = 0;
+  std::int64_t j_local = 0, j_pairs = 0, rc_local = 0, rc_pairs = 0, k_local = 0, k_pairs = 0, f_local = -1;
+  std::int64_t feedthrough_sums;
 };
 
 template <class Real>
 LinkMap<Real>::LinkMap(const Problem& problem, const kernels::FlatModel<Real>& flat)
-    : links(flat.model.links, flat.model.sizes.links), q(problem.controller.q), m(problem.m) {
+    : links(flat.model.links, flat.model.sizes.links),
+      q(problem.controller.q),
+      m(problem.m),
+      feedthrough_sums(flat.model.world.feedthrough_gradient) {
   if (links.empty()) return;
   for (int i = 0; i < problem.node_count(); ++i) {
     for (int l = flat.model.first_link[i]; l < flat.model.first_link[i + 1]; ++l) {
@@ -133,6 +150,7 @@ LinkMap<Real>::LinkMap(const Problem& problem, const kernels::FlatModel<Real>& f
   rc_pairs = layout["Rc.pairs"].offset;
   k_local = layout["K.local"].offset;
   k_pairs = layout["K.pairs"].offset;
+  if (flat.model.world.has_feedthrough) f_local = layout["F.local"].offset;
 }
 
 }  // namespace phleet::host

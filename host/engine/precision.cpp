@@ -11,11 +11,13 @@ namespace {
 
 // Calls f(c, start, target) for each coordinate of each body.
 template <class F>
-void for_each_coordinate(const Problem& problem, const std::vector<double>& start, F&& f) {
+void for_each_coordinate(const Problem& problem, const Scenario& scenario, F&& f) {
   for (const Node& node : problem.nodes) {
     const std::vector<int>& entries = node.model->position;
-    for (std::size_t c = 0; c < entries.size(); ++c)
-      f(c, start[node.first_state + entries[c]], node.target[entries[c]]);
+    for (std::size_t c = 0; c < entries.size(); ++c) {
+      const int index = node.first_state + entries[c];
+      f(c, scenario.start[index], scenario.target.empty() ? node.target[entries[c]] : scenario.target[index]);
+    }
   }
 }
 
@@ -24,7 +26,7 @@ void for_each_coordinate(const Problem& problem, const std::vector<double>& star
 std::array<double, kernels::max_dimensions> origin_of(const Problem& problem) {
   constexpr double far = 16;  // times the fleet's own size
   std::array<kernels::Extent, kernels::max_dimensions> extents{};
-  for_each_coordinate(problem, problem.start(), [&](std::size_t c, double start, double target) {
+  for_each_coordinate(problem, {problem.start()}, [&](std::size_t c, double start, double target) {
     extents.at(c) = extents.at(c) + kernels::Extent{std::min(start, target), std::max(start, target)};
   });
   std::array<double, kernels::max_dimensions> origin{};
@@ -36,7 +38,7 @@ std::array<double, kernels::max_dimensions> origin_of(const Problem& problem) {
   return origin;
 }
 
-std::string f32_shortfall(const Problem& problem, const Starts& starts) {
+std::string f32_shortfall(const Problem& problem, std::span<const Scenario> given) {
   constexpr double rounding = 0x1p-24;
   // Of the safety distance. Each sub-step rounds anew, and all must stay under 1%.
   constexpr double most_rounding = 2e-4;
@@ -47,8 +49,8 @@ std::string f32_shortfall(const Problem& problem, const Starts& starts) {
     largest =
         std::max({largest, std::abs(start - origin.at(c)), std::abs(target - origin.at(c)), std::abs(start - target)});
   };
-  for_each_coordinate(problem, problem.start(), measure);
-  for (const std::vector<double>& start : starts) for_each_coordinate(problem, start, measure);
+  for_each_coordinate(problem, {problem.start()}, measure);
+  for (const Scenario& scenario : given) for_each_coordinate(problem, scenario, measure);
   // The centre of an obstacle matters only if its surface is near the bodies.
   for (const Obstacle& obstacle : problem.obstacles) largest = std::max(largest, obstacle.radius);
   if (rounding * largest <= most_rounding * problem.safe_distance) return {};

@@ -15,20 +15,23 @@ const Tableau& tableau_of(Integrator integrator) {
 }
 
 template <class Real>
-kernels::Scheme<Real> make_scheme(Integration integration, double h, bool charges_step_error) {
+kernels::Scheme<Real> make_scheme(const Problem& problem, Integration integration, bool charges_step_error) {
   const Tableau& a = tableau_of(integration.integrator);
   const std::vector<double>& b = a.back();
-  const auto times_delta = [&](double factor) { return static_cast<Real>(factor * h / integration.substeps); };
+  const auto times_delta = [&](double factor) {
+    return static_cast<Real>(factor * problem.period() / integration.substeps);
+  };
   kernels::Scheme<Real> scheme{};
   scheme.stages = static_cast<int>(a.size());
-  scheme.substeps = integration.substeps;
+  scheme.substeps = static_cast<int>(problem.substeps_in_step(integration));
+  scheme.tick_substeps = problem.is_sampled() ? integration.substeps : 0;
   scheme.charges_step_error = charges_step_error && scheme.stages > 1;
   scheme.inverse_first_node = static_cast<Real>(1 / a[0][0]);
   for (int s = 0; s < scheme.stages; ++s) {
     kernels::Stage<Real>& stage = scheme.stage[s];
     stage.own = times_delta(a[s][s]);
     stage.from_result = times_delta(b[s]);
-    stage.effort_weight = static_cast<Real>(b[s] / integration.substeps);
+    stage.effort_weight = static_cast<Real>(b[s] / scheme.substeps);
     for (int r = 0; r < s; ++r) {
       if (a[s][r] == 0) continue;
       stage.earlier[stage.earlier_count++] = {r, times_delta(a[s][r])};
@@ -43,7 +46,7 @@ kernels::Scheme<Real> make_scheme(Integration integration, double h, bool charge
   return scheme;
 }
 
-template kernels::Scheme<float> make_scheme(Integration, double, bool);
-template kernels::Scheme<double> make_scheme(Integration, double, bool);
+template kernels::Scheme<float> make_scheme(const Problem&, Integration, bool);
+template kernels::Scheme<double> make_scheme(const Problem&, Integration, bool);
 
 }  // namespace phleet::host

@@ -48,6 +48,7 @@ typedef float phleet_real;
 #define PHLEET_DURATION {}
 #define PHLEET_STEPS {}L
 #define PHLEET_SLICES {}L
+#define PHLEET_RATE {} /* the ticks in a unit of time that it was trained for; 0 for continuous time */
 #define PHLEET_ANCHOR {}
 #define PHLEET_LAYERS {}
 #define PHLEET_INPUTS {} /* of the first layer */
@@ -59,8 +60,8 @@ typedef float phleet_real;
 )",
                      version(), export_format, precision == Precision::f64, controller.kind == ControllerKind::mlp,
                      controller.q, problem.m, most_neighbours, c_number(problem.duration), problem.steps,
-                     controller.slices, c_number(controller.anchor), controller.layers.size(), controller.inputs,
-                     controller.output_width(), widest, units);
+                     controller.slices, c_number(problem.sampling.rate), c_number(controller.anchor),
+                     controller.layers.size(), controller.inputs, controller.output_width(), widest, units);
 }
 
 class AgentWriter {
@@ -101,7 +102,9 @@ class AgentWriter {
                        arrays.add("phleet_layer", "layers", layers),
                        has_energy ? own_part("readout", layout["readout"], i) : "0",
                        links_of(i),
-                       reals("initial_state", controller.initial_state)};
+                       reals("initial_state", controller.initial_state),
+                       feedthrough_of(i),
+                       limits_of(i)};
     return fmt::format(R"(/* The weights of one agent, and of no other. */
 #include "../phleet_agent.h"
 
@@ -143,6 +146,20 @@ const phleet_agent phleet_agent_{0} = {{
     return reals("links", values);
   }
 
+  std::string feedthrough_of(int i) {
+    if (controller.feedthrough.empty()) return "0";
+    const std::ptrdiff_t size = std::ptrdiff_t{problem.m} * problem.m;
+    const auto first = blocks.end() - (problem.node_count() - i) * size;
+    return reals("feedthrough", {first, first + size});
+  }
+
+  std::string limits_of(int i) {
+    const NodeModel& model = *problem.nodes[i].model;
+    std::vector<double> limits(model.input_limit.empty() ? 0 : problem.m);
+    for (int c = 0; c < std::ssize(limits); ++c) limits[c] = std::isfinite(model.limit_of(c)) ? model.limit_of(c) : -1;
+    return reals("input_limit", limits);
+  }
+
   const Problem& problem;
   const ControllerSpec& controller;
   const Weights& weights;
@@ -163,7 +180,7 @@ void check_prefix(const std::string& prefix) {
                     "as in left_arm",
                     longest));
   }
-  if (prefix == "world" || prefix == "plant" || prefix == "network")
+  if (prefix == "world" || prefix == "plant" || prefix == "network" || prefix == "radio")
     throw InputError(fmt::format("--prefix: the example uses '{}' itself. Choose another", prefix));
 }
 

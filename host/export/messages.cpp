@@ -23,8 +23,7 @@ The example closes the loop around a simulated plant. Its argument is the sample
     cc -std=c99 -O2 phleet_agent.c agents/*.c example/*.c -lm -o closed-loop
     ./closed-loop {:g}
 
-The controller was trained in continuous time, and so is its guarantee. Lower the rate until the
-example's figures move, to see how fast your agents must be.
+{}
 
 ## At each sample
 
@@ -32,6 +31,15 @@ Each agent measures its output y ({} numbers, with 0 for ports that it lacks), a
 from `phleet_slice_at(time)`. Its own values go into its own place in each list, without a message.
 
 )";
+
+constexpr std::string_view on_continuous_time =
+    R"(The problem is in continuous time, and so is its guarantee. Lower the rate until the example's figures
+move, to see how fast your agents must be.)";
+
+constexpr std::string_view on_sampling =
+    R"(That is the problem's rate, and the example has its delay, loss and noise. A second argument seeds the
+last two, and 0 leaves them out. An agent keeps the last message that it heard from each neighbour, so
+let all exchange one before they start.)";
 
 // Markdown and HTML then have nothing to interpret.
 std::string plain(std::string_view text) {
@@ -54,7 +62,9 @@ std::string messages_page(const Problem& problem, const Provenance& provenance) 
   std::string warnings;
   for (const std::string& warning : warnings_of(provenance))
     warnings += fmt::format("\n**Warning:** {}.\n", plain(warning));
-  std::string page = fmt::format(introduction, version(), warnings, 50 / problem.step(), problem.m);
+  std::string page =
+      fmt::format(introduction, version(), warnings, problem.is_sampled() ? problem.sampling.rate : 50 / problem.step(),
+                  problem.is_sampled() ? on_sampling : on_continuous_time, problem.m);
   if (controller.kind == ControllerKind::none)
     return page + "There is no controller: nothing is sent, and `phleet_control` gives u = 0.\n";
 

@@ -18,12 +18,16 @@ std::string world_config(const Problem& problem) {
 #define WORLD_SAFE_DISTANCE {}
 #define WORLD_STATE_WEIGHT {}
 #define WORLD_CONTROL_WEIGHT {}
+#define WORLD_HAS_BOUNDS {:d}
+#define WORLD_DELAY {}
+#define WORLD_LOSS {}
 #define WORLD_SUBSTEPS {} /* the least, in each step of the horizon */
 )",
                      problem.node_count(), problem.states, problem.couplings.size(), problem.dimensions,
                      problem.obstacles.size(), c_number(problem.safe_distance), c_number(problem.loss.state_weight),
-                     c_number(problem.loss.control_weight),
-                     std::max(4 * problem.evaluation.substeps, static_cast<int>(needed)));
+                     c_number(problem.loss.control_weight), problem.has_bounds(), c_number(problem.sampling.delay),
+                     c_number(problem.sampling.loss),
+                     std::max(4 * problem.substeps_in_step(problem.evaluation), static_cast<std::int64_t>(needed)));
 }
 
 std::string world_source(const Problem& problem) {
@@ -40,6 +44,8 @@ std::string world_source(const Problem& problem) {
       ridges.push_back(fmt::format("{{{}, {}, {}, {}}}", static_cast<int>(ridge.shape), c_number(ridge.gain),
                                    c_number(ridge.offset), reals(ridge.direction)));
     }
+    std::vector<double> inverse_bounds = model.bounds;
+    for (double& bound : inverse_bounds) bound = 1 / bound;
     const Names arrays{reals(node.start),
                        reals(node.target),
                        reals(model.state_weights),
@@ -48,7 +54,8 @@ std::string world_source(const Problem& problem) {
                        reals(model.ports.entries),
                        all.add("int", "position", model.position),
                        std::to_string(ridges.size()),
-                       all.add("world_ridge", "ridges", ridges)};
+                       all.add("world_ridge", "ridges", ridges),
+                       reals(inverse_bounds)};
     text += fmt::format("PHLEET_EXTERN const phleet_agent phleet_agent_{};\n", i);
     agents += fmt::format("  &phleet_agent_{},\n", i);
     nodes += fmt::format("  {{{}, {}, {},\n    {}}},\n", node.first_state, model.n, model.ports.rows,
@@ -58,6 +65,10 @@ std::string world_source(const Problem& problem) {
       "\nconst phleet_agent* const world_agents[] = {{\n{}}};\n\nconst world_node world_nodes[] = {{\n{}}};\n", agents,
       nodes);
 
+  Names noise;
+  std::ranges::transform(problem.sampling.noise, std::back_inserter(noise), c_number<double>);
+  noise.resize(problem.m + 1, "0");
+  text += fmt::format("\nconst double world_noise[] = {{{}}};\n", fmt::join(noise, ", "));
   text += "\nconst world_coupling world_couplings[] = {\n";
   for (const auto& [pair, block] : problem.couplings)
     text += fmt::format("  {{{}, {}, {}}},\n", pair[0], pair[1], reals(block.entries));

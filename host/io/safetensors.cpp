@@ -15,7 +15,7 @@ namespace {
 
 static_assert(std::endian::native == std::endian::little);
 using Json = nlohmann::json;
-constexpr std::array<std::string_view, 4> dtype_names{"F32", "F64", "I32", "I64"};
+constexpr std::array<std::string_view, 6> dtype_names{"F32", "F64", "I32", "I64", "U8", "BOOL"};
 constexpr std::uint64_t most_header_bytes = 1U << 28U;
 
 template <class F>
@@ -27,6 +27,9 @@ auto with_type(Dtype dtype, F&& f) {
       return f(double{});
     case Dtype::i32:
       return f(std::int32_t{});
+    case Dtype::u8:
+    case Dtype::boolean:
+      return f(std::uint8_t{});
     case Dtype::i64:
       break;
   }

@@ -10,7 +10,7 @@
 
 namespace phleet::host {
 
-enum class Dtype : std::uint8_t { f32, f64, i32, i64 };
+enum class Dtype : std::uint8_t { f32, f64, i32, i64, u8, boolean };
 using Shape = std::vector<std::int64_t>;
 using Metadata = std::map<std::string, std::string>;
 

@@ -11,15 +11,9 @@
 namespace phleet::host {
 namespace {
 
-Integration read_integration(const Value& table, Integration defaults, std::int64_t steps) {
-  const Integration integration{
-      static_cast<Integrator>(table["integrator"].choice(integrator_names, static_cast<int>(defaults.integrator))),
-      table["substeps"].count(1, limits::substeps, defaults.substeps)};
-  if (steps * integration.substeps > limits::all_substeps) {
-    table["substeps"].fail(
-        fmt::format("makes more than the limit of {} sub-steps in all. Use fewer", limits::all_substeps));
-  }
-  return integration;
+Integration read_integration(const Value& table, Integration defaults) {
+  return {static_cast<Integrator>(table["integrator"].choice(integrator_names, static_cast<int>(defaults.integrator))),
+          table["substeps"].count(1, limits::substeps, defaults.substeps)};
 }
 
 void read_time(const Value& root, Problem& problem) {
@@ -27,10 +21,21 @@ void read_time(const Value& root, Problem& problem) {
   problem.duration = horizon["duration"].real(Sign::positive);
   problem.steps = horizon["steps"].count(1, limits::steps);
   problem.tail = horizon["tail"].count(0, limits::steps, 0);
-  problem.integration = read_integration(horizon, {Integrator::euler, 1}, problem.steps + problem.tail);
-  problem.evaluation = read_integration(root["evaluation"].with_keys({"integrator", "substeps"}),
-                                        {Integrator::dopri5, 2}, problem.steps);
+  problem.integration = read_integration(horizon, {Integrator::euler, 1});
+  problem.evaluation =
+      read_integration(root["evaluation"].with_keys({"integrator", "substeps"}), {Integrator::dopri5, 2});
   problem.sets_evaluation_substeps = static_cast<bool>(root["evaluation"]["substeps"]);
+}
+
+void check_length(const Value& root, const Problem& problem) {
+  const auto check = [&](const char* table, Integration integration, std::int64_t steps) {
+    if (steps * problem.substeps_in_step(integration) <= limits::all_substeps) return;
+    root[table]["substeps"].fail(fmt::format("makes more than the limit of {} sub-steps in all. Use fewer{}",
+                                             limits::all_substeps,
+                                             problem.is_sampled() ? ", or a lower sampling.rate" : ""));
+  };
+  check("horizon", problem.integration, problem.steps + problem.tail);
+  check("evaluation", problem.evaluation, problem.steps);
 }
 
 void read_safety(const Value& root, Problem& problem) {
@@ -75,7 +80,7 @@ void read_training(const Value& root, Problem& problem) {
   constexpr std::int64_t most_history_rows = 20'000;
   TrainingSpec& training = problem.training;
   training.epochs = table["epochs"].whole(0, limits::epochs, 1000);
-  training.batch = table["batch"].whole(1, limits::batch, problem.radius > 0 ? 32 : 1);
+  training.batch = table["batch"].whole(1, limits::batch, problem.draws_anything() ? 32 : 1);
   training.learning_rate = table["learning_rate"].real(Sign::non_negative, 0.01);
   training.cosine = table["schedule"].choice({"constant", "cosine"}, 0) == 1;
   training.clip = table["clip"].real(Sign::positive, 0);
@@ -85,7 +90,7 @@ void read_training(const Value& root, Problem& problem) {
                                                 1 + std::max<std::int64_t>(training.epochs - 1, 0) / most_history_rows);
   training.validate_every =
       table["validate_every"].whole(0, limits::epochs, std::max<std::int64_t>(500, training.epochs / 100));
-  training.validation_samples = table["validation_samples"].whole(1, limits::batch, problem.radius > 0 ? 32 : 1);
+  training.validation_samples = table["validation_samples"].whole(1, limits::batch, problem.draws_anything() ? 32 : 1);
   training.sensitivity_every = table["sensitivity_every"].whole(0, limits::epochs, 0);
   if (training.sensitivity_every > 0 && problem.closed_loop_states() > limits::sensitivity_states) {
     table["sensitivity_every"].fail(
@@ -98,11 +103,12 @@ void read_training(const Value& root, Problem& problem) {
     training.hard_share = hard["share"].share(Sign::non_negative);
     training.hard_every = hard["every"].whole(1, limits::epochs, 50);
     training.hard_candidates = hard["candidates"].whole(1, limits::batch, 0);
-    if (training.hard_share > 0 &&
-        (!problem.has_distances() || problem.radius == 0 || problem.shape == kernels::Perturbation::gaussian)) {
+    const bool is_bounded = problem.radius > 0 ? problem.shape != kernels::Perturbation::gaussian
+                                               : problem.has_spread || problem.has_disturbance();
+    if (training.hard_share > 0 && !((problem.has_distances() || problem.has_bounds()) && is_bounded)) {
       hard.fail(
-          "need bodies that can collide, and a perturbation with a radius and a bounded shape (not gaussian). Add "
-          "those, or set share = 0");
+          "need bodies that can collide or `bounds`, and something to search: a perturbation with a radius and a "
+          "bounded shape (not gaussian), a `spread` or a disturbance. Add those, or set share = 0");
     }
   }
 }
@@ -123,7 +129,7 @@ std::vector<double> Problem::start() const {
 
 int Problem::steps_in(double seconds) const {
   const double count = std::round(seconds / step());
-  const std::int64_t most = std::min(limits::steps, limits::all_substeps / evaluation.substeps);
+  const std::int64_t most = std::min(limits::steps, limits::all_substeps / substeps_in_step(evaluation));
   if (!(count >= 1 && count <= static_cast<double>(most))) {
     throw InputError(fmt::format("--duration: is {}, but must be from one step, {:g}, to {:g}, the limit of {} steps",
                                  seconds, step(), static_cast<double>(most) * step(), most));
@@ -140,16 +146,30 @@ Problem parse_problem(std::string text, const std::string& origin, const std::ve
     root["format_version"].fail(
         fmt::format("is newer than this phleet, which reads {}. Upgrade phleet", problem_format));
   }
-  root.with_keys(with_term_keys("", {"format_version", "horizon", "models", "plant", "communication", "controller",
-                                     "safety", "loss", "training", "perturbation", "evaluation"}));
+  root.with_keys(
+      with_term_keys("", {"format_version", "horizon", "models", "plant", "communication", "controller", "safety",
+                          "loss", "training", "perturbation", "evaluation", "disturbance", "sampling"}));
   read_time(root, problem);
   read_plant(root, problem);
   read_safety(root, problem);
   read_terms(root, problem);
   read_controller(root, problem);
+  read_world(root, problem);
+  check_length(root, problem);
   read_loss(root, problem);
   read_training(root, problem);
   if (premises == Premises::required && !problem.violations.empty()) throw InputError(problem.violations.front());
+  return problem;
+}
+
+Problem with_overrides(const Problem& problem, const Names& overrides) {
+  return parse_problem(problem.document->toml(), problem.document->origin(), overrides);
+}
+
+Problem with_feedthrough(Problem problem) {
+  problem.controller.feedthrough.resize(problem.m);
+  problem.document = std::make_shared<Document>(problem.document->toml(), problem.document->origin(),
+                                                Names{"controller.feedthrough=0"});
   return problem;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <functional>
 #include <memory>
 #include <string>
@@ -51,7 +52,17 @@ struct NodeModel {
   std::vector<int> position;
   std::vector<double> state_weights;
 
+  int momenta = 0;  // of a declared point mass, and else 0
+  // By kernels::Factor. A name is null where a point mass has replaced that part by a matrix.
+  std::array<const char*, kernels::Factor::count> factor_names{};
+  std::array<double, kernels::Factor::count> spread{};
+  Matrix disturbance_ports;
+  std::vector<double> input_limit;  // both empty for none
+  std::vector<double> bounds;
+
   Matrix structure() const;  // Ω − R
+  double limit_of(int port) const { return port < std::ssize(input_limit) ? input_limit[port] : INFINITY; }
+  double bound_of(int entry) const { return entry < std::ssize(bounds) ? bounds[entry] : INFINITY; }
 };
 
 // Gives the model of a point mass its Ω, R, G, Q and position. Each argument has one entry a dimension.
@@ -115,8 +126,9 @@ struct ControllerSpec {
   double anchor = 0;
   std::vector<double> initial_state;
   std::vector<double> damping;
-  std::vector<Layer> layers;  // an MLP's last one included
-  int inputs = 0;             // of the first layer
+  std::vector<double> feedthrough;  // empty unless there is a tensor F.local
+  std::vector<Layer> layers;        // an MLP's last one included
+  int inputs = 0;                   // of the first layer
   Names trained;
   Neighbourhoods linked;   // within matrix_hops
   Neighbourhoods sources;  // of each node's network
@@ -138,6 +150,25 @@ struct LossSpec {
   double ramp_share = 0.5;
   double smoothness_weight = 0;
   bool smoothness_squared = true;
+  double bounds_weight = 0;
+  double bounds_from = 0.8;
+};
+
+struct DisturbanceSpec {
+  kernels::DisturbanceTiming timing;
+  std::vector<double> amplitudes;  // [p], or empty for none
+
+  // How many levels can act in so many steps.
+  int levels_in(int steps) const;
+};
+
+struct SamplingSpec {
+  double rate = 0;  // 0 if the controller is continuous
+  int ticks = 1;    // in a step
+  double delay = 0;
+  int delay_ticks = 0;
+  double loss = 0;
+  std::vector<double> noise;  // [m], or empty for none
 };
 
 struct TrainingSpec {
@@ -188,7 +219,9 @@ struct Problem {
   std::vector<TermWriter> terms;
   Names unproven_terms;  // the keys of those that may add energy
   int states = 0;        // of all nodes
+  int n = 0;             // the most states, ports and entries of a disturbance of any node
   int m = 0;
+  int p = 0;
   int bodies = 0;
   int dimensions = 0;
 
@@ -203,6 +236,12 @@ struct Problem {
   double radius = 0;
   kernels::Perturbation shape{};
 
+  bool has_spread = false;
+  bool has_input_limits = false;
+  std::int64_t bounded_states = 0;
+  DisturbanceSpec disturbance;
+  SamplingSpec sampling;
+
   // Broken premises of the guarantee, as messages. Only `check` loads such a problem.
   std::vector<std::string> violations;
   std::vector<std::string> warnings;
@@ -213,6 +252,19 @@ struct Problem {
   bool has_distances() const { return bodies >= 2 || (bodies == 1 && !obstacles.empty()); }
   // Of two bodies, or of a body and an obstacle.
   std::int64_t pair_count() const { return bodies * (std::int64_t{bodies} - 1) / 2 + bodies * std::ssize(obstacles); }
+  bool has_bounds() const { return bounded_states > 0; }
+  bool is_sampled() const { return sampling.rate > 0; }
+  bool has_disturbance() const { return !disturbance.amplitudes.empty(); }
+  // Whether samples differ in more than their starts.
+  bool draws_world() const { return has_spread || has_disturbance() || sampling.loss > 0 || !sampling.noise.empty(); }
+  bool draws_anything() const { return radius > 0 || draws_world(); }
+  // Whether it needs the kernels that know of an imperfect world.
+  bool is_rough() const {
+    return draws_world() || is_sampled() || has_input_limits || has_bounds() || !controller.feedthrough.empty();
+  }
+  // The time that an integration cuts into its sub-steps: a tick, or else a step.
+  double period() const { return is_sampled() ? 1 / sampling.rate : step(); }
+  std::int64_t substeps_in_step(Integration of) const { return std::int64_t{sampling.ticks} * of.substeps; }
   std::vector<double> start() const;
   // The whole number of steps nearest to a duration. It must be 1 or more.
   int steps_in(double seconds) const;
@@ -223,5 +275,8 @@ enum class Premises : std::uint8_t { required, reported };
 // `origin` names the text in messages. Each override is "KEY=VALUE".
 Problem parse_problem(std::string text, const std::string& origin, const std::vector<std::string>& overrides = {},
                       Premises premises = Premises::required);
+Problem with_overrides(const Problem& problem, const Names& overrides);
+// The same problem with a tensor F.local, for weights that have one.
+Problem with_feedthrough(Problem problem);
 
 }  // namespace phleet::host

@@ -1,5 +1,7 @@
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "host/problem/graph.hpp"
 #include "host/problem/sections.hpp"
 
@@ -67,10 +69,10 @@ void read_layers(const Value& list, int ports, ControllerSpec& controller) {
       continue;
     }
     if (entry["width"] || entry["activation"])
-      entry.fail("an H-DNN layer keeps its input's width and uses tanh. Remove width and activation");
+      entry.fail("a Hamiltonian layer keeps its input's width and uses tanh. Remove width and activation");
     if (in % 2 != 0)
       entry.fail(fmt::format(
-          "an H-DNN layer needs an input of even size, and has {}. Put a layer of even width before it", in));
+          "a Hamiltonian layer needs an input of even size, and has {}. Put a layer of even width before it", in));
     controller.layers.push_back({in, in, Activation::tanh, true, entry["hamiltonian_step"].real()});
   }
   if (mlp) controller.layers.push_back({controller.output_width(), ports, Activation::linear});
@@ -78,8 +80,8 @@ void read_layers(const Value& list, int ports, ControllerSpec& controller) {
 
 void read_trained(const Value& list, ControllerSpec& controller) {
   const bool mlp = controller.kind == ControllerKind::mlp;
-  Names known = mlp ? Names{"layers"}
-                    : Names{"J.local", "J.pairs", "Rc.local", "Rc.pairs", "K.local", "K.pairs", "layers", "readout"};
+  Names known = mlp ? Names{"layers"} : Names{"J.local", "J.pairs", "Rc.local", "Rc.pairs", "K.local",
+                                              "K.pairs", "F.local", "layers",   "readout"};
   for (std::size_t l = 0; l < controller.layers.size(); ++l) {
     known.push_back(fmt::format("layer{}.W", l));
     known.push_back(fmt::format("layer{}.b", l));
@@ -91,8 +93,9 @@ void read_trained(const Value& list, ControllerSpec& controller) {
 }  // namespace
 
 void read_controller(const Value& root, Problem& problem) {
-  const Value table = root["controller"].with_keys({"kind", "state_size", "initial_state", "damping", "matrix_hops",
-                                                    "energy_hops", "slices", "layers", "anchor", "train"});
+  const Value table =
+      root["controller"].with_keys({"kind", "state_size", "initial_state", "damping", "matrix_hops", "energy_hops",
+                                    "slices", "layers", "anchor", "feedthrough", "train"});
   const Value communication = root["communication"].with_keys({"edges", "graph", "output_radius", "state_radius"});
   ControllerSpec& controller = problem.controller;
   controller.kind = static_cast<ControllerKind>(table["kind"].choice(controller_names, 0));
@@ -129,6 +132,9 @@ void read_controller(const Value& root, Problem& problem) {
   }
   read_layers(table["layers"], problem.m, controller);
   read_trained(table["train"], controller);
+  if (std::ranges::count(controller.trained, "F.local") > 0) controller.feedthrough.resize(problem.m);
+  if (!mlp && table["feedthrough"])
+    controller.feedthrough = table["feedthrough"].sizes(problem.m, fmt::format("a node has up to {} ports", problem.m));
 
   double weights = controller.output_width();
   for (const Layer& layer : controller.layers) weights += layer.out * (layer.in + 1.0);

@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <map>
 #include <set>
 
@@ -13,8 +14,12 @@ namespace phleet::host {
 namespace {
 
 const Names point_mass_keys{"dimensions", "mass", "stiffness", "damping"};
-const Names model_keys{"kind",        "dimensions", "mass",      "stiffness", "damping",  "interconnection",
-                       "dissipation", "ports",      "quadratic", "ridges",    "position", "state_weights"};
+const Names model_keys{"kind",        "dimensions",  "mass",
+                       "stiffness",   "damping",     "interconnection",
+                       "dissipation", "ports",       "quadratic",
+                       "ridges",      "position",    "state_weights",
+                       "spread",      "input_limit", "disturbance_ports",
+                       "bounds"};
 
 // A node's own key, else its model's.
 class ModelReader {
@@ -41,6 +46,7 @@ class ModelReader {
     check_premises();
     read_position();
     model.state_weights = key("state_weights").reals(n, why, Sign::non_negative, 1);
+    read_node_world(node, shared, model);
     return std::move(model);
   }
 
@@ -58,6 +64,7 @@ class ModelReader {
     if (damping < 0)
       problem.violations.push_back(
           key("damping").message(fmt::format("is {}, so R is not positive semidefinite. Make it 0 or more", damping)));
+    model.momenta = d;
     make_point_mass(model, each(inverse_mass), each(stiffness), each(damping));
   }
 
@@ -150,7 +157,9 @@ void read_nodes(const Value& list, const Value& models, Problem& problem) {
     if (!node.model) {
       node.model = std::make_shared<NodeModel>(ModelReader(entry, models[name], problem).read(name, n));
       if (!overrides) shared[{name, n}] = node.model;
-      model_bytes += 16.0 * n * static_cast<double>(3 * n + node.model->ports.rows + std::ssize(node.model->ridges));
+      model_bytes += 16.0 * n *
+                     static_cast<double>(4 * n + node.model->ports.rows + node.model->disturbance_ports.rows +
+                                         std::ssize(node.model->ridges));
       if (model_bytes > free_memory / 2) {
         require_memory(2 * model_bytes / static_cast<double>(i + 1) * static_cast<double>(list.size()),
                        list.message("so many different models"));
@@ -160,8 +169,14 @@ void read_nodes(const Value& list, const Value& models, Problem& problem) {
     node.target = entry["target"].reals(n, "its start has that many", Sign::any, 0);
     node.first_state = problem.states;
     problem.states += n;
-    problem.m = std::max(problem.m, node.model->ports.rows);
-    problem.bodies += node.model->position.empty() ? 0 : 1;
+    const NodeModel& model = *node.model;
+    problem.n = std::max(problem.n, n);
+    problem.m = std::max(problem.m, model.ports.rows);
+    problem.p = std::max(problem.p, model.disturbance_ports.rows);
+    problem.has_spread = problem.has_spread || std::ranges::max(model.spread) > 0;
+    problem.has_input_limits = problem.has_input_limits || !model.input_limit.empty();
+    problem.bounded_states += std::ranges::count_if(model.bounds, [](double bound) { return std::isfinite(bound); });
+    problem.bodies += model.position.empty() ? 0 : 1;
     problem.nodes.push_back(std::move(node));
   }
 }

@@ -11,6 +11,12 @@ void read_plant(const Value& root, Problem& problem);
 // [communication] and [controller]
 void read_controller(const Value& root, Problem& problem);
 
+// What a node meets, by its own keys or else its model's: `spread`, `input_limit`, `disturbance_ports` and `bounds`.
+void read_node_world(const Value& node, const Value& shared, NodeModel& model);
+
+// [disturbance] and [sampling]
+void read_world(const Value& root, Problem& problem);
+
 // Two different nodes, as [i, j].
 Pair read_pair(const Value& value, int nodes);
 

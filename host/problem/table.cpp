@@ -145,6 +145,20 @@ std::vector<double> Value::reals(int length, const std::string& why, Sign sign, 
   return values;
 }
 
+std::vector<double> Value::sizes(int length, const std::string& why, Sign sign, bool or_infinite) const {
+  const auto size_in = [&](const Value& entry) {
+    return or_infinite && entry && number_in(*entry.node) == INFINITY ? INFINITY : entry.real(sign);
+  };
+  std::vector<double> values(length);
+  if (!required("a number or a list").is_array()) {
+    std::ranges::fill(values, size_in(*this));
+    return values;
+  }
+  if (size() != values.size()) fail(fmt::format("has {} numbers, but needs one or {}, as {}", size(), length, why));
+  for (std::size_t i = 0; i < values.size(); ++i) values[i] = size_in(at(i));
+  return values;
+}
+
 Matrix Value::matrix(int rows, int columns, const std::string& why) const {
   Matrix result(rows, columns);
   if (node == nullptr) return result;

@@ -50,6 +50,10 @@ class Value {
   // `why` explains the size, as in "the node has 4 states". An absent list is all `otherwise`.
   std::vector<double> reals(int length, const std::string& why, Sign sign = Sign::any,
                             std::optional<double> otherwise = {}) const;
+  // One number for all, or a list. With `or_infinite`, any may be inf.
+  std::vector<double> sizes(int length, const std::string& why, Sign sign = Sign::non_negative,
+                            bool or_infinite = false) const;
+  bool is_number() const { return node != nullptr && node->is_number(); }
   // An absent matrix is zero.
   Matrix matrix(int rows, int columns, const std::string& why) const;
 

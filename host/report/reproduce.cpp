@@ -132,7 +132,7 @@ class Reproduction {
     check.prepare({});
     pictures["stage"] = scene.stage();
     pictures[figure].push_back(
-        scene.run(check, engine.problem().start(), name, std::string_view(figure) == "controllers"));
+        scene.run(check, {engine.problem().start()}, name, std::string_view(figure) == "controllers"));
   }
 
   void add_controller(const PrintedCosts& printed) {

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "host/analysis/aims.hpp"
 #include "host/analysis/certificate.hpp"
 #include "host/analysis/other_weights.hpp"
 #include "host/analysis/search.hpp"
@@ -9,6 +10,7 @@
 #include "host/analysis/sweep.hpp"
 #include "host/engine/tableau.hpp"
 #include "host/problem/document.hpp"
+#include "host/report/margins.hpp"
 #include "host/report/scene.hpp"
 #include "host/training/run_folder.hpp"
 #include "host/weights/provenance.hpp"
@@ -20,7 +22,8 @@ namespace {
 double effort_of(const Problem& problem) {
   double per_node = 0.75;
   for (const Layer& layer : problem.controller.layers) per_node += layer.in * layer.out / 64.0;
-  return per_node * problem.node_count() * problem.steps * problem.evaluation.substeps *
+  return per_node * problem.node_count() * problem.steps *
+         static_cast<double>(problem.substeps_in_step(problem.evaluation)) *
          static_cast<double>(tableau_of(problem.evaluation.integrator).size());
 }
 
@@ -35,9 +38,9 @@ std::int64_t samples_of(const Problem& problem, const ReportOptions& how) {
 
 constexpr std::array radius_factors{0.5, 1.0, 1.5, 2.0};
 
-// The problem's; or if it has none, one on the problem's scale.
+// The problem's; or if it draws nothing, one on the problem's scale.
 double radius_to_show(const Problem& problem) {
-  if (problem.radius > 0) return problem.radius;
+  if (problem.draws_anything()) return problem.radius;
   if (problem.safe_distance > 0) return problem.safe_distance;
   double furthest = 0;
   for (const Node& node : problem.nodes) {
@@ -65,20 +68,20 @@ Json history_json(const Log& history, Names& notes) {
 }
 
 // In equal bins, up to the value that all but one sample in a thousand stay under.
-Json histogram_json(const SweepResult& sweep) {
+Json histogram_json(const SweepResult& sweep, const std::vector<SweepResult::Bin>& histogram) {
   constexpr int bins = 40;
-  if (sweep.histogram.empty()) return nullptr;
-  const double low = sweep.histogram.front().value;
+  if (histogram.empty()) return nullptr;
+  const double low = histogram.front().value;
   double high = low;
   std::int64_t below = 0;
-  for (const SweepResult::Bin& bin : sweep.histogram) {
+  for (const SweepResult::Bin& bin : histogram) {
     if (1000 * below < 999 * (sweep.samples - sweep.diverged)) high = bin.value;
     below += bin.count;
   }
   // No narrower than the summary's own bins, which would leave gaps.
   const double width = std::max({(high - low) / (bins - 1), 0.002 * high, 1e-30});
   std::vector<std::int64_t> counts(1 + static_cast<std::size_t>((high - low) / width));
-  for (const SweepResult::Bin& bin : sweep.histogram) {
+  for (const SweepResult::Bin& bin : histogram) {
     counts[static_cast<std::size_t>(std::min((bin.value - low) / width, static_cast<double>(counts.size() - 1)))] +=
         bin.count;
   }
@@ -93,7 +96,11 @@ Json certificate_json(const Certificate& certificate) {
 }
 
 Json run_figures(const Run& run) {
-  return {{"cost", run.cost}, {"closest", run.closest}, {"time", run.time}, {"diverged", run.diverged}};
+  return {{"cost", run.cost},
+          {"closest", run.closest},
+          {"excursion", run.excursion},
+          {"time", run.time},
+          {"diverged", run.diverged}};
 }
 
 class RunReport {
@@ -118,17 +125,20 @@ class RunReport {
             {"epochs", training ? training->epochs : past.epoch},
             {"planned_epochs", training ? training->planned_epochs : past.epoch},
             {"distances", problem.has_distances()},
+            {"bounds", problem.has_bounds()},
+            {"draws_world", problem.draws_world()},
             {"shape", name_of(problem.shape, shape_names)},
             {"certificate", certificate_json(certify(problem, weights))},
             {"history", history_json(past.history, notes)},
             {"sensitivity_history", sensitivity_curves(past.sensitivities)}};
     const Run worst = add_sweeps();
+    add_margins();
     add_sensitivity();
 
     const Scene scene(problem, 2, worst.encounter.node);
     data["stage"] = scene.stage();
     data["after"] = nominal_run(scene, check, "After training", true);
-    data["worst"] = scene.run(check, worst.start, "Worst start found");
+    data["worst"] = scene.run(check, scenario_of(worst), "Worst case found", problem.is_rough());
     data["worst"]["figures"] = run_figures(worst);
     data["before"] = with_other_weights(engine, weights, past.first, [&] {
       StepCheck own(engine, problem.steps);
@@ -149,7 +159,7 @@ class RunReport {
 
   Json nominal_run(const Scene& scene, StepCheck& steps, const char* name, bool signals) const {
     const Run figures = steps.evaluate({}).front();
-    Json run = scene.run(steps, problem.start(), name, signals);
+    Json run = scene.run(steps, {problem.start()}, name, signals);
     run["figures"] = run_figures(figures);
     return run;
   }
@@ -163,44 +173,47 @@ class RunReport {
       notes.push_back(fmt::format("To be within 1%, the figures take {} sub-steps in each step.", accuracy.substeps));
   }
 
-  // Returns the worst start known at the problem's radius.
+  // Returns the worst case known at the problem's radius.
   Run add_sweeps() {
     const std::int64_t samples = samples_of(problem, how);
     const double radius = data["radius"] = radius_to_show(problem);
-    Run worst;
+    SweepResult own;
     for (const double factor : radius_factors) {
-      const SweepResult s = run_sweep(check, {.samples = samples, .radius = factor * radius}, options);
-      data["sweeps"].push_back({{"radius", s.radius},
-                                {"samples", s.samples},
-                                {"collision_free", s.collision_free},
-                                {"diverged", s.diverged},
-                                {"rate", s.rate},
-                                {"low", s.rate_low},
-                                {"high", s.rate_high},
-                                {"cost", s.cost_mean},
-                                {"closest", s.closest_min}});
-      if (factor != 1) continue;
-      data["histogram"] = histogram_json(s);
-      worst = s.worst.front();
+      if (radius == 0 && factor != 1) continue;
+      SweepResult sweep = run_sweep(check, {.samples = samples, .radius = factor * radius}, options);
+      data["sweeps"].push_back(sweep_point(sweep));
+      if (factor == 1) own = std::move(sweep);
     }
-    const bool can_search = problem.has_distances() && problem.shape != kernels::Perturbation::gaussian;
-    const bool searches = data["searched"] = can_search && affordable_samples(problem, how) > (how.brief ? 200 : 1000);
+    data["histogram"] = histogram_json(own, own.histogram);
+    data["excursion_histogram"] = histogram_json(own, own.excursion_histogram);
+    const bool is_bounded = radius == 0 || problem.shape != kernels::Perturbation::gaussian;
+    const bool searches = data["searched"] =
+        aim_count(problem) > 0 && is_bounded && affordable_samples(problem, how) > (how.brief ? 200 : 1000);
     if (searches) {
       FalsifyOptions search{.radius = radius};
       if (how.brief) search.restarts = 1;
-      const Run found = falsify(check, search, options).worst.front();
-      if (found.diverged || found.closest < worst.closest) worst = found;
-    } else if (problem.has_distances()) {
-      notes.push_back(fmt::format("No search for the worst start was run, {}. Random starts can miss a collision.",
-                                  can_search ? "at this size; for one, run phleet falsify" : "as a gaussian has none"));
+      own.worst.push_back(falsify(check, search, options).worst.front());
+    } else if (aim_count(problem) > 0) {
+      notes.push_back(fmt::format("No search for the worst case was run, {}. Random samples can miss it.",
+                                  is_bounded ? "at this size; for one, run phleet falsify" : "as a gaussian has none"));
     }
-    data["worst_is_safe"] = worst.collision_free;
+    Run worst = worst_of_all(problem, {own}).front();
+    data["worst_verdict"] = worst.diverged          ? "it diverges"
+                            : !worst.collision_free ? "it COLLIDES"
+                            : worst.safe            ? "not a proof"
+                                                    : "it is OUT OF BOUNDS";
     if (how.brief) {
       notes.emplace_back(
-          "This is the quick report that training leaves. For larger sweeps and a longer search, run: phleet report "
-          "FOLDER");
+          "This is the quick report that training leaves. For larger sweeps, a longer search and the margins, run: "
+          "phleet report FOLDER");
     }
     return worst;
+  }
+
+  void add_margins() {
+    const std::vector<Variation> variations = how.vary.empty() && !how.brief ? default_variations(problem) : how.vary;
+    const std::int64_t samples = how.samples.value_or(std::max<std::int64_t>(samples_of(problem, how) / 2, 16));
+    data["margins"] = margin_curves(engine, weights, variations, samples, options);
   }
 
   void add_sensitivity() {
@@ -210,7 +223,7 @@ class RunReport {
       notes.emplace_back("Sensitivities are left out at this size. For them, run: phleet sensitivity");
       return;
     }
-    const SensitivityResult norms = sensitivity(engine, problem.start(), problem.steps);
+    const SensitivityResult norms = sensitivity(engine, {problem.start()}, problem.steps);
     data["sensitivity"] = {{"spectral", rounded(norms.spectral)}, {"frobenius", rounded(norms.frobenius)}};
   }
 

@@ -115,20 +115,23 @@ Json Scene::stage() const {
   return stage;
 }
 
-Json Scene::run(const StepCheck& check, const std::vector<double>& start, const std::string& name, bool signals) const {
+Json Scene::run(const StepCheck& check, const Scenario& scenario, const std::string& name, bool signals) const {
   Engine& engine = check.engine();
   std::vector<Json> paths(bodies.size());
   std::vector<std::vector<double>> values(signals ? chosen_signals.size() : 0);
   std::vector<double> energy;
   std::vector<double> closest;
-  // An evaluation of no steps measures the distances in a state.
+  std::vector<double> excursion;
+  // An evaluation of no steps measures the distances and the excursion in a state.
   Starts waiting;
   const auto measure = [&] {
-    engine.evaluate(Samples::of(waiting), {}, false,
-                    [&](Evaluated&& at) { closest.push_back(at.outcome.diverged ? NAN : at.outcome.closest); });
+    engine.evaluate(Samples::of(waiting), {}, false, [&](Evaluated&& at) {
+      closest.push_back(at.outcome.diverged ? NAN : at.outcome.closest);
+      if (problem.has_bounds()) excursion.push_back(at.outcome.diverged ? NAN : at.outcome.excursion);
+    });
     waiting.clear();
   };
-  engine.trace(start, {check.rollout().integration, steps}, every, [&](Snapshot&& snapshot) {
+  engine.trace(scenario, {check.rollout().integration, steps}, every, [&](Snapshot&& snapshot) {
     for (std::size_t b = 0; b < bodies.size(); ++b) {
       Json& at = paths[b].emplace_back();
       const Node& node = problem.nodes[bodies[b]];
@@ -143,7 +146,7 @@ Json Scene::run(const StepCheck& check, const std::vector<double>& start, const 
                           : rounded_near(snapshot.state[node.first_state + signal.index], node.target[signal.index]));
     }
     energy.push_back(snapshot.energy);
-    if (problem.has_distances()) waiting.push_back(std::move(snapshot.state));
+    if (problem.has_distances() || problem.has_bounds()) waiting.push_back(std::move(snapshot.state));
     if (waiting.size() == 32) measure();
   });
   measure();
@@ -151,12 +154,20 @@ Json Scene::run(const StepCheck& check, const std::vector<double>& start, const 
   Json result{{"name", name},
               {"paths", paths},
               {"closest", rounded(closest)},
+              {"excursion", rounded(excursion)},
               {"energy", rounded(energy)},
               {"signals", Json::array()}};
   for (std::size_t s = 0; s < values.size(); ++s) {
     const Signal& signal = chosen_signals[s];
+    const Node& node = problem.nodes[signal.node];
+    const double reach = signal.is_input ? node.model->limit_of(signal.index) : node.model->bound_of(signal.index);
+    const double middle = signal.is_input ? 0 : node.target[signal.index];
     result["signals"].push_back(
-        {{"group", signal.group}, {"input", signal.is_input}, {"node", signal.node}, {"values", values[s]}});
+        {{"group", signal.group},
+         {"input", signal.is_input},
+         {"node", signal.node},
+         {"values", values[s]},
+         {"limits", std::isfinite(reach) ? Json{middle - reach, middle + reach} : Json::array()}});
   }
   return result;
 }

@@ -14,9 +14,8 @@ class Scene {
 
   // What all runs share: times, bodies, targets, obstacles and links.
   Json stage() const;
-  // Paths, closest approach and energy; with `signals`, states and inputs too. The steps are the check's.
-  Json run(const StepCheck& check, const std::vector<double>& start, const std::string& name,
-           bool signals = false) const;
+  // Paths, closest approach, excursion and energy; with `signals`, states and inputs too. The steps are the check's.
+  Json run(const StepCheck& check, const Scenario& scenario, const std::string& name, bool signals = false) const;
   const Names& notes() const { return thinned; }
 
  private:

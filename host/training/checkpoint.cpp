@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <boost/crc.hpp>
 
 #include "host/problem/document.hpp"
@@ -9,13 +10,26 @@
 
 namespace phleet::host {
 
+namespace {
+
+// The parts of a hard example, each in a table of its own. The last two are there only if it has them.
+constexpr std::array hard_parts{std::pair{"hard_starts", &Scenario::start},
+                                std::pair{"hard_factors", &Scenario::factors},
+                                std::pair{"hard_disturbance", &Scenario::disturbance}};
+
+}  // namespace
+
+void Checkpoint::log_bounds() {
+  if (!logs_bounds())
+    history.columns.insert(history.columns.end(), {"bounds", "validation_excursion", "validation_safe"});
+}
+
 std::string format_checkpoint(const Checkpoint& c) {
   const std::vector<double> progress{static_cast<double>(c.epoch), static_cast<double>(c.adam.steps),
                                      static_cast<double>(c.trials_done), c.best_score};
-  const std::vector<double> loss{c.loss.total,     c.loss.state,      c.loss.control,
-                                 c.loss.collision, c.loss.step_error, c.loss.smoothness};
-  std::vector<double> hard;
-  for (const std::vector<double>& start : c.hard_starts) hard.insert(hard.end(), start.begin(), start.end());
+  std::vector<double> loss{c.loss.total,     c.loss.state,      c.loss.control,
+                           c.loss.collision, c.loss.step_error, c.loss.smoothness};
+  if (c.logs_bounds()) loss.push_back(c.loss.bounds);
 
   const auto list = [](const char* name, Dtype dtype, const std::vector<double>& values) {
     return TensorView{name, dtype, {std::ssize(values)}, values};
@@ -27,13 +41,22 @@ std::string format_checkpoint(const Checkpoint& c) {
                       values};
   };
   const Dtype dtype = c.weights.dtype;
+  std::vector<TensorView> tensors{list("first", dtype, c.first.values),
+                                  list("weights", dtype, c.weights.values),
+                                  list("adam.mean", dtype, c.adam.mean),
+                                  list("adam.square", dtype, c.adam.square),
+                                  list("progress", Dtype::f64, progress),
+                                  list("loss", Dtype::f64, loss),
+                                  table("history", c.history.rows(), c.history.values),
+                                  table("sensitivities", c.sensitivities.rows(), c.sensitivities.values)};
+  std::array<std::vector<double>, hard_parts.size()> hard;
+  for (std::size_t p = 0; p < hard.size(); ++p) {
+    const auto [name, part] = hard_parts.at(p);
+    for (const Scenario& example : c.hard_examples) std::ranges::copy(example.*part, std::back_inserter(hard.at(p)));
+    if (p == 0 || !hard.at(p).empty()) tensors.push_back(table(name, c.hard_examples.size(), hard.at(p)));
+  }
   return format_safetensors(
-      {list("first", dtype, c.first.values), list("weights", dtype, c.weights.values),
-       list("adam.mean", dtype, c.adam.mean), list("adam.square", dtype, c.adam.square),
-       list("progress", Dtype::f64, progress), list("loss", Dtype::f64, loss),
-       table("hard_starts", c.hard_starts.size(), hard), table("history", c.history.rows(), c.history.values),
-       table("sensitivities", c.sensitivities.rows(), c.sensitivities.values)},
-      {{"phleet", "checkpoint"}, {"problem", c.problem}, {"starts", c.starts_digest}, {"machine", c.machine}});
+      tensors, {{"phleet", "checkpoint"}, {"problem", c.problem}, {"starts", c.starts_digest}, {"machine", c.machine}});
 }
 
 Checkpoint parse_checkpoint(std::string_view bytes, const std::string& origin) {
@@ -63,21 +86,32 @@ Checkpoint parse_checkpoint(std::string_view bytes, const std::string& origin) {
   c.first = weights("first");
   c.weights = weights("weights");
   const std::vector<double> progress = take("progress").values;
-  const std::vector<double> loss = take("loss").values;
-  require(progress.size() == 4 && loss.size() == 6);
+  std::vector<double> loss = take("loss").values;
+  require(progress.size() == 4 && (loss.size() == 6 || loss.size() == 7));
+  if (loss.size() == 7) c.log_bounds();
+  loss.resize(7);
   c.epoch = count(progress[0]);
   c.adam = {count(progress[1]), take("adam.mean").values, take("adam.square").values};
   c.trials_done = count(progress[2]);
   c.best_score = progress[3];
-  c.loss = {loss[0], loss[1], loss[2], loss[3], loss[4], loss[5]};
+  c.loss = {loss[0], loss[1], loss[2], loss[3], loss[4], loss[5], loss[6]};
   const std::size_t size = c.weights.values.size();
   require(c.first.values.size() == size && c.adam.mean.size() == c.adam.square.size() &&
           (c.adam.mean.empty() || c.adam.mean.size() == size));
 
-  const Tensor hard = take("hard_starts");
-  require(hard.shape.size() == 2);
-  for (auto row = hard.values.begin(); row != hard.values.end(); row += hard.shape[1])
-    c.hard_starts.emplace_back(row, row + hard.shape[1]);
+  for (const auto& [name, part] : hard_parts) {
+    const bool is_first = part == &Scenario::start;
+    if (!is_first && !file.tensors.contains(name)) continue;
+    const Tensor hard = take(name);
+    require(hard.shape.size() == 2 && (hard.shape[0] == 0 || hard.shape[1] > 0));
+    if (is_first) c.hard_examples.resize(hard.shape[0]);
+    require(hard.shape[0] == std::ssize(c.hard_examples));
+    auto row = hard.values.begin();
+    for (Scenario& example : c.hard_examples) {
+      (example.*part).assign(row, row + hard.shape[1]);
+      row += hard.shape[1];
+    }
+  }
   c.history.values = take("history").values;
   c.sensitivities.values = take("sensitivities").values;
   require(c.history.values.size() % c.history.columns.size() == 0 &&
@@ -91,10 +125,15 @@ TrainingProgress progress_of(const Problem& problem, const Checkpoint& checkpoin
   return {checkpoint.epoch, spec.epochs, has_chosen && checkpoint.epoch == spec.epochs};
 }
 
-std::string digest_of(const Starts& starts) {
+std::string digest_of(const ScenarioList& given) {
+  if (given.empty()) return "not given";
   boost::crc_32_type crc;
-  for (const std::vector<double>& start : starts) crc.process_bytes(start.data(), start.size() * sizeof(double));
-  return starts.empty() ? "not given" : fmt::format("{} rows with the checksum {:08x}", starts.size(), crc.checksum());
+  for (const Scenario& s : given) {
+    for (const std::vector<double>* part : {&s.start, &s.target, &s.factors, &s.disturbance, &s.noise, &s.lost})
+      crc.process_bytes(part->data(), part->size() * sizeof(double));
+  }
+  return fmt::format("{} {} with the checksum {:08x}", given.size(), given.front().is_whole ? "scenarios" : "rows",
+                     crc.checksum());
 }
 
 void check_same_training(const Checkpoint& saved, const Checkpoint& fresh, const Problem& problem,
@@ -102,13 +141,24 @@ void check_same_training(const Checkpoint& saved, const Checkpoint& fresh, const
   const auto precision = [](const Checkpoint& c) { return c.weights.dtype == Dtype::f32 ? "f32" : "f64"; };
   std::string change = problem.document->first_change_from(Document(saved.problem, origin, {}));
   if (change.empty() && saved.starts_digest != fresh.starts_digest) {
-    change = fmt::format("--starts was {} and is now {}", saved.starts_digest, fresh.starts_digest);
+    const bool of_scenarios = (saved.starts_digest + fresh.starts_digest).find("scenarios") != std::string::npos;
+    change = fmt::format("{} was {} and is now {}", of_scenarios ? "--scenarios" : "--starts", saved.starts_digest,
+                         fresh.starts_digest);
   }
   if (change.empty() && saved.weights.dtype != fresh.weights.dtype) {
     change = fmt::format("--precision was {} and is now {}", precision(saved), precision(fresh));
   }
   if (change.empty() && saved.weights.values.size() != fresh.weights.values.size())
     change = "its weights do not fit its problem";
+  const auto fits = [&](const Scenario& example) {
+    const std::int64_t nodes = problem.node_count();
+    return std::ssize(example.start) == problem.states &&
+           std::ssize(example.factors) == (problem.has_spread ? nodes * kernels::Factor::count : 0) &&
+           std::ssize(example.disturbance) ==
+               nodes * problem.p * problem.disturbance.levels_in(problem.steps + problem.tail);
+  };
+  if (change.empty() && (!std::ranges::all_of(saved.hard_examples, fits) || saved.logs_bounds() != fresh.logs_bounds()))
+    change = "its hard examples or its history do not fit its problem";
   if (!change.empty()) {
     throw InputError(fmt::format(
         "{}: cannot resume, as {}. Undo that, or start a new run from this one's weights with another --out", origin,

@@ -21,12 +21,16 @@ struct Checkpoint {
   // While restarts are being tried, `weights` are the best one's.
   int trials_done = 0;
   double best_score = INFINITY;
-  Starts hard_starts;
+  ScenarioList hard_examples;
 
   Log history{{"epoch", "total", "state", "control", "collision", "step_error", "smoothness", "gradient_norm",
                "learning_rate", "collision_weight", "validation_cost", "validation_training_cost", "validation_closest",
                "validation_collision_free"}};
   Log sensitivities{{"epoch", "end", "step", "spectral", "frobenius"}};
+
+  // Gives the history the columns that a problem with bounds has too, unless it has them.
+  void log_bounds();
+  bool logs_bounds() const { return history.columns.back() == "validation_safe"; }
 };
 
 std::string format_checkpoint(const Checkpoint& checkpoint);
@@ -34,8 +38,8 @@ Checkpoint parse_checkpoint(std::string_view bytes, const std::string& origin);
 
 TrainingProgress progress_of(const Problem& problem, const Checkpoint& checkpoint);
 
-// Tells two sets of given starts apart.
-std::string digest_of(const Starts& starts);
+// Tells two sets of given starts or scenarios apart.
+std::string digest_of(const ScenarioList& given);
 
 // Throws InputError, naming the change, unless `saved` is an earlier state of the training `fresh`.
 void check_same_training(const Checkpoint& saved, const Checkpoint& fresh, const Problem& problem,

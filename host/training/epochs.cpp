@@ -5,18 +5,19 @@
 #include <algorithm>
 #include <numbers>
 
+#include "host/analysis/aims.hpp"
 #include "host/analysis/search.hpp"
 #include "host/analysis/step_check.hpp"
 
 namespace phleet::host {
 namespace {
 
-std::int64_t wanted_hard_starts(const Problem& problem) {
+std::int64_t wanted_hard_examples(const Problem& problem) {
   return std::llround(std::ceil(problem.training.hard_share * static_cast<double>(problem.training.batch)));
 }
 
 std::int64_t fewest_candidates(const Problem& problem) {
-  return std::max<std::int64_t>(32, 2 * wanted_hard_starts(problem));
+  return std::max<std::int64_t>(32, 2 * wanted_hard_examples(problem));
 }
 
 }  // namespace
@@ -30,21 +31,21 @@ double collision_weight_at(const Problem& problem, double done) {
   return loss.collision_weight * std::pow(loss.ramp_from, std::max(0.0, 1 - done / loss.ramp_share));
 }
 
-Samples batch_of(const Problem& problem, std::int64_t epoch, const Starts& given, const Starts& hard) {
-  if (!given.empty()) return Samples::of(given);
-  return {hard, 0, problem.training.batch, draw_for(problem, kernels::Purpose::training, epoch)};
+Samples batch_of(const Problem& problem, std::int64_t epoch, const ScenarioList& given, const ScenarioList& hard) {
+  const kernels::Draw draw = draw_for(problem, kernels::Purpose::training, epoch);
+  return given.empty() ? Samples{hard, 0, problem.training.batch, draw} : Samples::drawing_for(given, draw);
 }
 
 std::int64_t hard_candidates(const Problem& problem) {
   return std::max(fewest_candidates(problem), problem.training.hard_candidates);
 }
 
-Starts find_hard_starts(Engine& engine, std::int64_t epoch) {
+ScenarioList find_hard_examples(Engine& engine, std::int64_t epoch) {
   const Problem& problem = engine.problem();
   const std::int64_t candidates =
       std::max(hard_candidates(problem), problem.training.hard_candidates > 0 ? 0 : engine.width());
-  const std::int64_t pairs = problem.pair_count();
-  const auto fewest_restarts = static_cast<int>((fewest_candidates(problem) + pairs - 1) / pairs);
+  const std::int64_t aims = aim_count(problem);
+  const auto fewest_restarts = static_cast<int>((fewest_candidates(problem) + aims - 1) / aims);
   // Epoch 0 of the search's stream is falsify's, which must not meet the starts that were trained on.
   SearchPlan plan{{problem.integration, problem.steps + problem.tail},
                   draw_for(problem, kernels::Purpose::search, epoch + 1),
@@ -54,18 +55,19 @@ Starts find_hard_starts(Engine& engine, std::int64_t epoch) {
                   {{SIZE_MAX, hard_iterations}}};
   if (candidates > fewest_candidates(problem)) plan.width = candidates;
   plan.kept_for_aim = fewest_restarts;  // else a wide search would fill the batch with one pair
-  Starts starts = search_starts(engine, plan).starts;
-  starts.resize(std::min<std::size_t>(wanted_hard_starts(problem), starts.size()));
-  return starts;
+  ScenarioList found = search_scenarios(engine, plan).scenarios;
+  found.resize(std::min<std::size_t>(wanted_hard_examples(problem), found.size()));
+  for (Scenario& example : found) example.number = -1;  // each epoch draws its noise and losses anew
+  return found;
 }
 
-Validation validate(Engine& engine, const Starts& given) {
+Validation validate(Engine& engine, const ScenarioList& given) {
   const Problem& problem = engine.problem();
-  // Without a perturbation there is nothing to hold out, and the given starts are the ones that matter.
+  // Where no starts are drawn there are none to hold out, and the given ones are those that matter.
+  const kernels::Draw draw = draw_for(problem, kernels::Purpose::validation);
+  const bool draws_starts = given.empty() || (problem.radius > 0 && !given.front().is_whole);
   const Samples samples =
-      problem.radius == 0 && !given.empty()
-          ? Samples::of(given)
-          : Samples{{}, 0, problem.training.validation_samples, draw_for(problem, kernels::Purpose::validation)};
+      draws_starts ? Samples{{}, 0, problem.training.validation_samples, draw} : Samples::drawing_for(given, draw);
   const auto mean_cost = [](const kernels::Totals& t) {
     return t.diverged > 0 ? INFINITY : t.cost_sum / static_cast<double>(t.samples);
   };
@@ -73,8 +75,15 @@ Validation validate(Engine& engine, const Starts& given) {
   check.prepare(given);
   const kernels::Totals evaluated = engine.summarise(samples, check.rollout()).totals;
   const kernels::Totals trained = engine.summarise(samples, {problem.integration, problem.steps}).totals;
-  return {mean_cost(evaluated), mean_cost(trained), problem.has_distances() ? evaluated.closest.low : NAN,
-          1 - static_cast<double>(evaluated.collided + evaluated.diverged) / static_cast<double>(evaluated.samples)};
+  const auto share_without = [&](std::int64_t failed) {
+    return 1 - static_cast<double>(failed + evaluated.diverged) / static_cast<double>(evaluated.samples);
+  };
+  return {mean_cost(evaluated),
+          mean_cost(trained),
+          problem.has_distances() ? evaluated.closest.low : NAN,
+          share_without(evaluated.collided),
+          evaluated.excursion.high,
+          share_without(evaluated.unsafe)};
 }
 
 std::string integrator_warning(const Problem& problem, const Validation& validation, std::int64_t epoch) {

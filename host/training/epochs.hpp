@@ -9,15 +9,15 @@ namespace phleet::host {
 double learning_rate_at(const Problem& problem, double done);
 double collision_weight_at(const Problem& problem, double done);
 
-// The given starts if there are any; else the hard ones, filled up with fresh draws.
-Samples batch_of(const Problem& problem, std::int64_t epoch, const Starts& given, const Starts& hard = {});
+// The given scenarios if there are any; else the hard ones, filled up with fresh draws.
+Samples batch_of(const Problem& problem, std::int64_t epoch, const ScenarioList& given, const ScenarioList& hard = {});
 
-// The size of the search for hard starts. A GPU widens it, unless the problem sets the candidates.
+// The size of the search for hard examples. A GPU widens it, unless the problem sets the candidates.
 constexpr int hard_iterations = 6;
 std::int64_t hard_candidates(const Problem& problem);
 
-// The worst starts that a short search finds, one for each pair as far as the pairs go round.
-Starts find_hard_starts(Engine& engine, std::int64_t epoch);
+// The worst scenarios that a short search finds, one for each aim as far as the aims go round.
+ScenarioList find_hard_examples(Engine& engine, std::int64_t epoch);
 
 // On fixed starts that training never sees, over the horizon.
 struct Validation {
@@ -25,8 +25,10 @@ struct Validation {
   double training_cost = NAN;  // the same with the training integrator
   double closest = NAN;
   double collision_free = NAN;  // a share
+  double excursion = NAN;
+  double safe = NAN;
 };
-Validation validate(Engine& engine, const Starts& given);
+Validation validate(Engine& engine, const ScenarioList& given);
 
 // What to do if the two costs part; else nothing.
 std::string integrator_warning(const Problem& problem, const Validation& validation, std::int64_t epoch);

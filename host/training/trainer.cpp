@@ -30,10 +30,13 @@ class Trainer {
         spec(problem.training),
         how(request),
         options(general),
+        given(given_scenarios(problem, how.starts, how.scenarios)),
         learner(device.make_learner()) {
-    if (spec.hard_share > 0 && how.starts.empty()) require_room_for_search(problem, hard_candidates(problem));
+    if (spec.hard_share > 0 && given.empty())
+      require_room_for_search(problem, hard_candidates(problem), problem.steps + problem.tail);
+    if (problem.has_bounds()) state.log_bounds();
     state.problem = problem.document->toml();
-    state.starts_digest = digest_of(how.starts);
+    state.starts_digest = digest_of(given);
     const std::string description = engine.description();
     state.machine = fmt::format("{}; ranks: {}", description.substr(0, description.rfind(',')) + ")", ranks::count());
     state.first = state.weights = engine.weights();
@@ -117,7 +120,7 @@ class Trainer {
   // As many as the device has room for, with two blocks on each multiprocessor. All ranks must agree.
   int trials_at_once() const {
     constexpr std::int64_t most_weights = std::int64_t{1} << 26U;  // the host steps them all in each epoch
-    const std::int64_t tile_samples = (ranks::share_of(batch_of(problem, 0, how.starts).count).count + 31) / 32 * 32;
+    const std::int64_t tile_samples = (ranks::share_of(batch_of(problem, 0, given).count).count + 31) / 32 * 32;
     const std::int64_t room = std::min(2 * engine.width() / std::max<std::int64_t>(tile_samples, 1),
                                        most_weights / std::max<std::int64_t>(std::ssize(state.first.values), 1));
     return std::stoi(
@@ -137,17 +140,17 @@ class Trainer {
       const kernels::ProfileRange range("epoch");
       show_progress(epoch * count);
       const double done = share(epoch, spec.restart_epochs);
-      const Samples batch = batch_of(problem, spec.epochs + epoch, how.starts);  // past the main run's, so other starts
+      const Samples batch = batch_of(problem, spec.epochs + epoch, given);  // past the main run's, so other starts
       gradients += batch.count * count;
       if (std::ranges::none_of(cohort->differentiate(batch, collision_weight_at(problem, done)),
                                &Learner::Result::finite))
         break;
       cohort->update(learning_rate_at(problem, done));
     }
-    const Samples held_out{
-        {}, 0, problem.radius > 0 ? trial_samples : 1, draw_for(problem, kernels::Purpose::validation, 1)};
-    const std::vector<Learner::Result> results =
-        cohort->differentiate(how.starts.empty() ? held_out : Samples::of(how.starts), problem.loss.collision_weight);
+    const kernels::Draw draw = draw_for(problem, kernels::Purpose::validation, 1);
+    const Samples held_out{{}, 0, problem.draws_anything() ? trial_samples : 1, draw};
+    const std::vector<Learner::Result> results = cohort->differentiate(
+        given.empty() ? held_out : Samples::drawing_for(given, draw), problem.loss.collision_weight);
     for (std::size_t member = 0; member < results.size(); ++member) {
       const double loss = results[member].loss.total;
       if (results[member].finite && loss < state.best_score) {
@@ -167,15 +170,15 @@ class Trainer {
     const std::int64_t epoch = state.epoch;
     const bool last = epoch + 1 == spec.epochs;
     const double done = share(epoch, spec.epochs);
-    if (spec.hard_share > 0 && how.starts.empty() && is_due(epoch, spec.hard_every))
-      state.hard_starts = find_hard_starts(engine, epoch);
-    const Samples batch = batch_of(problem, epoch, how.starts, state.hard_starts);
+    if (spec.hard_share > 0 && given.empty() && is_due(epoch, spec.hard_every))
+      state.hard_examples = find_hard_examples(engine, epoch);
+    const Samples batch = batch_of(problem, epoch, given, state.hard_examples);
     gradients += batch.count;
     const Learner::Result result = learner->differentiate(batch, collision_weight_at(problem, done));
     if (!result.finite) give_up(result);
 
     const bool validates = spec.validate_every > 0 && (last || is_due(epoch, spec.validate_every));
-    const Validation validation = validates ? validate(engine, how.starts) : Validation{};
+    const Validation validation = validates ? validate(engine, given) : Validation{};
     if (!has_warned && epoch > 0) {
       const std::string warning = integrator_warning(problem, validation, epoch);
       has_warned = !warning.empty();
@@ -187,6 +190,7 @@ class Trainer {
                          loss.step_error, loss.smoothness, result.gradient_norm, learning_rate_at(problem, done),
                          collision_weight_at(problem, done), validation.cost, validation.training_cost,
                          validation.closest, validation.collision_free});
+      if (state.logs_bounds()) state.history.add({loss.bounds, validation.excursion, validation.safe});
     }
     if (spec.sensitivity_every > 0 && (last || is_due(epoch, spec.sensitivity_every))) log_sensitivities();
     learner->update(learning_rate_at(problem, done));
@@ -200,7 +204,7 @@ class Trainer {
   void log_sensitivities() {
     for (const int end : {problem.steps, problem.steps / 2}) {
       if (end == 0) continue;
-      const SensitivityResult norms = sensitivity(engine, problem.start(), end);
+      const SensitivityResult norms = sensitivity(engine, {problem.start()}, end);
       for (int k = 0; k < end; ++k) {
         state.sensitivities.add({static_cast<double>(state.epoch), static_cast<double>(end), static_cast<double>(k),
                                  norms.spectral[k], norms.frobenius[k]});
@@ -228,6 +232,7 @@ class Trainer {
   const TrainingSpec& spec;
   const TrainOptions& how;
   const Options& options;
+  ScenarioList given;
   std::unique_ptr<Learner> learner;
   Checkpoint state;
   std::optional<RunFolder> folder;
@@ -254,14 +259,15 @@ void note_how_it_began(const Path& folder, Workload& workload) {
 
 Workload training_workload(const Problem& problem, const TrainOptions& how) {
   const TrainingSpec& spec = problem.training;
-  const auto batch = static_cast<double>(batch_of(problem, 0, how.starts).count);
+  const std::int64_t given = given_count(how.starts, how.scenarios);
+  const auto batch = static_cast<double>(given > 0 ? given : spec.batch);
   const auto epochs_of = [&](double samples, std::int64_t epochs) {
     return Workload::of_adjoints(problem, problem.integration, problem.steps + problem.tail, samples,
                                  static_cast<double>(epochs));
   };
   Workload workload = epochs_of(batch, spec.epochs);
   if (spec.restarts > 1) workload = workload + epochs_of(batch * spec.restarts, spec.restart_epochs);
-  if (spec.hard_share > 0 && how.starts.empty())
+  if (spec.hard_share > 0 && given == 0)
     workload =
         workload + epochs_of(static_cast<double>(hard_candidates(problem) * ranks::count()),  // each rank runs it all
                              (spec.epochs + spec.hard_every - 1) / spec.hard_every * hard_iterations);

@@ -2,7 +2,7 @@
 
 #include "host/system/machine.hpp"
 #include "host/weights/weights.hpp"
-#include "kernels/model/starts.hpp"
+#include "kernels/numerics/random.hpp"
 
 namespace phleet::host {
 namespace {
@@ -19,7 +19,7 @@ class Normals {
   double next() {
     const std::int64_t place = count % 4;
     if (place == 0) {
-      const auto bits = kernels::random_bits(draw, count / 4, stream, 0);
+      const auto bits = kernels::random_bits(draw, count / 4, {stream});
       for (int k = 0; k < 4; ++k) held[k] = kernels::to_uniform<double>(bits.v[k]);
       kernels::make_normal(held[0], held[1]);
       kernels::make_normal(held[2], held[3]);
@@ -54,6 +54,9 @@ void set_interconnection(const Problem& problem, const WeightLayout& layout, std
   set_diagonals(layout["Rc.local"], values, 0, q, [&](int c) { return std::sqrt(problem.controller.damping[c]); });
   for (const char* name : {"K.local", "K.pairs"})
     set_diagonals(layout[name], values, 0, std::min(q, problem.m), [](int) { return 1.0; });
+  const std::vector<double>& feedthrough = problem.controller.feedthrough;
+  if (!feedthrough.empty())
+    set_diagonals(layout["F.local"], values, 0, problem.m, [&](int c) { return std::sqrt(feedthrough[c]); });
 }
 
 }  // namespace
@@ -76,7 +79,7 @@ Weights first_weights(const Problem& problem, int trial) {
       for (std::int64_t i = 0; i < place.size; ++i) values[i] = i < slice ? spread * normals.next() : values[i - slice];
     } else if (place.name.ends_with(".b")) {
       for (double& value : values) value = (controller.kind == ControllerKind::mlp ? 1 : 0.1) * normals.next();
-    } else if (place.name.starts_with("Rc.") && place.trained) {
+    } else if ((place.name.starts_with("Rc.") || place.name == "F.local") && place.trained) {
       // D = 0 is a stationary point of D Dᵀ.
       for (double& value : values) value = value == 0 ? 0.03 * normals.next() : value;
     }

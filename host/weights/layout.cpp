@@ -50,6 +50,7 @@ WeightLayout::WeightLayout(const Problem& problem) {
     add("Rc.pairs", {pairs, 2 * q, q});
     add("K.local", {nodes, q, problem.m});
     add("K.pairs", {pairs, 2, q, problem.m});
+    if (!controller.feedthrough.empty()) add("F.local", {nodes, problem.m, problem.m});
   }
 }
 
@@ -73,6 +74,8 @@ void silence_missing_ports(const Problem& problem, const WeightLayout& layout, s
       next_block(j);
       next_block(i);
     }
+    for (int i = 0; i < problem.node_count() && !controller.feedthrough.empty(); ++i)
+      zero_columns(&layout["F.local"].in(values)[static_cast<std::size_t>(i) * m * m], 1, m * m, ports(i) * m, m * m);
   } else if (controller.kind == ControllerKind::mlp) {
     const Layer& first = controller.layers.front();
     const Layer& last = controller.layers.back();

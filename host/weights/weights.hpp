@@ -65,8 +65,15 @@ Weights first_weights(const Problem& problem, int trial = 0);
 // Says which entry of a tensor is too large or not finite; else nothing.
 std::string magnitude_fault(std::span<const double> values);
 
+// The file has an F.local that is not 0, and the problem has none. with_feedthrough() gives it one.
+struct LacksFeedthrough : InputError {
+  using InputError::InputError;
+};
+
 Weights parse_weights(const Problem& problem, std::string_view bytes, const std::string& origin);
 std::string format_weights(const Problem& problem, const Weights& weights);
+// The same weights for a changed problem. Throws InputError unless they fit it.
+Weights carried_over(const Problem& from, const Weights& weights, const Problem& to);
 // Only the trained tensors.
 std::string format_gradient(const Problem& problem, const Weights& gradient);
 

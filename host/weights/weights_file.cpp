@@ -25,6 +25,25 @@ std::vector<TensorView> views(const WeightLayout& layout, const Weights& weights
   return tensors;
 }
 
+// A file without F.local means 0, and a problem without one takes a file whose F.local is 0. Returns any warning.
+Names fit_feedthrough(const Problem& problem, const WeightLayout& layout, TensorFile& file, const std::string& origin) {
+  const std::string name = "F.local";
+  const std::vector<double>& first = problem.controller.feedthrough;
+  const auto is_zero = [](const std::vector<double>& all) { return std::ranges::count(all, 0.0) == std::ssize(all); };
+  if (problem.controller.kind != ControllerKind::port_hamiltonian || first.empty() != file.tensors.contains(name))
+    return {};
+  if (first.empty()) {
+    if (is_zero(file.tensors.extract(name).mapped().values)) return {};
+    throw LacksFeedthrough(origin + ": has the tensor 'F.local', and the problem has none. Set controller.feedthrough");
+  }
+  const TensorPlace& place = layout[name];
+  file.tensors[name] = {Dtype::f32, place.shape, std::vector<double>(place.size)};
+  if (!place.trained && is_zero(first)) return {};
+  return {origin +
+          ": has no F.local, so the feedthrough is 0, where training cannot move it. For another, start from "
+          "the first weights, or add that tensor to the file"};
+}
+
 }  // namespace
 
 std::string magnitude_fault(std::span<const double> values) {
@@ -37,7 +56,7 @@ std::string magnitude_fault(std::span<const double> values) {
 Weights parse_weights(const Problem& problem, std::string_view bytes, const std::string& origin) {
   TensorFile file = parse_safetensors(bytes, origin);
   const std::string kind = file.metadata["phleet"];
-  if (kind == "checkpoint" || kind == "gradient") {
+  if (kind == "checkpoint" || kind == "gradient" || kind == "scenario file") {
     throw InputError(fmt::format("{}: is a {}, not a weights file. Give a run's controller.safetensors, or its folder",
                                  origin, kind));
   }
@@ -50,6 +69,7 @@ Weights parse_weights(const Problem& problem, std::string_view bytes, const std:
   }
 
   const WeightLayout layout(problem);
+  const Names warnings = fit_feedthrough(problem, layout, file, origin);
   Weights weights{{}, Dtype::f32};
   for (const TensorPlace& place : layout.tensors) {
     const auto entry = file.tensors.extract(place.name);
@@ -75,6 +95,7 @@ Weights parse_weights(const Problem& problem, std::string_view bytes, const std:
   }
   weights.provenance = {kind == "weights" && file.metadata["training"] == "none", recorded_progress(file.metadata),
                         changes_of_meaning(file.metadata, problem, origin)};
+  std::ranges::copy(warnings, std::back_inserter(weights.provenance.warnings));
   return weights;
 }
 
@@ -88,6 +109,11 @@ std::string format_weights(const Problem& problem, const Weights& weights) {
   if (weights.provenance.are_first) metadata["training"] = "none";
   if (weights.provenance.training) record_progress(*weights.provenance.training, metadata);
   return format_safetensors(tensors, metadata);
+}
+
+Weights carried_over(const Problem& from, const Weights& weights, const Problem& to) {
+  if (to.controller.kind == ControllerKind::none) return {};
+  return parse_weights(to, format_weights(from, weights), "the weights");
 }
 
 std::string format_gradient(const Problem& problem, const Weights& gradient) {

@@ -43,7 +43,7 @@ class CpuBackend final : public Backend<Real> {
     Summary summary;
     Work<Real> summing = work;
     summing.drain = [&](std::int64_t sample, Column<const Real> rows) {
-      summary.add(read_outcome(rows, sample, model.safe_distance));
+      summary.add(read_outcome(rows, sample, model.safety()));
     };
     run_alone(summing);
     return summary;
@@ -169,7 +169,7 @@ class CpuBackend final : public Backend<Real> {
       call.output = outputs.data() + (slot * plan.chunk_tiles + tile) * plan.job.output_rows * lanes;
       fill_tile(work, call.first, call.samples, call.input, lanes);
       if (call.first + call.samples > batch.given) kernels.general.draw(call);
-      (plan.fixed ? kernels.fleet : kernels.general.run)(call);
+      kernels.runner(plan.fixed, plan.job.rough)(call);
     }
   }
 

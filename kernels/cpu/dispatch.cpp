@@ -7,8 +7,11 @@ namespace {
 
 template <InstructionSet Set, class Real>
 CpuKernels<Real> kernels_for(const char* name) {
-  CpuKernels<Real> kernels{name, general_runner<Set, Real>(), nullptr};
-  if constexpr (sizeof(Real) == sizeof(float)) kernels.fleet = run_fleet<Set>;
+  CpuKernels<Real> kernels{name, general_runner<Set, Real>(), run_rough_general<Set, Real>};
+  if constexpr (sizeof(Real) == sizeof(float)) {
+    kernels.fleet = run_fleet<Set>;
+    kernels.rough_fleet = run_rough_fleet<Set>;
+  }
   return kernels;
 }
 

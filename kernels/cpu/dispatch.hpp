@@ -12,7 +12,15 @@ template <class Real>
 struct CpuKernels {
   std::string name;
   GeneralRunner<Real> general;
-  void (*fleet)(const TileCall<Real>&);  // null in f64
+  using Runner = void (*)(const TileCall<Real>&);
+  Runner rough_general;
+  Runner fleet = nullptr;  // these two are null in f64
+  Runner rough_fleet = nullptr;
+
+  Runner runner(bool fixed, bool rough) const {
+    if (fixed) return rough ? rough_fleet : fleet;
+    return rough ? rough_general : general.run;
+  }
 };
 
 // Those that this processor can run, best first.

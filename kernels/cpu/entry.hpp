@@ -40,4 +40,16 @@ void run_tile(const TileCall<Real>& call) {
   }
 }
 
+template <template <class> class Kind>
+void run_fleet_tile(const TileCall<float>& call) {
+  switch (call.model->sizes.m) {
+    case 1:
+      return run_tile<Kind<FleetShape<1>>>(call);
+    case 2:
+      return run_tile<Kind<FleetShape<2>>>(call);
+    default:
+      return run_tile<Kind<FleetShape<3>>>(call);
+  }
+}
+
 }  // namespace phleet::kernels::inline PHLEET_TARGET

@@ -5,16 +5,7 @@ namespace phleet::kernels {
 
 template <>
 void run_fleet<InstructionSet::PHLEET_TARGET>(const TileCall<float>& call) {
-  switch (call.model->sizes.m) {
-    case 1:
-      run_tile<FleetShape<1>>(call);
-      break;
-    case 2:
-      run_tile<FleetShape<2>>(call);
-      break;
-    default:
-      run_tile<FleetShape<3>>(call);
-  }
+  run_fleet_tile<std::type_identity_t>(call);
 }
 
 }  // namespace phleet::kernels

@@ -36,8 +36,13 @@ struct GeneralRunner {
 template <InstructionSet Set, class Real>
 GeneralRunner<Real> general_runner();
 
+template <InstructionSet Set, class Real>
+void run_rough_general(const TileCall<Real>& call);
+
 // For problems with fixed_dimensions() > 0.
 template <InstructionSet Set>
 void run_fleet(const TileCall<float>& call);
+template <InstructionSet Set>
+void run_rough_fleet(const TileCall<float>& call);
 
 }  // namespace phleet::kernels

@@ -61,6 +61,10 @@ __device__ __forceinline__ void for_each_tile(const Launch<Real>& launch, F&& f)
 template <class Shape>
 constexpr int resident_blocks = std::is_same_v<Shape, FleetShape<1>> || std::is_same_v<Shape, FleetShape<2>> ? 2 : 1;
 
+// One kernel for all adjoints, as each takes long to compile.
+template <class Shape>
+constexpr bool has_one_adjoint = Shape::general || Shape::rough;
+
 #define PHLEET_KERNEL(blocks) __global__ PHLEET_FLATTEN void __launch_bounds__(most_warps* warp_size, blocks)
 
 // A lambda would do, but nvcc does not inline one of this size.
@@ -81,8 +85,8 @@ evaluate_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
 template <class Shape, class Team, class Real>
 PHLEET_KERNEL(resident_blocks<Shape>)
 differentiate_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
-  if constexpr (Shape::general) {
-    for_each_tile<Shape, Team>(launch, Run<Adjoint>{});  // one kernel for all adjoints, as each takes long to compile
+  if constexpr (has_one_adjoint<Shape>) {
+    for_each_tile<Shape, Team>(launch, Run<Adjoint>{});
   } else {
     for_each_tile<Shape, Team, Task::loss>(launch, Run<Adjoint>{});
   }
@@ -111,16 +115,23 @@ template <class Shape, class Team>
 auto kernel_for(Task task) {
   using Real = typename Team::Lane;
   if (task == Task::evaluate) return wrap(evaluate_tiles<Shape, Team, Real>);
-  if constexpr (!Shape::general) {
+  if constexpr (!has_one_adjoint<Shape>) {
     if (task != Task::loss) return wrap(pull_back_tiles<Shape, Team, Real>);
   }
   return wrap(differentiate_tiles<Shape, Team, Real>);
 }
 
-// For any task but probe.
+// For any task but an inspection.
 template <class Shape, class Real>
 Kernel<Launch<Real>> kernel_for(Task task, TeamKind team) {
   return team == TeamKind::block ? kernel_for<Shape, BlockTeam<Real>>(task) : kernel_for<Shape, GridTeam<Real>>(task);
+}
+
+template <template <class> class Kind>
+Kernel<Launch<float>> fleet_kernel_for(int dimensions, Task task, TeamKind team) {
+  return dimensions == 1   ? kernel_for<Kind<FleetShape<1>>, float>(task, team)
+         : dimensions == 2 ? kernel_for<Kind<FleetShape<2>>, float>(task, team)
+                           : kernel_for<Kind<FleetShape<3>>, float>(task, team);
 }
 
 }  // namespace phleet::kernels::cuda

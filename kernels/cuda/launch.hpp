@@ -66,11 +66,13 @@ struct Kernel {
   }
 };
 
-// For run-time shapes. Only a grid team can probe.
+// For run-time shapes, and for fixed ones. An inspection is for the second, and a grid team, alone.
 template <class Real>
 Kernel<Launch<Real>> general_kernel(Task task, TeamKind team);
-// For any task but probe.
+template <class Real>
+Kernel<Launch<Real>> rough_general_kernel(Task task, TeamKind team);
 Kernel<Launch<float>> fleet_kernel(int dimensions, Task task, TeamKind team);
+Kernel<Launch<float>> rough_fleet_kernel(int dimensions, Task task, TeamKind team);
 
 // For a grid team, which never synchronises here.
 template <class Real>

@@ -35,13 +35,13 @@ std::int64_t padded(std::size_t numbers) {
 
 // A generous estimate of the cycles that a warp takes for one node's stage, on a full multiprocessor.
 template <class Real>
-double cycles_for_stage(const Model<Real>& model, Task task) {
+double cycles_for_stage(const Model<Real>& model, const Job<Real>& job) {
   constexpr double cycles_per_instruction = sizeof(Real) == sizeof(float) ? 16 : 256;  // few GPUs are quick in f64
   const Sizes& s = model.sizes;
   const double links = static_cast<double>(s.links) / s.nodes * s.q * (s.q + 2 * s.m);
   const double distances = model.body_tree.size > 0 ? 100 : s.bodies + s.obstacles;
   const double forward = 300 + 3 * (links + 3.0 * s.n * s.n + 2.0 * s.layer_weights) + 10 * distances;
-  return cycles_per_instruction * forward * (has_tape(task) ? 5 : 1);
+  return cycles_per_instruction * forward * (job.rough ? 2 : 1) * (has_tape(job.task) ? 5 : 1);
 }
 
 template <class Real>
@@ -97,7 +97,7 @@ class Planner {
   // The sub-steps that a team gets through in one launch.
   double substeps_per_launch() const {
     const double turns = ceil_div(nodes, warps * blocks_per_team);
-    const double cycles = turns * work.job.scheme.stages * cycles_for_stage(model, work.job.task);
+    const double cycles = turns * work.job.scheme.stages * cycles_for_stage(model, work.job);
     return std::clamp(std::floor(most_launch_seconds * gpu.cycles_per_second / cycles), 1.0, 1e9);
   }
 
@@ -112,17 +112,17 @@ class Planner {
   }
 
   void choose_kernel(TeamKind team) {
-    plan.kernel = general_kernel<Real>(work.job.task, team);
+    plan.kernel = (work.job.rough ? rough_general_kernel<Real> : general_kernel<Real>)(work.job.task, team);
     if constexpr (sizeof(Real) == sizeof(float)) {
       if (const int dimensions = fixed_dimensions(model, work.job.task, options))
-        plan.kernel = fleet_kernel(dimensions, work.job.task, team);
+        plan.kernel = (work.job.rough ? rough_fleet_kernel : fleet_kernel)(dimensions, work.job.task, team);
     }
     resident = gpu.resident_blocks(plan.kernel.function, warps * warp_size, plan.grid.shared_bytes);
   }
 
   bool try_block_team(double wanted_teams) {
     const bool should_spread = nodes > most_turns_if_idle * warps && 2 * wanted_teams <= gpu.multiprocessors;
-    if (work.job.task == Task::probe || model.body_tree.size > 0 || should_spread) return false;
+    if (is_inspection(work.job.task) || model.body_tree.size > 0 || should_spread) return false;
     lay_out(TeamKind::block, 1);
     if (plan.grid.shared_bytes > gpu.most_shared_bytes) return false;
     choose_kernel(TeamKind::block);

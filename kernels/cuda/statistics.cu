@@ -22,9 +22,9 @@ struct ReadOutcome {
   const Real* outputs;
   std::int64_t rows;
   std::int64_t first;
-  Real safe_distance;
+  Safety safety;
   PHLEET_DEVICE Outcome operator()(std::int64_t s) const {
-    return read_outcome(column_of(outputs, rows, warp_size, s), first + s, safe_distance);
+    return read_outcome(column_of(outputs, rows, warp_size, s), first + s, safety);
   }
 };
 
@@ -64,11 +64,9 @@ struct SameKey {
 struct One {
   PHLEET_DEVICE std::int64_t operator()(const Outcome&) const { return 1; }
 };
-struct ClosestBin {
-  PHLEET_DEVICE std::int64_t operator()(const Outcome& o) const { return histogram_bin(o.closest); }
-};
-struct CostBin {
-  PHLEET_DEVICE std::int64_t operator()(const Outcome& o) const { return histogram_bin(o.cost); }
+struct BinOf {
+  double Outcome::* figure;
+  PHLEET_DEVICE std::int64_t operator()(const Outcome& o) const { return histogram_bin(o.*figure); }
 };
 struct PairKey {
   PHLEET_DEVICE std::int64_t operator()(const Outcome& o) const { return pair_key(o); }
@@ -110,29 +108,31 @@ void Statistics::group(const Outcome* first, std::int64_t count, KeyOf key_of, V
 }
 
 template <class Real>
-Summary Statistics::summarise(const Real* outputs, std::int64_t rows, const Batch& batch, Real safe_distance,
+Summary Statistics::summarise(const Real* outputs, std::int64_t rows, const Batch& batch, Safety safety,
                               const Stream& stream) try {
   const auto policy = [&] { return on_stream(thrust::device(pool), stream.get()); };
   auto* outcomes = outcome_buffer.reserve<Outcome>(batch.count);
   Outcome* const end = outcomes + batch.count;
   Summary summary;
-  thrust::tabulate(policy(), outcomes, end, ReadOutcome<Real>{outputs, rows, batch.first, safe_distance});
+  thrust::tabulate(policy(), outcomes, end, ReadOutcome<Real>{outputs, rows, batch.first, safety});
   summary.totals = thrust::transform_reduce(policy(), outcomes, end, SumOf<Totals>{}, Totals{}, Add<Totals>{});
 
-  // This puts the diverged samples first and the collided ones next.
+  // This puts the diverged samples first and the unsafe ones next.
   thrust::sort(policy(), outcomes, end, IsWorse{});
   const auto worst = stream.fetch(outcomes, std::min<std::size_t>(batch.count, Summary::worst_count), value_staging);
   summary.worst.assign(worst.begin(), worst.end());
   const Outcome* finite = outcomes + summary.totals.diverged;
-  group(finite, end - finite, ClosestBin{}, One{}, summary.closest, stream);
-  group(finite, end - finite, CostBin{}, One{}, summary.cost, stream);
-  group(finite, summary.totals.collided, PairKey{}, SumOf<ExactCollisions>{}, summary.pairs, stream);
+  group(finite, end - finite, BinOf{&Outcome::closest}, One{}, summary.closest, stream);
+  group(finite, end - finite, BinOf{&Outcome::cost}, One{}, summary.cost, stream);
+  if (safety.has_bounds) group(finite, end - finite, BinOf{&Outcome::excursion}, One{}, summary.excursion, stream);
+  group(finite, summary.totals.unsafe, PairKey{}, SumOf<ExactCollisions>{}, summary.pairs, stream);
+  summary.pairs.erase(no_pair);
   return summary;
 } catch (const thrust::system_error& error) {
   throw RunError("while summing up a sweep: " + explain(static_cast<cudaError_t>(error.code().value())));
 }
 
-template Summary Statistics::summarise(const float*, std::int64_t, const Batch&, float, const Stream&);
-template Summary Statistics::summarise(const double*, std::int64_t, const Batch&, double, const Stream&);
+template Summary Statistics::summarise(const float*, std::int64_t, const Batch&, Safety, const Stream&);
+template Summary Statistics::summarise(const double*, std::int64_t, const Batch&, Safety, const Stream&);
 
 }  // namespace phleet::kernels::cuda

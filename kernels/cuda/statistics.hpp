@@ -26,12 +26,11 @@ class TemporaryPool {
 class Statistics {
  public:
   // An upper bound on the device memory that one sample takes here, sorting included.
-  static constexpr std::size_t bytes_per_sample = 416;
+  static constexpr std::size_t bytes_per_sample = 512;
 
   // `outputs` are the tiles that Task::evaluate wrote for the batch.
   template <class Real>
-  Summary summarise(const Real* outputs, std::int64_t rows, const Batch& batch, Real safe_distance,
-                    const Stream& stream);
+  Summary summarise(const Real* outputs, std::int64_t rows, const Batch& batch, Safety safety, const Stream& stream);
 
  private:
   template <class KeyOf, class ValueOf, class Total>

@@ -1,40 +1,51 @@
 // What one call of a back end computes, and the rows that it reads and writes for each sample.
 //
 // A *state* is M records of q + n rows: ξ_i, then e_i = x_i − target_i, padded to the largest n.
+// A *record* is a state, and after it what a sampled controller remembers.
+//
+// A job is *rough* if the problem or the samples have anything of world.hpp. Its input ends with a scenario.
 #pragma once
 
 #include <cstdint>
 
 #include "kernels/interface/parts.hpp"
+#include "kernels/interface/world.hpp"
 
 namespace phleet::kernels {
 
 enum class Task : std::uint8_t {
-  evaluate,  // state              → EvaluationRow, then the recorded states
-  loss,      // state              → LossRow, and the gradient in the weights
-  aim,       // state, AimRow      → AimResultRow, then ∂distance/∂state
-  pullback,  // state, λ at the end → λ at the start, after `figure_rows` unused rows
-  probe      // recorded states    → for each: ż, then u [M, m], then H and ∇H·ż
+  evaluate,  // state, or a record   → EvaluationRow, then the records
+  loss,      // state                → LossRow, and the gradient in the weights
+  aim,       // state, AimRow        → AimResultRow, then the derivatives in the state and the scenario
+  pullback,  // state, λ at the end  → λ at the start, and at the recorded steps, after `figure_rows` unused rows
+  // These two are always rough.
+  probe,  // records → for each: ż, then the applied input [M, m], then H and ∇H·ż
+  spell   // state   → the tables of its scenario with all draws made, after `figure_rows` unused rows
 };
 
-constexpr int figure_rows = 8;
-// A worker's tally is its part of the figures, then what rounding has lost from the sums among the first four.
-constexpr int summed_rows = 4;
+// These run no horizon, and have one kernel for every shape.
+constexpr bool is_inspection(Task task) { return task == Task::probe || task == Task::spell; }
+
+constexpr int figure_rows = 10;
+// A worker's tally is its part of the figures, then what rounding has lost from the sums among the first six.
+constexpr int summed_rows = 6;
 constexpr int tally_rows = figure_rows + summed_rows;
 
 struct EvaluationRow {
   // `first` is a node; `second` a later node, or −1 − obstacle. `time` counts sub-steps.
-  enum : std::uint8_t { cost, closest, contacts, time, first, second, closest_at_start, fault };
+  // Only a rough job writes those after `fault`. `furthest` is node · n + entry.
+  enum : std::uint8_t { cost, closest, contacts, time, first, second, closest_at_start, fault, excursion, furthest };
 };
 struct LossRow {
-  // `fault` is 0, or NaN if the sample's adjoint is not finite.
-  enum : std::uint8_t { state, control, collision, step_error, fault };
+  // `fault` is 0, or NaN if the sample's adjoint is not finite. Only a rough job writes `bounds`.
+  enum : std::uint8_t { state, control, collision, step_error, fault, bounds };
 };
 struct AimRow {
-  // Two nodes, or a node, −1 and a fixed point.
+  // Two nodes; or a node, −1 and a fixed point; or, in a rough job, a node and −2 − an entry of its error.
   enum : std::uint8_t { first, second, center, count = center + max_dimensions };
 };
 struct AimResultRow {
+  // For an entry, −|e|.
   enum : std::uint8_t { distance };
 };
 
@@ -65,7 +76,8 @@ struct Stage {
 template <class Real>
 struct Scheme {
   int stages = 0;
-  int substeps = 0;
+  int substeps = 0;       // in a step
+  int tick_substeps = 0;  // in a tick, or 0 if the controller is continuous
   bool charges_step_error = false;
   Real inverse_first_node{};  // 1 / a_10
   Stage<Real> stage[max_stages];
@@ -74,7 +86,7 @@ struct Scheme {
 // Where things lie in a tile's two areas of memory, in cells: one value for each of its samples.
 struct Layout {
   // Hot: what neighbours read, and what every stage reads again. A GPU has it in shared memory if it fits.
-  int signals = 0;
+  int signals = 0;  // in the cold area, if the job is rough
   int pulls = 0;
   int spread = 0;
   int places = 0;
@@ -88,35 +100,24 @@ struct Layout {
   int hot_size = 0;
   // Cold: the integrator's slots, then these.
   int tally = 0;
+  int conditions = 0;
+  int condition_pulls = 0;
+  int radio = 0;
+  int radio_pulls = 0;
+  int radio_size = 0;
   int tape = 0;
   std::int64_t cold_size = 0;
-  // The tape: frames [state | kept | signals] of one segment, then the states that segments start from.
+  // The tape: frames [state | kept | signals] of one segment; the inboxes of its sub-steps, if the controller is
+  // sampled; and the records that segments start from.
   int state_size = 0;
   int frame_signals = 0;
   int frame_size = 0;
   int segment = 0;  // sub-steps
+  int inbox_size = 0;
+  std::int64_t inboxes = 0;
   std::int64_t checkpoints = 0;
   // A job can pause between two passes. One of an evaluation is a sub-step, and one of an adjoint a segment.
   int passes = 0;
-};
-
-template <class Real>
-struct Job {
-  Task task{};
-  Scheme<Real> scheme{};
-  int first_step = 0;
-  int steps = 0;
-  int record_every = 0;  // steps; the first and last states are always among the records
-  int records = 0;
-  Real sample_weight{};
-  Real collision_weight{};
-  // In every A_ii only the diagonals of the four m×m quarters are not 0, as in the paper's.
-  bool banded_own_blocks = false;
-  std::int64_t input_rows = 0;
-  std::int64_t output_rows = 0;
-  // The back end sets the rest.
-  Layout layout;
-  Range passes;  // those of the layout's that this call runs. The tile's memory carries on from call to call
 };
 
 enum class Perturbation : std::uint8_t { ball, sphere, gaussian, box, orthant };
@@ -130,6 +131,32 @@ struct Draw {
   double radius = 0;
   std::uint64_t seed = 0;
   std::uint32_t epoch = 0;
+  bool world = false;  // whether factors, disturbances, noise and losses are drawn, or else nominal
+};
+
+template <class Real>
+struct Job {
+  Task task{};
+  Scheme<Real> scheme{};
+  int first_step = 0;
+  int steps = 0;
+  int record_every = 0;  // steps; the first and last states are always among the records
+  int records = 0;
+  int first_record = 0;  // the step from which Task::pullback records λ, and Task::spell the disturbance
+  Real sample_weight{};
+  Real collision_weight{};
+  // In every A_ii only the diagonals of the four m×m quarters are not 0, as in the paper's.
+  bool banded_own_blocks = false;
+  std::int64_t input_rows = 0;
+  std::int64_t output_rows = 0;
+  bool rough = false;
+  bool resumes = false;  // its input is a record
+  ScenarioRows given;    // in the input
+  ScenarioRows results;  // in the output: the derivatives of Task::aim, or the tables of Task::spell
+  Draw draw;
+  // The back end sets the rest.
+  Layout layout;
+  Range passes;  // those of the layout's that this call runs. The tile's memory carries on from call to call
 };
 
 // The samples first .. first + count − 1. The caller gives those below `given`; the rest are drawn.
@@ -137,7 +164,6 @@ struct Batch {
   std::int64_t first = 0;
   std::int64_t count = 0;
   std::int64_t given = 0;
-  Draw draw;
 };
 
 }  // namespace phleet::kernels

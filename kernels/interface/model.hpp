@@ -1,7 +1,9 @@
 // A validated problem as flat arrays. Plain data, the same on the host and on a device.
 #pragma once
 
+#include "kernels/interface/outcome.hpp"
 #include "kernels/interface/parts.hpp"
+#include "kernels/interface/world.hpp"
 #include "kernels/model/terms/terms.hpp"
 
 namespace phleet::kernels {
@@ -46,6 +48,9 @@ struct Model {
   Real step_error_weight{};
 
   Terms<Real> terms;
+  World<Real> world;
+
+  Safety safety() const { return {safe_distance, terms.template get<Bounds>().used}; }
 };
 
 }  // namespace phleet::kernels

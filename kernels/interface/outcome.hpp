@@ -28,16 +28,32 @@ struct Outcome {
   double cost = 0;
   double closest = 0;  // infinite if there are no distances
   double contacts = 0;
-  double time = 0;  // of the closest approach, in sub-steps
-  int first = 0;    // a node
-  int second = 0;   // a later node, or −1 − obstacle
+  double time = 0;       // of the closest approach, in sub-steps
+  double excursion = 0;  // 0 without bounds
+  double danger = 0;     // the greater of that and D / closest; 0 without bounds
+  int first = 0;         // a node
+  int second = 0;        // a later node, or −1 − obstacle
+  int furthest = 0;      // node · n + entry, of the excursion
   bool diverged = false;
   bool collided = false;
   bool started_in_collision = false;
+
+  // A diverged sample is neither.
+  PHLEET_DEVICE bool is_unsafe() const { return collided || (!diverged && excursion > 1); }
+};
+
+// What a run must keep to.
+struct Safety {
+  double distance = 0;
+  bool has_bounds = false;
+
+  PHLEET_DEVICE double danger(double closest, double excursion) const {
+    return has_bounds ? max(distance > 0 ? distance / closest : 0, excursion) : 0;
+  }
 };
 
 template <class Real>
-PHLEET_DEVICE Outcome read_outcome(Column<const Real> rows, std::int64_t sample, Real safe_distance) {
+PHLEET_DEVICE Outcome read_outcome(Column<const Real> rows, std::int64_t sample, Safety safety) {
   using Row = EvaluationRow;
   Outcome o;
   o.sample = sample;
@@ -47,17 +63,24 @@ PHLEET_DEVICE Outcome read_outcome(Column<const Real> rows, std::int64_t sample,
   o.time = rows[Row::time];
   o.first = static_cast<int>(rows[Row::first]);
   o.second = static_cast<int>(rows[Row::second]);
+  if (safety.has_bounds) {
+    o.excursion = rows[Row::excursion];
+    o.furthest = static_cast<int>(rows[Row::furthest]);
+    o.danger = safety.danger(o.closest, o.excursion);
+  }
   // Only an integrator that has blown up can give a negative cost.
   o.diverged = !(rows[Row::fault] == 0 && rows[Row::cost] >= 0 && rows[Row::cost] < infinity<Real>);
-  o.collided = !o.diverged && rows[Row::closest] < safe_distance;
-  o.started_in_collision = rows[Row::closest_at_start] < safe_distance;
+  o.collided = !o.diverged && o.closest < safety.distance;
+  o.started_in_collision = rows[Row::closest_at_start] < safety.distance;
   return o;
 }
 
-// Diverged samples first; then the least distance, or without distances the highest cost.
+// Diverged samples first; then the greatest danger, the least distance, or without distances the highest cost.
 struct IsWorse {
   PHLEET_DEVICE bool operator()(const Outcome& a, const Outcome& b) const {
     if (a.diverged != b.diverged) return a.diverged;
+    if (a.is_unsafe() != b.is_unsafe()) return a.is_unsafe();
+    if (!a.diverged && a.danger != b.danger) return a.danger > b.danger;
     if (!a.diverged && a.closest != b.closest) return a.closest < b.closest;
     if (!a.diverged && a.closest == infinity<double> && a.cost != b.cost) return a.cost > b.cost;
     return a.sample < b.sample;
@@ -75,21 +98,34 @@ struct Totals {
   std::int64_t samples = 0;
   std::int64_t diverged = 0;
   std::int64_t collided = 0;
+  std::int64_t unsafe = 0;  // collided, or out of bounds
   std::int64_t started_in_collision = 0;
   double cost_sum = 0;
   Extent cost;
   Extent closest;
+  Extent excursion;
 
   PHLEET_DEVICE static Totals of(const Outcome& o) {
-    const std::int64_t started = o.started_in_collision ? 1 : 0;
-    if (o.diverged) return {1, 1, 0, started, 0, {}, {}};
-    return {1, 0, o.collided ? 1 : 0, started, o.cost, {o.cost, o.cost}, {o.closest, o.closest}};
+    Totals t{
+        1, o.diverged ? 1 : 0, o.collided ? 1 : 0, o.is_unsafe() ? 1 : 0, o.started_in_collision ? 1 : 0, 0, {}, {},
+        {}};
+    if (o.diverged) return t;
+    t.cost_sum = o.cost;
+    t.cost = {o.cost, o.cost};
+    t.closest = {o.closest, o.closest};
+    t.excursion = {o.excursion, o.excursion};
+    return t;
   }
   PHLEET_DEVICE Totals operator+(const Totals& b) const {
-    return {samples + b.samples,   diverged + b.diverged,
-            collided + b.collided, started_in_collision + b.started_in_collision,
-            cost_sum + b.cost_sum, cost + b.cost,
-            closest + b.closest};
+    return {samples + b.samples,
+            diverged + b.diverged,
+            collided + b.collided,
+            unsafe + b.unsafe,
+            started_in_collision + b.started_in_collision,
+            cost_sum + b.cost_sum,
+            cost + b.cost,
+            closest + b.closest,
+            excursion + b.excursion};
   }
 };
 
@@ -103,7 +139,9 @@ struct Collisions {
   Collisions operator+(const Collisions& b) const { return {count + b.count, time_sum + b.time_sum, time + b.time}; }
 };
 
+constexpr std::int64_t no_pair = -1;
 PHLEET_DEVICE std::int64_t pair_key(const Outcome& o) {
+  if (!o.collided) return no_pair;
   return std::int64_t{o.first} << 32U | static_cast<std::uint32_t>(o.second);
 }
 

@@ -29,6 +29,7 @@ struct Sizes {
   int nodes = 0;
   int n = 0;       // the largest plant state
   int m = 0;       // the most ports
+  int p = 0;       // the most entries of a disturbance
   int q = 0;       // controller states
   int width = 0;   // of the last layer
   int inputs = 0;  // of the first layer
@@ -37,6 +38,7 @@ struct Sizes {
   int layer_memory = 0;   // values that one pass through the layers keeps
   int layer_weights = 0;  // of one node and slice, without the biases
   int links = 0;
+  int channels = 0;  // of a sampled controller's radio
   int bodies = 0;
   int obstacles = 0;
   PlantKind plant = PlantKind::matrices;
@@ -50,9 +52,12 @@ struct Range {
 
 struct Node {
   int n = 0;
-  std::int64_t matrices = 0;  // in Model::constants: Q, then Ω − R, then G with m rows
+  std::int64_t matrices = 0;  // in Model::constants: Q, then Ω − R, G with m rows, R, and E
   Range ridges;
   int position[max_dimensions] = {-1, -1, -1};
+  int ports = 0;
+  int disturbances = 0;  // the rows of E
+  int momenta = 0;       // of a node that was declared a point mass, and else 0
 };
 
 template <class Real>

@@ -28,6 +28,7 @@ void Summary::add(const Outcome& outcome) {
   if (outcome.diverged) return;
   ++closest[histogram_bin(outcome.closest)];
   ++cost[histogram_bin(outcome.cost)];
+  ++excursion[histogram_bin(outcome.excursion)];
   if (outcome.collided) pairs[pair_key(outcome)] = pairs[pair_key(outcome)] + Collisions::of(outcome);
 }
 
@@ -43,6 +44,7 @@ void Summary::merge(const Summary& other) {
   totals = totals + other.totals;
   for (const auto& [bin, count] : other.closest) closest[bin] += count;
   for (const auto& [bin, count] : other.cost) cost[bin] += count;
+  for (const auto& [bin, count] : other.excursion) excursion[bin] += count;
   for (const auto& [key, collisions] : other.pairs) pairs[key] = pairs[key] + collisions;
   for (const Outcome& outcome : other.worst) rank(outcome);
 }

@@ -21,6 +21,7 @@ struct Summary {
   Totals totals;
   Histogram closest;
   Histogram cost;
+  Histogram excursion;
   std::map<std::int64_t, Collisions> pairs;  // by pair_key
   std::vector<Outcome> worst;                // worst first
 

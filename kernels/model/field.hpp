@@ -3,17 +3,19 @@
 #pragma once
 
 #include "kernels/model/controller/deep_energy.hpp"
+#include "kernels/model/controller/feedthrough.hpp"
 #include "kernels/model/controller/interconnection.hpp"
 #include "kernels/model/controller/mlp.hpp"
 #include "kernels/model/controller/shallow_energy.hpp"
 #include "kernels/model/plant/plant.hpp"
+#include "kernels/model/world/input_limit.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
 // With fixed shapes, the adjoint reads signals only to learn the links.
 template <class T, class Lane>
 PHLEET_DEVICE void tape_signals(const T& t, const Frame<Lane>& f, int i) {
-  if constexpr (T::Team::has_shared_memory) {
+  if constexpr (T::shares_signals) {
     const int at = i * t.shape.signals;
     if (T::Shape::general || t.model.link_gradient_size > 0)
       copy(f.taped_signals + at, t.shape.signals, f.signals + at);
@@ -24,19 +26,46 @@ template <bool Keep, class T, class Lane>
 PHLEET_DEVICE void publish_signals(const T& t, int slice, const Frame<Lane>& f) {
   t.for_each_node([&](int i) {
     with_plant(t, i, [&](const auto& plant) { plant.publish(f); });
-    if (t.shape.law == Law::shallow_energy) ShallowEnergy<T>(t, slice, i).template publish<Keep>(f, t.scratch());
+    if (t.shape.law == Law::shallow_energy && t.controls(f))
+      ShallowEnergy<T>(t, slice, i).template publish<Keep>(f, t.scratch());
   });
   if constexpr (T::Shape::general) {
-    if (t.shape.law == Law::deep_energy) {
+    if (t.shape.law == Law::deep_energy && t.controls(f)) {
       t.for_each_node([&](int i) { DeepEnergy<T>(t, slice, i).spread(f, t.scratch()); });
       t.team.sync();
       t.for_each_node([&](int i) { DeepEnergy<T>(t, slice, i).gather(t.xi(f.state, i), t.g(f, i)); });
     }
   }
+  if constexpr (T::Shape::rough) {
+    if (f.tick.index >= 0) t.for_each_node([&](int i) { Radio<T>(t, i).send(f); });
+  }
   t.team.sync();
 }
 
-// Calls use(i, ż_i, u_i) for each node, which may overwrite that node's state.
+// Node i's ξ̇, and the input that it applies.
+template <bool Keep, class T, class Lane, class Rate, class Input>
+PHLEET_DEVICE void control(const T& t, int slice, const Frame<Lane>& f, int i, Rate& xi_rate, Input& u,
+                           Scratch<Lane> scratch) {
+  if (t.controls(f)) {
+    if constexpr (T::Shape::rough) {
+      if (t.is_sampled()) Radio<T>(t, i).template receive<Keep>(f);
+    }
+    if (t.shape.law != Law::mlp) {
+      Interconnection<T>(t, i).respond(f, xi_rate, u);
+    } else if constexpr (T::Shape::general) {
+      Mlp<T>(t, slice, i, scratch).input(f, u);
+    }
+    if constexpr (T::Shape::rough) {
+      if (t.model.world.has_feedthrough) Feedthrough<T>(t, i).respond(f, u);
+      limit_input(t, i, u);
+    }
+  }
+  if constexpr (T::Shape::rough) {
+    if (t.is_sampled()) Radio<T>(t, i).hold(f, xi_rate, u);
+  }
+}
+
+// Calls use(i, ż_i, the applied input) for each node, which may overwrite that node's state.
 // With Keep, the frame gets what pull_field needs.
 template <bool Keep, class T, class Lane, class Use>
 PHLEET_DEVICE void field(const T& t, int slice, const Frame<Lane>& f, Use&& use) {
@@ -45,11 +74,7 @@ PHLEET_DEVICE void field(const T& t, int slice, const Frame<Lane>& f, Use&& use)
     Scratch<Lane> scratch = t.scratch();
     auto rate = scratch.take(t.shape.state);
     auto u = scratch.take(t.shape.m);
-    if (t.shape.law != Law::mlp) {
-      Interconnection<T>(t, i).respond(f, rate, u);
-    } else if constexpr (T::Shape::general) {
-      Mlp<T>(t, slice, i, scratch).input(f, u);
-    }
+    control<Keep>(t, slice, f, i, rate, u, scratch);
     with_plant(t, i, [&](const auto& plant) { plant.rate(f, u, rate + t.shape.q); });
     t.for_each_term([&](const auto& term) { term.add_rate(t, f, i, rate + t.shape.q); });
     if constexpr (Keep) {
@@ -67,11 +92,40 @@ PHLEET_DEVICE void spread_pulls(const T& t, int slice, const Frame<Lane>& f) {
   if (t.shape.law == Law::mlp) {
     t.for_each_node([&](int i) { Mlp<T>(t, slice, i, t.scratch()).spread_pull(f); });
   } else {
-    t.for_each_node([&](int i) { Interconnection<T>(t, i).pull(t.g_pull(i), t.y_pull(i)); });
+    t.for_each_node([&](int i) { Interconnection<T>(t, i).pull(f, t.g_pull(i), t.y_pull(i)); });
     t.team.sync();
     t.for_each_node([&](int i) { DeepEnergy<T>(t, slice, i).spread_pull(f, t.scratch()); });
   }
   t.team.sync();
+}
+
+// The adjoint of control(): node i's ξ̄ and ȳ, from all nodes' adjoints of ξ̇ and u.
+template <class T, class Lane, class XiBar, class YBar>
+PHLEET_DEVICE void pull_control(const T& t, int slice, const Frame<Lane>& f, int i, XiBar& xi_bar, YBar& y_bar,
+                                Scratch<Lane> scratch) {
+  if (!t.controls(f) || t.shape.law == Law::none) {
+    repeat(t.shape.q, [&](int r) { xi_bar[r] = Lane{}; });
+    repeat(t.shape.m, [&](int c) { y_bar[c] = Lane{}; });
+    return;
+  }
+  if (t.runs(Task::loss)) Interconnection<T>(t, i).learn(f);
+  if (t.shape.law == Law::shallow_energy) {
+    auto g_bar = scratch.take(t.shape.q);
+    Interconnection<T>(t, i).pull(f, g_bar, y_bar);
+    ShallowEnergy<T>(t, slice, i).pull(f, g_bar, xi_bar, scratch);
+  } else if constexpr (T::Shape::general) {
+    if (t.shape.law == Law::mlp) {
+      Mlp<T>(t, slice, i, scratch).gather_pull(f, y_bar);
+    } else {
+      DeepEnergy<T>(t, slice, i).gather(t.g_pull(i), xi_bar);
+      copy(y_bar, t.shape.m, t.y_pull(i));
+    }
+  }
+  if constexpr (T::Shape::rough) {
+    if (!t.model.world.has_feedthrough) return;
+    Feedthrough<T>(t, i).pull(y_bar);
+    if (t.runs(Task::loss)) Feedthrough<T>(t, i).learn(f);
+  }
 }
 
 // Calls use(i, z̄_i) with z̄ = (∂f/∂z)ᵀ a, where seed(i, out) writes a_i. The cost ½ effort ‖u‖²
@@ -83,30 +137,23 @@ PHLEET_DEVICE Lane pull_field(const T& t, int slice, const Frame<Lane>& f, Lane 
     const auto u = held(t.u(f, i), t.shape.m);
     seed(i, t.xi_pull(i));
     with_plant(t, i, [&](const auto& plant) { plant.pull_input(u, t.x_pull(i), effort); });
+    if constexpr (T::Shape::rough) {
+      if (t.is_sampled()) Radio<T>(t, i).pull_hold(f);
+      if (t.controls(f)) pull_input_limit(t, i, u);
+    }
     squared_input += dot<Lane>(t.shape.m, u, u);
   });
   t.team.sync();
 
   if constexpr (T::Shape::general) {
-    if (t.shape.law == Law::deep_energy || t.shape.law == Law::mlp) spread_pulls(t, slice, f);
+    if ((t.shape.law == Law::deep_energy || t.shape.law == Law::mlp) && t.controls(f)) spread_pulls(t, slice, f);
   }
 
   t.for_each_node([&](int i) {
     Scratch<Lane> scratch = t.scratch();
     auto bar = scratch.take(t.shape.state);
     auto y_bar = scratch.take(t.shape.m);
-    if (t.runs(Task::loss)) Interconnection<T>(t, i).learn(f);
-    if (t.shape.law == Law::shallow_energy) {
-      auto g_bar = scratch.take(t.shape.q);
-      Interconnection<T>(t, i).pull(g_bar, y_bar);
-      ShallowEnergy<T>(t, slice, i).pull(f, g_bar, bar, scratch);
-    } else if constexpr (T::Shape::general) {
-      if (t.shape.law == Law::deep_energy) DeepEnergy<T>(t, slice, i).gather(t.g_pull(i), bar);
-      assign<Lane>(y_bar, t.shape.m, [&](auto& sum) {
-        if (t.shape.law == Law::deep_energy) sum += t.y_pull(i);
-        if (t.shape.law == Law::mlp) add_spread(t, i, t.shape.m, sum);
-      });
-    }
+    pull_control(t, slice, f, i, bar, y_bar, scratch);
     with_plant(t, i, [&](const auto& plant) { plant.pull_state(f, y_bar, bar + t.shape.q, scratch); });
     t.for_each_term([&](const auto& term) { term.pull_state(t, f, i, bar + t.shape.q); });
     use(i, bar);

@@ -4,7 +4,7 @@
 // at each use, so the answer is always that of testing all pairs.
 #pragma once
 
-#include "kernels/interface/parts.hpp"
+#include "kernels/interface/job.hpp"
 #include "kernels/numerics/algebra.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
@@ -22,12 +22,22 @@ PHLEET_DEVICE int position_entry(const T& t, int i, int c) {
   }
 }
 
+// Coordinate c of the position of node i's target: a plain number, unless each sample has its own.
+template <class T>
+PHLEET_DEVICE auto target_position(const T& t, int i, int c) {
+  if constexpr (T::Shape::rough) {
+    return t.conditions(i)[ConditionRow::target + c];
+  } else {
+    return t.model.target_positions[i * max_dimensions + c];
+  }
+}
+
 template <class T, class Lane>
 PHLEET_DEVICE Point<T> position(const T& t, Cells<Lane> state, int i) {
   Point<T> point{};
   repeat(t.shape.dimensions, [&](int c) {
     const int entry = position_entry(t, i, c);
-    if (entry >= 0) point[c] = t.e(state, i)[entry] + t.model.target_positions[i * max_dimensions + c];
+    if (entry >= 0) point[c] = t.e(state, i)[entry] + target_position(t, i, c);
   });
   return point;
 }

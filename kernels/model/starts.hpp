@@ -1,58 +1,33 @@
-// Perturbed starts. A start depends only on (seed, purpose, epoch, sample, node), so any sample can
-// be replayed, and devices, thread counts and rank counts all draw the same ones.
+// Perturbed starts.
 #pragma once
 
-#include <Random123/philox.h>
-
+#include "kernels/numerics/random.hpp"
 #include "kernels/tile/tile.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
-PHLEET_DEVICE philox4x32_ctr_t random_bits(const Draw& draw, std::int64_t sample, int node, int block) {
-  const auto word = [](auto value) { return static_cast<std::uint32_t>(value); };
-  const philox4x32_key_t key{{word(draw.seed), word(draw.seed >> 32U)}};
-  const std::uint32_t tag = word(sample >> 32U) | word(block) << 16U | word(draw.purpose) << 28U;
-  const philox4x32_ctr_t counter{{word(sample), tag, word(node), draw.epoch}};
-  return philox4x32(counter, key);
-}
-
-// Strictly between 0 and 1, and the same in both precisions to within rounding.
-template <class Real>
-PHLEET_DEVICE Real to_uniform(std::uint32_t bits) {
-  const Real u = (static_cast<Real>(static_cast<std::int32_t>(bits >> 1U)) + Real(0.5)) * Real(0x1p-31);
-  return min(u, Real(1 - 0x1p-24));
-}
-
-// Box and Muller's two normal numbers from two uniform ones.
-template <class Lane>
-PHLEET_DEVICE void make_normal(Lane& a, Lane& b) {
-  using Real = RealOf<Lane>;
-  const Lane length = sqrt(Real(-2) * log(a));
-  const Lane angle = Real(6.283185307179586) * (b - Real(0.5));
-  a = length * cos(angle);
-  b = length * sin(angle);
-}
-
-// Sets the tile's starts from sample `first` on, but leaves those that the caller gave.
+// Sets the tile's starts from sample `first` on, and in a rough job their tickets. It leaves those that the caller
+// gave.
 template <class T>
 PHLEET_DEVICE void draw_starts(const T& t, const Batch& batch, std::int64_t first) {
   using Lane = typename T::Lane;
   using Real = typename T::Real;
-  constexpr int lanes = T::Team::lanes;
-  const Draw& draw = batch.draw;
+  const Draw& draw = t.job.draw;
   const auto sample = [&](int s) { return first + (s < t.samples ? s : t.samples - 1); };
   const Lane drawn = t.team.per_sample([&](int s) { return Real(sample(s) >= batch.given ? 1 : 0); });
   const auto uniforms = [&](int i, int block) {
-    constexpr int held = T::Team::serial ? lanes : 1;
-    Real values[4][held];
-    t.team.for_each_sample([&](int s) {
-      const philox4x32_ctr_t bits = random_bits(draw, sample(s), i, block);
-      repeat(Fixed<4>{}, [&](int k) { values[k][s % held] = to_uniform<Real>(bits.v[k]); });
-    });
-    Vec<Lane, 4> u;
-    repeat(Fixed<4>{}, [&](int k) { u[k] = t.team.per_sample([&](int s) { return values[k][s % held]; }); });
-    return u;
+    return uniform_lanes(t.team, [&](int s) { return random_bits(draw, sample(s), {i, Address::start + block}); });
   };
+  if (t.job.rough && t.team.worker() == 0) {
+    const Cells<Lane> ticket = t.input + t.job.given.ticket;
+    const auto set = [&](int row, auto value) {
+      const Lane values = t.team.per_sample([&](int s) { return Real(static_cast<int>(value(sample(s)))); });
+      ticket[row] = if_less(Lane{}, drawn, values, ticket[row]);
+    };
+    set(TicketRow::low, [](std::int64_t number) { return number & ((1 << TicketRow::low_bits) - 1); });
+    set(TicketRow::high, [](std::int64_t number) { return number >> TicketRow::low_bits; });
+    set(TicketRow::is_given, [](std::int64_t) { return 0; });
+  }
 
   t.for_each_node([&](int i) {
     const int n = t.n_of(i);

@@ -1,10 +1,11 @@
 // Tasks loss, aim and pullback: one tile forward over the horizon, then backward.
 //
 // The tape holds one segment of the horizon. Where that is not all of it, the first pass keeps the
-// state at which each segment starts, and the way back runs each segment forward again.
+// record from which each segment starts, and the way back runs each segment forward again.
 #pragma once
 
 #include "kernels/model/state_cost.hpp"
+#include "kernels/model/world/conditions.hpp"
 #include "kernels/tasks/aim.hpp"
 #include "kernels/tasks/integrator.hpp"
 
@@ -25,10 +26,15 @@ class Adjoint {
     for (int pass = job.passes.begin; pass < job.passes.end; ++pass) {
       const int index = pass <= last ? pass : 2 * last - pass;
       const Range substeps{index * segment, index < last ? (index + 1) * segment : total};
-      t.copy_state(state(0), t.team.base(index == 0 ? t.input : checkpoint(index)));
+      const Cells<Lane> from = t.team.base(index == 0 ? t.input : checkpoint(index));
+      t.copy_state(state(0), from);
+      if constexpr (rough) {
+        if (pass == 0) Conditions<T>(t).begin();
+        recall(t, from, index > 0);
+      }
       t.team.sync();
       const Clock end = forward(substeps, pass <= last);
-      if (pass < last) t.copy_state(checkpoint(index + 1), state(segment));
+      if (pass < last) write_record(t, checkpoint(index + 1), state(segment));
       if (pass == last) begin_return();
       t.team.sync();
       if (pass >= last) backward(end, substeps.begin);
@@ -37,12 +43,13 @@ class Adjoint {
   }
 
  private:
-  static_assert(LossRow::fault <= summed_rows);
-  using Charges = Vec<Lane, LossRow::fault>;
+  static constexpr bool rough = T::Shape::rough;
+  static_assert(LossRow::bounds < summed_rows);
+  using Charges = Vec<Lane, T::sums>;
 
   PHLEET_DEVICE Cells<Lane> state(int substep) const { return TapedStages<T>(t, substep).state(0); }
   PHLEET_DEVICE Cells<Lane> checkpoint(int index) const {
-    return t.tape() + (job.layout.checkpoints + std::int64_t{index - 1} * job.layout.state_size);
+    return t.tape() + (job.layout.checkpoints + std::int64_t{index - 1} * t.record_size());
   }
 
   // Returns the time at the segment's end.
@@ -54,7 +61,10 @@ class Adjoint {
       if (t.runs(Task::aim) && first_time && (s == 0 || s > substeps.begin))
         Aim<T>(t).observe(state(s - substeps.begin), s);
       if (s == substeps.end) break;
-      advance(t, slices.slice_of(t, clock.step), TapedStages<T>(t, s - substeps.begin));
+      if constexpr (rough) {
+        if (clock.starts_step() || s == substeps.begin) Conditions<T>(t).enter_step(clock.step, s > substeps.begin);
+      }
+      advance(t, slices.slice_of(t, clock.step), TapedStages<T>(t, s - substeps.begin, tick_at(t, s)));
     }
     return clock;
   }
@@ -64,7 +74,14 @@ class Adjoint {
       repeat(t.state_size_of(i), [&](int r) {
         t.xi(t.current(), i)[r] = t.runs(Task::pullback) ? t.xi(t.input + job.layout.state_size, i)[r] : Lane{};
       });
+      if constexpr (rough) {
+        const Radio<T> radio(t, i);
+        if (t.is_sampled()) radio.for_each_row([&](int row) { radio.pulls()[row] = Lane{}; });
+      }
     });
+    if constexpr (rough) {
+      if (t.pulls_conditions()) Conditions<T>(t).begin_return();
+    }
     t.clear_tally();
   }
 
@@ -74,7 +91,7 @@ class Adjoint {
     if (clock.substep < total) clock.tick_back(job.scheme.substeps);  // the next segment has charged that state
     for (; clock.substep >= first_substep; clock.tick_back(job.scheme.substeps)) {
       const int s = clock.substep;
-      const TapedStages<T> stages(t, s - first_substep);
+      const TapedStages<T> stages(t, s - first_substep, tick_at(t, s));
       Charges charges{};
       if (s < total) {
         if (job.scheme.charges_step_error)
@@ -82,12 +99,22 @@ class Adjoint {
         charges[LossRow::control] = t.model.control_weight * retreat(t, slices.slice_of(t, clock.step), stages, weight);
       }
       if (t.runs(Task::aim)) Aim<T>(t).pull(s);
+      if constexpr (rough) {
+        if (clock.starts_step()) leave_step(clock.step);
+      }
       if (t.runs(Task::loss)) {
         if (clock.starts_step()) charge_state(clock.step, stages.state(0), weight, charges);
         t.add_to_tally(0, charges);
       }
     }
     t.team.sync();
+  }
+
+  PHLEET_DEVICE void leave_step(int k) const {
+    if (t.pulls_conditions()) Conditions<T>(t).leave_step(k);
+    const int index = k - job.first_record;
+    if (t.runs(Task::pullback) && index >= 0 && index < job.records)
+      t.copy_state(t.output + (figure_rows + std::int64_t{1 + index} * job.layout.state_size), t.current());
   }
 
   PHLEET_DEVICE void charge_state(int k, Cells<Lane> z, Lane weight, Charges& charges) const {
@@ -104,9 +131,12 @@ class Adjoint {
   PHLEET_DEVICE void finish() const {
     if (t.runs(Task::loss)) {
       t.tally(t.team.worker())[LossRow::fault] = t.fault_in(t.current());
-      t.sum_tallies(t.output, Fixed<LossRow::fault + 1>{});
+      t.sum_tallies(t.output, Fixed<(rough ? LossRow::bounds : LossRow::fault) + 1>{});
     } else {
       t.copy_state(t.output + figure_rows, t.current());
+      if constexpr (rough) {
+        if (t.pulls_conditions()) Conditions<T>(t).finish();
+      }
       t.team.sync();
     }
   }

@@ -1,4 +1,5 @@
-// The objective of a worst-case search: how close one chosen pair comes. Each sample has its own.
+// The objective of a worst-case search: how close one chosen pair comes, or how far one error goes.
+// Each sample has its own.
 #pragma once
 
 #include "kernels/tasks/approach.hpp"
@@ -28,10 +29,17 @@ class Aim {
       memory[least] = Lane(infinity<Real>);
       copy(memory + previous, dimensions, apart);
     }
-    const auto p = passage(apart, difference(t, apart, memory + previous));
-    const Lane d = sqrt(dot<Lane>(dimensions, p.apart, p.apart));
+    auto p = passage(apart, difference(t, apart, memory + previous));
+    Lane d = sqrt(dot<Lane>(dimensions, p.apart, p.apart));
+    repeat(dimensions, [&](int c) { p.apart[c] = if_less(Lane{}, d, p.apart[c] / d, Lane{}); });
+    if constexpr (T::Shape::rough) {
+      const Lane e = aimed_error(state);
+      d = if_entry(-abs(e), d);
+      p.apart[0] = if_entry(if_less(e, Lane{}, Lane(Real(1)), Lane(Real(-1))), p.apart[0]);
+      p.ago = if_entry(Lane{}, p.ago);
+    }
     const auto if_closer = [&](int row, Lane value) { memory[row] = if_less(d, memory[least], value, memory[row]); };
-    repeat(dimensions, [&](int c) { if_closer(direction + c, if_less(Lane{}, d, p.apart[c] / d, Lane{})); });
+    repeat(dimensions, [&](int c) { if_closer(direction + c, p.apart[c]); });
     if_closer(end, Lane(Real(substep)));
     if_closer(ago, p.ago);
     if_closer(least, d);
@@ -44,7 +52,17 @@ class Aim {
     const Lane share = if_equal(memory[end], Lane(Real(substep)), Real(1) - memory[ago],
                                 if_equal(memory[end], Lane(Real(substep + 1)), memory[ago], Lane{}));
     if (!any_less(Lane{}, share)) return;
-    t.for_each_node([&](int i) { pull_position(t, i, share * sign_of(i), memory + direction); });
+    t.for_each_node([&](int i) {
+      Lane factor = share * sign_of(i);
+      if constexpr (T::Shape::rough) {
+        repeat(t.n_of(i), [&](int r) {
+          t.e(t.current(), i)[r] +=
+              if_equal(choice[AimRow::second], Lane(Real(-2 - r)), factor * memory[direction], Lane{});
+        });
+        factor = if_entry(Lane{}, factor);
+      }
+      pull_position(t, i, factor, memory + direction);
+    });
   }
 
  private:
@@ -57,7 +75,19 @@ class Aim {
       const int i = static_cast<int>(t.team.sample_of(nodes, s));
       const int entry = i < 0 ? -1 : position_entry(t, i, c);
       if (entry < 0) return Real(0);
-      return t.team.sample_of(t.e(state, i)[entry], s) + t.model.target_positions[i * max_dimensions + c];
+      return t.team.sample_of(t.e(state, i)[entry], s) + t.team.sample_of(Lane(target_position(t, i, c)), s);
+    });
+  }
+
+  PHLEET_DEVICE Lane if_entry(Lane then, Lane otherwise) const {
+    return if_less(choice[AimRow::second], Lane(Real(-1)), then, otherwise);
+  }
+
+  PHLEET_DEVICE Lane aimed_error(Cells<Lane> state) const {
+    return t.team.per_sample([&](int s) {
+      const auto of_sample = [&](int row) { return static_cast<int>(t.team.sample_of(choice[row], s)); };
+      const int entry = -2 - of_sample(AimRow::second);
+      return entry < 0 ? Real(0) : t.team.sample_of(t.e(state, of_sample(AimRow::first))[entry], s);
     });
   }
 

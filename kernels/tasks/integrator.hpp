@@ -42,27 +42,32 @@ class TapedStages {
  public:
   static constexpr bool keep = true;
   // `substep` counts from the start of the tape's segment.
-  PHLEET_DEVICE TapedStages(const T& tile, int substep)
+  PHLEET_DEVICE TapedStages(const T& tile, int substep, Tick at_start = {})
       : t(tile),
         first(tile.team.base(tile.tape() +
-                             std::ptrdiff_t{substep * tile.job.scheme.stages} * tile.job.layout.frame_size)) {}
+                             std::ptrdiff_t{substep * tile.job.scheme.stages} * tile.job.layout.frame_size)),
+        tick(at_start),
+        inboxes(tile.tape() + (tile.job.layout.inboxes + std::ptrdiff_t{substep} * tile.job.layout.inbox_size)) {}
 
   PHLEET_DEVICE Cells<Lane> state(int s) const {
     return t.team.base(first + std::ptrdiff_t{s} * t.job.layout.frame_size);
   }
   PHLEET_DEVICE Frame<Lane> frame(int s) const {
     Frame<Lane> f = taped_frame(s);
-    if constexpr (T::Team::has_shared_memory) f.signals = t.hot + t.job.layout.signals;
+    if constexpr (T::shares_signals) f.signals = t.live_signals();
     return f;
   }
   PHLEET_DEVICE Frame<Lane> taped_frame(int s) const {
     const Cells<Lane> signals = t.team.base(state(s) + t.job.layout.frame_signals);
-    return {state(s), t.team.base(state(s) + t.job.layout.state_size), signals, signals};
+    return {state(s), t.team.base(state(s) + t.job.layout.state_size), signals, signals, s == 0 ? tick : Tick{},
+            inboxes};
   }
 
  private:
   const T& t;
   Cells<Lane> first;
+  Tick tick;
+  Cells<Lane> inboxes;
 };
 
 // The stages of a sub-step that leaves no trace: the result replaces the current state.
@@ -72,15 +77,16 @@ class RollingStages {
 
  public:
   static constexpr bool keep = false;
-  PHLEET_DEVICE explicit RollingStages(const T& tile) : t(tile) {}
+  PHLEET_DEVICE RollingStages(const T& tile, Tick at_start) : t(tile), tick(at_start) {}
 
   PHLEET_DEVICE Cells<Lane> state(int s) const {
     return t.current() + (s == 0 || s == t.job.scheme.stages ? 0 : t.job.layout.state_size);
   }
-  PHLEET_DEVICE Frame<Lane> frame(int s) const { return {state(s), {}, t.hot + t.job.layout.signals, {}}; }
+  PHLEET_DEVICE Frame<Lane> frame(int s) const { return {state(s), {}, t.live_signals(), {}, s == 0 ? tick : Tick{}}; }
 
  private:
   const T& t;
+  Tick tick;
 };
 
 // Returns this worker's part of the sub-step's share of the effort.
@@ -108,7 +114,7 @@ PHLEET_DEVICE auto advance(const T& t, int slice, const Stages& stages) {
 }
 
 // ‖Δz − δ f(z)‖², with δ f(z) = (z_1 − z) / a_10 read off the second stage's state. Slot 0 gets the
-// derivative of the weighted term in Δz.
+// derivative of the weighted term in Δz. A sampled ξ takes Euler's steps, and has no such error.
 template <class T, class Lane>
 PHLEET_DEVICE Lane step_error(const T& t, const TapedStages<T>& stages, Lane weight) {
   const Lane factor = 2 * t.model.step_error_weight * weight;
@@ -120,7 +126,8 @@ PHLEET_DEVICE Lane step_error(const T& t, const TapedStages<T>& stages, Lane wei
     const auto result = held(t.xi(stages.state(t.job.scheme.stages), i), size);
     const Cells<Lane> pull = t.xi(t.slot(0), i);
     repeat(size, [&](int r) {
-      const Lane gap = (result[r] - start[r]) - t.job.scheme.inverse_first_node * (second[r] - start[r]);
+      Lane gap = (result[r] - start[r]) - t.job.scheme.inverse_first_node * (second[r] - start[r]);
+      if (t.is_sampled() && r < t.shape.q) gap = Lane{};
       total += gap * gap;
       pull[r] = factor * gap;
     });

@@ -1,7 +1,8 @@
-// Task::evaluate: one tile's cost and closest approach, and the states that were asked for.
+// Task::evaluate: one tile's cost, closest approach and excursion, and the records that were asked for.
 #pragma once
 
 #include "kernels/model/state_cost.hpp"
+#include "kernels/model/world/conditions.hpp"
 #include "kernels/tasks/approach.hpp"
 #include "kernels/tasks/integrator.hpp"
 
@@ -19,6 +20,10 @@ class Evaluation {
     const Cells<Lane> state = t.current();
     if (job.passes.begin == 0) {
       t.copy_state(state, t.input);
+      if constexpr (rough) {
+        Conditions<T>(t).begin();
+        recall(t, t.input, job.resumes);
+      }
       t.clear_tally();
     } else {
       for_each_figure([&](int row, Lane& figure) { figure = tally()[row]; });
@@ -30,14 +35,19 @@ class Evaluation {
     for (; clock.substep < job.passes.end; clock.tick(job.scheme.substeps)) {
       const Lane touching = t.model.sizes.bodies > 0 ? approach.observe(t, state, clock.substep) : Lane{};
       if (clock.substep == 0) tally()[Row::closest_at_start] = approach.closest;
+      if constexpr (rough) {
+        const auto& bounds = t.model.terms.template get<Bounds>();
+        if (bounds.used) bounds.observe(t, state, tally()[Row::excursion], tally()[Row::furthest]);
+      }
       if (clock.starts_step()) {
         t.add_to_tally(Row::contacts, touching);
         t.add_to_tally(Row::cost, t.model.state_weight * state_cost(t, state, [](int, const auto&, const auto&) {}));
         if (job.record_every > 0) record(clock.step);
         if (clock.step == job.steps) break;
+        if constexpr (rough) Conditions<T>(t).enter_step(clock.step, clock.step > 0);
       }
-      t.add_to_tally(Row::cost,
-                     t.model.control_weight * advance(t, slices.slice_of(t, clock.step), RollingStages<T>(t)));
+      const RollingStages<T> stages(t, tick_at(t, clock.substep));
+      t.add_to_tally(Row::cost, t.model.control_weight * advance(t, slices.slice_of(t, clock.step), stages));
     }
 
     for_each_figure([&](int row, const Lane& figure) { tally()[row] = figure; });
@@ -45,7 +55,8 @@ class Evaluation {
   }
 
  private:
-  static_assert(Row::cost < summed_rows && Row::contacts < summed_rows);
+  static constexpr bool rough = T::Shape::rough;
+  static_assert(Row::cost < T::sums && Row::contacts < T::sums);
 
   PHLEET_DEVICE Cells<Lane> tally() const { return t.tally(t.team.worker()); }
 
@@ -61,12 +72,12 @@ class Evaluation {
   PHLEET_DEVICE void record(int step) const {
     const int index = (step + job.record_every - 1) / job.record_every;
     if (step == index * job.record_every || step == job.steps)
-      t.copy_state(t.output + (figure_rows + std::ptrdiff_t{index} * job.layout.state_size), t.current());
+      write_record(t, t.output + (figure_rows + std::ptrdiff_t{index} * t.record_size()), t.current());
   }
 
   PHLEET_DEVICE void finish() const {
     tally()[Row::fault] = t.fault_in(t.current());
-    t.join_tallies(t.output, Fixed<figure_rows>{}, [](auto& all, const auto& part) {
+    t.join_tallies(t.output, Fixed<T::figures>{}, [](auto& all, const auto& part) {
       all[Row::cost] += part[Row::cost];
       all[Row::contacts] += part[Row::contacts];
       all[Row::fault] += part[Row::fault];
@@ -78,6 +89,11 @@ class Evaluation {
       if_closer(Row::second);
       all[Row::closest] = min(part[Row::closest], all[Row::closest]);
       all[Row::closest_at_start] = min(part[Row::closest_at_start], all[Row::closest_at_start]);
+      if constexpr (rough) {
+        all[Row::furthest] =
+            if_less(all[Row::excursion], part[Row::excursion], part[Row::furthest], all[Row::furthest]);
+        all[Row::excursion] = max(part[Row::excursion], all[Row::excursion]);
+      }
     });
   }
 

@@ -34,17 +34,19 @@ int field_scratch(const Sizes& s) { return 2 * (s.n + s.q) + s.m + 3 * s.width +
 // A full tape if the budget allows; else the segment that makes frames and checkpoints least.
 // Returns the tape's size.
 std::int64_t plan_tape(Layout& layout, std::int64_t substeps, int stages, double budget_cells, int longest_pass) {
-  const std::int64_t per_substep = std::int64_t{stages} * layout.frame_size;
+  const std::int64_t per_substep = std::int64_t{stages} * layout.frame_size + layout.inbox_size;
+  const std::int64_t record_size = std::int64_t{layout.state_size} + layout.radio_size;
   std::int64_t segment = std::max<std::int64_t>(substeps, 1);
   if (static_cast<double>(substeps * per_substep) > budget_cells) {
-    segment = std::llround(
-        std::ceil(std::sqrt(static_cast<double>(substeps) * layout.state_size / static_cast<double>(per_substep))));
+    segment = std::llround(std::ceil(std::sqrt(static_cast<double>(substeps) * static_cast<double>(record_size) /
+                                               static_cast<double>(per_substep))));
   }
   layout.segment = static_cast<int>(std::min<std::int64_t>(segment, longest_pass));
   layout.checkpoints = layout.segment * per_substep + layout.state_size;
+  layout.inboxes = layout.checkpoints - std::int64_t{layout.segment} * layout.inbox_size;
   const std::int64_t checkpoints = std::max<std::int64_t>(substeps - 1, 0) / layout.segment;
   layout.passes = static_cast<int>(2 * checkpoints + 1);
-  return layout.checkpoints + checkpoints * layout.state_size;
+  return layout.checkpoints + checkpoints * record_size;
 }
 
 template <class Real>
@@ -56,7 +58,7 @@ void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& jo
   const auto cells_for = [&](std::int64_t numbers) { return (numbers + team.lanes - 1) / team.lanes; };
   Area hot;
   // Signals are live going forward and pulls going backward. Without shared memory, the tape holds the signals.
-  const int signals = taped && !team.has_shared_memory ? 0 : shape.signals;
+  const int signals = job.rough || (taped && !team.has_shared_memory) ? 0 : shape.signals;
   layout.signals = layout.pulls = hot.add(nodes * std::max(signals, taped ? shape.pulls : 0));
   layout.spread = hot.add(sizes.law == Law::deep_energy || sizes.law == Law::mlp ? nodes * sizes.inputs : 0);
   layout.places = hot.add(std::int64_t{sizes.bodies} * (fixed > 0 ? 2 * fixed + 1 : shape.places));
@@ -72,6 +74,20 @@ void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& jo
   layout.hot_size = hot.size();
 }
 
+template <class Real>
+void plan_world(Layout& layout, Area& cold, const Model<Real>& model, Task task) {
+  const Sizes& sizes = model.sizes;
+  const std::int64_t nodes = sizes.nodes;
+  const std::int64_t conditions = nodes * (ConditionRow::disturbance + sizes.p);
+  layout.signals = cold.add(has_tape(task) ? 0 : nodes * GeneralShape(sizes).signals);
+  layout.conditions = cold.add(conditions);
+  layout.condition_pulls = cold.add(task == Task::aim ? conditions : 0);
+  layout.radio = cold.add(radio_size(model));
+  layout.radio_size = cold.size() - layout.radio;
+  layout.radio_pulls = cold.add(has_tape(task) ? layout.radio_size : 0);
+  layout.inbox_size = sizes.channels * (sizes.q + sizes.m + 1);
+}
+
 }  // namespace
 
 template <class Real>
@@ -79,7 +95,7 @@ int fixed_dimensions(const Model<Real>& model, Task task, const BackendOptions& 
   const Sizes& s = model.sizes;
   bool fits = s.plant == PlantKind::point_masses && s.law == Law::shallow_energy && s.q == s.n && s.width == s.n;
   model.terms.for_each_used([&](const auto& term) { fits = fits && term.in_fleet_kernels; });
-  const bool available = sizeof(Real) == sizeof(float) && options.fixed_shapes && task != Task::probe;
+  const bool available = sizeof(Real) == sizeof(float) && options.fixed_shapes && !is_inspection(task);
   return fits && available ? s.m : 0;
 }
 
@@ -104,6 +120,7 @@ Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team
   Area cold;
   cold.add(std::int64_t{layout.state_size} * (stages == 1 ? 0 : stages - (taped ? 0 : 1)));
   layout.tally = cold.add(std::int64_t{team.workers} * tally_rows);
+  if (job.rough) plan_world(layout, cold, model, job.task);
   layout.cold_size = layout.tape = cold.size();
   layout.passes = job.task == Task::evaluate ? static_cast<int>(substeps) + 1 : 1;
   if (taped)

@@ -25,6 +25,15 @@ Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team
 // The layout for draw_starts alone, which needs only scratch.
 Layout plan_draw(const Sizes& sizes, int workers);
 
-inline bool has_tape(Task task) { return task != Task::evaluate && task != Task::probe; }
+// What a sampled controller remembers, in cells. model/world/radio.hpp lays it out.
+template <class Real>
+std::int64_t radio_size(const Model<Real>& model) {
+  const Sizes& s = model.sizes;
+  const Sampling<Real>& sampling = model.world.sampling;
+  if (sampling.ticks == 0) return 0;
+  return std::int64_t{s.nodes} * (sampling.delay + 2) * (s.q + s.m) + std::int64_t{s.channels} * (s.q + s.m + 1);
+}
+
+inline bool has_tape(Task task) { return task != Task::evaluate && !is_inspection(task); }
 
 }  // namespace phleet::kernels

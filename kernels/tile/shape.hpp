@@ -1,10 +1,11 @@
 // What the kernels know of a problem when they are compiled: the sizes of a node's blocks, and the
 // kinds of plant that it may have. They are fixed for the common fleets, and else found at run time.
+// Only the kernels of a Rough<> shape hold any code of model/world/.
 //
 // A node has one record in each of these arrays, of the length that the shape gives:
 //   state    ξ | e
 //   signals  g | y | ∇V (not for point masses)
-//   kept     u | tanh(Wξ + b) (only for a shallow energy)
+//   kept     the applied input | tanh(Wξ + b) (only for a shallow energy)
 //   pulls    the adjoints of ξ̇ | ẋ | u, and of g | y (only for a deep energy)
 //   places   position | its change over the last sub-step | a bound on that change's length
 #pragma once
@@ -26,10 +27,12 @@ template <int D>
 struct FleetShape {
   using Plant = OneOf<PointMass>;
   static constexpr bool general = false;
+  static constexpr bool rough = false;
   static constexpr int alignment = D % 2 == 0 ? 4 : 2;  // every block of weights starts at a multiple of it
   static constexpr Law law = Law::shallow_energy;
   Fixed<2 * D> n;
   Fixed<D> m;
+  Fixed<D> p;
   Fixed<2 * D> q;
   Fixed<2 * D> width;
   Fixed<D> dimensions;
@@ -46,9 +49,11 @@ struct FleetShape {
 struct GeneralShape {
   using Plant = OneOf<PointMass, MatrixNode>;
   static constexpr bool general = true;
+  static constexpr bool rough = false;
   Law law;
   int n;
   int m;
+  int p;
   int q;
   int width;
   Fixed<max_dimensions> dimensions;  // those that a problem lacks stay 0
@@ -62,6 +67,7 @@ struct GeneralShape {
       : law(s.law),
         n(s.n),
         m(s.m),
+        p(s.p),
         q(s.q),
         width(s.width),
         state(q + n),
@@ -69,6 +75,12 @@ struct GeneralShape {
         kept(m + (law == Law::shallow_energy ? width : 0)),
         pulls(q + n + m + (law == Law::deep_energy ? q + m : 0)) {}
   PHLEET_DEVICE static int n_of(const Node& node) { return node.n; }
+};
+
+template <class Smooth>
+struct Rough : Smooth {
+  static constexpr bool rough = true;
+  PHLEET_DEVICE explicit Rough(const Sizes& sizes) : Smooth(sizes) {}
 };
 
 }  // namespace phleet::kernels::inline PHLEET_TARGET

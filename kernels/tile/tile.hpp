@@ -40,6 +40,13 @@ struct TileMemory {
   int samples;  // lanes past these repeat the last sample, with weight 0
 };
 
+// A moment at which a sampled controller acts.
+struct Tick {
+  int index = -1;  // from the start of the run; −1 where the controller holds its output
+  int sent = 0;    // the slots of the radio's ring that take this tick's message, and that have the arriving one
+  int arriving = 0;
+};
+
 // What one evaluation of the field reads and leaves behind.
 template <class Lane>
 struct Frame {
@@ -47,6 +54,8 @@ struct Frame {
   Cells<Lane> kept;
   Cells<Lane> signals;        // where neighbours read them
   Cells<Lane> taped_signals;  // the same place, unless that is in shared memory
+  Tick tick{};
+  Cells<Lane> inboxes{};  // on the tape: what each channel has heard at this tick
 };
 
 // A kernel that names the tasks it serves holds no code for the others.
@@ -59,6 +68,11 @@ struct Tile : TileMemory<typename TeamType::Lane> {
 
   // Whether the weights are read from copies in shared memory; see staging.hpp.
   static constexpr bool stages_weights = Team::has_shared_memory && !Shape::general;
+  // A rough kernel reads either signals or inboxes, and both must lie in one kind of memory.
+  static constexpr bool shares_signals = Team::has_shared_memory && !Shape::rough;
+  // The rows of a tally that its tasks use.
+  static constexpr int figures = Shape::rough ? figure_rows : EvaluationRow::fault + 1;
+  static constexpr int sums = Shape::rough ? summed_rows : LossRow::fault;
 
   Team team;
   Shape shape;
@@ -86,6 +100,28 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   PHLEET_DEVICE Cells<Lane> grad_v(const Frame<Lane>& f, int i) const { return y(f, i) + shape.m; }
   PHLEET_DEVICE Cells<Lane> u(const Frame<Lane>& f, int i) const { return record(f.kept, i, shape.kept); }
   PHLEET_DEVICE Cells<Lane> slopes(const Frame<Lane>& f, int i) const { return u(f, i) + shape.m; }
+
+  PHLEET_DEVICE Cells<Lane> live_signals() const {
+    return (Shape::rough ? this->cold : this->hot) + job.layout.signals;
+  }
+
+  PHLEET_DEVICE bool is_sampled() const { return Shape::rough && job.scheme.tick_substeps > 0; }
+  // Whether the controller computes in this frame.
+  PHLEET_DEVICE bool controls(const Frame<Lane>& f) const { return !is_sampled() || f.tick.index >= 0; }
+  PHLEET_DEVICE Cells<Lane> conditions(int i) const {
+    return record(this->cold + job.layout.conditions, i, ConditionRow::disturbance + shape.p);
+  }
+  PHLEET_DEVICE Cells<Lane> condition_pulls(int i) const {
+    return record(this->cold + job.layout.condition_pulls, i, ConditionRow::disturbance + shape.p);
+  }
+  // x times a coefficient of node i.
+  PHLEET_DEVICE Lane varied(int i, int row, Lane x) const {
+    if constexpr (Shape::rough) x = conditions(i)[row] * x;
+    return x;
+  }
+  // Whether the adjoints of the conditions are wanted.
+  PHLEET_DEVICE bool pulls_conditions() const { return Shape::rough && runs(Task::aim); }
+  PHLEET_DEVICE int record_size() const { return job.layout.state_size + (Shape::rough ? job.layout.radio_size : 0); }
 
   PHLEET_DEVICE Cells<Lane> xi_pull(int i) const { return record(this->hot + job.layout.pulls, i, shape.pulls); }
   PHLEET_DEVICE Cells<Lane> x_pull(int i) const { return xi_pull(i) + shape.q; }
@@ -129,11 +165,12 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   // Calls f(term) for each term of the model that this problem uses.
   template <class F>
   PHLEET_DEVICE void for_each_term(F&& f) const {
-    model.terms.template for_each_used<Shape::general>(f);
+    model.terms.template for_each_used<Shape::general, Shape::rough>(f);
   }
 
   PHLEET_DEVICE void clear_tally() const {
-    repeat(Fixed<tally_rows>{}, [&](int row) { tally(team.worker())[row] = Lane{}; });
+    repeat(Fixed<figures>{}, [&](int row) { tally(team.worker())[row] = Lane{}; });
+    repeat(Fixed<sums>{}, [&](int row) { tally(team.worker())[figure_rows + row] = Lane{}; });
   }
   // Adds to the rows from `first` on, by Kahan's sum, so that f32 totals stay accurate over a million steps.
   template <int Rows>

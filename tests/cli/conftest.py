@@ -12,6 +12,7 @@ BUILD = Path(os.environ.get("PHLEET_BUILD", ROOT / "build/release")).resolve()
 PROGRAM = BUILD / "phleet"
 CONFIGS = ROOT / "configs"
 ROBOTS = CONFIGS / "robots12.toml"
+ROUGH = CONFIGS / "robots12-rough.toml"
 HOSTILE_NAME = '</script>"*/'
 
 

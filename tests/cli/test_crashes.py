@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import pytest
-from conftest import ROBOTS, command, contents, result, run, sets
+from conftest import ROBOTS, ROUGH, command, contents, result, run, sets
 
 EVERY_FEATURE = sets(
     "training.epochs=600",
@@ -39,9 +39,13 @@ def wait_for_a_new_checkpoint(process, folder):
         time.sleep(0.001)
 
 
-@pytest.mark.parametrize("precision", ["f32", "f64"])
-def test_training_killed_at_random_moments_resumes_to_the_same_bits(precision):
-    words = ["train", ROBOTS, "--no-report", "--precision", precision, *EVERY_FEATURE]
+@pytest.mark.parametrize(
+    "how",
+    [[ROBOTS], [ROBOTS, "--precision", "f64"], [ROUGH, *sets("models.robot.bounds=9", "loss.bounds.weight=9")]],
+    ids=["f32", "f64", "rough"],
+)
+def test_training_killed_at_random_moments_resumes_to_the_same_bits(how):
+    words = ["train", *how, "--no-report", *EVERY_FEATURE]
     run(*words, "--out", "unbroken")
     dice = random.Random(0)
     kills = 0

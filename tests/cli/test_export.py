@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import CONFIGS, HOSTILE_NAME, ROBOTS, result, run, sets
+from conftest import CONFIGS, HOSTILE_NAME, ROBOTS, ROUGH, result, run, sets
 
 STRICT = ["cc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "-O1"]
 DOPRI5 = [
@@ -57,6 +57,8 @@ def test_a_time_varying_controller(trained):
         ),
         ("microgrid", ["controller.energy_hops=1", "communication.state_radius=3", "horizon.duration=3"]),
         ("paper/mlp", []),
+        ("paper/mlp", ["models.robot.input_limit=[0.5,inf]"]),
+        ("corridor", ["models.robot.input_limit=0.5", "controller.train=['F.local']", "controller.feedthrough=[1,0]"]),
         ("swing", ["controller={kind='mlp',layers=[{hamiltonian_step=0.3},{width=3}]}"]),
         ("corridor", ["controller.kind=none"]),
     ],
@@ -92,6 +94,28 @@ def test_the_example_nears_the_evaluated_cost_as_its_rate_rises(trained):
     slow, fast = (abs(float(output(program, rate).split()[3]) / want - 1) for rate in ("100", "4000"))
     assert fast < 1e-3
     assert fast < slow / 5
+
+
+@pytest.mark.parametrize("sampling", ["{rate=20,delay=0.05,loss=0.1,noise=0.02}", "{rate=60,delay=0.11,loss=0.3}"])
+def test_the_example_has_the_problems_radio_and_without_randomness_agrees_with_simulate(trained, sampling):
+    words = [ROUGH, "--weights", trained / "controller.safetensors"]
+    words += sets(f"sampling={sampling}", "models.robot.bounds=[8,8,inf,inf]")
+    run("export", *words, "--out", "c")
+    program = build("c/example/main.c")
+    usual = output(program).split()
+    calm = output(program, usual[1], "0").split()
+    want = result("simulate", *words)["runs"][0]
+    assert float(calm[3]) == pytest.approx(want["cost"], rel=1e-4)
+    assert float(calm[5]) == pytest.approx(want["closest"], abs=2e-3)
+    assert float(calm[7]) == pytest.approx(want["excursion"], abs=2e-3)
+
+    costs = [float(output(program, usual[1], str(seed)).split()[3]) for seed in range(1, 101)]
+    assert costs[0] == float(usual[3])
+    only_radio = sets("models.robot.spread={}", "disturbance.amplitude=0", "perturbation={}", "training={}")
+    run("sweep", *words, *only_radio, "--samples", 400, "--save-samples", "samples.csv")
+    swept = np.genfromtxt("samples.csv", delimiter=",", names=True)["cost"]
+    assert np.mean(costs) == pytest.approx(swept.mean(), abs=swept.std() / 2)
+    assert np.std(costs) == pytest.approx(swept.std(), rel=0.35)
 
 
 def test_a_hostile_name_stays_text(hostile_problem):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import BUILD, CONFIGS, ROBOTS, command, result, run, sets
+from conftest import BUILD, CONFIGS, ROBOTS, ROUGH, command, result, run, sets
 from safetensors.numpy import load_file
 
 pytestmark = pytest.mark.skipif(not (BUILD / "phleet-mpi.so").exists() or not shutil.which("mpirun"), reason="no MPI")
@@ -34,10 +34,18 @@ def test_rank_0_writes_the_files_of_one_process(trained):
         assert Path(f"shared-{kind}").read_text() == Path(f"alone-{kind}").read_text()
 
 
-@pytest.mark.parametrize("batch", [2, 50])
-def test_training_equals_that_of_one_process_to_rounding(batch):
+def test_the_ranks_draw_and_save_the_worlds_of_one_process():
+    for name, how in [("alone", {}), ("shared", THREE)]:
+        files = ["--save-starts", f"{name}-all.safetensors", "--save-worst", f"{name}-worst.safetensors"]
+        run("sweep", ROUGH, "--samples", 110, *sets("models.robot.bounds=9"), *files, **how)
+    for kind in ("all", "worst"):
+        assert Path(f"shared-{kind}.safetensors").read_bytes() == Path(f"alone-{kind}.safetensors").read_bytes()
+
+
+@pytest.mark.parametrize(("problem", "batch"), [(ROBOTS, 2), (ROBOTS, 50), (ROUGH, 50)])
+def test_training_equals_that_of_one_process_to_rounding(problem, batch):
     changes = sets("training.epochs=5", f"training.batch={batch}", "training.hard_examples.share=0.5")
-    words = ["train", ROBOTS, "--precision", "f64", "--no-report", *changes]
+    words = ["train", problem, "--precision", "f64", "--no-report", *changes, *sets("training.restarts=1")]
     assert result(*words, "--out", "shared", **THREE)["loss"] == pytest.approx(result(*words, "--out", "alone")["loss"])
     alone, shared = (load_file(f"{name}/controller.safetensors") for name in ("alone", "shared"))
     for name, tensor in alone.items():

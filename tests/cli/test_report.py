@@ -3,7 +3,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from conftest import CONFIGS, HOSTILE_NAME, ROBOTS, result, run, sets
+from conftest import CONFIGS, HOSTILE_NAME, ROBOTS, ROUGH, result, run, sets
 from playwright.sync_api import expect, sync_playwright
 
 
@@ -39,7 +39,7 @@ def test_the_controls_work(trained, show):
     page = show("report.html")
     assert f"{result('simulate', trained)['runs'][0]['cost']:,.0f}" in page.inner_text(".cards")
     for title in [
-        "Worst start found",
+        "Worst case found",
         "Inputs",
         "Total energy",
         "Loss",
@@ -93,7 +93,25 @@ def test_a_diverging_run_is_shown_as_such(show):
 def test_the_report_of_a_training_has_a_search_or_says_that_it_has_none(trained, show):
     assert "by search; it COLLIDES" in show(trained / "report.html").inner_text(".cards")
     run("train", ROBOTS, "--out", "run", *sets("training.epochs=1", "perturbation.shape=gaussian"))
-    assert "No search for the worst start was run" in show("run/report.html").inner_text("main")
+    assert "No search for the worst case was run" in show("run/report.html").inner_text("main")
+
+
+def test_a_rough_world_shows_margins_limits_and_bounds(trained, show):
+    words = [ROUGH, "--weights", trained / "controller.safetensors", "--samples", 32]
+    run("report", *words, *sets("models.robot.bounds=[8,8,inf,inf]"))
+    page = show("report.html")
+    captions = "".join(page.locator("figcaption").all_inner_texts())
+    for key in ("sampling.delay", "sampling.loss", "disturbance.amplitude", "models.robot.spread.mass"):
+        assert f"Rate against {key}" in captions
+    assert "Excursions of the samples" in captions
+    for title, rule in [("Inputs in the worst case", "limit"), ("States in the worst case", "bound")]:
+        assert page.locator("figure", has_text=title).locator("svg text", has_text=rule).count() == 2
+
+    run("report", *words, "--vary", "models.robot.mass=1,1.5")
+    safe = result("sweep", *words, *sets("models.robot.mass=1.5"))["sweeps"][0]["safe"]
+    rows = show("report.html").locator("section", has_text="Margins").locator("tr").all_inner_texts()
+    assert [row.split()[0] for row in rows] == ["models.robot.mass", "1", "1.5"]
+    assert f"{safe} of 32" in rows[2]
 
 
 def test_a_large_fleet_is_thinned_and_says_so(show):

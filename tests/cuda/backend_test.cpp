@@ -127,16 +127,19 @@ TEST_F(CudaBackend, CutsALongHorizonIntoShortLaunchesWithTheSameBits) {
       all.insert(all.end(), run.final_state.begin(), run.final_state.end());
       all.insert(all.end(), {run.outcome.cost, run.outcome.closest, run.outcome.time, run.outcome.contacts});
     }
-    const auto at =
-        engine->aim({problem.start()}, std::vector<host::Aim>{{0, 1}}, {problem.integration, problem.steps});
-    all.insert(all.end(), at[0].gradient.begin(), at[0].gradient.end());
+    const auto at = engine->aim(host::Samples::of(Starts{problem.start()}), std::vector<host::Aim>{{0, 1}},
+                                {problem.integration, problem.steps});
+    all.insert(all.end(), at[0].gradient.start.begin(), at[0].gradient.start.end());
     return std::pair{all, counters().launches};
   };
   const Names longer{"horizon.steps=8", "horizon.substeps=2", "evaluation={integrator='rk4',substeps=2}"};
-  for (const auto& [text, broad_phase] : {std::pair{random_fleet(0, 3, 2), host::BroadPhase::never},
-                                          {random_fleet(0, 13, 2), host::BroadPhase::always},
-                                          {random_network(1), host::BroadPhase::never}}) {
-    const host::Problem problem = parsed(text, longer);
+  Names rough = rough_world(0, true);
+  rough.insert(rough.end(), longer.begin(), longer.end());
+  rough.emplace_back("horizon.duration=0.8");
+  for (const auto& [problem, broad_phase] : {std::pair{parsed(random_fleet(0, 3, 2), longer), host::BroadPhase::never},
+                                             {parsed(random_fleet(0, 13, 2), longer), host::BroadPhase::always},
+                                             {parsed(random_network(1), longer), host::BroadPhase::never},
+                                             {parsed(random_fleet(0, 3, 2), rough), host::BroadPhase::never}}) {
     const auto [whole, few] = results(problem, broad_phase, emulator::Gpu{}.kilohertz);
     for (const int kilohertz : {1, 1500}) {
       const auto [cut, many] = results(problem, broad_phase, kilohertz);
@@ -183,7 +186,7 @@ TEST_F(CudaBackend, GivesASearchAllTheCandidatesThatWereAskedFor) {
       parsed(random_fleet(0, 12, 2),
              {"horizon.steps=1", "training.hard_examples={share=0.25,candidates=131}", "safety.obstacles=[]"});
   gpu().multiprocessors = 10;
-  host::find_hard_starts(*make_engine(problem, host::first_weights(problem), cuda), 0);
+  host::find_hard_examples(*make_engine(problem, host::first_weights(problem), cuda), 0);
   EXPECT_EQ(counters().most_blocks, 5) << "131 candidates are five tiles, and the 66 pairs three";
 }
 
@@ -193,7 +196,7 @@ TEST_F(CudaBackend, WidensSearchesUntilTheyFillTheDevice) {
   const host::Problem problem = parsed(random_fleet(0, 3, 1), small);
   const host::Weights weights = host::first_weights(problem);
   const auto engine = make_engine(problem, weights, cuda);
-  const Starts wide = host::find_hard_starts(*engine, 0);
+  const host::ScenarioList wide = host::find_hard_examples(*engine, 0);
   EXPECT_EQ(counters().most_blocks, 10);
 
   // The CPU runs the same search if it is asked to.
@@ -201,11 +204,11 @@ TEST_F(CudaBackend, WidensSearchesUntilTheyFillTheDevice) {
   asked.emplace_back("training.hard_examples.candidates=320");
   const host::Problem same = parsed(random_fleet(0, 3, 1), asked);
   const auto cpu = make_engine(same, weights, cpu_f32);
-  const auto closest = [&](const Starts& starts) {
+  const auto closest = [&](const host::ScenarioList& starts) {
     return cpu->summarise(host::Samples::of(starts), {problem.integration, problem.steps}).totals.closest.low;
   };
   EXPECT_EQ(wide.size(), 8);
-  EXPECT_NEAR(closest(wide), closest(host::find_hard_starts(*cpu, 0)), 1e-4);
+  EXPECT_NEAR(closest(wide), closest(host::find_hard_examples(*cpu, 0)), 1e-4);
   EXPECT_EQ(host::falsify(*engine, {}).rollouts, host::falsify(*cpu, {.restarts = 320 / (3 + 8)}).rollouts);
 }
 

@@ -91,7 +91,7 @@ TEST_F(CudaMachines, MultipliesOnTheCpuWithoutCublas) {
   const host::Problem problem = parsed(random_fleet(0, 2, 2));
   const auto norms = [&] {
     const Options options = heard(Device::cuda);
-    return host::sensitivity(*make_engine(problem, random_weights(problem, 0), options), problem.start(), 3).spectral;
+    return host::sensitivity(*make_engine(problem, random_weights(problem, 0), options), {problem.start()}, 3).spectral;
   };
   const Vector with = norms();
   EXPECT_EQ(counters().products, 2);

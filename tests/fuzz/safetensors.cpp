@@ -33,7 +33,7 @@ void attempt(Read read) {
 extern "C" std::size_t LLVMFuzzerCustomMutator(char* bytes, std::size_t size, std::size_t most, unsigned seed) {
   if (seed % 1000 < 2) {
     Checkpoint checkpoint;
-    checkpoint.hard_starts = {{1, 2}};
+    checkpoint.hard_examples = scenarios_at({{1, 2}});
     size =
         (seed % 2 == 0 ? format_checkpoint(checkpoint) : format_weights(tiny_problem(), first_weights(tiny_problem())))
             .copy(bytes, most);
@@ -44,5 +44,12 @@ extern "C" std::size_t LLVMFuzzerCustomMutator(char* bytes, std::size_t size, st
 extern "C" int LLVMFuzzerTestOneInput(const char* bytes, std::size_t size) {
   attempt([&] { parse_weights(tiny_problem(), {bytes, size}, "fuzz"); });
   attempt([&] { parse_checkpoint({bytes, size}, "fuzz"); });
+  attempt([&] {
+    phleet::Scenarios tensors;
+    for (const auto& [name, tensor] : parse_safetensors({bytes, size}, "fuzz").tensors)
+      tensors[name] = {tensor.shape, tensor.values};
+    check_scenarios(tiny_problem(), tensors, "fuzz");
+    given_scenarios(tiny_problem(), {}, tensors);
+  });
   return 0;
 }

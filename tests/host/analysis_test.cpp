@@ -1,5 +1,6 @@
 #include "host/analysis/certificate.hpp"
 #include "host/analysis/search.hpp"
+#include "host/analysis/search_space.hpp"
 #include "host/analysis/stiffness.hpp"
 #include "host/analysis/sweep.hpp"
 #include "tests/support/library.hpp"
@@ -86,6 +87,43 @@ TEST_P(Analysis, FalsifyFindsAWorstStartThatIsKnownInClosedForm) {
   EXPECT_EQ(worst.encounter.obstacle, 0);
 }
 
+// Over a time of 1 and from rest, a force w moves a mass m by w / 2m.
+TEST_P(Analysis, FalsifyFindsTheWorstMassesAndDisturbances) {
+  for (const char* disturbance : {"{kind='gust',amplitude=1,hold=0.5}", "{kind='step',amplitude=1}"}) {
+    Names world{"perturbation.radius=0", "evaluation.integrator=midpoint", "models.free.spread.mass=0.5",
+                std::string("disturbance=") + disturbance};
+    const host::Problem apart = parsed(free_masses, world);
+    EXPECT_NEAR(host::falsify(*make_engine(apart, {}, f32()), {.restarts = 1}).worst[0].closest, 5 - 2 * 1.0, 1e-3);
+
+    world.emplace_back("plant.nodes[1].bounds=[inf,inf,inf,0.8]");
+    const host::Problem bounded = parsed(free_masses, world);
+    const phleet::Run worst = host::falsify(*make_engine(bounded, {}, f32()), {.restarts = 1}).worst[0];
+    EXPECT_NEAR(worst.excursion, 1 / 0.8, 1e-4);
+    EXPECT_THAT(worst.furthest, testing::FieldsAre(1, 3));
+    EXPECT_TRUE(worst.collision_free && !worst.safe);
+  }
+}
+
+TEST_P(Analysis, ASweepRanksByTheGreaterDangerAndCountsWhatIsSafe) {
+  const host::Problem problem =
+      parsed(free_masses, {"plant.nodes[1].start=[0,0,1,0]", "models.free.bounds=[0.4,inf,inf,inf]"});
+  const auto engine = make_engine(problem, {}, f32());
+  std::vector<phleet::Run> runs;
+  host::run_sweep(*engine, {.samples = 400, .on_sample = [&](const phleet::Run& run) { runs.push_back(run); }});
+  const SweepResult sweep = host::run_sweep(*engine, {.samples = 400});
+  EXPECT_EQ(sweep.safe, std::ranges::count_if(
+                            runs, [](const phleet::Run& run) { return run.closest >= 0.5 && run.excursion <= 1; }));
+  EXPECT_THAT(sweep.collision_free, testing::AllOf(testing::Gt(sweep.safe), testing::Lt(400)));
+  EXPECT_EQ(sweep.rate, static_cast<double>(sweep.safe) / 400);
+  EXPECT_EQ(sweep.collisions.at(0).count, 400 - sweep.collision_free);
+  std::ranges::stable_sort(runs, std::greater{},
+                           [](const phleet::Run& run) { return std::max(run.excursion, 0.5 / run.closest); });
+  for (std::size_t w = 0; w < sweep.worst.size(); ++w) EXPECT_EQ(sweep.worst[w].sample, runs[w].sample);
+  std::ranges::sort(runs, {}, &phleet::Run::excursion);
+  EXPECT_NEAR(sweep.excursion_median, runs[199].excursion, 1e-3);
+  EXPECT_EQ(sweep.excursion_max, runs.back().excursion);
+}
+
 TEST(Falsify, RefusesWhatHasNoWorstCase) {
   const host::Problem unbounded = parsed(free_masses, {"perturbation.shape=gaussian"});
   EXPECT_THAT([&] { host::falsify(*make_engine(unbounded, {}, cpu_f32), {}); }, fails_with<InputError>("--shape ball"));
@@ -133,6 +171,17 @@ TEST(Certificate, JudgesPlantEnergies) {
       HasSubstr("not shown"));
   EXPECT_THAT(doubts(shipped("robots12", {"models.robot.ridges=[{shape='quartic',gain=-1,direction=[0,0,1,0]}]"})),
               HasSubstr("negative gain"));
+}
+
+TEST(Certificate, JudgesAnImperfectWorld) {
+  EXPECT_EQ(doubts(shipped("robots12", {"models.robot.spread={mass=0.9,input=0.9}", "controller.feedthrough=3",
+                                        "models.robot.bounds=9", "disturbance={kind='step',amplitude=1}"})),
+            "");
+  EXPECT_EQ(doubts(shipped("chain", {"plant.nodes[0].spread.dissipation=0.5"})), "");
+  EXPECT_THAT(doubts(parsed(random_network(0), {"models.any.spread.input=0.1"})), HasSubstr("spread of `input`"));
+  EXPECT_THAT(doubts(shipped("robots12", {"models.robot.input_limit=50"})),
+              HasSubstr("not shown: under an `input_limit`"));
+  EXPECT_THAT(doubts(shipped("robots12", {"sampling.rate=1000"})), HasSubstr("not shown: under [sampling]"));
 }
 
 TEST(Certificate, JudgesControllerEnergies) {

@@ -86,6 +86,31 @@ TEST_F(LibraryErrors, ProblemsStartsAndTensorsNameTheirFault) {
   });
 }
 
+TEST_F(LibraryErrors, ScenariosNameTheirFault) {
+  int engines = 0;
+  Session s(first_controller(unlike_nodes), counting_engines(engines));
+  const Tensor ones{{1, 2}, {1, 1}};
+  const Tensor starts{{2, 5}, std::vector<double>(10)};
+  expect_refused_without_a_file({
+      {"'factor.mas' is no part of this problem's scenarios. Did you mean 'factor.mass'?",
+       [&] { s.replay({{"factor.mas", ones}}); }},
+      {"'factor.input' has 0 in scenario 1", [&] { s.replay({{"factor.input", {{2, 2}, {1, 1, 0, 1}}}}); }},
+      {"'factor.mass' has the shape [1, 2] and 2 values, but needs [2, 2]",
+       [&] { s.replay({{"factor.mass", ones}, {"start", starts}}); }},
+      {"'disturbance' has the shape [1, 2] and 2 values, but needs [1, any, 2, 2]",
+       [&] { s.train({.folder = "run", .scenarios = {{"disturbance", ones}}}); }},
+      {"'noise' needs a sampled controller", [&] { s.gradient({.scenarios = {{"noise", ones}}}); }},
+      {"'target' has the shape [0, 5]", [&] { s.sweep({.scenarios = {{"target", {{0, 5}, {}}}}}); }},
+      {"--starts cannot stand beside --scenarios",
+       [&] { s.sweep({.starts = {{0, 0, 0, 0, 0}}, .scenarios = {{"start", starts}}}); }},
+      {"sensitivity follows one run", [&] { s.sensitivity({.scenario = {{"start", starts}}}); }},
+      {"write KEY=VALUE,VALUE", [] { parse_variation("sampling.delay"); }},
+      {"models.robot.mass: is -1", [&] { s.sweeps({.vary = {{"models.robot.mass", {"1", "-1"}}}}); }},
+      {"but the problem needs", [&] { s.report({.vary = {{"controller.slices", {"2"}}}}); }},
+  });
+  EXPECT_EQ(engines, 0);
+}
+
 TEST_F(LibraryErrors, OnlyCheckTakesAProblemThatBreaksAPremise) {
   const std::vector<std::string> pumping{"models.free.damping=-1"};
   const Controller controller(Problem::parse_for_check(free_masses, pumping));

@@ -163,6 +163,45 @@ TEST_F(Library, SweepsRankTheWorstOfAllRadiiByDistanceOrElseByCost) {
   }
 }
 
+TEST_F(Library, AScenarioActsWithoutASpreadOrADisturbanceInTheProblem) {
+  // A force of 2, and then of 4 for ever, on a mass of 2. Euler's steps are 0.5 long.
+  const Scenarios scenarios{{"factor.mass", {{1, 2}, {2, 1}}},
+                            {"disturbance", {{1, 2, 2, 2}, {2, 0, 0, 0, 4, 0, 0, 0}}}};
+  const Controller controller = first_controller(free_masses);
+  write_scenarios("world.safetensors", controller.problem(), scenarios);
+  Session session(controller, exact);
+  const std::vector<phleet::Run> runs = session.replay(read_scenarios("world.safetensors", controller.problem()), 1.5);
+  EXPECT_THAT(runs.at(0).final_state, ElementsAre(5, 0, 1, 0, 0, 0, 5, 0));
+  EXPECT_EQ(points_of(session, {.duration = 1.5, .scenarios = scenarios}).back().state, runs[0].final_state);
+  EXPECT_EQ(session.scenarios_of(runs).at("disturbance").values, scenarios.at("disturbance").values);
+}
+
+TEST_F(Library, SweepsStepThroughAnyKey) {
+  const Controller controller = first_controller(unlike_nodes);
+  const SweepsResult all =
+      Session(controller, exact)
+          .sweeps({.radii = {0.1, 0.2}, .samples = 9, .vary = {parse_variation("models.robot.input_limit=[0,1], 2")}});
+  ASSERT_EQ(all.sweeps.size(), 4);
+  EXPECT_EQ(all.sweeps[1].value, "[0,1]");
+  EXPECT_EQ(all.sweeps[1].cost_mean, sweep(first_controller(unlike_nodes, {"models.robot.input_limit=[0,1]"}),
+                                           {.samples = 9, .radius = 0.2}, exact)
+                                         .cost_mean);
+  EXPECT_NE(all.sweeps[3].cost_mean, all.sweeps[1].cost_mean);
+}
+
+TEST_F(Library, WeightsBringTheirFeedthroughAndThoseWithoutOneMeanZero) {
+  const Controller with = first_controller(unlike_nodes, {"controller.feedthrough=[4,9]"});
+  EXPECT_THAT(with.tensors().at("F.local").values, ElementsAre(2, 0, 0, 0, 2, 0, 0, 3));
+  with.save("with.safetensors");
+  const Controller without = first_controller(unlike_nodes);
+  without.save("without.safetensors");
+  ASSERT_NE(cost_of(with), cost_of(without));
+  const Controller brought(without.problem(), "with.safetensors");
+  EXPECT_EQ(cost_of(brought), cost_of(with));
+  EXPECT_THAT(brought.problem().toml(), HasSubstr("feedthrough"));
+  EXPECT_NEAR(cost_of({with.problem(), "without.safetensors"}), cost_of(without), 1e-12);
+}
+
 TEST_F(Library, DivergedStartsHeadTheWorstOfAllRadii) {
   const SweepsResult all =
       Session(first_controller(free_masses), {.device = Device::cpu}).sweeps({.radii = {1, 1e30}, .samples = 3});

@@ -48,6 +48,24 @@ TEST(ProblemFile, EachMistakeIsNamedWithItsRemedy) {
       {{"plant.nodes[1].position=[2]"}, "earlier bodies have 2"},
       {{"safety.obstacles=[{center=[0,0,0],radius=1}]"}, "move in 2 dimensions"},
       {{"training.hard_examples.share=0.5", "perturbation.shape=gaussian"}, "bounded shape"},
+      {{"models.robot.spread.quadratic=0.1"},
+       "models.robot.spread.quadratic: the model 'robot' has nothing of that name"},
+      {{"plant.nodes[2].spread.mas=0.1"}, "Did you mean 'mass'?"},
+      {{"models.robot.spread.mass=10"}, "For ±10%, write 0.1"},
+      {{"models.robot.input_limit=[1,2,3]"}, "needs one or 2, as the model has 2 ports"},
+      {{"models.robot.input_limit=-inf"}, "must be finite"},
+      {{"models.robot.bounds=[1,1,0,inf]"}, "models.robot.bounds[2]: is 0, but must be greater than 0"},
+      {{"models.robot.disturbance_ports=[[1,0]]"}, "has 2 numbers, but needs 4"},
+      {{"disturbance={kind='gust',amplitude=1}"}, "disturbance.hold: is required"},
+      {{"disturbance={kind='step',amplitude=[1,2,3]}"}, "up to 2 disturbance ports"},
+      {{"sampling.rate=30"}, "gives 1.5 ticks in a step of 0.05, which must be a whole number. Set horizon.steps = 75"},
+      {{"sampling.rate=10"}, "Set horizon.steps = 50, or the rate to 20"},
+      {{"sampling.rate=20.1"}, "Set horizon.duration = 4.975124378 with horizon.steps = 100"},
+      {{"sampling.rate=1e6"}, "50000 ticks in a step, and the limit is 10000"},
+      {{"sampling={rate=20,delay=501}"}, "sampling.delay: is 10020 ticks, and the limit is 10000"},
+      {{"sampling={rate=20,loss=10}"}, "at most 1"},
+      {{"sampling={rate=20,loss=0.1}", "controller.energy_hops=1", "communication.state_radius=3"},
+       "needs controller.energy_hops = 0"},
       {{"format_version=2"}, "Upgrade phleet"},
       {{"training.epochs"}, "KEY=VALUE"},
       {{"plant.nodes[12].mass=1"}, "12 entries"},
@@ -91,6 +109,16 @@ TEST(ProblemFile, TakesWhatPeopleWrite) {
   std::string text = "\xEF\xBB\xBF" + std::string(host::embedded_text("configs/robots12.toml"));
   host::replace_all(text, "\n", "\r\n");
   EXPECT_EQ(parsed(text).document->toml(), shipped("robots12").document->toml());
+}
+
+TEST(ProblemFile, ADelayIsRoundedUpAndAnythingDrawnMakesABatch) {
+  const auto ticks = [](const std::string& delay) {
+    return shipped("robots12", {"sampling={rate=100,delay=" + delay + '}'}).sampling.delay_ticks;
+  };
+  EXPECT_EQ(ticks("0.07"), 7);  // the product is a little over 7
+  EXPECT_EQ(ticks("0.071"), 8);
+  EXPECT_EQ(shipped("robots12", {"perturbation={}", "training={}", "sampling.rate=20"}).training.batch, 1);
+  EXPECT_EQ(shipped("robots12", {"perturbation={}", "training={}", "sampling={rate=20,noise=1}"}).training.batch, 32);
 }
 
 TEST(ProblemFile, PairsAreThoseWithinTheHopsInOrder) {

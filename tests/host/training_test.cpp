@@ -47,10 +47,24 @@ TEST_P(Training, WithRestartsARampAndHardExamplesIsRepeatable) {
               "loss.collision.ramp_from=0.01"});
   const host::Trained first = trained(problem, f32());
   EXPECT_EQ(first.state.weights.values, trained(problem, f32()).state.weights.values);
-  EXPECT_EQ(first.state.hard_starts.size(), 4);
+  EXPECT_EQ(first.state.hard_examples.size(), 4);
   EXPECT_THAT(first.state.history.column("collision_weight"),
               testing::Pointwise(testing::DoubleNear(1e-12), Vector{0.02, 0.2, 2, 2}));
   EXPECT_THAT(first.state.history.column("validation_cost").back(), testing::Gt(0));
+}
+
+TEST_P(Training, InARoughWorldSearchesItsFactorsAndDisturbancesAndFollowsTheCpu) {
+  Names keys = rough_world(0, true);
+  keys.emplace_back(
+      "training={epochs=3,batch=6,restarts=2,restart_epochs=1,hard_examples={share=0.5,every=2,candidates=32}}");
+  const host::Problem problem = parsed(random_fleet(0, 3, 1), keys);
+  const host::Checkpoint got = host::parse_checkpoint(host::format_checkpoint(trained(problem, f64()).state), "saved");
+  const host::Checkpoint want = trained(problem, cpu_f64).state;
+  EXPECT_LT(relative_error(got.weights.values, want.weights.values), 1e-9);
+  EXPECT_GT(got.history.column("bounds").at(2), 0);
+  EXPECT_LT(relative_error(got.hard_examples.at(2).factors, want.hard_examples[2].factors), 1e-9);
+  EXPECT_THAT(got.hard_examples[2].disturbance, testing::Each(testing::AllOf(testing::Ge(-0.7), testing::Le(0.7))));
+  EXPECT_THAT(got.hard_examples[2].disturbance, testing::Contains(testing::AnyOf(-0.7, 0.7)));
 }
 
 TEST(Training, LeavesTheWeightsOfMissingPortsAtZero) {
@@ -83,7 +97,7 @@ TEST(Training, HardExamplesAreHarderThanDrawnStarts) {
       parsed(random_fleet(4, 3, 2), {"training.hard_examples.share=0.1", "safety.obstacles=[]"});
   const auto engine = make_engine(problem, host::first_weights(problem), cpu_f32);
   const host::Rollout rollout{problem.integration, problem.steps + problem.tail};
-  EXPECT_LT(engine->summarise(host::Samples::of(host::find_hard_starts(*engine, 0)), rollout).totals.closest.low,
+  EXPECT_LT(engine->summarise(host::Samples::of(host::find_hard_examples(*engine, 0)), rollout).totals.closest.low,
             engine->summarise(drawn(problem, 1000), rollout).totals.closest.low);
 }
 

@@ -2,6 +2,7 @@
 #include <numeric>
 
 #include "host/analysis/sensitivity.hpp"
+#include "tests/support/oracle.hpp"
 #include "tests/support/random_problems.hpp"
 
 namespace phleet::tests {
@@ -18,6 +19,11 @@ double dot(const Vector& a, const Vector& b) { return std::inner_product(a.begin
 Vector moved(Vector x, const Vector& direction, double length) {
   for (std::size_t i = 0; i < x.size(); ++i) x[i] += length * direction[i];
   return x;
+}
+
+// One drawn scenario, as a search has it.
+host::ScenarioList searched(host::Engine& engine, int steps) {
+  return engine.spell(host::Samples::of(drawn_scenarios(engine, 1)), steps, host::Detail::searched);
 }
 
 // The differences come from the CPU, where they are quick.
@@ -50,9 +56,59 @@ TEST_P(Adjoint, GivesTheGradientForPointMasses) {
     expect_weight_gradient(parsed(random_fleet(seed, 5, 1 + static_cast<int>(seed))), seed, f64());
 }
 
+TEST_P(Adjoint, GivesTheGradientInARoughWorld) {
+  for (unsigned seed = 0; seed < 12; ++seed) expect_weight_gradient(rough_problem(seed), seed, f64());
+}
+
+TEST_P(Adjoint, GivesTheGradientOfADistanceOrAnExcursionInAllThatASearchMoves) {
+  for (unsigned seed = 0; seed < 12; ++seed) {
+    const host::Problem problem = rough_problem(seed);
+    const auto engine = make_engine(problem, random_weights(problem, seed), f64());
+    const host::Scenario middle = searched(*engine, problem.steps)[0];
+    const std::array parts{&host::Scenario::start, &host::Scenario::factors, &host::Scenario::disturbance};
+    const auto direction = [&](std::size_t part) { return random_vector(seed, (middle.*parts.at(part)).size()); };
+    host::ScenarioList all{middle};
+    for (std::size_t part = 0; part < parts.size(); ++part) {
+      for (const double length : {nudge, -nudge})
+        all.emplace_back(middle).*parts.at(part) = moved(middle.*parts.at(part), direction(part), length);
+    }
+    for (const host::Aim aim : {host::Aim{0, 1}, host::Aim{1, 0, 0}, host::Aim{0, 0, 1}}) {
+      const auto at =
+          engine->aim(host::Samples::of(all), std::vector(all.size(), aim), {problem.integration, problem.steps});
+      for (std::size_t part = 0; part < parts.size(); ++part) {
+        EXPECT_NEAR(dot(at[0].gradient.*parts.at(part), direction(part)),
+                    (at[1 + 2 * part].distance - at[2 + 2 * part].distance) / (2 * nudge), 1e-7)
+            << seed << ' ' << part;
+      }
+    }
+  }
+}
+
+TEST_P(Adjoint, GivesSensitivitiesWithEarlierMessagesHeldFixed) {
+  for (const unsigned seed : {0, 3, 8}) {
+    const host::Problem problem = rough_problem(seed);
+    const host::Weights weights = random_weights(problem, seed);
+    const auto engine = make_engine(problem, weights, f64());
+    const host::Scenario world = whole_scenarios(*engine, 1)[0];
+    const Oracle oracle(problem, weights, world);
+    const host::Matrix got = engine->jacobians(world, {problem.integration, problem.steps}, {1, 4})[2];
+    const Vector direction = random_vector(seed, got.rows);
+    const auto after = [&](double length) {
+      return oracle.end_after_kick(world.start, 2, moved(Vector(got.rows), direction, length));
+    };
+    Vector change(got.rows);
+    for (int r = 0; r < got.rows; ++r) {
+      for (int c = 0; c < got.rows; ++c) change[r] += 2 * nudge * got(r, c) * direction[c];
+    }
+    EXPECT_LT(relative_error(change, moved(after(nudge), after(-nudge), -1)), 1e-7) << seed;
+    EXPECT_NEAR(host::sensitivity(*engine, world, problem.steps).frobenius[2], std::sqrt(dot(got.entries, got.entries)),
+                1e-12);
+  }
+}
+
 TEST_P(Adjoint, GivesTheGradientOfEachTensorTrainedAlone) {
   for (const std::string name :
-       {"J.local", "J.pairs", "Rc.local", "Rc.pairs", "K.local", "K.pairs", "readout", "layer0.b"}) {
+       {"J.local", "J.pairs", "Rc.local", "Rc.pairs", "K.local", "K.pairs", "F.local", "readout", "layer0.b"}) {
     expect_weight_gradient(parsed(random_network(4), {"controller.train=['" + name + "']"}), 4, f64());
   }
 }
@@ -65,8 +121,9 @@ TEST_P(Adjoint, GivesTheGradientOfAnAimedDistance) {
     for (const host::Aim aim : {host::Aim{0, 1}, host::Aim{1, -2}}) {
       const Starts starts{problem.start(), moved(problem.start(), direction, nudge),
                           moved(problem.start(), direction, -nudge)};
-      const auto at = engine->aim(starts, std::array{aim, aim, aim}, {problem.integration, problem.steps});
-      EXPECT_NEAR(dot(at[0].gradient, direction), (at[1].distance - at[2].distance) / (2 * nudge), 1e-7) << seed;
+      const auto at =
+          engine->aim(host::Samples::of(starts), std::array{aim, aim, aim}, {problem.integration, problem.steps});
+      EXPECT_NEAR(dot(at[0].gradient.start, direction), (at[1].distance - at[2].distance) / (2 * nudge), 1e-7) << seed;
     }
   }
 }
@@ -75,7 +132,8 @@ TEST_P(Adjoint, AnAimAtTheClosestPairSeesTheClosestApproach) {
   const host::Problem problem = parsed(random_fleet(5, 6, 3));
   const auto engine = make_engine(problem, random_weights(problem, 5), f32());
   for (const host::Evaluated& run : evaluations_of(*engine, drawn(problem, 3))) {
-    const auto at = engine->aim({run.start}, std::vector<host::Aim>{{run.outcome.first, run.outcome.second}},
+    const auto at = engine->aim(host::Samples::of(Starts{run.start}),
+                                std::vector<host::Aim>{{run.outcome.first, run.outcome.second}},
                                 {problem.evaluation, problem.steps});
     EXPECT_NEAR(std::max(at[0].distance, 0.0), run.outcome.closest, 1e-5);
   }
@@ -87,13 +145,13 @@ TEST_P(Adjoint, GivesJacobiansAndTheirProductsInTheRightOrder) {
     const auto engine = make_engine(problem, random_weights(problem, seed), f64());
     const auto after = [&](const Vector& z, int steps) {
       Vector last;
-      engine->trace(z, {problem.integration, steps}, steps, [&](host::Snapshot&& at) { last = at.state; });
+      engine->trace({z}, {problem.integration, steps}, steps, [&](host::Snapshot&& at) { last = at.state; });
       return last;
     };
     const int size = problem.closed_loop_states();
     const Vector z = random_vector(seed, size);
-    host::Matrix product = engine->jacobian(after(z, 2), {problem.integration, 1, 2});
-    engine->multiply(product, engine->jacobian(z, {problem.integration, 2, 0}));
+    host::Matrix product = engine->jacobians({after(z, 2)}, {problem.integration, 1, 2})[0];
+    engine->multiply(product, engine->jacobians({z}, {problem.integration, 2, 0})[0]);
 
     const Vector direction = random_vector(seed + 50, size);
     Vector got(size);
@@ -107,9 +165,11 @@ TEST_P(Adjoint, GivesJacobiansAndTheirProductsInTheRightOrder) {
 }
 
 TEST_P(Adjoint, ACheckpointedTapeGivesTheBitsOfAFullOne) {
-  for (unsigned seed = 0; seed < 4; ++seed) {
-    const host::Problem problem =
-        parsed(seed < 2 ? random_network(seed + 1) : random_fleet(seed, 3, 2), {"horizon.steps=17"});
+  for (unsigned seed = 0; seed < 8; ++seed) {
+    const bool is_fleet = seed % 4 >= 2;
+    Names changes = seed < 4 ? Names{} : rough_world(seed - 3, is_fleet);
+    changes.insert(changes.end(), {"horizon.steps=17", "horizon.duration=1.7"});
+    const host::Problem problem = parsed(is_fleet ? random_fleet(seed, 3, 2) : random_network(seed % 4 + 1), changes);
     Options little = f32();
     little.tape_megabytes = 0;
     const auto full = make_engine(problem, random_weights(problem, seed), f32());
@@ -119,7 +179,10 @@ TEST_P(Adjoint, ACheckpointedTapeGivesTheBitsOfAFullOne) {
     EXPECT_EQ(got.values, want.values);
     EXPECT_EQ(terms_of(got.loss), terms_of(want.loss));
     const auto aimed = [&](host::Engine& engine) {
-      return engine.aim({problem.start()}, std::vector<host::Aim>{{0, 1}}, {problem.integration, 17})[0].gradient;
+      const host::ScenarioList given = searched(engine, 17);
+      const host::Scenario slopes =
+          engine.aim(host::Samples::of(given), std::vector<host::Aim>{{0, 1}}, {problem.integration, 17})[0].gradient;
+      return std::array{slopes.start, slopes.factors, slopes.disturbance};
     };
     EXPECT_EQ(aimed(*segmented), aimed(*full));
   }

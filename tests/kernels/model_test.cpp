@@ -13,22 +13,47 @@ using host::Samples;
 
 PHLEET_ON_BOTH_DEVICES(Model);
 
-void expect_oracle_figures(const host::Problem& problem, unsigned seed, const Options& options, double tolerance) {
+// For the first drawn sample, or with `retargets` for its whole scenario with other targets.
+void expect_oracle_figures(const host::Problem& problem, unsigned seed, const Options& options, double tolerance,
+                           bool retargets = false) {
   const host::Weights weights = random_weights(problem, seed);
   const auto engine = make_engine(problem, weights, options);
-  const Oracle oracle(problem, weights);
-  const host::Evaluated got = evaluations_of(*engine, drawn(problem, 1))[0];
+  host::ScenarioList whole = whole_scenarios(*engine, 1);
+  if (retargets) whole[0].target = random_vector(seed, problem.states);
+  const Samples samples = retargets ? Samples::of(whole) : drawn(problem, 1);
+  const Oracle oracle(problem, weights, whole[0]);
+  const host::Evaluated got = evaluations_of(*engine, samples)[0];
   const phleet::Run want = oracle.evaluate(got.start);
   EXPECT_NEAR(got.outcome.cost, want.cost, tolerance * want.cost);
   EXPECT_NEAR(got.outcome.closest, want.closest, tolerance);
+  EXPECT_NEAR(got.outcome.excursion, want.excursion, tolerance);
   EXPECT_EQ(got.outcome.contacts, want.contacts);
   EXPECT_LT(relative_error(got.final_state, want.final_state), tolerance);
 
   Loss loss = oracle.loss(got.start);
   loss.smoothness = oracle.smoothness();
-  loss.total = loss.state + loss.control + loss.collision + loss.step_error + loss.smoothness;
-  EXPECT_THAT(terms_of(gradient_of(*engine, drawn(problem, 1)).loss),
+  loss.total = loss.state + loss.control + loss.collision + loss.step_error + loss.smoothness + loss.bounds;
+  EXPECT_THAT(terms_of(gradient_of(*engine, samples).loss),
               testing::Pointwise(testing::DoubleNear(tolerance * loss.total), terms_of(loss)));
+}
+
+TEST_P(Model, RoughWorldsMatchTheOracle) {
+  for (unsigned seed = 0; seed < 12; ++seed) {
+    SCOPED_TRACE(seed);
+    expect_oracle_figures(rough_problem(seed), seed, f64(), 1e-11, seed % 5 == 3);
+    if (seed >= 8) expect_oracle_figures(rough_problem(seed), seed, f32(), 1e-5, seed % 2 == 0);
+  }
+  Names uncontrolled = rough_world(0, false);
+  uncontrolled.emplace_back("controller.kind=none");
+  expect_oracle_figures(parsed(random_network(0), uncontrolled), 0, f64(), 1e-11);
+}
+
+TEST_P(Model, MatricesThatLookLikeAPointMassKeepTheirOwnFactors) {
+  const Names as_matrices{
+      "models.robot={quadratic=[[2,0],[0,3]],interconnection=[[0,-1],[1,0]],dissipation=[[0.5,0],[0,0]],ports=[[1,0]],"
+      "position=[1],spread={quadratic=0.5,dissipation=0.5}}",
+      "plant.nodes=[{model='robot',start=[1,1]},{model='robot',start=[0,-1]}]"};
+  expect_oracle_figures(parsed(random_fleet(0, 2, 1), as_matrices), 0, f32(), 1e-5);
 }
 
 TEST_P(Model, NetworksMatchTheOracle) {
@@ -71,6 +96,19 @@ TEST_P(Model, EnergyNeverRisesUnderAPortHamiltonianController) {
   }
 }
 
+TEST_P(Model, NorDoesItUnderAnyFeedthroughAndASpreadOfThePlant) {
+  for (const unsigned seed : {0, 1, 2, 4}) {
+    const host::Problem problem =
+        parsed(random_network(seed),
+               {"controller.feedthrough=1", "models.any.spread={quadratic=0.9,ridges=0.9,dissipation=0.9}"});
+    const auto engine = make_engine(problem, random_weights(problem, seed), f64());
+    for (host::Scenario& scenario : drawn_scenarios(*engine, 4)) {
+      scenario.start = random_vector(seed + scenario.number, problem.closed_loop_states(), 3);
+      engine->trace(scenario, {{}, 0, problem.steps}, 1, [&](host::Snapshot&& at) { EXPECT_LT(at.power, 0) << seed; });
+    }
+  }
+}
+
 host::Weights lossless_weights(const host::Problem& problem, unsigned seed) {
   host::Weights weights = random_weights(problem, seed);
   for (const char* name : {"Rc.local", "Rc.pairs"})
@@ -87,7 +125,7 @@ TEST_P(Model, WithoutDissipationEnergyIsConservedToTheIntegratorsOrder) {
     for (std::size_t scheme = 0; scheme < orders.size(); ++scheme) {
       const auto drift = [&](int substeps) {
         Vector energies;
-        engine->trace(problem.start(), {{static_cast<host::Integrator>(scheme), substeps}, problem.steps}, 1,
+        engine->trace({problem.start()}, {{static_cast<host::Integrator>(scheme), substeps}, problem.steps}, 1,
                       [&](host::Snapshot&& at) { energies.push_back(at.energy); });
         return std::ranges::max(energies) - std::ranges::min(energies);
       };
@@ -117,7 +155,7 @@ TEST_P(Model, TheoremTwoKeepsTheSpectralNormAtLeastOne) {
   for (const unsigned seed : {0, 1, 2}) {
     const host::Problem problem = parsed(random_network(seed, false), {"horizon.integrator=rk4", "horizon.substeps=4"});
     const auto engine = make_engine(problem, lossless_weights(problem, seed), f64());
-    EXPECT_THAT(host::sensitivity(*engine, problem.start(), problem.steps).spectral,
+    EXPECT_THAT(host::sensitivity(*engine, {problem.start()}, problem.steps).spectral,
                 testing::Each(testing::Ge(1 - 1e-6)));
   }
 }
@@ -130,7 +168,7 @@ TEST_P(Model, TheoremTwoIsTightForAnOscillator) {
     plant.nodes = [{ model = "mass", start = [0, 1] }]
     controller.kind = "none"
     loss.control_weight = 1)");
-  const SensitivityResult norms = host::sensitivity(*make_engine(problem, {}, f64()), problem.start(), 40);
+  const SensitivityResult norms = host::sensitivity(*make_engine(problem, {}, f64()), {problem.start()}, 40);
   EXPECT_THAT(norms.spectral, testing::Each(testing::DoubleNear(1, 1e-6)));
   EXPECT_THAT(norms.frobenius, testing::Each(testing::DoubleNear(std::sqrt(2.0), 1e-6)));
 }

@@ -3,6 +3,7 @@
 
 #include "host/analysis/sweep.hpp"
 #include "kernels/cpu/dispatch.hpp"
+#include "kernels/tile/layout.hpp"
 #include "tests/support/agreement.hpp"
 #include "tests/support/random_problems.hpp"
 
@@ -22,6 +23,58 @@ TEST_P(Paths, FixedAndRunTimeShapesAgree) {
     expect_agreement(*make_engine(problem, weights, f32()),
                      *make_engine(problem, weights, f32(), {.fixed_shapes = false}), 19, 1e-5);
   }
+}
+
+TEST_P(Paths, RoughFleetsKeepTheirFixedShapes) {
+  for (unsigned seed = 8; seed < 11; ++seed) {
+    const host::Problem problem = rough_problem(seed);
+    const host::Weights weights = random_weights(problem, seed);
+    EXPECT_EQ(kernels::fixed_dimensions(host::flatten<float>(problem).model, kernels::Task::loss, {}), seed - 7);
+    expect_agreement(*make_engine(problem, weights, f32()), *make_engine(problem, weights, cpu_f64), 35, 1e-4);
+  }
+}
+
+TEST_P(Paths, TheRoughKernelsInAPerfectWorldAgreeWithTheOthers) {
+  for (unsigned seed = 0; seed < 5; ++seed) {
+    const std::string text = seed < 4 ? random_network(seed) : random_fleet(seed, 4, 2);
+    const host::Problem perfect = parsed(text);
+    const host::Problem rough = parsed(text, {"plant.nodes[0].input_limit=1e9"});
+    ASSERT_TRUE(rough.is_rough() && !perfect.is_rough());
+    const host::Weights weights = random_weights(perfect, seed);
+    expect_agreement(*make_engine(rough, weights, f64()), *make_engine(perfect, weights, cpu_f64), 3, 1e-12);
+  }
+}
+
+TEST_P(Paths, DrawnScenariosReplayAloneOrWholeToTheSameFigures) {
+  for (const unsigned seed : {0, 3, 9, 10}) {
+    const host::Problem problem = rough_problem(seed);
+    const auto engine = make_engine(problem, random_weights(problem, seed), f32());
+    const auto want = evaluations_of(*engine, drawn(problem, 34));
+    const host::ScenarioList last{*want.back().scenario};
+    EXPECT_EQ(evaluations_of(*engine, Samples::of(last))[0].final_state, want.back().final_state);
+    const host::ScenarioList whole =
+        host::given_scenarios(problem, {}, host::scenario_tensors(problem, whole_scenarios(*engine, 34)));
+    const auto got = evaluations_of(*engine, Samples::of(whole));
+    for (std::size_t s = 0; s < want.size(); ++s)
+      EXPECT_EQ(got[s].final_state, want[s].final_state) << seed << ' ' << s;
+  }
+}
+
+TEST_P(Paths, ALongTraceKeepsTheMessagesThatAreOnTheirWay) {
+  const host::Problem problem =
+      parsed(random_fleet(0, 3, 1), {"sampling={rate=10,delay=20,loss=0.5}", "horizon.steps=230", "horizon.duration=23",
+                                     "evaluation={integrator='euler',substeps=1}"});
+  const auto engine = make_engine(problem, random_weights(problem, 0), f64());
+  const host::Evaluated run = evaluations_of(*engine, drawn(problem, 1))[0];
+  double cost = 0;
+  engine->trace(*run.scenario, {problem.evaluation, problem.steps}, 1, [&](host::Snapshot&& at) {
+    for (const host::Node& node : problem.nodes) {
+      for (int r = 0; r < 2; ++r)
+        cost += problem.loss.state_weight * std::pow(at.state[node.first_state + r] - node.target[r], 2);
+    }
+    for (const double u : at.input) cost += at.step < problem.steps ? problem.loss.control_weight * u * u : 0;
+  });
+  EXPECT_NEAR(cost, run.outcome.cost, 1e-10 * cost);
 }
 
 TEST_P(Paths, TheStructureOfUntrainedTensorsChangesNothing) {
@@ -101,7 +154,7 @@ TEST_P(Paths, ADivergedSampleIsCountedAndSpoilsNoOther) {
 TEST_P(Paths, GivenAndDrawnStartsShareABatch) {
   const host::Problem problem = parsed(random_fleet(0, 2, 2));
   const auto engine = make_engine(problem, random_weights(problem, 0), f64());
-  const Starts given(35, problem.start());
+  const host::ScenarioList given(35, {problem.start()});
   Samples samples = drawn(problem, 40);
   const auto all_drawn = evaluations_of(*engine, samples);
   samples.given = given;
@@ -111,8 +164,9 @@ TEST_P(Paths, GivenAndDrawnStartsShareABatch) {
 }
 
 TEST(Cpu, EveryInstructionSetAgrees) {
-  for (unsigned seed = 0; seed < 8; ++seed) {
-    const host::Problem problem = parsed(seed < 6 ? random_network(seed) : random_fleet(seed, 60, 2));
+  for (unsigned seed = 0; seed < 11; ++seed) {
+    const host::Problem problem = seed >= 8 ? rough_problem(seed == 8 ? 0 : seed)
+                                            : parsed(seed < 6 ? random_network(seed) : random_fleet(seed, 60, 2));
     const host::Weights weights = random_weights(problem, seed);
     const auto reference = make_engine(problem, weights, cpu_f64);
     for (const auto& kernels : kernels::usable_kernels<float>()) {
@@ -126,8 +180,8 @@ TEST(Cpu, EveryInstructionSetAgrees) {
 }
 
 TEST(Cpu, BitsDoNotDependOnTheThreadCount) {
-  const host::Problem problem = parsed(random_fleet(1, 4, 2));
   const auto results = [&](int threads, int batch) {
+    const host::Problem problem = parsed(random_fleet(1, 4, 2), batch % 2 == 0 ? rough_world(0, true) : Names{});
     const auto engine = make_engine(problem, random_weights(problem, 1), {.device = Device::cpu, .threads = threads});
     Gradient gradient = gradient_of(*engine, drawn(problem, batch));
     gradient.values.push_back(gradient.loss.total);

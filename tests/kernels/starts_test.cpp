@@ -25,8 +25,8 @@ Starts starts_of(const host::Problem& problem, const Options& options, const hos
 }
 
 // Kolmogorov and Smirnov's test, at a level of about 1e-4.
-template <class Statistic, class Cdf>
-void expect_distribution(const Starts& starts, Statistic statistic, Cdf cdf) {
+template <class Samples, class Statistic, class Cdf>
+void expect_distribution(const Samples& starts, Statistic statistic, Cdf cdf) {
   Vector values;
   std::ranges::transform(starts, std::back_inserter(values), statistic);
   std::ranges::sort(values);
@@ -64,6 +64,95 @@ TEST_P(Draws, EachShapeHasItsDistribution) {
   const Starts orthant = draw("orthant");
   EXPECT_THAT(orthant, testing::Each(testing::Each(testing::Ge(0))));
   expect_distribution(orthant, length_of_second, [](double r) { return r / 2; });
+}
+
+// Three point masses on a ring, for six steps of 0.5 with a tick in each.
+host::ScenarioList worlds(const Names& overrides, const Options& options, std::int64_t count = 3000) {
+  const host::Problem problem = parsed(R"(
+    horizon = { duration = 3, steps = 6 }
+    models.m = { kind = "point_mass", stiffness = 1, spread = { mass = 0.5, input = 0.25 } }
+    plant.nodes = [{ model = "m", start = [0, 0, 0, 0] }, { model = "m", start = [0, 0, 1, 0], spread.input = 0 },
+                   { model = "m", start = [0, 0, 2, 0] }]
+    communication.graph = "ring"
+    safety.distance = 0.1
+    loss.control_weight = 1
+    disturbance = { kind = "gust", amplitude = [1, 3], hold = 1.1, until = 2.4 }
+    sampling = { rate = 2, loss = 0.25, noise = [2, 0.5] })",
+                                       overrides);
+  return whole_scenarios(*host::make_engine(problem, host::first_weights(problem), options), count);
+}
+
+auto entry_of(Vector host::Scenario::* part, int index) {
+  return [=](const host::Scenario& scenario) { return (scenario.*part).at(index); };
+}
+
+auto uniform_within(double middle, double reach) {
+  return [=](double x) { return (x - middle + reach) / (2 * reach); };
+}
+
+// To 4.5 standard deviations.
+template <class Event>
+void expect_share(const host::ScenarioList& scenarios, Event event, double share) {
+  const auto count = static_cast<double>(scenarios.size());
+  EXPECT_NEAR(static_cast<double>(std::ranges::count_if(scenarios, event)) / count, share,
+              4.5 * std::sqrt(share * (1 - share) / count));
+}
+
+TEST_P(Draws, FactorsGustsNoiseAndLossesHaveTheirDistributions) {
+  using host::Scenario;
+  const host::ScenarioList all = worlds({}, f32());
+  expect_distribution(all, entry_of(&Scenario::factors, 4), uniform_within(1, 0.5));
+  expect_distribution(all, entry_of(&Scenario::factors, 3), uniform_within(1, 0.25));
+  expect_share(all, [](const Scenario& s) { return s.factors[1] == 1 && s.factors[7] == 1; }, 1);
+  expect_share(all, [](const Scenario& s) { return s.factors[0] > 1 && s.factors[3] > 1 && s.factors[4] > 1; }, 0.125);
+
+  // A step has 6 entries of w, 6 of noise and 6 ways to lose a message. The gusts hold for 2 steps, and end at step 5.
+  expect_distribution(all, entry_of(&Scenario::disturbance, 0), uniform_within(0, 1));
+  expect_distribution(all, entry_of(&Scenario::disturbance, 27), uniform_within(0, 3));
+  expect_share(
+      all, [](const Scenario& s) { return s.disturbance[13] == s.disturbance[19] && s.disturbance[31] == 0; }, 1);
+  expect_share(
+      all, [](const Scenario& s) { return s.disturbance[6] > 0 && s.disturbance[12] > 0 && s.disturbance[8] > 0; },
+      0.125);
+
+  // These sums are normal only if their terms are independent: over ticks and nodes, and over ports.
+  const auto normal = [](double variance) {
+    return [=](double x) { return std::erfc(-x / std::sqrt(2 * variance)) / 2; };
+  };
+  expect_distribution(all, [](const Scenario& s) { return s.noise[0] + s.noise[2] + s.noise[6]; }, normal(12));
+  expect_distribution(all, [](const Scenario& s) { return s.noise[10] + 4 * s.noise[11]; }, normal(8));
+
+  for (int way = 0; way < 6; ++way) {
+    expect_share(all, [=](const Scenario& s) { return s.lost[way] == 1; }, 0);
+    expect_share(all, [=](const Scenario& s) { return s.lost[6 + way] == 1; }, 0.25);
+    expect_share(all, [=](const Scenario& s) { return s.lost[6 + way] + s.lost[6 + (way + 1) % 6] == 2; }, 0.0625);
+    expect_share(all, [=](const Scenario& s) { return s.lost[6 + way] + s.lost[12 + way] == 2; }, 0.0625);
+  }
+}
+
+TEST_P(Draws, AStepHitsItsShareOfTheNodesAtAUniformStepAndStays) {
+  using host::Scenario;
+  host::ScenarioList all = worlds({"disturbance={kind='step',amplitude=2,share=0.6,until=1.1}"}, f32());
+  for (int step = 0; step < 6; ++step) {
+    expect_share(all, [=](const Scenario& s) { return s.disturbance[6 * step + 2] != 0; }, 0.2 * std::min(step + 1, 3));
+    expect_share(
+        all,
+        [=](const Scenario& s) { return s.disturbance[6 * step] == 0 || s.disturbance[6 * step] == s.disturbance[30]; },
+        1);
+  }
+  std::erase_if(all, [](const Scenario& s) { return s.disturbance[31] == 0; });
+  expect_distribution(all, entry_of(&Scenario::disturbance, 31), uniform_within(0, 2));
+}
+
+TEST_P(Draws, AWorldIsTheCpusAndDependsOnTheSeed) {
+  const host::Scenario want = worlds({}, cpu_f64, 40).back();
+  const host::Scenario got = worlds({}, f32(), 40).back();
+  const host::Scenario other = worlds({"training.seed=1"}, f32(), 40).back();
+  for (const auto part :
+       {&host::Scenario::factors, &host::Scenario::disturbance, &host::Scenario::noise, &host::Scenario::lost}) {
+    EXPECT_LT(relative_error(got.*part, want.*part), 1e-5);
+    EXPECT_GT(relative_error(other.*part, want.*part), 0.01);
+  }
 }
 
 TEST_P(Draws, AreTheCpusInF64ToWithinRounding) {

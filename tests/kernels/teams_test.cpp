@@ -17,7 +17,9 @@ TEST_P(Teams, ShareALargeFleetUnderEveryKindOfControllerAndPlant) {
       {"controller.layers=[{width=3,activation='tanh'},{width=2}]", "controller.energy_hops=1",
        "communication.state_radius=3"},
       {"controller={kind='mlp',layers=[{width=3}]}"},
-      {"plant.couplings=[{nodes=[0,26],block=[[0,1],[0.5,0]]},{nodes=[13,2],block=[[1,0],[0,2]]}]"}};
+      {"plant.couplings=[{nodes=[0,26],block=[[0,1],[0.5,0]]},{nodes=[13,2],block=[[1,0],[0,2]]}]"},
+      rough_world(2, true),
+      rough_world(1, true)};
   for (const Names& kind : kinds) {
     const host::Problem problem = parsed(random_fleet(4, 27, 1), kind);
     const host::Weights weights = random_weights(problem, 4);
@@ -32,13 +34,13 @@ TEST_P(Teams, AimAndTraceAcrossALargeFleet) {
   const auto results = [&](host::Engine& engine) {
     const host::Rollout rollout{problem.integration, problem.steps};
     Vector all;
-    for (const host::AimedDistance& at :
-         engine.aim(Starts(3, problem.start()), std::vector<host::Aim>{{0, 39}, {17, 30}, {38, -2}}, rollout)) {
+    for (const host::AimedDistance& at : engine.aim(host::Samples::of(Starts(3, problem.start())),
+                                                    std::vector<host::Aim>{{0, 39}, {17, 30}, {38, -2}}, rollout)) {
       all.push_back(at.distance);
-      all.insert(all.end(), at.gradient.begin(), at.gradient.end());
+      all.insert(all.end(), at.gradient.start.begin(), at.gradient.start.end());
     }
     Vector energies;
-    engine.trace(problem.start(), rollout, 2, [&](host::Snapshot&& at) { energies.push_back(at.energy); });
+    engine.trace({problem.start()}, rollout, 2, [&](host::Snapshot&& at) { energies.push_back(at.energy); });
     return std::pair{all, energies};
   };
   const auto [aimed, energies] = results(*make_engine(problem, weights, f32(), with_tree));

@@ -27,7 +27,7 @@ double relative_error(const Vector& got, const Vector& want) {
 }
 
 Vector terms_of(const Loss& loss) {
-  return {loss.total, loss.state, loss.control, loss.collision, loss.step_error, loss.smoothness};
+  return {loss.total, loss.state, loss.control, loss.collision, loss.step_error, loss.smoothness, loss.bounds};
 }
 
 host::Samples drawn(const host::Problem& problem, std::int64_t count) {
@@ -45,6 +45,20 @@ std::vector<host::Evaluated> evaluations_of(host::Engine& engine, const host::Sa
   engine.evaluate(samples, {engine.problem().evaluation, engine.problem().steps}, true,
                   [&](host::Evaluated&& run) { runs.push_back(std::move(run)); });
   return runs;
+}
+
+host::ScenarioList drawn_scenarios(host::Engine& engine, std::int64_t count) {
+  host::ScenarioList scenarios;
+  engine.evaluate(drawn(engine.problem(), count), {}, true, [&](host::Evaluated&& run) {
+    scenarios.push_back(run.scenario ? *run.scenario : host::Scenario{run.start});
+  });
+  return scenarios;
+}
+
+host::ScenarioList whole_scenarios(host::Engine& engine, std::int64_t count) {
+  const host::ScenarioList scenarios = drawn_scenarios(engine, count);
+  return engine.spell(host::Samples::of(scenarios), engine.problem().steps + engine.problem().tail,
+                      host::Detail::whole);
 }
 
 void OnDevice::SetUp() {

@@ -27,6 +27,10 @@ struct Gradient {
 Gradient gradient_of(host::Engine& engine, const host::Samples& samples);
 std::vector<host::Evaluated> evaluations_of(host::Engine& engine, const host::Samples& samples);
 
+// The first samples of drawn(): as they replay, and with all their draws made for the horizon and its tail.
+host::ScenarioList drawn_scenarios(host::Engine& engine, std::int64_t count);
+host::ScenarioList whole_scenarios(host::Engine& engine, std::int64_t count);
+
 inline const Options cpu_f32{.device = Device::cpu, .threads = 2};
 inline const Options cpu_f64{.device = Device::cpu, .precision = Precision::f64, .threads = 2};
 

@@ -39,6 +39,25 @@ double least_length(const Vector& a, const Vector& b) {
 
 }  // namespace
 
+Oracle::Oracle(const host::Problem& source, const host::Weights& all, host::Scenario world)
+    : problem(source), layout(source), weights(all.values), scenario(std::move(world)) {
+  scenario.factors.resize(4 * problem.nodes.size(), 1);
+  const double* factor = scenario.factors.data();
+  for (host::Node& node : problem.nodes) {
+    host::NodeModel model = *node.model;
+    for (int r = 0; r < model.n; ++r) {
+      if (!scenario.target.empty()) node.target[r] = scenario.target[node.first_state + r];
+      for (int c = 0; c < model.n; ++c) {
+        model.quadratic(r, c) *= model.momenta == 0 ? factor[0] : r < model.momenta ? 1 / factor[0] : factor[1];
+        model.dissipation(r, c) *= factor[2];
+      }
+    }
+    for (host::Ridge& ridge : model.ridges) ridge.gain *= model.momenta == 0 ? factor[1] : 1;
+    node.model = std::make_shared<const host::NodeModel>(model);
+    factor += 4;
+  }
+}
+
 double Oracle::at(const std::string& tensor, std::initializer_list<int> index) const {
   const host::TensorPlace& place = layout[tensor];
   std::int64_t flat = 0;
@@ -128,38 +147,105 @@ void Oracle::add_controller(const Vector& gradient, const Vector& y, Field& fiel
   }
 }
 
-Oracle::Field Oracle::field(const Vector& z, int step) const {
-  const int slice = std::min(step * problem.controller.slices / problem.steps, problem.controller.slices - 1);
-  const int m = problem.m;
-  Field field{Vector(z.size()), Vector(problem.nodes.size() * m), energy({z.begin(), z.end()}, slice).real()};
-  Vector gradient(z.size());
+int Oracle::slice_of(int step) const {
+  return std::min(step * problem.controller.slices / problem.steps, problem.controller.slices - 1);
+}
+
+Oracle::Signals Oracle::signals(const Vector& z, int step) const {
+  Signals all{Vector(z.size()), Vector(problem.nodes.size() * problem.m)};
   for (std::size_t r = 0; r < z.size(); ++r) {
     Complexes nudged(z.begin(), z.end());
     nudged[r].imag(tiny);
-    gradient[r] = energy(nudged, slice).imag() / tiny;
+    all.gradient[r] = energy(nudged, slice_of(step)).imag() / tiny;
   }
-  Vector y(field.input.size());
   for (int i = 0; i < problem.node_count(); ++i) {
     const host::Matrix& ports = problem.nodes[i].model->ports;
     for (int p = 0; p < ports.rows; ++p) {
-      for (int c = 0; c < ports.columns; ++c) y[i * m + p] += ports(p, c) * gradient[problem.nodes[i].first_state + c];
+      for (int c = 0; c < ports.columns; ++c)
+        all.y[i * problem.m + p] += ports(p, c) * all.gradient[problem.nodes[i].first_state + c];
     }
   }
-  if (problem.controller.q > 0) add_controller(gradient, y, field);
+  return all;
+}
+
+Oracle::Field Oracle::control(const Signals& from, int step) const {
+  const int m = problem.m;
+  Field field{Vector(from.gradient.size()), Vector(from.y.size()), 0};
+  if (problem.controller.q > 0) add_controller(from.gradient, from.y, field);
   for (int i = 0; i < problem.node_count(); ++i) {
     if (problem.controller.kind == host::ControllerKind::mlp) {
       Complexes v;
       for (const int j : problem.controller.linked[i])
-        std::copy_n(y.begin() + std::ptrdiff_t{j} * m, m, std::back_inserter(v));
-      v = network(slice, i, v);
+        std::copy_n(from.y.begin() + std::ptrdiff_t{j} * m, m, std::back_inserter(v));
+      v = network(slice_of(step), i, v);
       for (int p = 0; p < m; ++p) field.input[i * m + p] = v[p].real();
     }
+    for (int p = 0; p < m; ++p) {
+      double& u = field.input[i * m + p];
+      for (int c = 0; c < m * m && !problem.controller.feedthrough.empty(); ++c)
+        u -= at("F.local", {i, p, c % m}) * at("F.local", {i, c / m, c % m}) * from.y[i * m + c / m];
+      u = std::clamp(u, -problem.nodes[i].model->limit_of(p), problem.nodes[i].model->limit_of(p));
+    }
+  }
+  return field;
+}
+
+// Each node answers to its own view of all signals.
+Oracle::Field Oracle::sampled_control(const Vector& z, int step, Radio& radio) const {
+  const std::size_t tick = radio.sent.size();
+  const std::ptrdiff_t q = problem.controller.q;
+  const std::ptrdiff_t m = problem.m;
+  Signals now = signals(z, step);
+  for (std::size_t c = 0; c < now.y.size() && tick * now.y.size() < scenario.noise.size(); ++c)
+    now.y[c] += scenario.noise[tick * now.y.size() + c];
+  radio.sent.push_back(now);
+  radio.heard.resize(problem.nodes.size(), now);
+  const auto copy_node = [&](int j, const Vector& states, const Vector& ports, Vector& to_states, Vector& to_ports) {
+    std::copy_n(states.begin() + problem.states + j * q, q, to_states.begin() + problem.states + j * q);
+    std::copy_n(ports.begin() + j * m, m, to_ports.begin() + j * m);
+  };
+  const auto hear = [&](int i, int j, const Signals& from) {
+    copy_node(j, from.gradient, from.y, radio.heard[i].gradient, radio.heard[i].y);
+  };
+  const std::vector<host::Pair>& pairs = problem.controller.pairs;
+  for (std::size_t way = 0; way < 2 * pairs.size(); ++way) {
+    const std::size_t place = tick * 2 * pairs.size() + way;
+    if (place < scenario.lost.size() && scenario.lost[place] == 1) continue;
+    hear(pairs[way / 2].at(way % 2), pairs[way / 2].at(1 - way % 2),
+         radio.sent[tick - std::min<std::size_t>(tick, problem.sampling.delay_ticks)]);
+  }
+  Field all{Vector(z.size()), Vector(now.y.size()), 0};
+  for (int i = 0; i < problem.node_count(); ++i) {
+    hear(i, i, now);
+    const Field own = control(radio.heard[i], step);
+    copy_node(i, own.rate, own.input, all.rate, all.input);
+  }
+  return all;
+}
+
+Oracle::Field Oracle::field(const Vector& z, int step) const {
+  const Signals all = signals(z, step);
+  Field field = control(all, step);
+  field.energy = energy({z.begin(), z.end()}, slice_of(step)).real();
+  add_plant(all.gradient, step, field);
+  return field;
+}
+
+void Oracle::add_plant(const Vector& gradient, int step, Field& field) const {
+  const int in_step = problem.node_count() * problem.p;
+  const int known_steps = scenario.disturbance.empty() ? 0 : static_cast<int>(scenario.disturbance.size()) / in_step;
+  for (int i = 0; i < problem.node_count(); ++i) {
     const host::NodeModel& model = *problem.nodes[i].model;
     const int first = problem.nodes[i].first_state;
     for (int r = 0; r < model.n; ++r) {
+      double& rate = field.rate[first + r];
       for (int c = 0; c < model.n; ++c)
-        field.rate[first + r] += (model.interconnection(r, c) - model.dissipation(r, c)) * gradient[first + c];
-      for (int p = 0; p < model.ports.rows; ++p) field.rate[first + r] += model.ports(p, r) * field.input[i * m + p];
+        rate += (model.interconnection(r, c) - model.dissipation(r, c)) * gradient[first + c];
+      for (int p = 0; p < model.ports.rows; ++p)
+        rate += scenario.factors[4 * i + 3] * model.ports(p, r) * field.input[i * problem.m + p];
+      for (int p = 0; p < model.disturbance_ports.rows && known_steps > 0; ++p)
+        rate += model.disturbance_ports(p, r) *
+                scenario.disturbance[std::min(step, known_steps - 1) * in_step + i * problem.p + p];
     }
   }
   for (const auto& [nodes, block] : problem.couplings) {
@@ -170,18 +256,19 @@ Oracle::Field Oracle::field(const Vector& z, int step) const {
       }
     }
   }
-  return field;
 }
 
 // The tableaus are shared, and have their own test.
-Oracle::Substep Oracle::substep(const Vector& z, int step, host::Integration integration) const {
+Oracle::Substep Oracle::substep(const Vector& z, int step, host::Integration integration, const Vector* held) const {
   const host::Tableau& tableau = host::tableau_of(integration.integrator);
-  const double delta = problem.step() / integration.substeps;
+  const int parts = problem.sampling.ticks * integration.substeps;
+  const double delta = problem.step() / parts;
   std::vector<Vector> slopes;
   Substep result{z, 0, 0};
   for (const Vector& row : tableau) {
-    const Field stage = field(result.z, step);
-    for (const double u : stage.input) result.effort += tableau.back()[slopes.size()] * u * u / integration.substeps;
+    Field stage = held != nullptr ? Field{Vector(z.size()), *held, 0} : field(result.z, step);
+    if (held != nullptr) add_plant(signals(result.z, step).gradient, step, stage);
+    for (const double u : stage.input) result.effort += tableau.back()[slopes.size()] * u * u / parts;
     slopes.push_back(stage.rate);
     result.z = z;
     for (std::size_t s = 0; s < slopes.size(); ++s) {
@@ -190,6 +277,27 @@ Oracle::Substep Oracle::substep(const Vector& z, int step, host::Integration int
   }
   for (std::size_t r = 0; r < z.size(); ++r) result.error += std::pow(result.z[r] - z[r] - delta * slopes[0][r], 2);
   return result;
+}
+
+std::vector<Oracle::Substep> Oracle::advance(Vector z, int step, host::Integration integration, Radio& radio) const {
+  std::vector<Substep> all;
+  for (int tick = 0; tick < problem.sampling.ticks; ++tick) {
+    Field held{};
+    if (problem.is_sampled()) held = sampled_control(z, step, radio);
+    for (std::size_t r = 0; r < held.rate.size(); ++r) z[r] += held.rate[r] / problem.sampling.rate;
+    for (int s = 0; s < integration.substeps; ++s)
+      z = all.emplace_back(substep(z, step, integration, problem.is_sampled() ? &held.input : nullptr)).z;
+  }
+  return all;
+}
+
+Vector Oracle::shares_of_bounds(const Vector& z) const {
+  Vector shares;
+  for (const host::Node& node : problem.nodes) {
+    for (int r = 0; r < node.model->n; ++r)
+      shares.push_back(std::abs(z[node.first_state + r] - node.target[r]) / node.model->bound_of(r));
+  }
+  return shares;
 }
 
 Vector Oracle::closed_loop(Vector start) const {
@@ -232,6 +340,7 @@ Loss Oracle::loss(const Vector& start) const {
   const host::LossSpec& spec = problem.loss;
   Vector z = closed_loop(start);
   Loss loss;
+  Radio radio;
   for (int k = 0; k <= problem.steps + problem.tail; ++k) {
     loss.state += std::pow(spec.discount, std::max(problem.steps - k, 0) * problem.step()) * state_cost(z);
     for (const double d : distances(z, z)) {
@@ -240,8 +349,10 @@ Loss Oracle::loss(const Vector& start) const {
       loss.collision +=
           d < spec.reach ? spec.collision_weight * penalties.at(static_cast<std::size_t>(spec.penalty)) : 0;
     }
-    for (int s = 0; s < problem.integration.substeps && k < problem.steps + problem.tail; ++s) {
-      const Substep next = substep(z, k, problem.integration);
+    for (const double share : shares_of_bounds(z))
+      loss.bounds += spec.bounds_weight * std::pow(std::max(share - spec.bounds_from, 0.0), 2);
+    if (k == problem.steps + problem.tail) break;
+    for (const Substep& next : advance(z, k, problem.integration, radio)) {
       loss.control += spec.control_weight * next.effort;
       loss.step_error += spec.step_error_weight * next.error;
       z = next.z;
@@ -266,12 +377,14 @@ double Oracle::smoothness() const {
 
 Run Oracle::evaluate(const Vector& start) const {
   Vector z = closed_loop(start);
-  Run run{0, INFINITY};
+  Run run{.closest = INFINITY, .excursion = std::ranges::max(shares_of_bounds(z))};
+  Radio radio;
   for (int k = 0; k <= problem.steps; ++k) {
     run.cost += state_cost(z);
     for (const double d : distances(z, z)) run.contacts += d < problem.safe_distance ? 1 : 0;
-    for (int s = 0; s < problem.evaluation.substeps && k < problem.steps; ++s) {
-      const Substep next = substep(z, k, problem.evaluation);
+    if (k == problem.steps) break;
+    for (const Substep& next : advance(z, k, problem.evaluation, radio)) {
+      run.excursion = std::max(run.excursion, std::ranges::max(shares_of_bounds(next.z)));
       run.cost += problem.loss.control_weight * next.effort;
       for (const double d : distances(z, next.z)) run.closest = std::min(run.closest, d);
       z = next.z;
@@ -279,6 +392,16 @@ Run Oracle::evaluate(const Vector& start) const {
   }
   run.final_state.assign(z.begin(), z.begin() + problem.states);
   return run;
+}
+
+Vector Oracle::end_after_kick(const Vector& start, int step, const Vector& kick) const {
+  Vector z = closed_loop(start);
+  Radio radio;
+  for (int k = 0; k < problem.steps; ++k) {
+    if (k == step) std::ranges::transform(z, kick, z.begin(), std::plus{});
+    z = advance(z, k, problem.integration, radio).back().z;
+  }
+  return z;
 }
 
 }  // namespace phleet::tests

@@ -10,8 +10,8 @@ namespace phleet::tests {
 
 class Oracle {
  public:
-  Oracle(const host::Problem& source, const host::Weights& all)
-      : problem(source), layout(source), weights(all.values) {}
+  // The scenario must be whole. Its start is not used.
+  Oracle(const host::Problem& source, const host::Weights& all, host::Scenario world = {});
 
   struct Field {
     Vector rate;
@@ -24,6 +24,8 @@ class Oracle {
   Loss loss(const Vector& start) const;
   double smoothness() const;
   Run evaluate(const Vector& start) const;
+  // The closed-loop state at the horizon, with the training integrator, if `kick` is added to it at a step.
+  Vector end_after_kick(const Vector& start, int step, const Vector& kick) const;
 
  private:
   using Complex = std::complex<double>;
@@ -33,19 +35,37 @@ class Oracle {
     double effort;
     double error;
   };
+  struct Signals {
+    Vector gradient;  // of the total energy
+    Vector y;         // [M, m]
+  };
+  struct Radio {
+    std::vector<Signals> sent;   // at each tick so far
+    std::vector<Signals> heard;  // by each node
+  };
 
   double at(const std::string& tensor, std::initializer_list<int> index) const;
   Complexes network(int slice, int i, Complexes v) const;
   Complex energy(const Complexes& z, int slice) const;
   void add_controller(const Vector& gradient, const Vector& y, Field& field) const;
-  Substep substep(const Vector& z, int step, host::Integration integration) const;
+  int slice_of(int step) const;
+  Signals signals(const Vector& z, int step) const;
+  Field control(const Signals& from, int step) const;
+  Field sampled_control(const Vector& z, int step, Radio& radio) const;
+  void add_plant(const Vector& gradient, int step, Field& field) const;
+  // With `held`, the controller's state stands still.
+  Substep substep(const Vector& z, int step, host::Integration integration, const Vector* held) const;
+  // The sub-steps of a whole step.
+  std::vector<Substep> advance(Vector z, int step, host::Integration integration, Radio& radio) const;
+  Vector shares_of_bounds(const Vector& z) const;
   Vector closed_loop(Vector start) const;
   double state_cost(const Vector& z) const;
   Vector distances(const Vector& from, const Vector& to) const;
 
-  const host::Problem& problem;
+  host::Problem problem;  // with the scenario's targets, and its factors in the matrices
   host::WeightLayout layout;
   Vector weights;
+  host::Scenario scenario;
 };
 
 }  // namespace phleet::tests

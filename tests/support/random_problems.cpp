@@ -158,6 +158,33 @@ std::string random_fleet(unsigned seed, int robots, int dimensions) {
   return text + "]\n";
 }
 
+Names rough_world(unsigned seed, bool is_fleet) {
+  Dice dice(seed);
+  const std::string model = is_fleet ? "models.robot." : "models.any.";
+  Names keys{model + (is_fleet ? "spread={mass=0.3,stiffness=0.2,damping=0.5,input=0.25}"
+                               : "spread={quadratic=0.3,ridges=0.4,dissipation=0.5,input=0.25}"),
+             model + "input_limit=0.35",
+             model + "bounds=0.9",
+             "plant.nodes[2].bounds=inf",
+             "loss.bounds={weight=3,from=0.5}",
+             seed % 2 == 0 ? "disturbance={kind='gust',amplitude=0.7,hold=0.2,until=0.6}"
+                           : "disturbance={kind='step',amplitude=0.7,share=0.8,until=0.3}"};
+  if (!is_fleet) keys.push_back("plant.nodes[1].disturbance_ports=" + text_of(dice.matrix(5, 5)));
+  if (is_fleet || seed % 4 != 3)
+    keys.push_back(fmt::format("controller.{},'F.local']", all_trained.substr(0, all_trained.size() - 1)));
+  if (seed % 3 != 2) keys.push_back(fmt::format("sampling={{rate={},noise=0.1}}", 20 - 10 * (seed % 2)));
+  if (seed % 3 != 2 && seed % 4 != 1) keys.insert(keys.end(), {"sampling.delay=0.1", "sampling.loss=0.4"});
+  return keys;
+}
+
+host::Problem rough_problem(unsigned seed) {
+  const bool is_fleet = seed >= 8;
+  Names keys = rough_world(seed, is_fleet);
+  if (seed == 11) keys.emplace_back("plant.couplings=[{nodes=[0,2],block=[[0,1,0,0],[1,0,0,0],[0,0,0,1],[0,0,0,0]]}]");
+  return parsed(is_fleet ? random_fleet(seed, 4, seed == 11 ? 2 : static_cast<int>(seed) - 7) : random_network(seed),
+                keys);
+}
+
 Vector random_vector(unsigned seed, std::size_t size, double spread) {
   return Dice(seed).matrix(1, static_cast<int>(size), spread).entries;
 }

@@ -13,6 +13,13 @@ std::string random_network(unsigned seed, bool dissipative = true);
 // Point masses scattered at constant density, under the paper's controller: a fixed shape.
 std::string random_fleet(unsigned seed, int robots, int dimensions);
 
+// Overrides that give either of those a spread, limits, bounds, a disturbance and a feedthrough. The seed picks a gust
+// or a step, and unless seed % 3 is 2 a sampled controller, whose radio is perfect if seed % 4 is 1.
+Names rough_world(unsigned seed, bool is_fleet);
+
+// Such a network for the seeds below 8; then fleets, of which that of seed 11 has a coupling.
+host::Problem rough_problem(unsigned seed);
+
 // Every tensor random, those that are not trained too.
 host::Weights random_weights(const host::Problem& problem, unsigned seed);
 

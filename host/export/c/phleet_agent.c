@@ -135,6 +135,14 @@ void phleet_energy_gradient(const phleet_agent* agent, const phleet_real* own_xi
   }
 }
 
+static void limit(const phleet_agent* agent, phleet_real* u) {
+  for (int c = 0; agent->input_limit && c < PHLEET_PORTS; ++c) {
+    const phleet_real most = agent->input_limit[c];
+    if (most >= 0 && u[c] > most) u[c] = most;
+    if (most >= 0 && u[c] < -most) u[c] = -most;
+  }
+}
+
 void phleet_control(const phleet_agent* agent, const phleet_real* g, const phleet_real* y, phleet_real* u,
                     phleet_real* xi_rate) {
   const int gain_size = PHLEET_STATES * PHLEET_PORTS;
@@ -148,10 +156,13 @@ void phleet_control(const phleet_agent* agent, const phleet_real* g, const phlee
     add_product(xi_rate, 1, link, PHLEET_STATES, PHLEET_STATES, g);
     add_product(xi_rate, 1, gain, PHLEET_STATES, PHLEET_PORTS, y);
     add_transposed_product(u, -1, gain_back, PHLEET_STATES, PHLEET_PORTS, g);
+    if (agent->feedthrough && agent->neighbours[k] == agent->node)
+      add_product(u, -1, agent->feedthrough, PHLEET_PORTS, PHLEET_PORTS, y);
     link = gain_back + gain_size;
     g += PHLEET_STATES;
     y += PHLEET_PORTS;
   }
+  limit(agent, u);
 }
 
 void phleet_mlp(const phleet_agent* agent, long slice, const phleet_real* y, phleet_real* u) {
@@ -161,4 +172,5 @@ void phleet_mlp(const phleet_agent* agent, long slice, const phleet_real* y, phl
   copy(v, y, count);
   forward(agent, slice, v, count, slopes);
   copy(u, v, PHLEET_PORTS);
+  limit(agent, u);
 }

@@ -39,6 +39,8 @@ typedef struct {
   const phleet_real* readout;       /* [slice][PHLEET_WIDTH] */
   const phleet_real* links;         /* for each neighbour j: (J - Rc)_ij, K_ij, K_ji */
   const phleet_real* initial_state; /* of xi */
+  const phleet_real* feedthrough;   /* F F', or null for none */
+  const phleet_real* input_limit;   /* for each port, negative for none; or null for none at all */
 } phleet_agent;
 
 /* The slice of the weights that is in force in a step of the horizon, or at a time. */
@@ -52,12 +54,12 @@ void phleet_energy_shares(const phleet_agent* agent, long slice, const phleet_re
 void phleet_energy_gradient(const phleet_agent* agent, const phleet_real* own_xi, const phleet_real* shares,
                             phleet_real* g);
 
-/* Port-Hamiltonian: takes g and y from the neighbours. Gives u and the time derivative of xi.
- * Without a controller, u is 0. */
+/* Port-Hamiltonian: takes g and y from the neighbours. Gives u, within its limits, and the time
+ * derivative of xi. Without a controller, u is 0. */
 void phleet_control(const phleet_agent* agent, const phleet_real* g, const phleet_real* y, phleet_real* u,
                     phleet_real* xi_rate);
 
-/* MLP: takes y from the neighbours, and gives u. */
+/* MLP: takes y from the neighbours, and gives u, within its limits. */
 void phleet_mlp(const phleet_agent* agent, long slice, const phleet_real* y, phleet_real* u);
 
 #ifdef __cplusplus

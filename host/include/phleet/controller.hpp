@@ -54,6 +54,8 @@ class PHLEET_API Controller {
   /// A copy in which these tensors are replaced, and the others kept. It is saved in f64.
   /// As in a file, an entry that belongs to a port which its node lacks becomes 0.
   Controller with_tensors(const Tensors& replacements) const;
+  /// The same weights in a changed problem. Each override is "KEY=VALUE".
+  Controller with_overrides(const std::vector<std::string>& overrides) const;
 
  private:
   friend host::Access;

@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <optional>
 #include <phleet/options.hpp>
+#include <phleet/sweep.hpp>
 #include <string>
 #include <vector>
 
@@ -15,6 +16,7 @@ struct ReportOptions {
   std::filesystem::path run_folder{};     ///< supplies the loss curves and the first weights
   std::optional<std::int64_t> samples{};  ///< for each radius; default: up to 4096, fewer for a large problem
   bool brief = false;                     ///< smaller sweeps and a shorter search, as `phleet train` leaves it
+  std::vector<Variation> vary{};          ///< the curves to draw; default: for each imperfection that the problem has
 };
 
 struct ExportOptions {

@@ -48,6 +48,11 @@ class PHLEET_API Problem {
   /// Whether anything can collide: two bodies, or a body and an obstacle.
   bool has_distances() const;
   double safe_distance() const;
+  bool has_bounds() const;
+  /// Whether samples differ in more than their starts: by a spread, a disturbance, noise or lost messages.
+  bool draws_world() const;
+  /// How many numbers one drawn scenario has, over `duration` or else the horizon.
+  double scenario_size(std::optional<double> duration = {}) const;
 
   std::string controller_kind() const;
   int controller_states() const;    ///< of each node; 0 unless the controller is port-Hamiltonian

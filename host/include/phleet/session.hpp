@@ -41,16 +41,20 @@ class PHLEET_API Session {
 
   /// Evaluates each start, or with none the unperturbed one, for `duration` or else the horizon.
   std::vector<Run> evaluate(const Starts& starts = {}, std::optional<double> duration = {});
-  /// Hands over those runs point by point, so that memory does not grow with their length.
+  /// The same for whole scenarios.
+  std::vector<Run> replay(const Scenarios& scenarios, std::optional<double> duration = {});
+  /// All that these runs met, over `duration` or else the horizon. They must come from one job on this problem.
+  Scenarios scenarios_of(const std::vector<Run>& runs, std::optional<double> duration = {});
+  /// Hands over evaluated runs point by point, so that memory does not grow with their length.
   void trajectories(const TrajectoryOptions& how, const std::function<void(const TrajectoryPoint&)>& on_point);
   /// Along one run, with the training integrator.
   SensitivityResult sensitivity(const SensitivityOptions& how = {});
 
   /// Evaluates perturbed starts, with the shape and seed of the problem.
   SweepResult sweep(const SweepOptions& how = {});
-  /// The same at several radii.
+  /// The same at several radii, or for several values of other keys. Those set up the device anew.
   SweepsResult sweeps(SweepsOptions how = {});
-  /// Searches the perturbation set by gradient for the starts that come closest to a collision.
+  /// Searches the starts, factors and disturbances by gradient for those that come closest to being unsafe.
   FalsifyResult falsify(const FalsifyOptions& how = {});
 
   /// Writes one self-contained HTML page, and returns its path.

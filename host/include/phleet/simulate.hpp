@@ -2,14 +2,21 @@
 #pragma once
 
 #include <cstdint>
+#include <limits>
+#include <memory>
 #include <optional>
 #include <phleet/controller.hpp>
 #include <phleet/options.hpp>
+#include <phleet/scenarios.hpp>
 #include <phleet/starts.hpp>
 #include <string>
 #include <vector>
 
 namespace phleet {
+
+namespace host {
+struct Scenario;
+}  // namespace host
 
 /// Where two things came closest.
 struct Encounter {
@@ -18,13 +25,19 @@ struct Encounter {
   int obstacle = -1;
 };
 
+/// One of a node's states.
+struct NodeState {
+  int node = -1;
+  int state = -1;
+};
+
 /// How far a job's figures can be trusted.
 struct Accuracy {
   int substeps = 0;     ///< that it took in each step
   std::string doubt{};  ///< why they may be wrong, and the remedy; empty if they passed the checks
 };
 
-/// One evaluated start. A figure is NaN if the run diverged or has no distances to measure.
+/// One evaluated start. A figure is NaN if the run diverged or has nothing of that kind to measure.
 struct Run {
   double cost = 0;
   double closest = 0;
@@ -37,6 +50,10 @@ struct Run {
   std::vector<double> start{};
   std::vector<double> final_state{};
   Accuracy accuracy{};
+  double excursion = std::numeric_limits<double>::quiet_NaN();  ///< the greatest share of its bound that an error took
+  NodeState furthest{};                                         ///< which error that was
+  bool safe = false;                                            ///< collision-free, and within its bounds
+  std::shared_ptr<const host::Scenario> scenario{};             ///< for Session::scenarios_of
 };
 
 /// Evaluates each start, or with none the unperturbed one, for `duration` or else the horizon.
@@ -47,6 +64,7 @@ struct TrajectoryOptions {
   Starts starts{};                   ///< default: the unperturbed one
   std::optional<double> duration{};  ///< default: the horizon
   int every = 1;                     ///< steps between points; the first and the last are always given
+  Scenarios scenarios{};             ///< in place of `starts`
 };
 
 /// One run at one step. Each list has all nodes' entries side by side.
@@ -56,13 +74,14 @@ struct TrajectoryPoint {
   double time = 0;
   std::vector<double> state{};             ///< x
   std::vector<double> controller_state{};  ///< ξ
-  std::vector<double> input{};             ///< u, with an entry for each port that a node has
+  std::vector<double> input{};             ///< u within its limits, with an entry for each port that a node has
   double energy = 0;                       ///< of plant and controller
 };
 
 struct SensitivityOptions {
   std::vector<double> start{};  ///< default: the unperturbed one
   std::optional<int> end{};     ///< a step; default: the horizon's last
+  Scenarios scenario{};         ///< one, in place of `start`
 };
 
 /// Entry k is the norm of ∂z_end/∂z_k, where z is the state of plant and controller.

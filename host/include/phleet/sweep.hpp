@@ -1,9 +1,10 @@
-// How often perturbed starts collide, and which are the worst.
+// How often drawn samples are unsafe, and which are the worst.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <limits>
 #include <optional>
 #include <phleet/simulate.hpp>
 #include <string>
@@ -18,6 +19,7 @@ struct SweepOptions {
   Starts starts{};                   ///< to evaluate in place of drawn ones
   /// Gets every sample, in order. This slows a sweep on a GPU.
   std::function<void(const Run&)> on_sample{};
+  Scenarios scenarios{};  ///< in place of all that is drawn
 };
 
 struct SweepResult {
@@ -40,7 +42,7 @@ struct SweepResult {
   std::int64_t collision_free = 0;
   std::int64_t diverged = 0;
   std::int64_t started_in_collision = 0;
-  double rate = 0;
+  double rate = 0;      ///< the share that is safe
   double rate_low = 0;  ///< the two-sided 95% Clopper–Pearson interval
   double rate_high = 0;
   /// These are over the samples that did not diverge. Quantiles are good to 0.1%.
@@ -55,10 +57,27 @@ struct SweepResult {
   std::vector<Collisions> collisions{};  ///< most frequent first
   double seconds = 0;
   Accuracy accuracy{};
+  std::int64_t safe = 0;  ///< collision-free, and within their bounds
+  /// NaN without bounds.
+  double excursion_median = std::numeric_limits<double>::quiet_NaN();
+  double excursion_p99 = std::numeric_limits<double>::quiet_NaN();
+  double excursion_max = std::numeric_limits<double>::quiet_NaN();
+  std::vector<Bin> excursion_histogram{};
+  std::string key{};  ///< of the Variation that this sweep is a step of, if any
+  std::string value{};
 };
 
 /// Evaluates perturbed starts, with the shape and seed of the problem.
 PHLEET_API SweepResult sweep(const Controller& controller, const SweepOptions& how = {}, const Options& options = {});
+
+/// A key of the problem, and the values to step through, each as for `--set`.
+struct Variation {
+  std::string key{};
+  std::vector<std::string> values{};
+};
+
+/// From "KEY=VALUE,VALUE,…", as `--vary` takes it.
+PHLEET_API Variation parse_variation(const std::string& text);
 
 struct SweepsOptions {
   std::vector<double> radii{};            ///< default: the problem's
@@ -67,25 +86,28 @@ struct SweepsOptions {
   Starts starts{};                        ///< in place of `radii` and `samples`
   /// Gets every sample, in order. The radius is NaN for given starts. This slows a sweep on a GPU.
   std::function<void(double radius, const Run&)> on_sample{};
+  Scenarios scenarios{};  ///< in place of all that is drawn
+  /// Each value of each gets all the radii, with the other keys as the problem has them.
+  std::vector<Variation> vary{};
 };
 
 struct SweepsResult {
-  std::vector<SweepResult> sweeps{};  ///< one for each radius
+  std::vector<SweepResult> sweeps{};  ///< one for each radius, and for each value that was stepped through
   std::vector<Run> worst{};           ///< up to 100 of all radii, worst first
 };
 
 struct FalsifyOptions {
   std::optional<double> radius{};    ///< default: the problem's
   std::optional<double> duration{};  ///< default: the horizon
-  std::optional<int> restarts{};     ///< for each pair; the whole search grows with it
-  int aims = 256;                    ///< the most pairs to aim at, nearest first
+  std::optional<int> restarts{};     ///< for each aim; the whole search grows with it
+  int aims = 256;                    ///< the most pairs and bounds to aim at, nearest first
 };
 
 struct FalsifyResult {
   double radius = 0;
   std::vector<Run> worst{};   ///< 1 to 100, worst first, without `final_state`
   std::int64_t rollouts = 0;  ///< one with its adjoint counts as one
-  std::size_t aims = 0;       ///< the pairs that were aimed at
+  std::size_t aims = 0;       ///< the pairs and bounds that were aimed at
   std::string shape{};
   std::string note{};  ///< what the result does not prove
   Accuracy accuracy{};

@@ -17,6 +17,7 @@ struct Loss {
   double collision = 0;
   double step_error = 0;
   double smoothness = 0;
+  double bounds = 0;
 };
 
 struct TrainOptions {
@@ -27,6 +28,7 @@ struct TrainOptions {
   const std::atomic<bool>* stop = nullptr;  ///< once true, training saves and returns
   /// Gets each epoch's loss, from before its update. Epochs count from 0, and restarts have no part in them.
   std::function<void(std::int64_t epoch, const Loss&)> on_epoch{};
+  Scenarios scenarios{};  ///< the batch of every epoch, in place of all that is drawn
 };
 
 struct TrainResult {
@@ -47,6 +49,7 @@ PHLEET_API TrainResult train(const Controller& from, const TrainOptions& how = {
 struct GradientOptions {
   Starts starts{};               ///< default: those that epoch 0 draws
   std::filesystem::path file{};  ///< gets the tensors as safetensors; with none, nothing is written
+  Scenarios scenarios{};         ///< in place of all that is drawn
 };
 
 struct GradientResult {

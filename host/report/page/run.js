@@ -2,7 +2,9 @@
 const { stage, before, after, worst, history, sweeps, certificate } = data;
 const runs = [before, after, worst];
 const horizonRule = { x: stage.horizon, name: "T" };
-const safeWord = data.distances ? "collision-free" : "finite";
+const safeWord = data.bounds ? "safe" : data.distances ? "collision-free" : "finite";
+const samplesWord = data.draws_world ? "scenarios" : "starts";
+const worstKey = data.distances ? "closest" : data.bounds ? "excursion" : "cost";
 const ownSweep = sweeps.find((sweep) => sweep.radius === data.radius);
 const card = (name, value, detail) => html("div", { class: "card" }, html("span", {}, name), html("b", {}, value), html("small", {}, detail));
 const outcome = (run, key) => (run.figures.diverged ? "diverged" : number(run.figures[key]));
@@ -17,29 +19,34 @@ main.append(
   html("div", { class: "cards" },
     card("Cost", outcome(after, "cost"), `before training: ${outcome(before, "cost")}`),
     data.distances && card("Closest approach", outcome(after, "closest"), `safety distance: ${number(stage.distance)}`),
-    card(`Random starts ${safeWord}`, percent(ownSweep.rate),
+    data.bounds && card("Excursion", outcome(after, "excursion"), `the bounds are at 1; worst case: ${outcome(worst, "excursion")}`),
+    card(`Random ${samplesWord} ${safeWord}`, percent(ownSweep.rate),
          `of ${number(ownSweep.samples)} at radius ${number(data.radius)}; 95% interval from ${percent(ownSweep.low)}; ${ownSweep.diverged} diverged`),
-    card("Worst start found", outcome(worst, data.distances ? "closest" : "cost"),
-         `${data.distances ? "closest approach" : "cost"}, by ${data.searched ? "search" : "sampling alone"}; ` +
-         (data.worst_is_safe ? "not a proof" : worst.figures.diverged ? "it diverges" : "it COLLIDES")),
+    card("Worst case found", outcome(worst, worstKey),
+         `${worstKey.replace("closest", "closest approach")}, by ${data.searched ? "search" : "sampling alone"}; ${data.worst_verdict}`),
     card("Stability", certificate.guaranteed ? "guaranteed" : "not guaranteed", "see the certificate")),
   ...data.notes.map((note) => html("p", { class: "note" }, note)));
 
 if (stage.bodies.length > 0) section("The fleet", FLEET_KEY, fleetPlayer(stage, runs));
 
 const overTime = (key) => runs.map((run) => ({ name: run.name, x: stage.times, y: run[key] }));
-section("Over time", "States and inputs are from the unperturbed start, with one line for each node. The weights are frozen after T; " +
-        "from then on the energy of a port-Hamiltonian closed loop cannot rise.", figures(
-  signalFigure("States", after.signals.filter((signal) => !signal.input), stage),
-  signalFigure("Inputs", after.signals.filter((signal) => signal.input), stage),
+const signalsOf = (run, input) => run.signals.filter((signal) => signal.input === input);
+section("Over time", "States and inputs are from the nominal run, with one line for each node. The weights are frozen after T; " +
+        "from then on the energy cannot rise, if the certificate holds and nothing disturbs the plant.", figures(
+  signalFigure("States", signalsOf(after, false), stage),
+  signalFigure("Inputs", signalsOf(after, true), stage),
+  signalFigure("States in the worst case", signalsOf(worst, false), stage),
+  signalFigure("Inputs in the worst case", signalsOf(worst, true), stage),
+  data.bounds && chartFigure({ title: "Excursion", xLabel: "time", yLabel: "greatest share of a bound",
+                               series: overTime("excursion"), rules: [horizonRule, { y: 1, name: "bound" }] }),
   data.distances && chartFigure({ title: "Closest approach", xLabel: "time", yLabel: "least distance at each drawn step",
                                   series: overTime("closest"), rules: [horizonRule, { y: stage.distance, name: "safety distance" }] }),
   chartFigure({ title: "Total energy", xLabel: "time", yLabel: "plant and controller", series: overTime("energy"), rules: [horizonRule] })));
 
 if (history.epoch.length > 0) {
-  const curves = (names) => Object.entries(names).filter(([key]) => history[key].some((value) => value > 0))
+  const curves = (names) => Object.entries(names).filter(([key]) => history[key]?.some((value) => value > 0))
     .map(([key, name]) => ({ name, x: history.epoch, y: history[key] }));
-  const terms = { total: "total", state: "state", control: "control", collision: "collision", step_error: "step error", smoothness: "smoothness" };
+  const terms = { total: "total", state: "state", control: "control", collision: "collision", step_error: "step error", smoothness: "smoothness", bounds: "bounds" };
   const costs = curves({ validation_cost: "evaluation integrator", validation_training_cost: "training integrator" });
   section("Training", "", figures(
     chartFigure({ title: "Loss", xLabel: "epoch", yLabel: "loss", log: true, series: curves(terms) }),
@@ -47,19 +54,40 @@ if (history.epoch.length > 0) {
                                       series: costs.map((curve) => ({ ...curve, dots: true })) })));
 }
 
-const ofSweeps = (key, factor = 1) => sweeps.map((sweep) => (sweep[key] === null ? null : factor * sweep[key]));
-const bins = data.histogram;
-section("Robustness", `Starts are drawn from the ${data.shape}, and followed up to T. Whiskers are 95% Clopper–Pearson intervals.`, figures(
-  bins && chartFigure({
-    title: `Starts at radius ${number(data.radius)}`, xLabel: data.distances ? "closest approach" : "cost", yLabel: "samples",
-    series: [{ x: bins.counts.map((_, i) => bins.low + i * bins.width), y: bins.counts, bar: bins.width }],
-    rules: data.distances ? [{ x: stage.distance, name: "safety distance" }] : [],
-  }),
-  chartFigure({ title: "Rate against radius", xLabel: "radius", yLabel: `% ${safeWord}`,
-                series: [{ x: ofSweeps("radius"), y: ofSweeps("rate", 100), low: ofSweeps("low", 100), high: ofSweeps("high", 100), dots: true }] }),
-  chartFigure({ title: "Cost against radius", xLabel: "radius", yLabel: "mean cost", series: [{ x: ofSweeps("radius"), y: ofSweeps("cost"), dots: true }] })),
-  table(["radius", safeWord, "95% interval", "diverged"], sweeps.map((sweep) =>
-    [number(sweep.radius), `${number(sweep.collision_free)} of ${number(sweep.samples)}`, `${percent(sweep.low)} to ${percent(sweep.high)}`, sweep.diverged])));
+const histogramFigure = (bins, title, xLabel, rules) => bins && chartFigure({
+  title, xLabel, yLabel: "samples", rules,
+  series: [{ x: bins.counts.map((_, i) => bins.low + i * bins.width), y: bins.counts, bar: bins.width }],
+});
+
+// The rate and the mean cost of these sweeps, against x.
+function sweepFigures(name, x, points) {
+  const of = (key, factor = 1) => points.map((point) => (point[key] === null ? null : factor * point[key]));
+  return points.length > 1 && x.every(Number.isFinite) ? [
+    chartFigure({ title: `Rate against ${name}`, xLabel: name, yLabel: `% ${safeWord}`,
+                  series: [{ x, y: of("rate", 100), low: of("low", 100), high: of("high", 100), dots: true }] }),
+    chartFigure({ title: `Cost against ${name}`, xLabel: name, yLabel: "mean cost", series: [{ x, y: of("cost"), dots: true }] }),
+  ] : [];
+}
+
+const sweepTable = (name, labels, points) => table([name, safeWord, "95% interval", "mean cost", "diverged"], points.map((point, i) => [
+  labels[i], `${number(point.safe)} of ${number(point.samples)}${point.doubted ? " (in doubt)" : ""}`,
+  `${percent(point.low)} to ${percent(point.high)}`, number(point.cost), point.diverged]));
+
+const radii = sweeps.map((sweep) => sweep.radius);
+section("Robustness", `Starts are drawn from the ${data.shape}${data.draws_world ? ", each in a world of its own," : ""} and followed up to T. ` +
+        "Whiskers are 95% Clopper–Pearson intervals.", figures(
+  histogramFigure(data.histogram, `Samples at radius ${number(data.radius)}`, data.distances ? "closest approach" : "cost",
+                  data.distances ? [{ x: stage.distance, name: "safety distance" }] : []),
+  histogramFigure(data.excursion_histogram, "Excursions of the samples", "excursion", [{ x: 1, name: "bound" }]),
+  sweepFigures("radius", radii, sweeps)),
+  sweepTable("radius", radii.map((radius) => number(radius)), sweeps));
+
+if (data.margins.length > 0) {
+  section("Margins", "How much the controller bears. Each curve changes one key, and keeps the rest of the problem.",
+    ...data.margins.flatMap(({ key, points }) => [
+      figures(sweepFigures(key, points.map((point) => Number(point.value)), points)),
+      sweepTable(key, points.map((point) => point.value), points)]));
+}
 
 if (data.sensitivity || data.sensitivity_history.length > 0) {
   section("Sensitivities", "How strongly the last state depends on the state at step k. Where these norms vanish, so do gradients.", figures(

@@ -20,13 +20,13 @@ class DeepEnergy {
 
   PHLEET_DEVICE Lane value(Cells<Lane> state, Scratch<Lane> scratch) const {
     const Cells<Lane> xi = t.xi(state, i);
-    const auto net = run<Lane>(scratch, [&](int j, int c) { return t.xi(state, j)[c]; });
+    const auto net = run<Lane>(scratch, [&](int, int j, int c) { return t.xi(state, j)[c]; });
     return dot<Lane>(t.shape.width, t.network + readout_at, net.output()) +
            Real(0.5) * t.model.anchor * dot<Lane>(t.shape.q, xi, xi);
   }
 
   PHLEET_DEVICE void spread(const Frame<Lane>& f, Scratch<Lane> scratch) const {
-    const auto net = run<Lane>(scratch, [&](int j, int c) { return t.xi(f.state, j)[c]; });
+    const auto net = run<Lane>(scratch, [&](int, int j, int c) { return t.xi(f.state, j)[c]; });
     net.backward(false);
     copy(t.spread(i), t.model.sizes.inputs, net.adjoint());
   }
@@ -34,7 +34,8 @@ class DeepEnergy {
   // The same on ξ + ε ḡ.
   PHLEET_DEVICE void spread_pull(const Frame<Lane>& f, Scratch<Lane> scratch) const {
     using Number = Dual<Lane>;
-    const auto net = run<Number>(scratch, [&](int j, int c) { return Number(t.xi(f.state, j)[c], t.g_pull(j)[c]); });
+    const auto net =
+        run<Number>(scratch, [&](int, int j, int c) { return Number(t.xi(f.state, j)[c], t.g_pull(j)[c]); });
     const bool learns = t.runs(Task::loss);
     if (learns && t.model.trains_readout) {
       t.add_gradient(t.network_gradient + readout_at, t.shape.width,

@@ -1,11 +1,13 @@
 // What one node's controller makes of its neighbours' signals, and the adjoints of that.
 #pragma once
 
+#include "kernels/model/world/radio.hpp"
 #include "kernels/tile/staging.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
-// The linear part of a port-Hamiltonian controller, with A = J − Rc. Below, a is the adjoint of ξ̇.
+// The linear part of a port-Hamiltonian controller, with A = J − Rc. Below, a is the adjoint of ξ̇, and a
+// neighbour's g and y are as they were heard.
 template <class T>
 class Interconnection {
   using Lane = typename T::Lane;
@@ -20,22 +22,39 @@ class Interconnection {
   PHLEET_DEVICE void respond(const Frame<Lane>& f, Rate&& xi_rate, Input&& u) const {
     assign_both<Lane>(xi_rate, t.shape.q, u, t.shape.m, [&](auto& rate, auto& input) {
       in_threes([&](int l, const Link& link) {
-        add_block(rate, link, matrix(a_of(l), t.shape.q), t.g(f, link.node));
-        input -= transposed(k_of(link.back), t.shape.q, t.shape.m) * t.g(f, link.node);
-        rate += matrix(k_of(l), t.shape.m) * t.y(f, link.node);
+        const Cells<Lane> g = heard<false>(t, f, l, link.node);
+        add_block(rate, link, matrix(a_of(l), t.shape.q), g);
+        input -= transposed(k_of(link.back), t.shape.q, t.shape.m) * g;
+        rate += matrix(k_of(l), t.shape.m) * (g + t.shape.q);
       });
     });
   }
 
   // ḡ_i = Σ_j A_jiᵀ a_j − K_ij ū_j,  ȳ_i = Σ_j K_jiᵀ a_j
   template <class GBar, class YBar>
-  PHLEET_DEVICE void pull(GBar&& g_bar, YBar&& y_bar) const {
+  PHLEET_DEVICE void pull(const Frame<Lane>& f, GBar&& g_bar, YBar&& y_bar) const {
+    const auto from_listener = [&](int l, const Link& link, auto& g_sum, auto& y_sum) {
+      add_block(g_sum, link, transposed(a_of(link.back), t.shape.q, t.shape.q), t.xi_pull(link.node));
+      y_sum += transposed(k_of(link.back), t.shape.q, t.shape.m) * t.xi_pull(link.node);
+      g_sum -= matrix(k_of(l), t.shape.m) * t.u_pull(link.node);
+    };
+    if constexpr (T::Shape::rough) {
+      if (t.is_sampled()) {
+        const Radio<T> radio(t, i);
+        const auto owe = [&](int l, const Link& link) {
+          const Cells<Lane> owed = radio.owed(l);
+          assign_both<Lane>(owed, t.shape.q, owed + t.shape.q, t.shape.m, [&](auto& g_sum, auto& y_sum) {
+            g_sum += owed;
+            y_sum += owed + t.shape.q;
+            from_listener(l, link, g_sum, y_sum);
+          });
+        };
+        for_each_link(owe, begin);
+        return radio.pull(f, g_bar, y_bar);
+      }
+    }
     assign_both<Lane>(g_bar, t.shape.q, y_bar, t.shape.m, [&](auto& g_sum, auto& y_sum) {
-      in_threes([&](int l, const Link& link) {
-        add_block(g_sum, link, transposed(a_of(link.back), t.shape.q, t.shape.q), t.xi_pull(link.node));
-        y_sum += transposed(k_of(link.back), t.shape.q, t.shape.m) * t.xi_pull(link.node);
-        g_sum -= matrix(k_of(l), t.shape.m) * t.u_pull(link.node);
-      });
+      in_threes([&](int l, const Link& link) { from_listener(l, link, g_sum, y_sum); });
     });
   }
 
@@ -43,14 +62,15 @@ class Interconnection {
   PHLEET_DEVICE void learn(const Frame<Lane>& f) const {
     if (t.model.link_gradient_size == 0) return;
     for_each_link(
-        [&](int, const Link& link) {
+        [&](int l, const Link& link) {
           const int j = link.node;
           if (link.gain_gradient >= 0) {
-            t.add_gradient(t.link_gradient + link.gain_gradient, t.shape.q, t.shape.m, {t.xi_pull(i), t.y(f, j)},
-                           Real(-1), {t.g(f, i), t.u_pull(j)});
+            t.add_gradient(t.link_gradient + link.gain_gradient, t.shape.q, t.shape.m,
+                           {t.xi_pull(i), heard<true>(t, f, l, j) + t.shape.q}, Real(-1),
+                           {heard<true>(t, f, link.back, i), t.u_pull(j)});
           }
-          if (link.skew_gradient >= 0) learn_block(f, link.skew_gradient, j, Real(-1));
-          if (link.symmetric_gradient >= 0) learn_block(f, link.symmetric_gradient, j, Real(1));
+          if (link.skew_gradient >= 0) learn_block(f, link.skew_gradient, l, link, Real(-1));
+          if (link.symmetric_gradient >= 0) learn_block(f, link.symmetric_gradient, l, link, Real(1));
         },
         begin);
   }
@@ -99,11 +119,13 @@ class Interconnection {
   }
 
   // Either node of a pair may learn its block, which is that of the link from the first to the second.
-  PHLEET_DEVICE void learn_block(const Frame<Lane>& f, int at, int j, Real sign) const {
+  PHLEET_DEVICE void learn_block(const Frame<Lane>& f, int at, int l, const Link& link, Real sign) const {
+    const int j = link.node;
     const int first = i < j ? i : j;
     const int second = i < j ? j : i;
-    t.add_gradient(t.link_gradient + at, t.shape.q, t.shape.q, {t.xi_pull(first), t.g(f, second)}, sign,
-                   {t.g(f, first), t.xi_pull(second)});
+    t.add_gradient(t.link_gradient + at, t.shape.q, t.shape.q,
+                   {t.xi_pull(first), heard<true>(t, f, i < j ? l : link.back, second)}, sign,
+                   {heard<true>(t, f, i < j ? link.back : l, first), t.xi_pull(second)});
   }
 
   const T& t;

@@ -145,13 +145,13 @@ class Network {
   Vector memory;
 };
 
-// Sets v_i: entry(j, c) for c < size from each source j, then zeros.
+// Sets v_i: entry(s, j, c) for c < size from each source s, which is node j; then zeros.
 template <class Number, class T, class Vector, class Entry>
 PHLEET_DEVICE void gather_input(const T& t, int i, int size, Vector v, Entry&& entry) {
   int filled = 0;
   PHLEET_ROLLED
   for (int s = t.model.first_source[i]; s < t.model.first_source[i + 1]; ++s, filled += size) {
-    repeat(size, [&](int c) { v[filled + c] = entry(t.model.sources[s].node, c); });
+    repeat(size, [&](int c) { v[filled + c] = entry(s, t.model.sources[s].node, c); });
   }
   PHLEET_ROLLED
   for (; filled < t.model.sizes.inputs; ++filled) v[filled] = Number{};

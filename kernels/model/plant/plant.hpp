@@ -3,6 +3,7 @@
 //   rate(frame, u, ẋ)
 //   pull_input(u, adjoint of ẋ, effort)
 //   pull_state(frame, ȳ, ē, scratch)
+// In a rough shape they also read t.conditions(i), and add to t.condition_pulls(i); see world/conditions.hpp.
 #pragma once
 
 #include "kernels/model/plant/matrix_node.hpp"

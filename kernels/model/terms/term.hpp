@@ -13,6 +13,8 @@ namespace phleet::kernels {
 struct Term {
   // Without this, the fixed-shape kernels hold no trace of the term, and a problem that uses it gets run-time shapes.
   static constexpr bool in_fleet_kernels = false;
+  // With this, only the kernels of rough shapes hold the term, and a problem that uses it gets those.
+  static constexpr bool is_rough = false;
   // Point masses do not publish their ∇V, so a problem that uses such a term is computed by matrices.
   static constexpr bool reads_gradients = false;
 
@@ -40,15 +42,20 @@ struct TermList : Each<Real>... {
     return *this;
   }
 
-  template <bool Everywhere = true, class F>
+  template <template <class> class One>
+  PHLEET_DEVICE const One<Real>& get() const {
+    return *this;
+  }
+
+  template <bool General = true, bool Rough = true, class F>
   PHLEET_DEVICE void for_each_used(F&& f) const {
-    (visit<Everywhere, Each<Real>>(f), ...);
+    (visit<General, Rough, Each<Real>>(f), ...);
   }
 
  private:
-  template <bool Everywhere, class One, class F>
+  template <bool General, bool Rough, class One, class F>
   PHLEET_DEVICE void visit(F&& f) const {
-    if constexpr (Everywhere || One::in_fleet_kernels) {
+    if constexpr ((General || One::in_fleet_kernels) && (Rough || !One::is_rough)) {
       const One& term = *this;
       if (term.used) f(term);
     }

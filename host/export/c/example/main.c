@@ -1,7 +1,9 @@
 /* Closes the loop at a fixed sample rate, as real agents would: measure, exchange, then hold u and
  * take an Euler step of xi. Between samples the plant runs on, in fine steps.
  *
- *   closed-loop [SAMPLES_PER_UNIT_OF_TIME]
+ *   closed-loop [SAMPLES_PER_UNIT_OF_TIME [SEED]]
+ *
+ * The rate is the problem's by default. The seed is that of its loss and noise, and 0 leaves those out.
  */
 #include <math.h>
 #include <stdio.h>
@@ -29,26 +31,29 @@ static double advance_plant(double length) {
 
 int main(int count, char** words) {
   const double step = PHLEET_DURATION / PHLEET_STEPS;
-  const double rate = count > 1 ? strtod(words[1], NULL) : 50 / step;
-  if (!(rate > 0 && rate * step <= 1e9)) {
-    fputs("usage: closed-loop [SAMPLES_PER_UNIT_OF_TIME], a positive number\n", stderr);
+  const double usual_rate = PHLEET_RATE > 0 ? PHLEET_RATE : 50 / step;
+  const double rate = count > 1 ? strtod(words[1], NULL) : usual_rate;
+  if (!(rate > 0 && rate * step <= 1e9) || !radio_open(rate, count > 2 ? strtoull(words[2], NULL, 10) : 1)) {
+    fputs("usage: closed-loop [SAMPLES_PER_UNIT_OF_TIME [SEED]], with a positive rate that is not too high\n", stderr);
     return 2;
   }
   world_start(x, xi);
   double cost = plant_state_cost(x);
   double closest = plant_closest(x);
+  double excursion = plant_excursion(x);
   double time = 0;
   long long samples = 0;
   for (long k = 1; k <= PHLEET_STEPS; ++k) {
     while (time < (double)k * step) {
       if (time >= (double)samples / rate) {
         plant_output(x, y);
-        network_control(phleet_slice_at(time), xi, y, u, xi_rate);
+        radio_control(phleet_slice_at(time), xi, y, u, xi_rate);
         for (int r = 0; r < CONTROLLER_STATES; ++r) xi[r] += xi_rate[r] / rate;
         ++samples;
       }
       const double next = fmin(fmin((double)samples / rate, (double)k * step), time + step / WORLD_SUBSTEPS);
       closest = fmin(closest, advance_plant(next - time));
+      excursion = fmax(excursion, plant_excursion(x));
       for (int r = 0; r < INPUTS; ++r) cost += WORLD_CONTROL_WEIGHT * u[r] * u[r] * (next - time) / step;
       time = next;
     }
@@ -56,6 +61,7 @@ int main(int count, char** words) {
   }
   printf("rate %g cost %.6g", rate, cost);
   if (isfinite(closest)) printf(" closest %.4g", closest);
+  if (WORLD_HAS_BOUNDS) printf(" excursion %.4g", excursion);
   puts(isfinite(cost) ? "" : " diverged");
   return isfinite(cost) ? 0 : 1;
 }

@@ -2,7 +2,6 @@
 #include "world.h"
 
 static phleet_real shares[WORLD_NODES][PHLEET_INPUTS + 1];
-static double g[WORLD_NODES * PHLEET_STATES + 1];
 
 /* One block from each of the senders. */
 static void receive(phleet_real* inbox, const int* senders, int count, const double* sent, int size) {
@@ -11,10 +10,11 @@ static void receive(phleet_real* inbox, const int* senders, int count, const dou
   }
 }
 
-static void find_gradients(long slice, const double* xi) {
+void network_gradients(long slice, const double* xi, double* g) {
   phleet_real inbox[PHLEET_INPUTS + 1];
   phleet_real own_xi[PHLEET_STATES + 1];
   phleet_real own_g[PHLEET_STATES + 1];
+  if (PHLEET_STATES == 0) return;
   for (int i = 0; i < WORLD_NODES; ++i) {
     receive(inbox, world_agents[i]->sources, world_agents[i]->source_count, xi, PHLEET_STATES);
     phleet_energy_shares(world_agents[i], slice, inbox, shares[i]);
@@ -32,22 +32,27 @@ static void find_gradients(long slice, const double* xi) {
   }
 }
 
-void network_control(long slice, const double* xi, const double* y, double* u, double* xi_rate) {
-  static phleet_real g_inbox[PHLEET_MOST_NEIGHBOURS * PHLEET_STATES + 1];
-  static phleet_real y_inbox[PHLEET_MOST_NEIGHBOURS * PHLEET_PORTS + 1];
+void network_answer(int i, long slice, const phleet_real* g, const phleet_real* y, double* u, double* xi_rate) {
   phleet_real own_u[PHLEET_PORTS + 1];
   phleet_real own_rate[PHLEET_STATES + 1];
-  if (PHLEET_STATES > 0) find_gradients(slice, xi);
+  if (PHLEET_IS_MLP) {
+    phleet_mlp(world_agents[i], slice, y, own_u);
+  } else {
+    phleet_control(world_agents[i], g, y, own_u, own_rate);
+  }
+  for (int r = 0; r < PHLEET_PORTS; ++r) u[i * PHLEET_PORTS + r] = own_u[r];
+  for (int r = 0; r < PHLEET_STATES; ++r) xi_rate[i * PHLEET_STATES + r] = own_rate[r];
+}
+
+void network_control(long slice, const double* xi, const double* y, double* u, double* xi_rate) {
+  static double g[WORLD_NODES * PHLEET_STATES + 1];
+  static phleet_real g_inbox[PHLEET_MOST_NEIGHBOURS * PHLEET_STATES + 1];
+  static phleet_real y_inbox[PHLEET_MOST_NEIGHBOURS * PHLEET_PORTS + 1];
+  network_gradients(slice, xi, g);
   for (int i = 0; i < WORLD_NODES; ++i) {
     const phleet_agent* agent = world_agents[i];
     receive(g_inbox, agent->neighbours, agent->neighbour_count, g, PHLEET_STATES);
     receive(y_inbox, agent->neighbours, agent->neighbour_count, y, PHLEET_PORTS);
-    if (PHLEET_IS_MLP) {
-      phleet_mlp(agent, slice, y_inbox, own_u);
-    } else {
-      phleet_control(agent, g_inbox, y_inbox, own_u, own_rate);
-    }
-    for (int r = 0; r < PHLEET_PORTS; ++r) *u++ = own_u[r];
-    for (int r = 0; r < PHLEET_STATES; ++r) *xi_rate++ = own_rate[r];
+    network_answer(i, slice, g_inbox, y_inbox, u, xi_rate);
   }
 }

@@ -76,6 +76,15 @@ double plant_state_cost(const double* x) {
   return WORLD_STATE_WEIGHT * cost;
 }
 
+double plant_excursion(const double* x) {
+  double most = 0;
+  for (const world_node* node = world_nodes; node < world_nodes + WORLD_NODES; ++node) {
+    for (int r = 0; node->inverse_bounds && r < node->states; ++r)
+      most = fmax(most, node->inverse_bounds[r] * fabs(x[node->first + r] - node->target[r]));
+  }
+  return most;
+}
+
 /* How near a body comes to a point that moves straight from `first` to `last`, as the body does. */
 static double passing_distance(const double* from, const double* to, const world_node* body, const double* first,
                                const double* last) {

@@ -31,6 +31,7 @@ typedef struct {
   const int* position; /* null unless it is a body */
   int ridge_count;
   const world_ridge* ridges;
+  const double* inverse_bounds; /* null for none */
 } world_node;
 
 typedef struct {
@@ -43,18 +44,28 @@ extern const phleet_agent* const world_agents[WORLD_NODES];
 extern const world_node world_nodes[WORLD_NODES];
 extern const world_coupling world_couplings[WORLD_COUPLINGS + 1];
 extern const double world_obstacles[WORLD_OBSTACLES + 1][4]; /* the centre, and last the radius */
+extern const double world_noise[PHLEET_PORTS + 1];
 
 /* x has WORLD_STATES entries; y and u have PHLEET_PORTS for each node, and xi has PHLEET_STATES. */
 void world_start(double* x, double* xi);
 void plant_output(const double* x, double* y);
 void plant_rate(const double* x, const double* u, double* x_rate);
 double plant_state_cost(const double* x);
+double plant_excursion(const double* x);
 double plant_closest(const double* x);
 /* The same while the bodies move straight from one state to another. */
 double plant_closest_between(const double* from, const double* to);
 
 /* Every agent's answer to one round of measurements. Each sees only what is sent to it. */
 void network_control(long slice, const double* xi, const double* y, double* u, double* xi_rate);
+/* Its two halves: every agent's g; and agent i's part of u and xi_rate, from what it has heard. */
+void network_gradients(long slice, const double* xi, double* g);
+void network_answer(int i, long slice, const phleet_real* g, const phleet_real* y, double* u, double* xi_rate);
+
+/* The same through the problem's delay, loss and noise, with one call for each tick. A seed of 0 leaves out the
+ * loss and the noise. radio_open returns 0 if memory is short. */
+int radio_open(double rate, unsigned long long seed);
+void radio_control(long slice, const double* xi, const double* y, double* u, double* xi_rate);
 
 #ifdef __cplusplus
 }

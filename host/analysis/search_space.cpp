@@ -1,0 +1,62 @@
+#include "host/analysis/search_space.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace phleet::host {
+namespace {
+
+using kernels::Perturbation;
+
+double norm(std::span<const double> v) { return std::sqrt(std::inner_product(v.begin(), v.end(), v.begin(), 0.0)); }
+
+void descend_in_box(double& value, double slope, double middle, double reach, double stride) {
+  if (slope != 0) value = std::clamp(value - std::copysign(stride * reach, slope), middle - reach, middle + reach);
+}
+
+}  // namespace
+
+void project(const Problem& problem, const kernels::Draw& set, std::vector<double>& start) {
+  for (const Node& node : problem.nodes) {
+    const std::span<double> x = std::span(start).subspan(node.first_state, node.model->n);
+    std::ranges::transform(x, node.start, x.begin(), std::minus{});
+    for (double& shift : x) {
+      if (set.shape == Perturbation::box) shift = std::clamp(shift, -set.radius, set.radius);
+      if (set.shape == Perturbation::orthant) shift = std::max(shift, 0.0);
+    }
+    if (set.shape == Perturbation::sphere && norm(x) == 0) x[0] = 1;
+    const double length = norm(x);
+    const bool rescale = set.shape == Perturbation::sphere || (set.shape != Perturbation::box && length > set.radius);
+    for (int r = 0; r < node.model->n; ++r) x[r] = node.start[r] + (rescale ? x[r] / length * set.radius : x[r]);
+  }
+}
+
+// The set is a product over the nodes, so each node takes a full stride of its own, however small
+// its share of the gradient. In a box, each entry does.
+Scenario descend(const Problem& problem, const kernels::Draw& set, Scenario from, const Scenario& gradient,
+                 double stride) {
+  for (std::size_t i = 0; i < problem.nodes.size() && !gradient.start.empty(); ++i) {
+    const Node& node = problem.nodes[i];
+    const auto slopes = std::span(gradient.start).subspan(node.first_state, node.model->n);
+    const double length = norm(slopes);
+    for (int r = 0; r < node.model->n; ++r) {
+      const double scale = set.shape == Perturbation::box ? std::abs(slopes[r]) : length;
+      if (scale > 0) from.start[node.first_state + r] -= stride * set.radius * slopes[r] / scale;
+    }
+  }
+  project(problem, set, from.start);
+  constexpr std::size_t factors = kernels::Factor::count;
+  for (std::size_t k = 0; k < gradient.factors.size(); ++k)
+    descend_in_box(from.factors[k], gradient.factors[k], 1, problem.nodes[k / factors].model->spread.at(k % factors),
+                   stride);
+  const std::vector<double>& amplitudes = problem.disturbance.amplitudes;
+  for (std::size_t k = 0; k < gradient.disturbance.size(); ++k)
+    descend_in_box(from.disturbance[k], gradient.disturbance[k], 0, amplitudes[k % amplitudes.size()], stride);
+  return from;
+}
+
+double length_of(const Scenario& gradient) {
+  return std::hypot(norm(gradient.start), norm(gradient.factors), norm(gradient.disturbance));
+}
+
+}  // namespace phleet::host

@@ -1,0 +1,67 @@
+// What goes into an engine, and what comes out.
+#include <algorithm>
+
+#include "host/engine/engine.hpp"
+
+namespace phleet::host {
+
+Samples Samples::of(std::span<const Scenario> scenarios) {
+  return drawing_for(scenarios, scenarios.empty() ? kernels::Draw{} : scenarios.front().draw);
+}
+
+Samples Samples::of(const Starts& starts) {
+  const auto owner = std::make_shared<const ScenarioList>(scenarios_at(starts));
+  return {*owner, 0, std::ssize(starts), {}, owner};
+}
+
+Samples Samples::drawing_for(std::span<const Scenario> scenarios, kernels::Draw draw) {
+  if (!scenarios.empty() && scenarios.front().is_whole) draw.world = false;
+  return {scenarios, 0, std::ssize(scenarios), draw};
+}
+
+std::shared_ptr<const Scenario> Samples::scenario_of(std::int64_t sample, const std::vector<double>& start) const {
+  const bool is_given = sample < std::ssize(given);
+  if (!draw.world && (!is_given || given[sample].is_only_a_start())) return nullptr;
+  auto scenario = std::make_shared<Scenario>(is_given ? given[sample] : Scenario{start});
+  scenario->draw = draw;
+  if (scenario->number < 0) scenario->number = sample;
+  return scenario;
+}
+
+Scenario scenario_of(const Run& run) { return run.scenario ? *run.scenario : Scenario{run.start}; }
+
+Encounter to_encounter(const Aim& aim) {
+  return {aim.node, std::max(aim.other, -1), aim.other < 0 ? -1 - aim.other : -1};
+}
+
+NodeState furthest_of(const Problem& problem, const kernels::Outcome& outcome) {
+  const int node = std::min(outcome.furthest / problem.n, problem.node_count() - 1);  // f32 may have rounded it up
+  const NodeState state{node, outcome.furthest % problem.n};
+  return std::isfinite(problem.nodes[node].model->bound_of(state.state)) ? state : NodeState{};
+}
+
+Run to_run(const Problem& problem, const Integration& integration, Evaluated evaluated) {
+  const kernels::Outcome& outcome = evaluated.outcome;
+  Run run{outcome.diverged ? NAN : outcome.cost, NAN, NAN, NAN};
+  if (problem.has_distances() && !outcome.diverged) {
+    run.closest = outcome.closest;
+    run.contacts = outcome.contacts;
+    run.time = outcome.time * problem.period() / integration.substeps;
+    run.encounter = to_encounter({outcome.first, outcome.second});
+  }
+  if (problem.has_bounds() && !outcome.diverged) {
+    run.excursion = outcome.excursion;
+    run.furthest = furthest_of(problem, outcome);
+  }
+  run.diverged = outcome.diverged;
+  run.collision_free = !outcome.diverged && !outcome.collided;
+  run.safe = !outcome.diverged && !outcome.is_unsafe();
+  run.sample = outcome.sample;
+  run.start = std::move(evaluated.start);
+  run.final_state = std::move(evaluated.final_state);
+  run.scenario = std::move(evaluated.scenario);
+  run.accuracy.substeps = integration.substeps;
+  return run;
+}
+
+}  // namespace phleet::host

@@ -1,0 +1,153 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "host/io/text.hpp"
+#include "host/problem/sections.hpp"
+
+namespace phleet::host {
+namespace {
+
+using kernels::DisturbanceKind;
+using kernels::DisturbanceTiming;
+using kernels::Factor;
+
+constexpr double whole_tolerance = 1e-6;
+
+void read_spread(const Value& table, NodeModel& model) {
+  Names known;
+  for (const char* name : model.factor_names) {
+    if (name != nullptr) known.emplace_back(name);
+  }
+  for (const std::string& name : table.keys()) {
+    const auto* slot =
+        std::ranges::find_if(model.factor_names, [&](const char* own) { return own != nullptr && name == own; });
+    if (slot == model.factor_names.end())
+      table[name].fail(
+          fmt::format("the model '{}' has nothing of that name to vary.{}", model.name, suggest(name, known)));
+    const double spread = table[name].real(Sign::non_negative);
+    if (spread >= 1) table[name].fail(fmt::format("is {}, but must be under 1. For ±10%, write 0.1", spread));
+    model.spread.at(slot - model.factor_names.begin()) = spread;
+  }
+}
+
+// Nothing if all are infinite.
+std::vector<double> read_ceilings(const Value& value, int length, const std::string& why, Sign sign) {
+  const std::vector<double> all = value ? value.sizes(length, why, sign, true) : std::vector<double>{};
+  return std::ranges::count(all, INFINITY) == std::ssize(all) ? std::vector<double>{} : all;
+}
+
+int nearest_steps(const Value& time, const Problem& problem) {
+  return static_cast<int>(
+      std::min(std::round(time.real(Sign::non_negative) / problem.step()), double{DisturbanceTiming::for_ever}));
+}
+
+void read_disturbance(const Value& table, Problem& problem) {
+  DisturbanceTiming& timing = problem.disturbance.timing;
+  const bool is_gust = table["kind"].choice({"gust", "step"}) == 0;
+  // A kind ignores the other's keys, so that --set can change it.
+  table.with_keys({"kind", "amplitude", "hold", "share", "until"});
+  if (problem.p == 0) table.fail("has nothing to act on. Give a model `ports` or `disturbance_ports`");
+  problem.disturbance.amplitudes =
+      table["amplitude"].sizes(problem.p, fmt::format("a node has up to {} disturbance ports", problem.p));
+  timing.kind = is_gust ? DisturbanceKind::gust : DisturbanceKind::step;
+  timing.until = table["until"] ? nearest_steps(table["until"], problem) : is_gust ? DisturbanceTiming::for_ever : 0;
+  if (is_gust) {
+    table["hold"].real(Sign::positive);
+    timing.hold = std::max(nearest_steps(table["hold"], problem), 1);
+  } else {
+    timing.share = table["share"].share(Sign::non_negative, 1);
+    if (timing.until > limits::steps)
+      table["until"].fail(fmt::format("is past the limit of {} steps. Lower it", limits::steps));
+  }
+}
+
+// For a rate that does not fit the step.
+std::string fitting_steps(const Problem& problem, double rate) {
+  const double all = std::round(problem.duration * rate);
+  const double other_rate = std::max(std::round(problem.step() * rate), 1.0) / problem.step();
+  if (all < 1 || all > limits::all_substeps || std::abs(problem.duration * rate - all) > whole_tolerance) {
+    return fmt::format(
+        "No horizon.steps fits this horizon.duration. Set horizon.duration = {:.10g} with "
+        "horizon.steps = {}, or the rate to {:.10g}",
+        problem.steps * std::max(std::round(problem.step() * rate), 1.0) / rate, problem.steps, other_rate);
+  }
+  const auto ticks = static_cast<std::int64_t>(all);
+  std::int64_t nearest = ticks;
+  for (std::int64_t divisor = 1; divisor * divisor <= ticks; ++divisor) {
+    for (const std::int64_t steps : {divisor, ticks / divisor}) {
+      if (ticks % divisor == 0 && std::abs(steps - problem.steps) < std::abs(nearest - problem.steps)) nearest = steps;
+    }
+  }
+  return fmt::format("Set horizon.steps = {}, or the rate to {:.10g}", nearest, other_rate);
+}
+
+void read_sampling(const Value& table, Problem& problem) {
+  SamplingSpec& sampling = problem.sampling;
+  table.with_keys({"rate", "delay", "loss", "noise"});
+  sampling.rate = table["rate"].real(Sign::positive);
+  const double ticks = problem.step() * sampling.rate;
+  if (ticks > limits::ticks + 0.5) {
+    table["rate"].fail(fmt::format(
+        "gives {:.6g} ticks in a step, and the limit is {}. Lower it, or raise horizon.steps", ticks, limits::ticks));
+  }
+  if (ticks < 0.5 || std::abs(ticks - std::round(ticks)) > whole_tolerance) {
+    table["rate"].fail(fmt::format("gives {:.7g} ticks in a step of {:g}, which must be a whole number. {}", ticks,
+                                   problem.step(), fitting_steps(problem, sampling.rate)));
+  }
+  sampling.ticks = static_cast<int>(std::round(ticks));
+
+  sampling.delay = table["delay"].real(Sign::non_negative, 0);
+  const double delay_ticks = std::ceil(sampling.delay * sampling.rate - whole_tolerance);
+  if (delay_ticks > limits::delay_ticks) {
+    table["delay"].fail(fmt::format("is {:.6g} ticks, and the limit is {}. Lower it; it is in seconds", delay_ticks,
+                                    limits::delay_ticks));
+  }
+  sampling.delay_ticks = static_cast<int>(delay_ticks);
+  sampling.loss = table["loss"].share(Sign::non_negative, 0);
+  if (problem.controller.energy_hops > 0 && (sampling.delay_ticks > 0 || sampling.loss > 0)) {
+    table[sampling.delay_ticks > 0 ? "delay" : "loss"].fail(
+        "needs controller.energy_hops = 0, as a shared energy takes three rounds of messages in a tick. Set either to "
+        "0");
+  }
+  if (table["noise"])
+    sampling.noise = table["noise"].sizes(problem.m, fmt::format("a node has up to {} ports", problem.m));
+  if (std::ranges::count(sampling.noise, 0.0) == std::ssize(sampling.noise)) sampling.noise.clear();
+}
+
+}  // namespace
+
+int DisturbanceSpec::levels_in(int steps) const {
+  if (timing.kind != DisturbanceKind::gust) return timing.kind == DisturbanceKind::step ? 1 : 0;
+  return static_cast<int>((std::int64_t{std::min(steps, timing.until)} + timing.hold - 1) / timing.hold);
+}
+
+void read_node_world(const Value& node, const Value& shared, NodeModel& model) {
+  const auto key = [&](std::string_view name) { return node[name] ? node[name] : shared[name]; };
+  model.factor_names = {"quadratic", "ridges", "dissipation", "input"};
+  if (model.momenta > 0) {
+    model.factor_names[Factor::mass] = key("quadratic") ? nullptr : "mass";
+    model.factor_names[Factor::stiffness] = key("quadratic") ? nullptr : "stiffness";
+    model.factor_names[Factor::dissipation] = key("dissipation") ? nullptr : "damping";
+  }
+  read_spread(shared["spread"], model);
+  read_spread(node["spread"], model);
+
+  const std::string states = fmt::format("{} has {} numbers", node["start"].key(), model.n);
+  model.disturbance_ports = model.ports;
+  if (const Value rows = key("disturbance_ports")) {
+    if (rows.size() > limits::states)
+      rows.fail(fmt::format("has {} rows, and the limit is {}", rows.size(), limits::states));
+    model.disturbance_ports = rows.matrix(static_cast<int>(rows.size()), model.n, states);
+  }
+  model.input_limit = read_ceilings(key("input_limit"), model.ports.rows,
+                                    fmt::format("the model has {} ports", model.ports.rows), Sign::non_negative);
+  model.bounds = read_ceilings(key("bounds"), model.n, states, Sign::positive);
+}
+
+void read_world(const Value& root, Problem& problem) {
+  if (root["disturbance"]) read_disturbance(root["disturbance"], problem);
+  if (root["sampling"]) read_sampling(root["sampling"], problem);
+}
+
+}  // namespace phleet::host

@@ -1,0 +1,187 @@
+#include "host/problem/scenario.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <map>
+
+#include "host/io/text.hpp"
+#include "host/problem/limits.hpp"
+
+namespace phleet::host {
+namespace {
+
+using kernels::Factor;
+constexpr std::string_view factor_prefix = "factor.";
+
+// A tensor that is a part of a Scenario as it stands.
+struct Part {
+  std::vector<double> Scenario::* member;
+  const char* time;  // the name of its second axis, if that is of any length
+  std::vector<std::int64_t> record;
+  const char* meaning;
+
+  std::int64_t record_size() const { return record.front() * (record.size() > 1 ? record.back() : 1); }
+};
+
+std::map<std::string, Part> parts_of(const Problem& problem) {
+  const std::int64_t nodes = problem.node_count();
+  return {{"start", {&Scenario::start, nullptr, {problem.states}, "all nodes' states"}},
+          {"target", {&Scenario::target, nullptr, {problem.states}, "all nodes' states"}},
+          {"disturbance", {&Scenario::disturbance, "steps", {nodes, problem.p}, "nodes and disturbance ports"}},
+          {"noise", {&Scenario::noise, "ticks", {nodes, problem.m}, "nodes and ports"}},
+          {"lost", {&Scenario::lost, "ticks", {std::ssize(problem.controller.pairs), 2}, "pairs and directions"}}};
+}
+
+// Calls f(tensor's name, node, place in Scenario::factors).
+template <class F>
+void for_each_factor(const Problem& problem, F&& f) {
+  for (int i = 0; i < problem.node_count(); ++i) {
+    for (int slot = 0; slot < Factor::count; ++slot) {
+      if (const char* name = problem.nodes[i].model->factor_names.at(slot))
+        f(std::string(factor_prefix) + name, i, i * Factor::count + slot);
+    }
+  }
+}
+
+std::string shape_fault(const Tensor& tensor, const Part& part, std::int64_t samples) {
+  std::vector<std::int64_t> wanted{samples};
+  if (part.time != nullptr) wanted.push_back(tensor.shape.size() > 1 ? tensor.shape[1] : 1);
+  wanted.insert(wanted.end(), part.record.begin(), part.record.end());
+  double size = 1;
+  for (const std::int64_t length : wanted) size *= static_cast<double>(length);
+  if (tensor.shape == wanted && size == static_cast<double>(tensor.values.size())) return {};
+  return fmt::format("has the shape [{}] and {} values, but needs [{}, {}{}]: the scenarios, {}{}",
+                     fmt::join(tensor.shape, ", "), tensor.values.size(), samples, part.time != nullptr ? "any, " : "",
+                     fmt::join(part.record, ", "), part.time != nullptr ? fmt::format("{}, ", part.time) : "",
+                     part.meaning);
+}
+
+std::string value_fault(const std::string& name, const Tensor& tensor) {
+  const bool is_factor = name.starts_with(factor_prefix);
+  const auto bad = std::ranges::find_if_not(tensor.values, [&](double value) {
+    if (name == "lost") return value == 0 || value == 1;
+    return std::abs(value) <= limits::magnitude && (!is_factor || value >= 1 / limits::magnitude);
+  });
+  if (bad == tensor.values.end()) return {};
+  return fmt::format("has {} in scenario {}. Make it {}", *bad,
+                     (bad - tensor.values.begin()) / (std::ssize(tensor.values) / tensor.shape[0]),
+                     name == "lost" ? "0 or 1"
+                     : is_factor    ? "finite and greater than 0"
+                                    : "finite and within ±1e30");
+}
+
+std::string sampling_fault(const Problem& problem, const std::string& name, const Tensor& tensor) {
+  if ((name == "noise" || name == "lost") && !problem.is_sampled())
+    return "needs a sampled controller. Set sampling.rate, or remove the tensor";
+  if (name == "lost" && problem.controller.energy_hops > 0 && std::ranges::count(tensor.values, 1.0) > 0)
+    return "needs controller.energy_hops = 0. Remove the tensor";
+  return {};
+}
+
+}  // namespace
+
+ScenarioList scenarios_at(const Starts& starts) {
+  ScenarioList scenarios;
+  scenarios.reserve(starts.size());
+  for (const std::vector<double>& start : starts) scenarios.push_back({start});
+  return scenarios;
+}
+
+void check_scenarios(const Problem& problem, const Scenarios& tensors, const std::string& origin) {
+  std::map<std::string, Part> parts = parts_of(problem);
+  for_each_factor(problem, [&](const std::string& name, int, int) {
+    parts.try_emplace(name, Part{nullptr, nullptr, {problem.node_count()}, "nodes"});
+  });
+  Names known;
+  for (const auto& [name, part] : parts) known.push_back(name);
+  const std::int64_t samples = given_count({}, tensors);
+  for (const auto& [name, tensor] : tensors) {
+    std::string fault;
+    if (!parts.contains(name)) fault = "is no part of this problem's scenarios." + suggest(name, known);
+    if (fault.empty()) fault = sampling_fault(problem, name, tensor);
+    if (fault.empty()) fault = shape_fault(tensor, parts.at(name), std::max<std::int64_t>(samples, 1));
+    if (fault.empty()) fault = value_fault(name, tensor);
+    if (!fault.empty()) throw InputError(fmt::format("{}: tensor '{}' {}", origin, name, fault));
+  }
+  if (tensors.empty()) throw InputError(origin + ": has no tensors. Give at least one, such as 'start'");
+}
+
+void check_given(const Problem& problem, const Starts& starts, const Scenarios& tensors) {
+  if (!starts.empty() && !tensors.empty())
+    throw InputError(
+        "--starts cannot stand beside --scenarios. Put the starts into the tensor 'start' of the scenarios");
+  if (!tensors.empty()) check_scenarios(problem, tensors, "scenarios");
+  for (std::size_t s = 0; s < starts.size(); ++s) {
+    if (std::ssize(starts[s]) != problem.states ||
+        !std::ranges::all_of(starts[s], [](double x) { return std::abs(x) <= limits::magnitude; })) {
+      throw InputError(
+          fmt::format("start {} must be {} finite numbers: all nodes' states side by side", s, problem.states));
+    }
+  }
+}
+
+std::int64_t given_count(const Starts& starts, const Scenarios& tensors) {
+  if (tensors.empty()) return std::ssize(starts);
+  const std::vector<std::int64_t>& shape =
+      (tensors.contains("start") ? tensors.at("start") : tensors.begin()->second).shape;
+  return shape.empty() ? 0 : shape[0];
+}
+
+ScenarioList given_scenarios(const Problem& problem, const Starts& starts, const Scenarios& tensors) {
+  if (tensors.empty()) return scenarios_at(starts);
+  const std::int64_t samples = given_count(starts, tensors);
+  ScenarioList scenarios(samples, {.start = problem.start(), .is_whole = true});
+  for (const auto& [name, part] : parts_of(problem)) {
+    if (!tensors.contains(name)) continue;
+    const std::vector<double>& values = tensors.at(name).values;
+    const std::int64_t size = std::ssize(values) / samples;
+    for (std::int64_t s = 0; s < samples; ++s)
+      (scenarios[s].*part.member).assign(values.begin() + s * size, values.begin() + (s + 1) * size);
+  }
+  for_each_factor(problem, [&](const std::string& name, int i, int place) {
+    if (!tensors.contains(name)) return;
+    const std::vector<double>& values = tensors.at(name).values;
+    for (std::int64_t s = 0; s < samples; ++s) {
+      scenarios[s].factors.resize(problem.nodes.size() * Factor::count, 1);
+      scenarios[s].factors[place] = values[s * problem.node_count() + i];
+    }
+  });
+  return scenarios;
+}
+
+Scenarios scenario_tensors(const Problem& problem, std::span<const Scenario> scenarios) {
+  Scenarios tensors;
+  const std::int64_t samples = std::ssize(scenarios);
+  for (const auto& [name, part] : parts_of(problem)) {
+    const std::int64_t size = std::ssize(scenarios.front().*part.member);
+    if (size == 0) continue;
+    Tensor& tensor = tensors[name] = {{samples}, {}};
+    if (part.time != nullptr) tensor.shape.push_back(size / part.record_size());
+    tensor.shape.insert(tensor.shape.end(), part.record.begin(), part.record.end());
+    tensor.values.reserve(samples * size);
+    for (const Scenario& scenario : scenarios)
+      std::ranges::copy(scenario.*part.member, std::back_inserter(tensor.values));
+  }
+  if (scenarios.front().factors.empty()) return tensors;
+  const std::int64_t nodes = problem.node_count();
+  for_each_factor(problem, [&](const std::string& name, int i, int place) {
+    for (std::int64_t s = 0; s < samples; ++s) {
+      if (scenarios[s].factors[place] == 1) continue;
+      if (!tensors.contains(name)) tensors[name] = {{samples, nodes}, std::vector<double>(samples * nodes, 1)};
+      tensors[name].values[s * nodes + i] = scenarios[s].factors[place];
+    }
+  });
+  return tensors;
+}
+
+double scenario_size(const Problem& problem, int steps) {
+  const double nodes = problem.node_count();
+  const double in_tick = nodes * static_cast<double>(problem.sampling.noise.size()) +
+                         (problem.sampling.loss > 0 ? 2.0 * static_cast<double>(problem.controller.pairs.size()) : 0);
+  return problem.states + (problem.has_spread ? nodes * static_cast<double>(Factor::count) : 0) +
+         steps *
+             (nodes * static_cast<double>(problem.disturbance.amplitudes.size()) + problem.sampling.ticks * in_tick);
+}
+
+}  // namespace phleet::host

@@ -1,0 +1,90 @@
+// The plain data of an imperfect world: what varies from sample to sample, and what limits the controller.
+#pragma once
+
+#include "kernels/interface/parts.hpp"
+
+namespace phleet::kernels {
+
+// A node's factors. The first two are a point mass's mass and stiffness, and else multiply Q and the ridges.
+struct Factor {
+  enum : std::uint8_t { mass = 0, quadratic = 0, stiffness = 1, ridges = 1, dissipation, input, count };
+};
+
+enum class DisturbanceKind : std::uint8_t { none, gust, step };
+
+// A disturbance is a list of *levels* for each node, and the steps in which each acts.
+struct DisturbanceTiming {
+  static constexpr int for_ever = 1 << 30;
+
+  DisturbanceKind kind = DisturbanceKind::none;
+  int hold = 1;          // steps for each level of a gust
+  int until = for_ever;  // the step from which a gust is 0, or the last in which a step may hit
+  double share = 1;      // of the nodes that a step hits
+};
+
+// Node i hears `node` through a channel of its own. They are numbered as the links, or as an MLP's sources.
+struct Channel {
+  int node = 0;
+  int back = 0;   // through which that node hears i
+  int lost = -1;  // its place in a scenario's table [E, 2]; −1 for the node's own, which loses nothing
+};
+
+template <class Real>
+struct Sampling {
+  int ticks = 0;  // in a step; 0 if the controller is continuous
+  int delay = 0;  // in ticks
+  Real loss{};
+  const Real* noise = nullptr;         // [m], or null for none
+  const int* first_channel = nullptr;  // [M + 1]
+  const Channel* channels = nullptr;
+};
+
+template <class Real>
+struct World {
+  const Real* spreads = nullptr;       // [M, Factor::count], or null for none
+  const Real* input_limits = nullptr;  // [M, m]
+  const Real* amplitudes = nullptr;    // [p]
+  DisturbanceTiming disturbance;
+  Sampling<Real> sampling;
+  bool has_feedthrough = false;
+  int feedthrough_gradient = -1;  // an offset in the link gradient, or −1 if not wanted
+};
+
+// What one sample's node meets, and in the same places the adjoints. See model/world/conditions.hpp.
+struct ConditionRow {
+  // The first five multiply Q's rows before Node::momenta and from there on, the ridges, R and the input.
+  enum : std::uint8_t {
+    upper,
+    lower,
+    ridges,
+    dissipation,
+    input,
+    onset,
+    target,
+    disturbance = target + max_dimensions
+  };
+};
+
+// The rows of a sample's input that come before the rest of its scenario.
+struct TicketRow {
+  // It draws as the sample of the number low + 2^24 high. `is_given` is 1 if the tables below are its own.
+  enum : std::uint8_t { low, high, is_given, count };
+  static constexpr unsigned low_bits = 24;
+};
+
+// A part of a scenario, in a sample's input or output: `length` records from `row` on. There is none if that is 0.
+struct Table {
+  std::int64_t row = 0;
+  int length = 0;
+};
+
+struct ScenarioRows {
+  std::int64_t ticket = 0;
+  Table factors;      // one of [M, Factor::count]
+  Table targets;      // one of [M, 3]: positions
+  Table disturbance;  // [M, p] for each level. Where nothing is drawn, a level is a step, and the last one holds
+  Table noise;        // [M, m] for each tick
+  Table lost;         // [E, 2] for each tick
+};
+
+}  // namespace phleet::kernels
