@@ -60,7 +60,7 @@ class Scenario {
     const bool draws = t.job.draw.world && index >= 0;
     const bool reads = index >= 0 && index < given.disturbance.length;
     in_fours(count, draws, {i, Address::disturbance, index}, [&](int r, Vec<Lane, 4>& u, int k) {
-      const Lane drawn = draws ? world.amplitudes[r] * centred(u[k]) : Lane{};
+      const Lane drawn = draws ? rounded(world.amplitudes[r] * centred(u[k])) : Lane{};
       use(r, reads ? own_or(row + r, drawn) : drawn);
     });
   }
@@ -73,7 +73,7 @@ class Scenario {
     if (!draws && tick >= given.noise.length) return;
     in_fours(t.model.nodes[i].ports, draws, {i, Address::noise, tick}, [&](int c, Vec<Lane, 4>& u, int k) {
       if (draws && k % 2 == 0) make_normal(u[k], u[k | 1]);
-      use(c, draws ? world.sampling.noise[c] * u[k] : t.input[row + c]);
+      use(c, draws ? rounded(world.sampling.noise[c] * u[k]) : t.input[row + c]);
     });
   }
 
@@ -102,6 +102,9 @@ class Scenario {
 
  private:
   PHLEET_DEVICE static Lane centred(Lane u) { return Real(2) * u - Real(1); }
+
+  // Keeps a product from being fused with a later sum, so that a table of the draws replays to the bit.
+  PHLEET_DEVICE static Lane rounded(Lane product) { return max(Lane(Real(-3e38)), product); }
 
   PHLEET_DEVICE Lane own_or(std::int64_t row, Lane otherwise) const {
     return if_less(Lane{}, t.input[given.ticket + TicketRow::is_given], t.input[row], otherwise);
