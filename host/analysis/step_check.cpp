@@ -3,8 +3,10 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <limits>
 #include <utility>
 
+#include "host/analysis/stiffness.hpp"
 #include "host/engine/precision.hpp"
 #include "host/problem/limits.hpp"
 #include "host/system/ranks.hpp"
@@ -40,15 +42,14 @@ std::vector<Run> most_telling(const std::vector<Run>& runs) {
   return chosen;
 }
 
-// How a run differs from the same with half the step, if its error may be past the tolerance; else nothing.
-std::string difference(const Problem& problem, const Run& coarse, const Run& fine) {
-  if (coarse.diverged) return fmt::format("a run diverges with {}", coarse.accuracy.substeps);
-  if (fine.diverged) return fmt::format("a run diverges with {}", fine.accuracy.substeps);
+// How two runs of a scenario differ, if the error of the first may be past the tolerance; else nothing.
+std::string difference(const Problem& problem, const Run& coarse, const Run& fine, const std::string& coarse_way,
+                       const std::string& fine_way) {
+  if (coarse.diverged || fine.diverged) return "a run diverges " + (coarse.diverged ? coarse_way : fine_way);
   // Half the step leaves half of Euler's error, and at most a quarter of any other's or of a straight path's.
   const double seen = tolerance * (problem.evaluation.integrator == Integrator::euler ? 0.5 : 0.75);
   const auto change = [&](const char* figure, double from, double to) {
-    return fmt::format("{} is {:.4g} with {} and {:.4g} with {}", figure, from, coarse.accuracy.substeps, to,
-                       fine.accuracy.substeps);
+    return fmt::format("{} is {:.4g} {} and {:.4g} {}", figure, from, coarse_way, to, fine_way);
   };
   if (std::abs(coarse.cost - fine.cost) > seen * fine.cost) return change("a cost", coarse.cost, fine.cost);
   if (std::abs(coarse.excursion - fine.excursion) > seen * std::max(fine.excursion, 1.0))
@@ -60,6 +61,11 @@ std::string difference(const Problem& problem, const Run& coarse, const Run& fin
   return {};
 }
 
+std::string step_difference(const Problem& problem, const Run& coarse, const Run& fine) {
+  return difference(problem, coarse, fine, fmt::format("with {}", coarse.accuracy.substeps),
+                    fmt::format("with {}", fine.accuracy.substeps));
+}
+
 }  // namespace
 
 StepCheck::StepCheck(Engine& device, int steps, Options general)
@@ -68,24 +74,36 @@ StepCheck::StepCheck(Engine& device, int steps, Options general)
       options(std::move(general)),
       its_rollout{problem.evaluation, steps} {}
 
-std::vector<Run> StepCheck::runs_with(const ScenarioList& scenarios, int substeps, bool with_states) const {
+std::vector<Run> StepCheck::runs_with(Engine& device, const ScenarioList& scenarios, int substeps,
+                                      bool with_states) const {
   const Integration integration{problem.evaluation.integrator, substeps};
   std::vector<Run> runs;
-  its_engine.evaluate(Samples::of(scenarios), {integration, its_rollout.steps}, with_states,
-                      [&](Evaluated&& run) { runs.push_back(to_run(problem, integration, std::move(run))); });
+  device.evaluate(Samples::of(scenarios), {integration, its_rollout.steps}, with_states,
+                  [&](Evaluated&& run) { runs.push_back(to_run(problem, integration, std::move(run))); });
   return runs;
+}
+
+// In f64, as in f32 slow motion rounds away, and the more so the shorter the steps: two frozen runs would agree.
+std::vector<Run> StepCheck::reference_runs(const ScenarioList& scenarios, int substeps) const {
+  std::vector<Run> runs = runs_with(its_engine.in_f64(), scenarios, substeps, false);
+  if (its_engine.precision() == Precision::f32) {
+    for (Run& run : runs) run.diverged |= run.cost > std::numeric_limits<float>::max();
+  }
+  return runs;
+}
+
+bool StepCheck::can_afford(int substeps) const {
+  const int given = its_rollout.integration.substeps;
+  const Integration integration{problem.evaluation.integrator, substeps};
+  if (problem.sets_evaluation_substeps && substeps > most_refinement_of_set * given) return false;
+  return substeps <= 2 * limits::substeps &&
+         problem.substeps_in_step(integration) * its_rollout.steps <= 2 * limits::all_substeps &&
+         (substeps <= least_refinement * given ||
+          Workload::of_rollouts(problem, integration, its_rollout.steps, 1).node_stages <= most_node_stages);
 }
 
 StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
   const int given = its_rollout.integration.substeps;
-  const auto can_afford = [&](int substeps) {
-    const Integration integration{problem.evaluation.integrator, substeps};
-    if (problem.sets_evaluation_substeps && substeps > most_refinement_of_set * given) return false;
-    return substeps <= 2 * limits::substeps &&
-           problem.substeps_in_step(integration) * its_rollout.steps <= 2 * limits::all_substeps &&
-           (substeps <= least_refinement * given ||
-            Workload::of_rollouts(problem, integration, its_rollout.steps, 1).node_stages <= most_node_stages);
-  };
   struct Suspect {
     Run run;
     Scenario scenario;
@@ -94,37 +112,58 @@ StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
   std::vector<Suspect> suspects;
   for (const Run& run : most_telling(runs)) suspects.push_back({run, scenario_of(run), run.diverged});
 
-  Finding finding{given, {}};
+  Finding finding{given};
   for (int substeps = 2 * given; !suspects.empty() && can_afford(substeps); substeps *= 2) {
     ScenarioList scenarios;
     for (Suspect& suspect : suspects) scenarios.push_back(std::move(suspect.scenario));
-    std::vector<Run> finer = runs_with(scenarios, substeps, false);
+    std::vector<Run> finer = reference_runs(scenarios, substeps);
+    std::vector<Run> unrounded;  // with the given steps
     std::vector<Suspect> unsettled;
     for (std::size_t s = 0; s < finer.size(); ++s) {
-      const std::string change = difference(problem, suspects[s].run, finer[s]);
+      const std::string change = step_difference(problem, suspects[s].run, finer[s]);
       if (change.empty()) {
         finding.substeps = substeps / 2;
         continue;
       }
+      if (substeps == 2 * given && its_engine.precision() == Precision::f32) {
+        if (unrounded.empty()) unrounded = reference_runs(scenarios, given);
+        const std::string rounding = difference(problem, suspects[s].run, unrounded[s], "in f32", "in f64");
+        if (!rounding.empty() && step_difference(problem, unrounded[s], finer[s]).empty()) {
+          finding.rounding = rounding;
+          continue;
+        }
+      }
       const bool always_diverged = suspects[s].always_diverged && finer[s].diverged;
       if (!always_diverged && finding.evidence.empty()) finding.evidence = change;
-      unsettled.push_back({std::move(finer[s]), std::move(scenarios[s]), always_diverged});
+      unsettled.push_back({std::move(finer[s]), scenarios[s], always_diverged});
     }
     suspects = std::move(unsettled);
   }
-  // One that diverges at every step is counted as diverged, which is right.
-  if (!std::ranges::all_of(suspects, &Suspect::always_diverged)) finding.substeps = 0;
+  if (!std::ranges::all_of(suspects, &Suspect::always_diverged)) {
+    finding.substeps = 0;
+  } else if (!suspects.empty()) {
+    // A run that diverges with every step that was tried is believed, unless the shortest could not have been stable.
+    const int finest = suspects.front().run.accuracy.substeps;
+    const double needed = stable_substeps(problem, its_engine.weights(), problem.evaluation.integrator);
+    if (needed > finest) {
+      finding.substeps = 0;
+      finding.evidence = fmt::format("a run diverges with {}, where the fastest mode needs {:.0f}", finest, needed);
+    }
+  }
   return finding;
 }
 
 void StepCheck::cast_doubt(const Finding& finding) {
+  if (!finding.rounding.empty())
+    precision_doubt = fmt::format("the figures depend on the precision: {}. Use --precision f64", finding.rounding);
   if (finding.substeps == its_rollout.integration.substeps || !step_doubt.empty()) return;
   step_doubt = fmt::format(
       "the figures depend on evaluation.substeps: {}. {}", finding.evidence,
       finding.substeps > 0
           ? fmt::format("Set it to {}{}", finding.substeps, problem.sets_evaluation_substeps ? ", or leave it out" : "")
-          : "No number that was tried settles them. Set a larger one, use --precision f64, or for a chaotic run a "
-            "shorter --duration");
+          : fmt::format("No number that was tried settles them. Set a larger one, up to {}, raise horizon.steps, or "
+                        "for a chaotic run take a shorter --duration",
+                        limits::substeps));
 }
 
 bool StepCheck::shortens_for(const std::vector<Run>& runs) {
@@ -148,7 +187,7 @@ std::vector<Run> StepCheck::evaluate(const ScenarioList& given) {
   const ScenarioList nominal{Scenario{problem.start()}};
   std::vector<Run> runs;
   do {
-    runs = runs_with(given.empty() ? nominal : given, its_rollout.integration.substeps, true);
+    runs = runs_with(its_engine, given.empty() ? nominal : given, its_rollout.integration.substeps, true);
   } while (shortens_for(runs));
   note_precision(given);
   return runs;

@@ -1,4 +1,4 @@
-// Holds evaluated figures against shorter steps: costs and excursions to 1%, and distances to 1% of D.
+// Holds evaluated figures against shorter steps in f64: costs and excursions to 1%, and distances to 1% of D.
 #pragma once
 
 #include "host/engine/engine.hpp"
@@ -32,10 +32,13 @@ class StepCheck {
  private:
   struct Finding {
     int substeps;  // that are enough; 0 if none were found
-    std::string evidence;
+    std::string evidence{};
+    std::string rounding{};  // evidence that f32 is too coarse
   };
 
-  std::vector<Run> runs_with(const ScenarioList& scenarios, int substeps, bool with_states) const;
+  std::vector<Run> runs_with(Engine& device, const ScenarioList& scenarios, int substeps, bool with_states) const;
+  std::vector<Run> reference_runs(const ScenarioList& scenarios, int substeps) const;
+  bool can_afford(int substeps) const;
   Finding examine(const std::vector<Run>& runs) const;
   void cast_doubt(const Finding& finding);
   void note_precision(const ScenarioList& given);

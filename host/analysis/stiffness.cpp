@@ -6,9 +6,20 @@
 #include <numeric>
 
 #include "host/engine/engine.hpp"
+#include "host/problem/limits.hpp"
 
 namespace phleet::host {
 namespace {
+
+// The most radians or e-foldings a sub-step, by integrator. Past the first, a mode of the plant is misjudged.
+// A controller's fast modes are as a rule its damped ones, which do no harm until they blow up, past the second.
+constexpr std::array<double, 4> accurate{0.5, 1, 2, 2};
+constexpr std::array<double, 4> stable{2, 2, 2.78, 3.3};
+
+// A sampled controller takes its own steps, which are part of the model.
+bool integrates_controller(const Problem& problem) {
+  return problem.controller.kind != ControllerKind::none && !problem.is_sampled();
+}
 
 std::unique_ptr<Engine> probing_engine(const Problem& problem, const Weights& weights) {
   return make_engine(problem, weights, {.device = Device::cpu, .precision = Precision::f64, .threads = 1},
@@ -72,15 +83,14 @@ double fastest_mode(const Problem& problem, const Weights& weights) {
                   fastest_mode_at(*engine, rest_of(problem), problem.steps));
 }
 
+double stable_substeps(const Problem& problem, const Weights& weights, Integrator integrator) {
+  const double mode = integrates_controller(problem) ? fastest_mode(problem, weights) : fastest_mode(problem);
+  return std::ceil(problem.period() * mode / stable.at(static_cast<std::size_t>(integrator)));
+}
+
 std::vector<std::string> step_warnings(const Problem& problem, const Weights& weights) {
-  // The most radians or e-foldings a sub-step, by integrator. Past the first, a mode of the plant is misjudged.
-  // A controller's fast modes are as a rule its damped ones, which do no harm until they blow up, past the second.
-  constexpr std::array<double, 4> accurate{0.5, 1, 2, 2};
-  constexpr std::array<double, 4> stable{2, 2, 2.78, 3.3};
   const double plant = fastest_mode(problem);
-  // A sampled controller takes its own steps, which are part of the model.
-  const bool integrates_controller = problem.controller.kind != ControllerKind::none && !problem.is_sampled();
-  const double loop = !integrates_controller ? 0 : fastest_mode(problem, weights);
+  const double loop = integrates_controller(problem) ? fastest_mode(problem, weights) : 0;
   std::vector<std::string> warnings;
   const auto check = [&](const char* table, const Integration& integration) {
     const auto kind = static_cast<std::size_t>(integration.integrator);
@@ -88,12 +98,16 @@ std::vector<std::string> step_warnings(const Problem& problem, const Weights& we
     const double longest = is_controllers ? stable.at(kind) / loop : accurate.at(kind) / plant;
     const double step = problem.period() / integration.substeps;
     if (!(step > longest)) return;
+    const double substeps = std::ceil(2 * problem.period() / longest);
+    const std::string remedy = substeps <= limits::substeps
+                                   ? fmt::format("set {}.substeps = {:.0f}, or raise horizon.steps", table, substeps)
+                                   : "raise horizon.steps";
     warnings.push_back(
         fmt::format("the step of [{0}], {1:.3g} with {2}, is too long for the {3}, about {4:.3g} per unit of time. "
-                    "Use a step of {5:.2g} or less: set {0}.substeps = {6:.0f}, or raise horizon.steps",
+                    "Use a step of {5:.2g} or less: {6}",
                     table, step, name_of(integration.integrator, integrator_names),
                     is_controllers ? "fastest mode with the controller" : "plant's fastest mode",
-                    is_controllers ? loop : plant, longest / 2, std::ceil(2 * problem.period() / longest)));
+                    is_controllers ? loop : plant, longest / 2, remedy));
   };
   check("horizon", problem.integration);
   if (problem.sets_evaluation_substeps) check("evaluation", problem.evaluation);

@@ -1,5 +1,6 @@
 #include "host/api/access.hpp"
 #include "host/training/run_folder.hpp"
+#include "host/weights/provenance.hpp"
 #include "host/weights/tensors.hpp"
 
 namespace phleet {
@@ -48,6 +49,7 @@ Controller Controller::with_overrides(const std::vector<std::string>& overrides)
 }
 
 std::optional<TrainingProgress> Controller::training() const { return data->provenance.training; }
+std::vector<std::string> Controller::warnings() const { return host::warnings_of(data->provenance); }
 
 void Controller::save(const std::filesystem::path& weights) const {
   host::write_file(weights, host::format_weights(Access::unwrap(its_problem), *data));

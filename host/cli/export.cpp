@@ -10,7 +10,8 @@ int export_command(const Arguments& arguments) {
   const Controller controller = load_controller(arguments);
   const ExportResult result = Session(controller, arguments.options).export_c(how);
   print_result(arguments, controller, {{"folder", result.folder.string()}, {"agents", result.agents}},
-               fmt::format("Wrote {} agents. Start at {}\n", result.agents, (result.folder / "README.md").string()));
+               fmt::format("Wrote {} agent{}. Start at {}\n", result.agents, result.agents == 1 ? "" : "s",
+                           (result.folder / "README.md").string()));
   return 0;
 }
 

@@ -16,6 +16,9 @@ int sensitivity_command(const Arguments& arguments) {
   const SensitivityResult norms = Session(controller, arguments.options).sensitivity(how);
   const int end = norms.end;
 
+  if (!std::ranges::all_of(norms.frobenius, [](double norm) { return std::isfinite(norm); }))
+    say("warning: the run or its sensitivities diverge. Try more horizon.substeps, or --precision f64");
+
   std::vector<Row> rows{{"k", "spectral", "frobenius"}};
   for (int k = 0; k < end; k += (end + most_rows - 1) / most_rows)
     rows.push_back({std::to_string(k), figure(norms.spectral[k]), figure(norms.frobenius[k])});

@@ -47,6 +47,7 @@ void print_result(const Arguments& arguments, const Json& json, const std::strin
 
 void print_result(const Arguments& arguments, const Controller& controller, Json json, const std::string& text) {
   const std::optional<TrainingProgress> training = controller.training();
+  json["weights_warnings"] = controller.warnings();
   json["training"] = nullptr;
   if (training) {
     json["training"] = {{"epochs", training->epochs},

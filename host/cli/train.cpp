@@ -73,7 +73,7 @@ int train_command(const Arguments& arguments) {
   std::vector<Row> rows{{"epochs", fmt::format("{} in {:.1f} s on {}, {:.0f} gradients/s", result.epochs,
                                                result.seconds, result.device, result.gradients_per_second)},
                         {"parameters", std::to_string(result.parameters)}};
-  std::ranges::copy(loss_rows(first.problem(), result.loss), std::back_inserter(rows));
+  if (result.epochs > 0) std::ranges::copy(loss_rows(first.problem(), result.loss), std::back_inserter(rows));
   rows.insert(rows.end(), {{"evaluated cost", figure(run.cost)},
                            {"closest approach", figure(run.closest)},
                            {"contacts", figure(run.contacts)}});

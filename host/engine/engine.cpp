@@ -21,6 +21,10 @@ class TypedEngine final : public Engine {
  public:
   TypedEngine(const Problem& problem, bool cuda, kernels::BackendOptions options, BroadPhase broad_phase)
       : loop(problem, broad_phase) {
+    make_twin = [=, &problem]() mutable {
+      options.on_message = {};
+      return std::make_unique<TypedEngine<double>>(problem, cuda, options, broad_phase);
+    };
     options.host_memory = 0.9 * available_memory() / ranks::local_count();
     loop.threads = options.threads;
     loop.backend =
@@ -34,6 +38,12 @@ class TypedEngine final : public Engine {
   std::int64_t width() const override { return loop.backend->width(); }
   Weights weights() const override { return loop.widened(loop.weights.values); }
   void set_weights(const Weights& weights) override { loop.weights = loop.narrowed(weights); }
+  Engine& in_f64() override {
+    if (precision() == Precision::f64) return *this;
+    if (!twin) twin = make_twin();
+    twin->set_weights(weights());
+    return *twin;
+  }
   std::unique_ptr<Learner> make_learner() override { return host::make_learner(loop); }
   std::unique_ptr<Cohort> make_cohort(std::span<const Weights> members) override {
     return host::make_cohort(loop, members);
@@ -241,6 +251,8 @@ class TypedEngine final : public Engine {
   }
 
   DeviceLoop<Real> loop;
+  std::function<std::unique_ptr<Engine>()> make_twin;
+  std::unique_ptr<Engine> twin;
 };
 
 // mpirun may have bound this rank to its own cores, or left all ranks free to use all of them.

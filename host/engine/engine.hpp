@@ -136,6 +136,8 @@ class Engine {
   virtual std::int64_t width() const = 0;
   virtual Weights weights() const = 0;
   virtual void set_weights(const Weights& weights) = 0;
+  // One on the same device and with the present weights, in f64. It may be this one.
+  virtual Engine& in_f64() = 0;
 
   virtual void evaluate(const Samples& samples, const Rollout& rollout, bool with_states,
                         const std::function<void(Evaluated&&)>& use) = 0;

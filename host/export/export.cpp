@@ -231,7 +231,7 @@ void export_controller(const Problem& problem, const Weights& weights, Precision
   }
   add(config_name, config_header(problem, precision));
   add("README.md", messages_page(problem, weights.provenance));
-  add("example/world_config.h", world_config(problem));
+  add("example/world_config.h", world_config(problem, weights));
   add("example/world.c", world_source(problem));
   for (int i = 0; i < problem.node_count(); ++i) add(agent_name(i), agents.source_of(i));
   files.commit();

@@ -11,7 +11,7 @@ namespace phleet::host {
 void export_controller(const Problem& problem, const Weights& weights, Precision precision, const ExportOptions& how);
 
 // The example's plant.
-std::string world_config(const Problem& problem);
+std::string world_config(const Problem& problem, const Weights& weights);
 std::string world_source(const Problem& problem);
 
 // How to build an agent, and who sends what to whom.

@@ -45,8 +45,10 @@ let all exchange one before they start.)";
 std::string plain(std::string_view text) {
   std::string out;
   for (const unsigned char c : text)
-    out += std::isalnum(c) != 0 || c == ' ' || c == ',' || c >= 0x80 ? std::string(1, static_cast<char>(c))
-                                                                     : fmt::format("&#{};", c);
+    out += std::isalnum(c) != 0 || std::string_view(" ,.-'").find(static_cast<char>(c)) != std::string_view::npos ||
+                   c >= 0x80
+               ? std::string(1, static_cast<char>(c))
+               : fmt::format("&#{};", c);
   return out;
 }
 

@@ -6,10 +6,15 @@
 
 namespace phleet::host {
 
-std::string world_config(const Problem& problem) {
+std::string world_config(const Problem& problem, const Weights& weights) {
   constexpr double most_radians = 0.25;  // of the plant's fastest mode, in one of the example's steps
-  const double needed = std::fmin(std::ceil(problem.step() * fastest_mode(problem) / most_radians), 1e6);
-  return fmt::format(R"(/* The sizes of the plant. */
+  const double plant = fastest_mode(problem);
+  const double needed = std::fmin(std::ceil(problem.step() * plant / most_radians), 1e6);
+  // Euler's method bears two e-foldings a step. The plant's own modes are not left to it.
+  const double loop = fastest_mode(problem, weights);
+  const double least_rate = loop > 2 * plant ? loop / 2 : 0;
+  return fmt::format(
+      R"(/* The sizes of the plant. */
 #define WORLD_NODES {}
 #define WORLD_STATES {}
 #define WORLD_COUPLINGS {}
@@ -22,12 +27,12 @@ std::string world_config(const Problem& problem) {
 #define WORLD_DELAY {}
 #define WORLD_LOSS {}
 #define WORLD_SUBSTEPS {} /* the least, in each step of the horizon */
+#define WORLD_LEAST_RATE {:.3g} /* about the least at which the controller is stable */
 )",
-                     problem.node_count(), problem.states, problem.couplings.size(), problem.dimensions,
-                     problem.obstacles.size(), c_number(problem.safe_distance), c_number(problem.loss.state_weight),
-                     c_number(problem.loss.control_weight), problem.has_bounds(), c_number(problem.sampling.delay),
-                     c_number(problem.sampling.loss),
-                     std::max(4 * problem.substeps_in_step(problem.evaluation), static_cast<std::int64_t>(needed)));
+      problem.node_count(), problem.states, problem.couplings.size(), problem.dimensions, problem.obstacles.size(),
+      c_number(problem.safe_distance), c_number(problem.loss.state_weight), c_number(problem.loss.control_weight),
+      problem.has_bounds(), c_number(problem.sampling.delay), c_number(problem.sampling.loss),
+      std::max(4 * problem.substeps_in_step(problem.evaluation), static_cast<std::int64_t>(needed)), least_rate);
 }
 
 std::string world_source(const Problem& problem) {

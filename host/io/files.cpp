@@ -21,6 +21,7 @@ constexpr std::string_view unfinished = ".phleet-partial";
   const std::string start =
       fmt::format("{}: cannot {}: {}. ", path.string(), action, std::generic_category().message(error));
   if (error == ENOSPC || error == EDQUOT) throw RunError(start + "Free some space; earlier files are intact");
+  if (error == EISDIR) throw InputError(start + "Name a file in it");
   throw InputError(start + "Check the path and its permissions");
 }
 

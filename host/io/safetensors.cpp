@@ -83,8 +83,8 @@ void read_metadata(const Json& entry, const std::string& origin, Metadata& metad
 }
 
 [[noreturn]] void refuse_stray_bytes(const std::string& origin, std::uint64_t count, const std::string& where) {
-  throw InputError(
-      fmt::format("{}: has {} stray bytes {}, so it is damaged. Copy or save it again", origin, count, where));
+  throw InputError(fmt::format("{}: has {} stray byte{} {}, so it is damaged. Copy or save it again", origin, count,
+                               count == 1 ? "" : "s", where));
 }
 
 }  // namespace

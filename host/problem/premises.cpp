@@ -32,9 +32,10 @@ std::string mirror_fault(const Matrix& a, double sign, const Allowance& allowanc
     for (int c = r; c < a.columns; ++c) {
       const double own = std::max({std::abs(a(r, c)), std::abs(a(c, r)), std::sqrt(std::abs(a(r, r) * a(c, c)))});
       if (std::abs(a(r, c) + sign * a(c, r)) <= own_tolerance * own + allowance(r, c)) continue;
+      if (r == c) return fmt::format("is not skew-symmetric: entry [{0}][{0}] is {1}. Make the diagonal 0", r, a(r, r));
       return fmt::format("is not {}: entry [{}][{}] is {} and entry [{}][{}] is {}. Make them {}",
                          sign > 0 ? "skew-symmetric" : "symmetric", r, c, a(r, c), c, r, a(c, r),
-                         sign > 0 ? "opposite, and the diagonal 0" : "equal");
+                         sign > 0 ? "opposite" : "equal");
     }
   }
   return {};

@@ -79,8 +79,10 @@ std::optional<TrainingProgress> recorded_progress(const Metadata& metadata) {
 
 std::string caveat_of(const Provenance& provenance) {
   if (provenance.are_first) return "these are the first weights, which are untrained. Give a run folder or --weights";
-  if (!provenance.training || provenance.training->finished) return {};
+  if (!provenance.training) return {};
   const TrainingProgress& progress = *provenance.training;
+  if (progress.planned_epochs == 0) return "these weights come from a training of 0 epochs. Raise training.epochs";
+  if (progress.finished) return {};
   return fmt::format("these weights have only {} of {} epochs, as their training {}", progress.epochs,
                      progress.planned_epochs,
                      progress.diverged ? "diverged. Train again with a lower training.learning_rate or shorter steps"

@@ -57,8 +57,7 @@ Weights parse_weights(const Problem& problem, std::string_view bytes, const std:
   TensorFile file = parse_safetensors(bytes, origin);
   const std::string kind = file.metadata["phleet"];
   if (kind == "checkpoint" || kind == "gradient" || kind == "scenario file") {
-    throw InputError(fmt::format("{}: is a {}, not a weights file. Give a run's controller.safetensors, or its folder",
-                                 origin, kind));
+    throw InputError(fmt::format("{}: is a {}, not a weights file. Give a run's controller.safetensors", origin, kind));
   }
   const auto fail = [&](const std::string& name, const std::string& what) {
     throw InputError(fmt::format("{}: tensor '{}' {}", origin, name, what));

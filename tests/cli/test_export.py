@@ -169,3 +169,11 @@ def test_a_failed_export_does_not_block_the_next():
     run("export", ROBOTS, "--out", "fresh")
     retried, fresh = ({path.relative_to(name) for path in Path(name).rglob("*")} for name in ("c", "fresh"))
     assert retried == fresh
+
+
+def test_the_example_warns_of_a_rate_at_which_the_controller_is_unstable():
+    run("export", ROBOTS, "--out", "c", *sets("controller.anchor=1", "controller.damping=[5000,5000,5000,5000]"))
+    program = build("c/example/main.c")
+    assert "unstable at rates under" in subprocess.run([program, "100"], capture_output=True, text=True).stderr
+    usual = subprocess.run([program], capture_output=True, text=True, check=True)
+    assert usual.stderr == "" and float(usual.stdout.split()[3]) < 1e6

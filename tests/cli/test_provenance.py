@@ -58,8 +58,16 @@ def test_runs_of_the_first_release_are_known_by_their_checkpoint(name, finished)
 
 
 def test_weights_under_another_activation_are_warned_of(trained):
-    said = run("simulate", trained, *sets("controller.layers=[{width=4,activation='tanh'}]")).stderr
-    assert "controller.layers was [logcosh], and it is now [tanh]" in said
+    words = ["simulate", trained, *sets("controller.layers=[{width=4,activation='tanh'}]")]
+    (warning,) = result(*words)["weights_warnings"]
+    assert "controller.layers was [logcosh], and it is now [tanh]" in warning
+    assert warning in run(*words).stderr
+    assert result("simulate", trained)["weights_warnings"] == []
+
+
+def test_no_epochs_give_no_loss_and_no_trained_weights():
+    assert "loss" not in run("train", ROBOTS, "--out", "run", "--no-report", *sets("training.epochs=0")).stdout
+    assert "a training of 0 epochs" in run("simulate", "run").stderr
 
 
 def test_a_checkpoint_is_not_taken_for_weights(trained):

@@ -86,6 +86,23 @@ TEST(Accuracy, GivenStartsFarFromTheProblemsAreDoubtedInSinglePrecision) {
   EXPECT_THAT(sweep.accuracy.doubt, HasSubstr("Use --precision f64"));
 }
 
+// Far from their targets, where a step of the first is under half of f32's spacing.
+constexpr const char* slow_drift = R"(
+  horizon = { duration = 60, steps = 600, integrator = "midpoint" }
+  evaluation.integrator = "midpoint"
+  models.body = { kind = "point_mass", dimensions = 1, stiffness = 0, damping = 0 }
+  plant.nodes = [{ model = "body", start = [0.001, 1100] }, { model = "body", start = [0, 1100.53] }]
+  controller.kind = "none"
+  safety.distance = 0.5
+  loss.control_weight = 1)";
+
+TEST_P(Accurate, AMotionThatSinglePrecisionLosesIsDoubted) {
+  const SweepResult want = swept(parsed(slow_drift), cpu_f64, 1);
+  EXPECT_NEAR(want.closest_min, 0.47, 1e-9);
+  EXPECT_EQ(want.accuracy.doubt, "");
+  EXPECT_THAT(swept(parsed(slow_drift), f32(), 1).accuracy.doubt, HasSubstr("0.47 in f64. Use --precision f64"));
+}
+
 // The controller's state decays at a rate of about 70, where dopri5 with steps of 0.05 bears 66.
 constexpr const char* fast_controller = R"(
   horizon = { duration = 2, steps = 20, integrator = "dopri5", substeps = 2 }
@@ -119,6 +136,13 @@ TEST_P(Accurate, SubstepsThatWereSetAreKeptAndDoubtedAndNoCostIsNegative) {
   EXPECT_THAT([&] { host::run_training(*engine, {}, f32()); }, fails_with<RunError>("the control cost is negative"));
 }
 
+TEST(Accuracy, ADivergenceIsDoubtedUnlessAStableStepWasTried) {
+  const SweepResult stiff =
+      swept(parsed(fast_controller, {"evaluation.substeps=2", "controller.damping=[1e6,1e6]"}), cpu_f32, 2);
+  EXPECT_EQ(stiff.diverged, 2);
+  EXPECT_THAT(stiff.accuracy.doubt, HasSubstr("where the fastest mode needs"));
+}
+
 TEST(Accuracy, TheStiffnessWarningKnowsTheController) {
   const auto warnings = [](const Names& overrides) {
     const host::Problem problem = parsed(fast_controller, overrides);
@@ -126,6 +150,7 @@ TEST(Accuracy, TheStiffnessWarningKnowsTheController) {
   };
   EXPECT_THAT(warnings({}), testing::ElementsAre(testing::AllOf(HasSubstr("with the controller, about 7"),
                                                                 HasSubstr("horizon.substeps = 5"))));
+  EXPECT_THAT(warnings({"controller.damping=[1e7,1e7]"}), testing::ElementsAre(HasSubstr("less: raise horizon.steps")));
   EXPECT_THAT(warnings({"horizon.substeps=5"}), testing::IsEmpty());
   EXPECT_THAT(warnings({"controller.kind=none"}), testing::IsEmpty());
 }

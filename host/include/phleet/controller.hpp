@@ -47,6 +47,8 @@ class PHLEET_API Controller {
   const Problem& problem() const { return its_problem; }
   /// Nothing if the weights are first ones, were changed since, or come from a file that does not say.
   std::optional<TrainingProgress> training() const;
+  /// Why these weights may not be the controller that was meant: an unfinished training, or a changed problem.
+  std::vector<std::string> warnings() const;
   void save(const std::filesystem::path& weights) const;
 
   /// All weights, trained or not.

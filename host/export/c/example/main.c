@@ -31,12 +31,15 @@ static double advance_plant(double length) {
 
 int main(int count, char** words) {
   const double step = PHLEET_DURATION / PHLEET_STEPS;
-  const double usual_rate = PHLEET_RATE > 0 ? PHLEET_RATE : 50 / step;
+  const double usual_rate = PHLEET_RATE > 0 ? PHLEET_RATE : fmax(50 / step, 4.0 * WORLD_LEAST_RATE);
   const double rate = count > 1 ? strtod(words[1], NULL) : usual_rate;
   if (!(rate > 0 && rate * step <= 1e9) || !radio_open(rate, count > 2 ? strtoull(words[2], NULL, 10) : 1)) {
     fputs("usage: closed-loop [SAMPLES_PER_UNIT_OF_TIME [SEED]], with a positive rate that is not too high\n", stderr);
     return 2;
   }
+  if (rate < WORLD_LEAST_RATE)
+    fprintf(stderr, "warning: this controller is unstable at rates under about %g. Use a higher one\n",
+            1.0 * WORLD_LEAST_RATE);
   world_start(x, xi);
   double cost = plant_state_cost(x);
   double closest = plant_closest(x);
