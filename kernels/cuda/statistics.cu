@@ -65,7 +65,8 @@ struct One {
   PHLEET_DEVICE std::int64_t operator()(const Outcome&) const { return 1; }
 };
 struct BinOf {
-  double Outcome::* figure;
+  using Figure = double Outcome::*;  // nvcc would hand the plain declaration to GCC in parentheses, which that warns of
+  Figure figure;
   PHLEET_DEVICE std::int64_t operator()(const Outcome& o) const { return histogram_bin(o.*figure); }
 };
 struct PairKey {
