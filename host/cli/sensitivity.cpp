@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include "host/cli/commands.hpp"
+#include "host/cli/console.hpp"
 #include "host/cli/shared.hpp"
 
 namespace phleet::cli {
