@@ -57,7 +57,8 @@ TEST_P(Training, InARoughWorldSearchesItsFactorsAndDisturbancesAndFollowsTheCpu)
   Names keys = rough_world(0, true);
   keys.emplace_back(
       "training={epochs=3,batch=6,restarts=2,restart_epochs=1,hard_examples={share=0.5,every=2,candidates=32}}");
-  const host::Problem problem = parsed(random_fleet(0, 3, 1), keys);
+  // In one dimension, bodies that cross would tie at a distance of 0, and rounding would rank them.
+  const host::Problem problem = parsed(random_fleet(0, 3, 2), keys);
   const host::Checkpoint got = host::parse_checkpoint(host::format_checkpoint(trained(problem, f64()).state), "saved");
   const host::Checkpoint want = trained(problem, cpu_f64).state;
   EXPECT_LT(relative_error(got.weights.values, want.weights.values), 1e-9);
