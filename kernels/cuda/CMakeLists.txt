@@ -20,3 +20,15 @@ if(PHLEET_WARNINGS_AS_ERRORS)
   list(APPEND flags -Werror=all-warnings)
 endif()
 target_compile_options(phleet_cuda PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${flags}>")
+
+# Making PTX takes most of nvcc's time, and the kernels use nothing that is newer than the oldest GPU.
+set(PHLEET_CUDA_ALSO_FOR "" CACHE STRING "Later architectures, as in 80;90, that get machine code from the first one's PTX")
+if(PHLEET_CUDA_ALSO_FOR)
+  string(REGEX MATCH "[0-9]+" oldest "${CMAKE_CUDA_ARCHITECTURES}")
+  foreach(architecture IN LISTS PHLEET_CUDA_ALSO_FOR)
+    target_compile_options(phleet_cuda PRIVATE
+      "$<$<COMPILE_LANGUAGE:CUDA>:--generate-code=arch=compute_${oldest}$<COMMA>code=sm_${architecture}>")
+  endforeach()
+  list(JOIN PHLEET_CUDA_ALSO_FOR "," also_for)
+  set_property(SOURCE device.cpp PROPERTY COMPILE_DEFINITIONS PHLEET_CUDA_ALSO_FOR=${also_for})
+endif()

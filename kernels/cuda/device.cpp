@@ -41,7 +41,10 @@ int architecture_of(int index) {
 
 // Machine code runs on the later GPUs of its own generation, and PTX on all later ones.
 bool must_compile_ptx(int architecture) {
-  const std::vector<int> built = built_architectures();
+  std::vector<int> built = built_architectures();
+#ifdef PHLEET_CUDA_ALSO_FOR
+  built.insert(built.end(), {PHLEET_CUDA_ALSO_FOR});
+#endif
   return built.front() < architecture &&
          std::ranges::none_of(built, [&](int each) { return each / 10 == architecture / 10 && each <= architecture; });
 }
