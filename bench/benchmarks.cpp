@@ -103,6 +103,12 @@ std::vector<Case> all_cases() {
                           {"recipe-robots12-rough", text("robots12-rough"), {}, {}, {32, 1024}}};
   for (const int count : {100, 1000, 10000})
     cases.push_back({"fleet" + std::to_string(count), fleet_problem(count), {timed[1]}, {}, {16}});
+  for (const int count : {100, 1000, 10000})
+    cases.push_back({"crowd" + std::to_string(count),
+                     crowd_problem(count),
+                     {"horizon.steps=100", "horizon.duration=3"},
+                     {},
+                     {1, 16}});
   return cases;
 }
 

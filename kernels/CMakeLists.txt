@@ -23,12 +23,16 @@ function(phleet_add_instruction_set name)
   target_compile_definitions(phleet_kernels PRIVATE PHLEET_HAS_${name})
 endfunction()
 
-phleet_add_instruction_set(baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT PHLEET_FUZZERS)
+if(PHLEET_SANITIZE)
+  # All sets have one source, and are slow to instrument.
+  phleet_add_instruction_set(baseline -march=native)
+elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  # Few processors lack AVX2, so their kernels leave the inlining to the compiler, which takes it a third of the time.
+  phleet_add_instruction_set(baseline -DPHLEET_NO_FLATTEN)
   phleet_add_instruction_set(avx2 -march=haswell -maes -mtune=skylake)
-  if(NOT PHLEET_SANITIZE)  # the same source as AVX2, and slow to instrument
-    phleet_add_instruction_set(avx512 -march=skylake-avx512 -maes -mprefer-vector-width=512)
-  endif()
+  phleet_add_instruction_set(avx512 -march=skylake-avx512 -maes -mprefer-vector-width=512)
+else()
+  phleet_add_instruction_set(baseline)
 endif()
 
 add_subdirectory(cuda)

@@ -58,7 +58,8 @@ def kernels_in(binary: Path) -> Iterator[Kernel]:
         kinds = Counter(kind for code in opcodes for kind, pattern in OPCODES.items() if re.fullmatch(pattern, code))
         kinds["all"] = len(opcodes)
         if "_tiles<" in name:
-            yield Kernel(name, *map(int, resources[symbol]), kinds)
+            registers, stack = map(int, resources[symbol])
+            yield Kernel(name, registers, stack, kinds)
 
 
 def faults_of_any(kernel: Kernel) -> Iterator[str]:

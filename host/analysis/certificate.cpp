@@ -63,14 +63,18 @@ Condition controller_dissipation(const Problem& problem, const Weights& weights)
           fmt::format("by construction, as a sum of D Dᵀ; no eigenvalue is under {:.3g}", least), least};
 }
 
+bool varies_coupled_inputs(const Problem& problem) {
+  return problem.has_controller() && !problem.couplings.empty() &&
+         std::ranges::any_of(problem.nodes, [](const Node& node) {
+           return node.model->spread[kernels::Factor::input] > 0 && node.model->ports.rows > 0;
+         });
+}
+
 // Those of an imperfect world that the problem has. The energies' conditions hold for any factors.
 void add_world(const Problem& problem, std::vector<Condition>& conditions) {
-  const bool controls = problem.controller.kind != ControllerKind::none;
+  const bool controls = problem.has_controller();
   if (problem.has_spread) {
-    const bool varies_gain = controls && std::ranges::any_of(problem.nodes, [](const Node& node) {
-                               return node.model->spread[kernels::Factor::input] > 0 && node.model->ports.rows > 0;
-                             });
-    const bool holds = !varies_gain || problem.couplings.empty();
+    const bool holds = !varies_coupled_inputs(problem);
     conditions.push_back(
         {"every plant within the spread is passive", holds,
          holds ? "the factors are positive, and so keep each premise"
@@ -94,7 +98,29 @@ void add_world(const Problem& problem, std::vector<Condition>& conditions) {
   }
 }
 
+// Returns what the statement says of collisions.
+std::string add_collision_proof(const Problem& problem, const Weights& weights, Certificate& certificate) {
+  std::vector<Condition> own = barrier_conditions(problem, weights);
+  own.push_back(start_condition(problem));
+  const auto failed = std::ranges::find(own, false, &Condition::holds);
+  certificate.collision_free = failed == own.end();
+  certificate.conditions.insert(certificate.conditions.end(), own.begin(), own.end());
+  if (!certificate.collision_free)
+    return fmt::format(" Freedom from collisions is not proven, as \"{}\" fails. Measure it with sweep and falsify.",
+                       failed->name);
+  return " Proven collision-free: in the exact motion, for any masses and any weights of [sensing], bodies that start "
+         "apart never collide. That does not promise that they arrive.";
+}
+
 }  // namespace
+
+std::string passivity_doubt(const Problem& problem) {
+  for (const Condition& premise : {skewness(problem), dissipation(problem)}) {
+    if (!premise.holds) return premise.detail;
+  }
+  if (!problem.unproven_terms.empty()) return problem.unproven_terms.front() + " may add energy. Leave it out";
+  return varies_coupled_inputs(problem) ? "a coupled plant has a spread of `input`. Leave out that spread" : "";
+}
 
 Certificate certify(const Problem& problem, const Weights& weights) {
   const ControllerKind kind = problem.controller.kind;
@@ -113,14 +139,18 @@ Certificate certify(const Problem& problem, const Weights& weights) {
     conditions.push_back(controller_dissipation(problem, weights));
     conditions.push_back(controller_energy_condition(problem, weights));
   }
+  if (problem.senses()) conditions.push_back({"sensing is passive", true, "by construction, for any weights"});
   add_world(problem, conditions);
   certificate.guaranteed = std::ranges::all_of(conditions, &Condition::holds);
   certificate.statement =
       std::string(certificate.guaranteed ? "Guaranteed: " : "Not guaranteed. If every condition held: ") +
       "in continuous time, once the weights are frozen after the horizon and no disturbance acts, the total energy "
       "never rises, and from any start the closed loop converges to the largest invariant set on which nothing is "
-      "dissipated. That set need not be the target. This says nothing of collisions or bounds (see sweep and falsify), "
+      "dissipated. That set need not be the target. This says nothing of " +
+      (problem.senses() ? "" : "collisions or ") +
+      "bounds (see sweep and falsify), "
       "nor of sampled control or an integrator's steps.";
+  if (problem.senses()) certificate.statement += add_collision_proof(problem, weights, certificate);
   return certificate;
 }
 

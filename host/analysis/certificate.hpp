@@ -14,6 +14,18 @@ Certificate certify(const Problem& problem, const Weights& weights);
 Condition plant_energy_condition(const Problem& problem);
 Condition controller_energy_condition(const Problem& problem, const Weights& weights);
 
+// Why an energy may fall without bound, or nothing. The controller's is examined in every slice.
+std::string plant_floor_doubt(const Problem& problem);
+std::string controller_floor_doubt(const Problem& problem, const Weights& weights);
+
+// Those under which bodies that sense and start apart never collide.
+std::vector<Condition> barrier_conditions(const Problem& problem, const Weights& weights);
+bool barrier_holds(const Problem& problem, const Weights& weights);
+// Of the unperturbed start.
+Condition start_condition(const Problem& problem);
+// Why the plant may gain more energy than it is given, or nothing.
+std::string passivity_doubt(const Problem& problem);
+
 // Calls f(node, model) for the first node of each distinct model.
 template <class F>
 void for_each_model(const Problem& problem, F&& f) {

@@ -156,16 +156,48 @@ Condition plant_energy_condition(const Problem& problem) {
   Condition condition{"plant energies are radially unbounded", true, "", INFINITY};
   for_each_model(problem, [&](int i, const NodeModel& model) {
     condition.margin = std::min(condition.margin, least_eigenvalue(model.quadratic));
-    const std::string doubt = condition.holds ? plant_doubt(in_energy_units(model)) : "";
+    const bool is_pulled =
+        problem.sensing.gains[kernels::Gain::pull] > 0 && !model.position.empty() && model.ridges.empty();
+    const std::string doubt = condition.holds && !is_pulled ? plant_doubt(in_energy_units(model)) : "";
     if (doubt.empty()) return;
     condition.holds = false;
     condition.detail = fmt::format("not shown for node {} ('{}'): {}", i, model.name, doubt);
   });
   if (condition.holds) {
-    condition.detail = fmt::format("the least eigenvalue of any Q is {:.3g}{}", condition.margin,
-                                   condition.margin > 0 ? "" : ", and ridges make up for that");
+    condition.detail =
+        fmt::format("the least eigenvalue of any Q is {:.3g}{}", condition.margin,
+                    condition.margin > 0                             ? ""
+                    : problem.sensing.gains[kernels::Gain::pull] > 0 ? ", and sensing.pull makes up for that"
+                                                                     : ", and ridges make up for that");
   }
   return condition;
+}
+
+std::string plant_floor_doubt(const Problem& problem) {
+  std::string doubt;
+  for_each_model(problem, [&](int i, const NodeModel& model) {
+    const NodeModel scaled = in_energy_units(model);
+    const bool is_plain =
+        model.ridges.empty() && least_eigenvalue(scaled.quadratic) >= -1e-14 * largest_entry(scaled.quadratic);
+    if (doubt.empty() && !is_plain && !plant_doubt(scaled).empty())
+      doubt = fmt::format("node {} ('{}'): {}", i, model.name, plant_doubt(scaled));
+  });
+  return doubt;
+}
+
+std::string controller_floor_doubt(const Problem& problem, const Weights& weights) {
+  const ControllerSpec& controller = problem.controller;
+  if (controller.kind != ControllerKind::port_hamiltonian) return {};
+  const double degree = growth_degree(controller);
+  if (degree == 0 || (degree < 2 && controller.anchor > 0)) return {};
+  const Activation last = controller.layers.empty() ? Activation::linear : controller.layers.back().activation;
+  const double least = std::ranges::min(WeightLayout(problem)["readout"].in(weights.values));
+  if (least >= 0 && last != Activation::linear && last != Activation::tanh) return {};
+  return fmt::format("{}. {}",
+                     least < 0 ? fmt::format("the readout has the negative entry {:.3g}", least)
+                               : "the last layer can fall without bound",
+                     degree < 2 ? "Set controller.anchor above 0, and train again"
+                                : "Use no square layer and set controller.anchor above 0");
 }
 
 Condition controller_energy_condition(const Problem& problem, const Weights& weights) {

@@ -45,8 +45,10 @@ std::vector<Candidate> first_candidates(Engine& engine, const SearchPlan& plan, 
   engine.evaluate(Samples::of(Starts{problem.start()}), plan.rollout, false,
                   [&](Evaluated&& run) { nominal = run.outcome.closest; });
   const double sway = std::max(plan.draw.radius, problem.draws_world() ? problem.safe_distance : 0);
-  std::vector<Aim> aims =
-      likely_aims(engine, plan.rollout, std::max(nominal, problem.safe_distance) + 4 * sway, plan.most_aims);
+  // What comes near in one mission says nothing of another, so there the scouts choose all aims.
+  std::vector<Aim> aims;
+  if (!problem.has_missions())
+    aims = likely_aims(engine, plan.rollout, std::max(nominal, problem.safe_distance) + 4 * sway, plan.most_aims);
   const std::int64_t restarts = aims.empty() ? 0 : std::max(std::ssize(aims) * plan.restarts, plan.width);
   require_room_for_search(problem, restarts + plan.scouts, plan.rollout.steps);
 
@@ -77,8 +79,8 @@ std::vector<Candidate> first_candidates(Engine& engine, const SearchPlan& plan, 
 
 // The most candidates that a search starts with.
 double candidates_of(const Problem& problem, const SearchPlan& plan) {
-  return static_cast<double>(std::min<std::size_t>(plan.most_aims, aim_count(problem))) * plan.restarts +
-         plan.scouts / 8.0;
+  const std::size_t aims = problem.has_missions() ? 0 : std::min<std::size_t>(plan.most_aims, aim_count(problem));
+  return static_cast<double>(aims) * plan.restarts + plan.scouts / 8.0;
 }
 
 // Unless they are given, there are as many restarts as fill the device.
@@ -93,6 +95,9 @@ SearchPlan falsify_plan(const Problem& problem, const FalsifyOptions& how, std::
                   64 * restarts,
                   {{SIZE_MAX, 8}, {std::size_t{32} * restarts, 20}, {std::size_t{8} * restarts, 60}}};
   plan.draw.radius = how.radius.value_or(problem.radius);
+  if (problem.has_missions()) plan.scouts *= 4;
+  if (plan.draw.radius == 0 && problem.has_missions() && !problem.has_spread && !problem.has_disturbance())
+    plan.rounds.clear();  // nothing to move
   return plan;
 }
 
@@ -101,7 +106,8 @@ SearchPlan falsify_plan(const Problem& problem, const FalsifyOptions& how, std::
 void require_room_for_search(const Problem& problem, std::int64_t candidates, int steps) {
   const double of_node = (problem.has_spread ? double{kernels::Factor::count} : 0) +
                          1.0 * problem.disturbance.levels_in(steps) * problem.p;
-  require_memory(32 * (problem.states + of_node * problem.node_count()) * static_cast<double>(candidates),
+  require_memory(32 * (problem.states * (problem.has_missions() ? 3 : 1) + of_node * problem.node_count()) *
+                     static_cast<double>(candidates),
                  "this search");
 }
 
@@ -148,6 +154,8 @@ void check_falsify(const Problem& problem, const FalsifyOptions& how) {
 Workload falsify_workload(const Problem& problem, const FalsifyOptions& how) {
   const SearchPlan plan = falsify_plan(problem, how, 0);
   Workload workload;
+  if (problem.has_missions())
+    workload = Workload::of_rollouts(problem, plan.rollout.integration, plan.rollout.steps, plan.scouts);
   for (const SearchPlan::Round& round : plan.rounds) {
     const double alive = std::min(static_cast<double>(round.survivors), candidates_of(problem, plan));
     workload = workload +
@@ -179,8 +187,8 @@ FalsifyResult falsify(StepCheck& check, const FalsifyOptions& how, const Options
     const Samples samples = Samples::of(found.scenarios);
     for (const kernels::Outcome& outcome : engine.summarise(samples, plan.rollout).worst) {
       const std::vector<double>& start = found.scenarios[outcome.sample].start;
-      result.worst.push_back(
-          to_run(problem, plan.rollout.integration, {outcome, start, {}, samples.scenario_of(outcome.sample, start)}));
+      result.worst.push_back(to_run(problem, plan.rollout.integration,
+                                    {outcome, start, {}, samples.scenario_of(problem, outcome.sample, start)}));
     }
   } while (check.shortens_for(result.worst));
   result.accuracy = check.conclude();

@@ -16,10 +16,13 @@ void descend_in_box(double& value, double slope, double middle, double reach, do
 
 }  // namespace
 
-void project(const Problem& problem, const kernels::Draw& set, std::vector<double>& start) {
+void project(const Problem& problem, const kernels::Draw& set, std::vector<double>& start,
+             std::span<const double> unperturbed) {
   for (const Node& node : problem.nodes) {
+    const std::span<const double> middle =
+        unperturbed.empty() ? node.start : unperturbed.subspan(node.first_state, node.model->n);
     const std::span<double> x = std::span(start).subspan(node.first_state, node.model->n);
-    std::ranges::transform(x, node.start, x.begin(), std::minus{});
+    std::ranges::transform(x, middle, x.begin(), std::minus{});
     for (double& shift : x) {
       if (set.shape == Perturbation::box) shift = std::clamp(shift, -set.radius, set.radius);
       if (set.shape == Perturbation::orthant) shift = std::max(shift, 0.0);
@@ -27,7 +30,7 @@ void project(const Problem& problem, const kernels::Draw& set, std::vector<doubl
     if (set.shape == Perturbation::sphere && norm(x) == 0) x[0] = 1;
     const double length = norm(x);
     const bool rescale = set.shape == Perturbation::sphere || (set.shape != Perturbation::box && length > set.radius);
-    for (int r = 0; r < node.model->n; ++r) x[r] = node.start[r] + (rescale ? x[r] / length * set.radius : x[r]);
+    for (int r = 0; r < node.model->n; ++r) x[r] = middle[r] + (rescale ? x[r] / length * set.radius : x[r]);
   }
 }
 
@@ -44,7 +47,7 @@ Scenario descend(const Problem& problem, const kernels::Draw& set, Scenario from
       if (scale > 0) from.start[node.first_state + r] -= stride * set.radius * slopes[r] / scale;
     }
   }
-  project(problem, set, from.start);
+  project(problem, set, from.start, from.unperturbed);
   constexpr std::size_t factors = kernels::Factor::count;
   for (std::size_t k = 0; k < gradient.factors.size(); ++k)
     descend_in_box(from.factors[k], gradient.factors[k], 1, problem.nodes[k / factors].model->spread.at(k % factors),

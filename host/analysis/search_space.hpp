@@ -6,7 +6,8 @@
 namespace phleet::host {
 
 // Moves a start to the nearest point of the perturbation set.
-void project(const Problem& problem, const kernels::Draw& set, std::vector<double>& start);
+void project(const Problem& problem, const kernels::Draw& set, std::vector<double>& start,
+             std::span<const double> unperturbed = {});
 
 // A step against the gradient that stays in the set. A stride of 1 is a radius, a spread or an amplitude.
 Scenario descend(const Problem& problem, const kernels::Draw& set, Scenario from, const Scenario& gradient,

@@ -6,6 +6,7 @@
 #include <limits>
 #include <utility>
 
+#include "host/analysis/certificate.hpp"
 #include "host/analysis/stiffness.hpp"
 #include "host/engine/precision.hpp"
 #include "host/problem/limits.hpp"
@@ -15,14 +16,17 @@ namespace phleet::host {
 namespace {
 
 constexpr double tolerance = 0.01;
+constexpr const char* jump = "a run collides, which the barrier rules out, so the steps are too long";
 // A run that never settles, being chaotic or truly divergent, may take about a second for one start, or three halvings.
 constexpr double most_node_stages = 1e7;
 constexpr int least_refinement = 8;
 // Where the problem sets its sub-steps, finer ones only serve to name a remedy.
 constexpr int most_refinement_of_set = 64;
 
-// Those that fill a few tiles: some that diverged, the closest, the furthest, and the costliest.
-std::vector<Run> most_telling(const std::vector<Run>& runs) {
+bool collides_on_the_way(const Run& run) { return !run.diverged && !run.collision_free && !run.started_in_collision; }
+
+// Those that fill a few tiles: some that diverged or jumped a barrier, the closest, the furthest, and the costliest.
+std::vector<Run> most_telling(const std::vector<Run>& runs, bool has_barrier) {
   std::vector<const Run*> left;
   left.reserve(runs.size());
   for (const Run& run : runs) left.push_back(&run);
@@ -36,6 +40,7 @@ std::vector<Run> most_telling(const std::vector<Run>& runs) {
     left.erase(left.begin(), last);
   };
   take(8, [](const Run& run) { return run.diverged ? 1.0 : NAN; });
+  take(has_barrier ? 6 : 0, [](const Run& run) { return collides_on_the_way(run) ? -run.closest : NAN; });
   take(6, [](const Run& run) { return -run.closest; });
   take(6, [](const Run& run) { return run.excursion; });
   take(2, [](const Run& run) { return run.cost; });
@@ -72,7 +77,8 @@ StepCheck::StepCheck(Engine& device, int steps, Options general)
     : its_engine(device),
       problem(device.problem()),
       options(std::move(general)),
-      its_rollout{problem.evaluation, steps} {}
+      its_rollout{problem.evaluation, steps},
+      has_barrier(problem.senses() && barrier_holds(problem, device.weights())) {}
 
 std::vector<Run> StepCheck::runs_with(Engine& device, const ScenarioList& scenarios, int substeps,
                                       bool with_states) const {
@@ -110,7 +116,7 @@ StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
     bool always_diverged;
   };
   std::vector<Suspect> suspects;
-  for (const Run& run : most_telling(runs)) suspects.push_back({run, scenario_of(run), run.diverged});
+  for (const Run& run : most_telling(runs, has_barrier)) suspects.push_back({run, scenario_of(run), run.diverged});
 
   Finding finding{given};
   for (int substeps = 2 * given; !suspects.empty() && can_afford(substeps); substeps *= 2) {
@@ -120,7 +126,9 @@ StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
     std::vector<Run> unrounded;  // with the given steps
     std::vector<Suspect> unsettled;
     for (std::size_t s = 0; s < finer.size(); ++s) {
-      const std::string change = step_difference(problem, suspects[s].run, finer[s]);
+      const bool has_jumped = has_barrier && collides_on_the_way(suspects[s].run);
+      const std::string change = has_jumped ? fmt::format("with {} {}", substeps / 2, jump)
+                                            : step_difference(problem, suspects[s].run, finer[s]);
       if (change.empty()) {
         finding.substeps = substeps / 2;
         continue;
@@ -182,6 +190,12 @@ bool StepCheck::shortens_for(const std::vector<Run>& runs) {
 }
 
 void StepCheck::judge(const std::vector<Run>& runs) { cast_doubt(examine(runs)); }
+
+void StepCheck::count_collisions(std::int64_t on_the_way) {
+  if (has_barrier && on_the_way > 0 && step_doubt.empty())
+    step_doubt = fmt::format("the figures depend on evaluation.substeps: {}. Set a larger one than {}", jump,
+                             its_rollout.integration.substeps);
+}
 
 std::vector<Run> StepCheck::evaluate(const ScenarioList& given) {
   const ScenarioList nominal{Scenario{problem.start()}};

@@ -19,6 +19,9 @@ class StepCheck {
   // The same, where they cannot be made again.
   void judge(const std::vector<Run>& runs);
 
+  // Of a sweep, whose worst runs may all have started in collision.
+  void count_collisions(std::int64_t on_the_way);
+
   // Each scenario, or with none the nominal one, with steps that are short enough.
   std::vector<Run> evaluate(const ScenarioList& given);
   // Before the first of many runs: finds the steps that one start needs, which spares most second tries.
@@ -47,6 +50,7 @@ class StepCheck {
   const Problem& problem;
   Options options;
   Rollout its_rollout;
+  bool has_barrier;  // that no exact motion can pass
   bool is_prepared = false;
   std::string precision_doubt;
   std::string step_doubt;

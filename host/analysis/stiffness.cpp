@@ -17,13 +17,11 @@ constexpr std::array<double, 4> accurate{0.5, 1, 2, 2};
 constexpr std::array<double, 4> stable{2, 2, 2.78, 3.3};
 
 // A sampled controller takes its own steps, which are part of the model.
-bool integrates_controller(const Problem& problem) {
-  return problem.controller.kind != ControllerKind::none && !problem.is_sampled();
-}
+bool integrates_controller(const Problem& problem) { return problem.has_controller() && !problem.is_sampled(); }
 
 std::unique_ptr<Engine> probing_engine(const Problem& problem, const Weights& weights) {
   return make_engine(problem, weights, {.device = Device::cpu, .precision = Precision::f64, .threads = 1},
-                     {.broad_phase = BroadPhase::never});
+                     {.broad_phase = problem.senses() ? BroadPhase::automatic : BroadPhase::never});
 }
 
 double length(const std::vector<double>& v) {
@@ -32,8 +30,7 @@ double length(const std::vector<double>& v) {
 
 // The targets, and a controller state of 0.
 std::vector<double> rest_of(const Problem& problem) {
-  std::vector<double> rest;
-  for (const Node& node : problem.nodes) rest.insert(rest.end(), node.target.begin(), node.target.end());
+  std::vector<double> rest = problem.target();
   rest.resize(problem.closed_loop_states());
   return rest;
 }

@@ -93,7 +93,7 @@ class Sweep {
         for (Packet runs(ranks::broadcast(own.bytes(), rank)); ranks::index() == 0 && !runs.is_read();) {
           Evaluated run;
           runs.get(run.outcome, run.start, run.final_state);
-          run.scenario = all.scenario_of(run.outcome.sample, run.start);
+          run.scenario = all.scenario_of(problem, run.outcome.sample, run.start);
           how.on_sample(to_run(problem, rollout.integration, std::move(run)));
         }
       }
@@ -125,6 +125,11 @@ class Sweep {
     result.cost_mean = if_finite(totals.cost_sum / static_cast<double>(finite));
     result.cost_p99 = if_finite(kernels::quantile(summary.cost, totals.cost, 0.99));
     result.cost_max = if_finite(totals.cost.high);
+    if (problem.bodies > 0) {
+      const double bodies = static_cast<double>(totals.samples) * problem.bodies;
+      result.arrived = static_cast<double>(totals.arrived) / bodies;
+      result.unharmed = static_cast<double>(totals.unharmed) / bodies;
+    }
     result.histogram = bins_of(problem.has_distances() ? summary.closest : summary.cost);
     if (problem.has_bounds()) {
       result.excursion_median = kernels::quantile(summary.excursion, totals.excursion, 0.5);
@@ -209,9 +214,23 @@ SweepResult run_sweep(StepCheck& check, const SweepOptions& how, const Options& 
     result = Sweep(check, how, given, options).run();
     check.judge(result.worst);
   }
+  check.count_collisions(result.samples - result.diverged - result.collision_free - result.started_in_collision);
   result.accuracy = check.conclude();
   result.seconds = clock.seconds();
   return result;
+}
+
+std::string idle_key_warning(const std::string& key, std::span<const SweepResult> sweeps) {
+  const auto figures = [](const SweepResult& s) {
+    return fmt::format("{} {} {} {} {} {}", s.safe, s.cost_mean, s.cost_max, s.closest_min, s.excursion_max, s.arrived);
+  };
+  std::map<double, std::string> at_radius;
+  for (const SweepResult& s : sweeps) {
+    if (at_radius.try_emplace(std::isnan(s.radius) ? 0 : s.radius, figures(s)).first->second != figures(s)) return {};
+  }
+  if (at_radius.size() == sweeps.size()) return {};
+  return "every value of " + key +
+         " gives the same figures. Check that the key acts here, and that no node overrides it";
 }
 
 std::vector<Run> worst_of_all(const Problem& problem, const std::vector<SweepResult>& sweeps) {

@@ -20,6 +20,9 @@ SweepResult run_sweep(Engine& engine, const SweepOptions& how, const Options& op
 // The same, as one of a job's several. The duration is the check's.
 SweepResult run_sweep(StepCheck& check, const SweepOptions& how, const Options& options);
 
+// Of the sweeps at each value of a key: a warning if the key changed nothing, and else empty.
+std::string idle_key_warning(const std::string& key, std::span<const SweepResult> sweeps);
+
 // Ranked as within one sweep. Of equals, those of the earlier sweep come first.
 std::vector<Run> worst_of_all(const Problem& problem, const std::vector<SweepResult>& sweeps);
 

@@ -24,7 +24,7 @@ Controller with_weights_from(const Problem& problem, Read&& read) {
 
 Controller::Controller(const Problem& problem) : its_problem(problem) {
   host::Weights first = host::first_weights(Access::unwrap(problem));
-  first.provenance.are_first = Access::unwrap(problem).controller.kind != host::ControllerKind::none;
+  first.provenance.are_first = Access::unwrap(problem).has_controller();
   data = std::make_shared<const host::Weights>(std::move(first));
 }
 
@@ -38,7 +38,7 @@ Controller Controller::load(const std::filesystem::path& run_folder) {
 }
 
 Controller Controller::from_run(const Problem& problem, const std::filesystem::path& run_folder) {
-  if (Access::unwrap(problem).controller.kind == host::ControllerKind::none) return Controller(problem);
+  if (!Access::unwrap(problem).has_controller()) return Controller(problem);
   return with_weights_from(problem, [&](const host::Problem& own) { return host::run_weights(own, run_folder); });
 }
 

@@ -51,6 +51,8 @@ std::string Problem::shape() const { return host::name_of(Access::unwrap(*this).
 bool Problem::has_distances() const { return Access::unwrap(*this).has_distances(); }
 double Problem::safe_distance() const { return Access::unwrap(*this).safe_distance; }
 bool Problem::has_bounds() const { return Access::unwrap(*this).has_bounds(); }
+bool Problem::senses() const { return Access::unwrap(*this).senses(); }
+bool Problem::has_missions() const { return Access::unwrap(*this).has_missions(); }
 bool Problem::draws_world() const { return Access::unwrap(*this).draws_world(); }
 int Problem::controller_states() const { return Access::unwrap(*this).controller.q; }
 std::int64_t Problem::parameters() const { return host::count_parameters(Access::unwrap(*this)); }

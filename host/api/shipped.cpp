@@ -12,7 +12,7 @@ namespace phleet {
 std::vector<ShippedProblem> shipped_problems(std::optional<int> robots) {
   if (robots) host::check_count("--robots", *robots, limits().nodes);
   std::vector<ShippedProblem> problems;
-  for (const auto& [name, text] : robots ? host::shipped_problems(*robots) : host::shipped_problems()) {
+  for (const auto& [name, text] : host::shipped_problems(robots)) {
     problems.push_back(
         {name, text, text.substr(2, text.find('\n') - 2), std::filesystem::path(name).filename().string() + ".toml"});
   }
@@ -26,8 +26,8 @@ ShippedProblem shipped_problem(const std::string& name, std::optional<int> robot
   for (ShippedProblem& problem : shipped_problems(robots)) {
     names.push_back(problem.name);
     if (wanted != problem.name + ".toml" && wanted != problem.file) continue;
-    if (robots && problem.name != "fleet")
-      throw InputError("--robots: only the problem 'fleet' comes in any size. Leave the flag out");
+    if (robots && problem.name != "fleet" && problem.name != "crowd")
+      throw InputError("--robots: only the problems 'fleet' and 'crowd' come in any size. Leave the flag out");
     return std::move(problem);
   }
   throw InputError(fmt::format("init: there is no problem '{}'.{}", name, host::suggest(name, names)));

@@ -18,22 +18,31 @@ double default_radius(const host::Problem& problem, const Options& options) {
 
 SweepsResult varied_sweeps(const Controller& controller, const Options& options, SweepsOptions how) {
   const std::vector<Variation> variations = std::exchange(how.vary, {});
-  const auto for_each_value = [&](auto&& use) {
-    for (const Variation& variation : variations) {
-      if (variation.values.empty()) throw InputError("--vary " + variation.key + ": has no values. Give at least one");
-      for (const std::string& value : variation.values)
-        use(variation.key, value, controller.with_overrides({variation.key + '=' + value}));
+  const auto with = [&](const std::string& key, const std::string& value) {
+    try {
+      return controller.with_overrides({key + '=' + value});
+    } catch (const InputError& error) {
+      throw InputError("--vary " + key + '=' + value + ": " + error.what());
     }
   };
-  for_each_value([](auto&&...) {});  // so that a bad value is refused before any work
+  // A bad value is refused before any work.
+  for (const auto& [key, values] : variations) {
+    if (values.empty()) throw InputError("--vary " + key + ": has no values. Give at least one");
+    for (const std::string& value : values) with(key, value);
+  }
   SweepsResult result;
-  for_each_value([&](const std::string& key, const std::string& value, const Controller& varied) {
-    for (SweepResult& sweep : Session(varied, options).sweeps(how).sweeps) {
-      sweep.key = key;
-      sweep.value = value;
-      result.sweeps.push_back(std::move(sweep));
+  for (const auto& [key, values] : variations) {
+    const std::size_t first = result.sweeps.size();
+    for (const std::string& value : values) {
+      for (SweepResult& sweep : Session(with(key, value), options).sweeps(how).sweeps) {
+        sweep.key = key;
+        sweep.value = value;
+        result.sweeps.push_back(std::move(sweep));
+      }
     }
-  });
+    const std::string warning = host::idle_key_warning(key, std::span(result.sweeps).subspan(first));
+    if (!warning.empty() && options.on_message) options.on_message("warning: " + warning);
+  }
   result.worst = host::worst_of_all(host::Access::unwrap(controller.problem()), result.sweeps);
   return result;
 }

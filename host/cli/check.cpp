@@ -16,11 +16,13 @@ int check_command(const Arguments& arguments) {
     conditions.push_back({{"name", c.name}, {"holds", c.holds}, {"detail", c.detail}, {"margin", c.margin}});
     text += fmt::format("{:<5}{}\n     {}\n", c.holds ? "yes" : "NO", c.name, c.detail);
   }
-  print_result(
-      arguments, controller,
-      {{"guaranteed", certificate.guaranteed}, {"conditions", conditions}, {"statement", certificate.statement}},
-      host::wrapped(text, 5) + '\n' + host::wrapped(certificate.statement, 0) + '\n');
-  return certificate.guaranteed ? 0 : 1;
+  print_result(arguments, controller,
+               {{"guaranteed", certificate.guaranteed},
+                {"collision_free", certificate.collision_free},
+                {"conditions", conditions},
+                {"statement", certificate.statement}},
+               host::wrapped(text, 5) + '\n' + host::wrapped(certificate.statement, 0) + '\n');
+  return certificate.guaranteed && (certificate.collision_free || !problem.senses()) ? 0 : 1;
 }
 
 }  // namespace phleet::cli

@@ -39,7 +39,7 @@ int falsify_command(const Arguments& arguments) {
                   {"collision_free", worst.collision_free},
                   {"note", found.note},
                   {"accuracy", accuracy_json(found.accuracy)}};
-  print_result(arguments, controller, with_bounds(with_encounter(json, worst.encounter), worst),
+  print_result(arguments, controller, with_safety(with_encounter(json, worst.encounter), worst),
                table(rows) + found.note + '\n');
   return 0;
 }

@@ -5,14 +5,15 @@
 
 namespace phleet::cli {
 
-RunSaver::RunSaver(const std::string& path, const Problem& problem, std::optional<double> duration, double most)
+RunSaver::RunSaver(const std::string& path, const Problem& problem, std::optional<double> duration, double most,
+                   bool of_scenarios)
     : file(open_output(path)), is_whole(path.ends_with(".safetensors")), its_duration(duration) {
   if (!file) return;
   if (is_whole) {
     constexpr double bytes_for_run = 1000;
     host::require_memory(most * (32 * problem.scenario_size(duration) + bytes_for_run),
                          path + ": holding its scenarios");
-  } else if (problem.draws_world()) {
+  } else if (of_scenarios || problem.draws_world()) {
     say("warning: " + path +
         " gets only the starts, which will not replay the same runs. For whole scenarios, end its name in "
         ".safetensors");

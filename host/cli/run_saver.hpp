@@ -8,7 +8,8 @@ namespace phleet::cli {
 class RunSaver {
  public:
   // With an empty path, and on any rank but 0, it does nothing. It refuses a place that cannot take up to `most` runs.
-  RunSaver(const std::string& path, const Problem& problem, std::optional<double> duration, double most);
+  RunSaver(const std::string& path, const Problem& problem, std::optional<double> duration, double most,
+           bool of_scenarios = false);
 
   void add(const Run& run);
   // Of the session that made the runs.

@@ -6,6 +6,21 @@
 #include "host/system/ranks.hpp"
 
 namespace phleet::cli {
+namespace {
+
+// A --vary may supply a key without which the problem is not whole.
+Problem load_problem(const Arguments& arguments) {
+  try {
+    return Problem::load(arguments.problem, arguments.overrides);
+  } catch (const InputError&) {
+    if (arguments.vary.size() != 1 || arguments.vary[0].values.empty()) throw;
+    std::vector<std::string> overrides = arguments.overrides;
+    overrides.push_back(arguments.vary[0].key + '=' + arguments.vary[0].values[0]);
+    return Problem::load(arguments.problem, overrides);
+  }
+}
+
+}  // namespace
 
 host::Path run_folder_of(const Arguments& arguments) {
   return std::filesystem::is_directory(arguments.problem) ? arguments.problem : "";
@@ -18,9 +33,7 @@ Controller with_weights(const Arguments& arguments, const Problem& problem) {
   return folder.empty() || arguments.resume ? Controller(problem) : Controller::from_run(problem, folder);
 }
 
-Controller load_controller(const Arguments& arguments) {
-  return with_weights(arguments, Problem::load(arguments.problem, arguments.overrides));
-}
+Controller load_controller(const Arguments& arguments) { return with_weights(arguments, load_problem(arguments)); }
 
 Starts load_starts(const Arguments& arguments, const Problem& problem) {
   return arguments.starts.empty() ? Starts{} : read_starts(arguments.starts, problem);
@@ -81,15 +94,22 @@ Json with_encounter(Json object, const Encounter& encounter) {
   return object;
 }
 
-Json with_bounds(Json object, const Run& run) {
+Json with_safety(Json object, const Run& run) {
   object["excursion"] = run.excursion;
   object["furthest"] =
       run.furthest.node < 0 ? Json() : Json{{"node", run.furthest.node}, {"state", run.furthest.state}};
   object["safe"] = run.safe;
+  object["arrived"] = run.arrived;
+  object["unharmed"] = run.unharmed;
   return object;
 }
 
 std::string figure(double value) { return std::isfinite(value) ? fmt::format("{:.6g}", value) : "-"; }
+
+// Rounded down, so that one body never vanishes in 100%.
+std::string percent(double share) { return fmt::format("{:g}%", std::floor(share * 1e6 + 1e-6) / 1e4); }
+
+bool is_crowd(const Problem& problem) { return problem.senses() || problem.has_missions(); }
 
 std::string describe(const Encounter& encounter) {
   if (encounter.node < 0) return "-";

@@ -38,10 +38,13 @@ Json count_json(double count);
 Json with_encounter(Json object, const Encounter& encounter);
 
 // Adds "excursion", "safe", and "furthest" with its node and state.
-Json with_bounds(Json object, const Run& run);
+Json with_safety(Json object, const Run& run);
 
 // For people: six digits, and "-" for what is not finite.
 std::string figure(double value);
+std::string percent(double share);
+// Whether its tables show how many bodies arrived and were unharmed.
+bool is_crowd(const Problem& problem);
 std::string describe(const Encounter& encounter);
 std::string describe(const NodeState& state);
 const char* outcome_of(const Problem& problem, const Run& run);

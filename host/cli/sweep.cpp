@@ -15,6 +15,7 @@ std::string sample_header(const Problem& problem) {
   Row columns{"radius",     "sample",   "cost",     "closest",  "time",          "node",
               "other_node", "obstacle", "contacts", "diverged", "collision_free"};
   if (problem.has_bounds()) columns.insert(columns.end(), {"excursion", "safe"});
+  if (is_crowd(problem)) columns.insert(columns.end(), {"arrived", "unharmed"});
   return host::csv_header(columns);
 }
 
@@ -32,6 +33,7 @@ std::string sample_row(const Problem& problem, double radius, const Run& run) {
                           run.diverged ? 1.0 : 0.0,
                           run.collision_free ? 1.0 : 0.0};
   if (problem.has_bounds()) row.insert(row.end(), {run.excursion, run.safe ? 1.0 : 0.0});
+  if (is_crowd(problem)) row.insert(row.end(), {run.arrived, run.unharmed});
   return host::csv_row(row);
 }
 
@@ -49,7 +51,7 @@ Json sweep_json(const SweepResult& s) {
                        {"time", run.time},
                        {"cost", run.cost},
                        {"diverged", run.diverged}};
-    worst.push_back(with_bounds(with_encounter(figures, run.encounter), run));
+    worst.push_back(with_safety(with_encounter(figures, run.encounter), run));
   }
   Json collisions = Json::array();
   for (const SweepResult::Collisions& pair : s.collisions) {
@@ -67,6 +69,8 @@ Json sweep_json(const SweepResult& s) {
           {"diverged", s.diverged},
           {"started_in_collision", s.started_in_collision},
           {"rate", s.rate},
+          {"arrived", s.arrived},
+          {"unharmed", s.unharmed},
           {"interval", {s.rate_low, s.rate_high}},
           {"closest", {{"min", s.closest_min}, {"p01", s.closest_p01}, {"median", s.closest_median}}},
           {"cost", {{"mean", s.cost_mean}, {"p99", s.cost_p99}, {"max", s.cost_max}}},
@@ -79,7 +83,12 @@ Json sweep_json(const SweepResult& s) {
 
 // One column for each sweep, of which all have one key.
 std::string sweep_text(std::span<const SweepResult> sweeps, const Problem& problem) {
-  const bool has_distances = problem.has_distances();
+  // A varied key may be what gives the problem these.
+  const auto any = [&](double SweepResult::* member) {
+    return std::ranges::any_of(sweeps, [&](const SweepResult& s) { return std::isfinite(s.*member); });
+  };
+  const bool has_distances = problem.has_distances() || any(&SweepResult::closest_min);
+  const bool has_bounds = problem.has_bounds() || any(&SweepResult::excursion_max);
   const std::string& key = sweeps[0].key;
   std::vector<Row> rows;
   const auto add = [&](const char* name, auto cell) {
@@ -95,20 +104,23 @@ std::string sweep_text(std::span<const SweepResult> sweeps, const Problem& probl
   add("radius", [](const SweepResult& s) { return fmt::format("{} ({})", figure(s.radius), s.shape); });
   add(has_distances ? "collision-free" : "finite",
       [](const SweepResult& s) { return fmt::format("{} of {}", s.collision_free, s.samples); });
-  if (problem.has_bounds())
-    add("safe", [](const SweepResult& s) { return fmt::format("{} of {}", s.safe, s.samples); });
+  if (has_bounds) add("safe", [](const SweepResult& s) { return fmt::format("{} of {}", s.safe, s.samples); });
   add("rate", [&](const SweepResult& s) { return fmt::format("{:.{}f}%", 100 * s.rate, digits); });
   add("95% interval", [&](const SweepResult& s) {
     return fmt::format("{0:.{2}f}% to {1:.{2}f}%", 100 * s.rate_low, 100 * s.rate_high, digits);
   });
   add("diverged", [](const SweepResult& s) { return std::to_string(s.diverged); });
+  if (is_crowd(problem)) {
+    add("bodies arrived", [](const SweepResult& s) { return percent(s.arrived); });
+    add("bodies unharmed", [](const SweepResult& s) { return percent(s.unharmed); });
+  }
   if (has_distances) {
     add("started in collision", [](const SweepResult& s) { return std::to_string(s.started_in_collision); });
     add_figure("closest, least", &SweepResult::closest_min);
     add_figure("closest, 1%", &SweepResult::closest_p01);
     add_figure("closest, median", &SweepResult::closest_median);
   }
-  if (problem.has_bounds()) {
+  if (has_bounds) {
     add_figure("excursion, median", &SweepResult::excursion_median);
     add_figure("excursion, 99%", &SweepResult::excursion_p99);
     add_figure("excursion, most", &SweepResult::excursion_max);
@@ -157,8 +169,9 @@ int sweep_command(const Arguments& arguments) {
     throw InputError(
         "--vary: the saved samples would belong to several problems. To save those of one value, give it with --set");
   }
-  RunSaver all(arguments.save_starts, problem, how.duration, sample_count(how));
-  RunSaver worst(arguments.save_worst, problem, how.duration, std::min(sample_count(how), 100.0));
+  RunSaver all(arguments.save_starts, problem, how.duration, sample_count(how), !how.scenarios.empty());
+  RunSaver worst(arguments.save_worst, problem, how.duration, std::min(sample_count(how), 100.0),
+                 !how.scenarios.empty());
   const auto samples = open_output(arguments.save_samples);
   if (samples) samples->write(sample_header(problem));
 

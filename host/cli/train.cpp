@@ -78,6 +78,8 @@ int train_command(const Arguments& arguments) {
                            {"closest approach", figure(run.closest)},
                            {"contacts", figure(run.contacts)}});
   if (first.problem().has_bounds()) rows.push_back({"excursion", figure(run.excursion)});
+  if (is_crowd(first.problem()))
+    rows.insert(rows.end(), {{"arrived", percent(run.arrived)}, {"unharmed", percent(run.unharmed)}});
   rows.push_back({"run folder", folder.string()});
   if (!arguments.no_report) rows.push_back({"report", session.report({.run_folder = folder, .brief = true}).string()});
   print_result(arguments,
@@ -93,6 +95,8 @@ int train_command(const Arguments& arguments) {
                   {"contacts", count_json(run.contacts)},
                   {"excursion", run.excursion},
                   {"safe", run.safe},
+                  {"arrived", run.arrived},
+                  {"unharmed", run.unharmed},
                   {"diverged", run.diverged},
                   {"accuracy", accuracy_json(run.accuracy)}}}},
                table(rows));

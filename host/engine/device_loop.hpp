@@ -48,7 +48,7 @@ struct DeviceLoop {
     link_map.assemble(result.values, result.blocks);
     // What is not trained keeps its structure.
     const auto is_fixed = [&](const char* name) { return !layout[name].trained; };
-    result.banded_own_blocks = !result.blocks.empty() && is_fixed("J.local") && is_fixed("Rc.local") &&
+    result.banded_own_blocks = flat.model.sizes.links > 0 && is_fixed("J.local") && is_fixed("Rc.local") &&
                                is_fixed("Rc.pairs") && link_map.own_blocks_are_banded(result.blocks);
     return result;
   }
@@ -64,7 +64,7 @@ struct DeviceLoop {
     const int q = problem.controller.q;
     for (int i = 0; i < problem.node_count(); ++i) {
       const Node& node = problem.nodes[i];
-      const double* target = scenario.target.empty() ? node.target.data() : &scenario.target[node.first_state];
+      const double* target = scenario.target_of(node);
       const std::int64_t first_row = std::int64_t{i} * (q + problem.n);
       for (int r = 0; r < q; ++r) f(problem.states + i * q + r, first_row + r, 0.0);
       for (int r = 0; r < node.model->n; ++r) f(node.first_state + r, first_row + q + r, target[r]);
@@ -110,14 +110,18 @@ struct DeviceLoop {
     job.output_rows = kernels::figure_rows;
     job.draw = samples.draw;
     job.rough = samples.are_rough(problem) || kernels::is_inspection(task);
+    job.has_missions = problem.has_missions();
     if (job.rough) job.given = plan_scenario(problem, samples.given, job.input_rows);
     work.batch = {samples.first, samples.count, std::ssize(samples.given)};
     work.network = std::span(with.values).first(layout.network_size);
     work.links = with.blocks;
     work.fill = [this, samples, places = job.given, rough = job.rough](std::int64_t sample,
                                                                        kernels::Column<Real> rows) {
-      write_state(samples.given[sample], rows);
-      if (rough) write_scenario(problem, origin, samples.given[sample], sample, places, rows);
+      const bool is_given = sample < std::ssize(samples.given);
+      const Scenario mission = is_given ? Scenario{} : samples.mission_of(problem, sample);
+      const Scenario& scenario = is_given ? samples.given[sample] : mission;
+      write_state(scenario, rows);
+      if (rough) write_scenario(problem, origin, scenario, sample, places, rows);
     };
     return work;
   }

@@ -53,15 +53,15 @@ class TypedEngine final : public Engine {
                 const std::function<void(Evaluated&&)>& use) override {
     kernels::Work<Real> work = loop.work(Task::evaluate, samples, rollout);
     if (with_states) record(work.job, std::max(rollout.steps, 1));
-    const Scenario drawn;
     work.drain = [&](std::int64_t sample, Column<const Real> rows) {
       Evaluated run{kernels::read_outcome(rows, sample, loop.flat.model.safety())};
       if (with_states) {
         const bool is_given = sample < std::ssize(samples.given);
-        const Scenario* own = is_given ? &samples.given[sample] : &drawn;
+        const Scenario mission = is_given ? Scenario{} : samples.mission_of(problem(), sample);
+        const Scenario* own = is_given ? &samples.given[sample] : &mission;
         run.start = is_given ? own->start : loop.read_state(rows, figure_rows, problem().states, own);
         run.final_state = loop.read_state(rows, work.job.output_rows - loop.record_rows(), problem().states, own);
-        run.scenario = samples.scenario_of(sample, run.start);
+        run.scenario = samples.scenario_of(problem(), sample, run.start);
       }
       use(std::move(run));
     };

@@ -31,7 +31,10 @@ struct Samples {
     return problem.is_rough() || (!given.empty() && !given.front().is_only_a_start());
   }
   // What replays a sample that began at `start`; null if that start alone does.
-  std::shared_ptr<const Scenario> scenario_of(std::int64_t sample, const std::vector<double>& start) const;
+  std::shared_ptr<const Scenario> scenario_of(const Problem& problem, std::int64_t sample,
+                                              const std::vector<double>& start) const;
+  // The unperturbed start and the target of a drawn sample; or without missions, nothing.
+  Scenario mission_of(const Problem& problem, std::int64_t sample) const;
 };
 
 inline kernels::Draw draw_for(const Problem& problem, kernels::Purpose purpose, std::int64_t epoch = 0) {

@@ -4,6 +4,7 @@
 #include <numeric>
 #include <utility>
 
+#include "host/engine/flatten_crowd.hpp"
 #include "host/engine/flatten_world.hpp"
 #include "host/engine/precision.hpp"
 #include "host/engine/tree.hpp"
@@ -18,6 +19,11 @@ using kernels::max_dimensions;
 
 // Up to about this many distances a body, testing them all beats the tree.
 constexpr int most_without_tree = 48;
+
+// Under missions a pair that is far apart in one sample is near in another, so testing all pairs skips none.
+int most_without_broad_phase(const Problem& problem) {
+  return !problem.senses() ? most_without_tree : problem.has_missions() ? 24 : 32;
+}
 
 template <class List>
 int count_of(const List& list) {
@@ -243,7 +249,7 @@ void add_bodies(const Problem& problem, bool with_tree, FlatModel<Real>& flat) {
   std::vector<Journey> journeys;
   for (int i = 0; i < problem.node_count(); ++i) {
     const Node& node = problem.nodes[i];
-    if (node.model->position.empty() || !problem.has_distances()) continue;
+    if (node.model->position.empty() || !(problem.has_distances() || problem.senses())) continue;
     bodies.push_back(i);
     Journey& journey = journeys.emplace_back();
     for (int c = 0; c < problem.dimensions; ++c) {
@@ -306,6 +312,7 @@ void add_loss(const Problem& problem, FlatModel<Real>& flat) {
   model.control_weight = static_cast<Real>(loss.control_weight);
   model.step_error_weight = static_cast<Real>(loss.step_error_weight);
   model.safe_distance = static_cast<Real>(problem.safe_distance);
+  model.arrival = static_cast<Real>(problem.arrival);
   const std::int64_t slices = problem.controller.slices;
   std::vector<kernels::Step<Real>> steps;
   for (int k = 0; k <= problem.steps; ++k) {
@@ -329,10 +336,13 @@ FlatModel<Real> flatten(const Problem& problem, BroadPhase broad_phase) {
   add_networks(problem, layout, flat);
   add_loss(problem, flat);
   add_world(problem, layout, flat);
-  const bool with_tree =
-      problem.has_distances() && broad_phase != BroadPhase::never &&
-      (broad_phase == BroadPhase::always || problem.bodies + 2 * count_of(problem.obstacles) > most_without_tree);
-  add_bodies(problem, with_tree, flat);
+  const bool with_tree = problem.has_distances() && broad_phase != BroadPhase::never &&
+                         (broad_phase == BroadPhase::always ||
+                          problem.bodies + 2 * count_of(problem.obstacles) > most_without_broad_phase(problem));
+  if (problem.senses()) add_sensing(problem, layout, flat);
+  if (problem.is_crowd()) flat.model.grid = plan_grid<Real>(problem);
+  if (!with_tree) flat.model.grid.buckets = 0;
+  add_bodies(problem, with_tree && !problem.is_crowd(), flat);
   add_obstacles(problem, with_tree, flat);
   return flat;
 }

@@ -1,4 +1,5 @@
 // Between the tensors J, Rc, K and F, which are free, and the blocks of J − Rc, K and F Fᵀ that the kernels read.
+// The weights of [sensing] follow those, with the gains in force in place of their logarithms.
 #pragma once
 
 #include <algorithm>
@@ -46,6 +47,11 @@ class LinkMap {
         blocks.push_back(std::inner_product(f + r * m, f + (r + 1) * m, f + c * m, Real(0)));
       });
     }
+    blocks.insert(blocks.end(), weights.end() - sensing_size, weights.end());
+    for (std::size_t g = 0; g < gains.size() && sensing_size > 0; ++g) {
+      Real& gain = blocks[blocks.size() - gains.size() + g];
+      gain = static_cast<Real>(gains.at(g) * std::exp(double{gain}));
+    }
   }
 
   // Its adjoint. With S the kernels' symmetric sums, D̄ = −S D, and likewise for F.
@@ -59,6 +65,7 @@ class LinkMap {
           gradient[to + r * q + c] -= sums[from + (transposed ? k * q + r : r * q + k)] * weights[factor + k * q + c];
       });
     };
+    take(sensing_sums, sensing_size, std::ssize(gradient) - sensing_size);
     if (!links.empty()) std::fill(&gradient[rc_local], &gradient[k_local], Real(0));
     for (std::int64_t i = 0; i < std::ssize(own_link); ++i) {
       const kernels::Link& link = links[own_link[i]];
@@ -128,6 +135,9 @@ class LinkMap {
   // Offsets in the weights.
   std::int64_t j_local = 0, j_pairs = 0, rc_local = 0, rc_pairs = 0, k_local = 0, k_pairs = 0, f_local = -1;
   std::int64_t feedthrough_sums;
+  int sensing_size;
+  int sensing_sums;
+  std::array<double, kernels::Gain::count> gains;
 };
 
 template <class Real>
@@ -135,7 +145,10 @@ LinkMap<Real>::LinkMap(const Problem& problem, const kernels::FlatModel<Real>& f
     : links(flat.model.links, flat.model.sizes.links),
       q(problem.controller.q),
       m(problem.m),
-      feedthrough_sums(flat.model.world.feedthrough_gradient) {
+      feedthrough_sums(flat.model.world.feedthrough_gradient),
+      sensing_size(problem.senses() ? flat.model.sensing.size() : 0),
+      sensing_sums(flat.model.sensing.gradient),
+      gains(problem.sensing.gains) {
   if (links.empty()) return;
   for (int i = 0; i < problem.node_count(); ++i) {
     for (int l = flat.model.first_link[i]; l < flat.model.first_link[i + 1]; ++l) {

@@ -16,7 +16,7 @@ void for_each_coordinate(const Problem& problem, const Scenario& scenario, F&& f
     const std::vector<int>& entries = node.model->position;
     for (std::size_t c = 0; c < entries.size(); ++c) {
       const int index = node.first_state + entries[c];
-      f(c, scenario.start[index], scenario.target.empty() ? node.target[entries[c]] : scenario.target[index]);
+      f(c, scenario.start[index], scenario.target_of(node)[entries[c]]);
     }
   }
 }
@@ -38,11 +38,7 @@ std::array<double, kernels::max_dimensions> origin_of(const Problem& problem) {
   return origin;
 }
 
-std::string f32_shortfall(const Problem& problem, std::span<const Scenario> given) {
-  constexpr double rounding = 0x1p-24;
-  // Of the safety distance. Each sub-step rounds anew, and all must stay under 1%.
-  constexpr double most_rounding = 2e-4;
-  if (!problem.has_distances() || problem.safe_distance == 0) return {};
+double span_of(const Problem& problem, std::span<const Scenario> given) {
   const auto origin = origin_of(problem);
   double largest = 0;
   const auto measure = [&](std::size_t c, double start, double target) {
@@ -51,6 +47,17 @@ std::string f32_shortfall(const Problem& problem, std::span<const Scenario> give
   };
   for_each_coordinate(problem, {problem.start()}, measure);
   for (const Scenario& scenario : given) for_each_coordinate(problem, scenario, measure);
+  for (std::size_t c = 0; c < problem.missions.low.size(); ++c)
+    measure(c, problem.missions.low[c], problem.missions.high[c]);
+  return largest;
+}
+
+std::string f32_shortfall(const Problem& problem, std::span<const Scenario> given) {
+  constexpr double rounding = 0x1p-24;
+  // Of the safety distance. Each sub-step rounds anew, and all must stay under 1%.
+  constexpr double most_rounding = 2e-4;
+  if (!problem.has_distances() || problem.safe_distance == 0) return {};
+  double largest = span_of(problem, given);
   // The centre of an obstacle matters only if its surface is near the bodies.
   for (const Obstacle& obstacle : problem.obstacles) largest = std::max(largest, obstacle.radius);
   if (rounding * largest <= most_rounding * problem.safe_distance) return {};

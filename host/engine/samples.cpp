@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "host/engine/engine.hpp"
+#include "host/problem/missions.hpp"
 
 namespace phleet::host {
 
@@ -19,10 +20,18 @@ Samples Samples::drawing_for(std::span<const Scenario> scenarios, kernels::Draw 
   return {scenarios, 0, std::ssize(scenarios), draw};
 }
 
-std::shared_ptr<const Scenario> Samples::scenario_of(std::int64_t sample, const std::vector<double>& start) const {
+Scenario Samples::mission_of(const Problem& problem, std::int64_t sample) const {
+  if (!problem.has_missions()) return {};
+  Mission mission = draw_mission(problem, draw, sample);
+  return {.start = mission.start, .target = std::move(mission.target), .unperturbed = mission.start};
+}
+
+std::shared_ptr<const Scenario> Samples::scenario_of(const Problem& problem, std::int64_t sample,
+                                                     const std::vector<double>& start) const {
   const bool is_given = sample < std::ssize(given);
   if (!draw.world && (!is_given || given[sample].is_only_a_start())) return nullptr;
-  auto scenario = std::make_shared<Scenario>(is_given ? given[sample] : Scenario{start});
+  auto scenario = std::make_shared<Scenario>(is_given ? given[sample] : mission_of(problem, sample));
+  if (!is_given) scenario->start = start;
   scenario->draw = draw;
   if (scenario->number < 0) scenario->number = sample;
   return scenario;
@@ -53,6 +62,11 @@ Run to_run(const Problem& problem, const Integration& integration, Evaluated eva
     run.excursion = outcome.excursion;
     run.furthest = furthest_of(problem, outcome);
   }
+  if (problem.bodies > 0) {
+    run.arrived = static_cast<double>(outcome.arrived) / problem.bodies;
+    run.unharmed = static_cast<double>(outcome.unharmed) / problem.bodies;
+  }
+  run.started_in_collision = outcome.started_in_collision;
   run.diverged = outcome.diverged;
   run.collision_free = !outcome.diverged && !outcome.collided;
   run.safe = !outcome.diverged && !outcome.is_unsafe();

@@ -45,8 +45,8 @@ inline kernels::ScenarioRows plan_tables(const Problem& problem, const TableLeng
 inline kernels::ScenarioRows plan_scenario(const Problem& problem, std::span<const Scenario> given,
                                            std::int64_t& rows) {
   TableLengths lengths;
+  lengths.targets = problem.has_missions() || (!given.empty() && !given.front().target.empty()) ? 1 : 0;
   if (!given.empty()) {
-    lengths.targets = given.front().target.empty() ? 0 : 1;
     for_each_table(problem, [&](auto, auto length, auto part, std::int64_t size) {
       lengths.*length = size > 0 ? static_cast<int>(std::ssize(given.front().*part) / size) : 0;
     });
@@ -67,13 +67,13 @@ void write_scenario(const Problem& problem, const std::array<double, kernels::ma
     std::int64_t row = (places.*place).row;
     for (const double value : scenario.*part) rows[row++] = static_cast<Real>(value);
   });
-  if (scenario.target.empty()) return;
+  if (places.targets.length == 0) return;
   std::int64_t row = places.targets.row;
   for (const Node& node : problem.nodes) {
     const std::vector<int>& entries = node.model->position;
+    const double* target = scenario.target_of(node);
     for (std::size_t c = 0; c < origin.size(); ++c)
-      rows[row++] =
-          static_cast<Real>(c < entries.size() ? scenario.target[node.first_state + entries[c]] - origin.at(c) : 0);
+      rows[row++] = static_cast<Real>(c < entries.size() ? target[entries[c]] - origin.at(c) : 0);
   }
 }
 

@@ -3,10 +3,13 @@
 
 #include <fmt/format.h>
 
+#include <phleet/options.hpp>
 #include <span>
 #include <string>
+#include <utility>
 
 #include "host/io/text.hpp"
+#include "host/problem/problem.hpp"
 
 namespace phleet::host {
 
@@ -30,6 +33,11 @@ template <std::floating_point Real>
 std::string c_number(Real value) {
   const std::string digits = fmt::format("{}", value);
   return digits.find_first_of(".e") == std::string::npos ? digits + ".0" : digits;
+}
+
+inline const char* c_kind(const Layer& layer) {
+  constexpr std::array kinds{"LOGCOSH", "TANH", "SOFTPLUS", "SQUARE", "LINEAR"};
+  return layer.hamiltonian ? "HAMILTONIAN" : kinds.at(static_cast<std::size_t>(layer.activation));
 }
 
 // The arrays of one source file. C++ has no compound literals, so each has a name.
@@ -56,6 +64,13 @@ class CArrays {
     return name;
   }
 
+  std::string add_reals(std::string_view stem, std::span<const double> values, Precision precision) {
+    return precision == Precision::f64 ? add("phleet_real", stem, values)
+                                       : add("phleet_real", stem, std::vector<float>(values.begin(), values.end()));
+  }
+
+  // Hands out the definitions so far. Later names differ from theirs.
+  std::string take() { return std::exchange(definitions, {}); }
   const std::string& text() const { return definitions; }
 
  private:

@@ -55,13 +55,17 @@ typedef float phleet_real;
 #define PHLEET_WIDTH {} /* of the last */
 #define PHLEET_WIDEST {}
 #define PHLEET_UNITS {} /* of all layers */
+#define PHLEET_SENSES {:d}
+#define PHLEET_DIMENSIONS {}
+#define PHLEET_RANGE {} /* of sensing */
 
 #endif
 )",
                      version(), export_format, precision == Precision::f64, controller.kind == ControllerKind::mlp,
                      controller.q, problem.m, most_neighbours, c_number(problem.duration), problem.steps,
                      controller.slices, c_number(problem.sampling.rate), c_number(controller.anchor),
-                     controller.layers.size(), controller.inputs, controller.output_width(), widest, units);
+                     controller.layers.size(), controller.inputs, controller.output_width(), widest, units,
+                     problem.senses(), problem.dimensions, c_number(problem.sensing.range));
 }
 
 class AgentWriter {
@@ -76,8 +80,18 @@ class AgentWriter {
     LinkMap<double>(problem, flat).assemble(weights.values, blocks);
   }
 
-  std::string source_of(int i) {
+  // Of the nodes from `first` to before `end`.
+  std::string source_of(int first, int end) {
     arrays = {};
+    std::string text = fmt::format("/* {} */\n#include \"../phleet_agent.h\"\n",
+                                   end == first + 1 ? "The weights of one agent, and of no other."
+                                                    : "The example's agents. A robot needs none of this.");
+    for (int i = first; i < end; ++i) text += definition_of(i);
+    return text;
+  }
+
+ private:
+  std::string definition_of(int i) {
     const bool has_energy = controller.kind == ControllerKind::port_hamiltonian;
     const std::vector<int> none;
     const std::vector<int>& sources = has_energy ? controller.sources[i] : none;
@@ -85,13 +99,11 @@ class AgentWriter {
     Names layers;
     for (std::size_t l = 0; l < controller.layers.size(); ++l) {
       const Layer& layer = controller.layers[l];
-      constexpr std::array kinds{"LOGCOSH", "TANH", "SOFTPLUS", "SQUARE", "LINEAR"};
       const std::string weights_name = own_part("weights", layout.weights_of(l), i);
-      layers.push_back(
-          fmt::format("{{{}, {}, PHLEET_{}, {}, {}, {}}}", layer.in, layer.out,
-                      layer.hamiltonian ? "HAMILTONIAN" : kinds.at(static_cast<std::size_t>(layer.activation)),
-                      c_number(layer.step), weights_name, own_part("biases", layout.biases_of(l), i)));
+      layers.push_back(fmt::format("{{{}, {}, PHLEET_{}, {}, {}, {}}}", layer.in, layer.out, c_kind(layer),
+                                   c_number(layer.step), weights_name, own_part("biases", layout.biases_of(l), i)));
     }
+    const bool senses = problem.senses() && !problem.nodes[i].model->position.empty();
     const Names fields{fmt::format("{} /* node */", i),
                        c_string(problem.nodes[i].model->name),
                        fmt::format("{} /* ports */", problem.nodes[i].model->ports.rows),
@@ -104,24 +116,20 @@ class AgentWriter {
                        links_of(i),
                        reals("initial_state", controller.initial_state),
                        feedthrough_of(i),
-                       limits_of(i)};
-    return fmt::format(R"(/* The weights of one agent, and of no other. */
-#include "../phleet_agent.h"
-
+                       senses ? "0" : limits_of(i),
+                       senses ? limits_of(i) : "0"};
+    return fmt::format(R"(
 {1}
 PHLEET_EXTERN const phleet_agent phleet_agent_{0};
 const phleet_agent phleet_agent_{0} = {{
   {2}
 }};
 )",
-                       i, arrays.text(), fmt::join(fields, ",\n  "));
+                       i, arrays.take(), fmt::join(fields, ",\n  "));
   }
 
- private:
   std::string reals(const char* stem, const std::vector<double>& values) {
-    return precision == Precision::f64
-               ? arrays.add("phleet_real", stem, values)
-               : arrays.add("phleet_real", stem, std::vector<float>(values.begin(), values.end()));
+    return arrays.add_reals(stem, values, precision);
   }
 
   // Node i's blocks of a tensor [S, M, …].
@@ -149,7 +157,8 @@ const phleet_agent phleet_agent_{0} = {{
   std::string feedthrough_of(int i) {
     if (controller.feedthrough.empty()) return "0";
     const std::ptrdiff_t size = std::ptrdiff_t{problem.m} * problem.m;
-    const auto first = blocks.end() - (problem.node_count() - i) * size;
+    const auto first =
+        blocks.begin() + std::ptrdiff_t{flat.model.sizes.links} * controller.q * (controller.q + problem.m) + i * size;
     return reals("feedthrough", {first, first + size});
   }
 
@@ -180,7 +189,7 @@ void check_prefix(const std::string& prefix) {
                     "as in left_arm",
                     longest));
   }
-  if (prefix == "world" || prefix == "plant" || prefix == "network" || prefix == "radio")
+  if (prefix == "world" || prefix == "plant" || prefix == "network" || prefix == "radio" || prefix == "sensors")
     throw InputError(fmt::format("--prefix: the example uses '{}' itself. Choose another", prefix));
 }
 
@@ -225,18 +234,31 @@ void export_controller(const Problem& problem, const Weights& weights, Precision
   const auto add = [&](std::string_view name, std::string_view text) {
     files.add(folder / with_prefix(std::string(name), how.prefix), with_prefix(std::string(text), how.prefix));
   };
+  Names stale;  // what an earlier export may have left
+  const auto add_if = [&](bool is_needed, std::string_view name, auto&& text) {
+    if (is_needed) add(name, text());
+    if (!is_needed) stale.push_back(with_prefix(std::string(name), how.prefix));
+  };
   constexpr std::string_view fixed = "host/export/c/";
   for (const EmbeddedFile& file : embedded_files()) {
-    if (file.path.starts_with(fixed)) add(file.path.substr(fixed.size()), file.text);
+    if (!file.path.starts_with(fixed)) continue;
+    const std::string_view name = file.path.substr(fixed.size());
+    add_if(problem.senses() || name.find("sens") == std::string_view::npos, name,
+           [&] { return std::string(file.text); });
   }
+  add_if(problem.senses(), "phleet_sense_weights.h", [&] { return sensing_weights(problem, weights, precision); });
   add(config_name, config_header(problem, precision));
   add("README.md", messages_page(problem, weights.provenance));
   add("example/world_config.h", world_config(problem, weights));
   add("example/world.c", world_source(problem));
-  for (int i = 0; i < problem.node_count(); ++i) add(agent_name(i), agents.source_of(i));
+  const bool only_senses = problem.senses() && problem.controller.kind == ControllerKind::none;
+  const int own_files = only_senses ? 0 : problem.node_count();
+  add_if(only_senses, "agents/all.c", [&] { return agents.source_of(0, problem.node_count()); });
+  for (int i = 0; i < own_files; ++i) add(agent_name(i), agents.source_of(i, i + 1));
   files.commit();
+  for (const std::string& name : stale) std::filesystem::remove(folder / name);
   // Those of an earlier, larger fleet.
-  for (int i = problem.node_count(); std::filesystem::remove(folder / agent_name(i)); ++i) {
+  for (int i = own_files; std::filesystem::remove(folder / agent_name(i)); ++i) {
   }
   std::filesystem::remove(unfinished);
 }

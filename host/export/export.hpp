@@ -10,6 +10,8 @@ namespace phleet::host {
 
 void export_controller(const Problem& problem, const Weights& weights, Precision precision, const ExportOptions& how);
 
+std::string sensing_weights(const Problem& problem, const Weights& weights, Precision precision);
+
 // The example's plant.
 std::string world_config(const Problem& problem, const Weights& weights);
 std::string world_source(const Problem& problem);

@@ -14,18 +14,35 @@ Written by phleet {}. It compiles as C99 or as C++, needs only libm, and allocat
 {}
 ## Build
 
-Agent 0 needs only its own weights. Declare `PHLEET_EXTERN const phleet_agent phleet_agent_0;` and add:
-
-    cc -std=c99 -O2 -c phleet_agent.c agents/agent_0.c
+{}
 
 The example closes the loop around a simulated plant. Its argument is the sample rate:
 
-    cc -std=c99 -O2 phleet_agent.c agents/*.c example/*.c -lm -o closed-loop
+    cc -std=c99 -O2 *.c agents/*.c example/*.c -lm -o closed-loop
     ./closed-loop {:g}
 
 {}
 
-## At each sample
+)";
+
+constexpr std::string_view on_one_agent =
+    R"(Agent 0 needs only its own weights. Declare `PHLEET_EXTERN const phleet_agent phleet_agent_0;` and add:
+
+    cc -std=c99 -O2 -c phleet_agent.c agents/agent_0.c)";
+
+constexpr std::string_view on_any_robot =
+    R"(Every robot runs the same function, whatever their number. Include `phleet_sense.h` and add:
+
+    cc -std=c99 -O2 -c phleet_sense.c)";
+
+constexpr std::string_view on_sensing = R"(## Sensing
+
+At each sample, a robot lists the robots and obstacles within {:g} of it, calls `phleet_sense`, and applies u.
+`phleet_sense.h` explains the arguments. {}
+
+)";
+
+constexpr std::string_view on_samples = R"(## At each sample
 
 Each agent measures its output y ({} numbers, with 0 for ports that it lacks), and takes the slice
 from `phleet_slice_at(time)`. Its own values go into its own place in each list, without a message.
@@ -64,9 +81,18 @@ std::string messages_page(const Problem& problem, const Provenance& provenance) 
   std::string warnings;
   for (const std::string& warning : warnings_of(provenance))
     warnings += fmt::format("\n**Warning:** {}.\n", plain(warning));
-  std::string page =
-      fmt::format(introduction, version(), warnings, problem.is_sampled() ? problem.sampling.rate : 50 / problem.step(),
-                  problem.is_sampled() ? on_sampling : on_continuous_time, problem.m);
+  const bool only_senses = problem.senses() && controller.kind == ControllerKind::none;
+  std::string page = fmt::format(introduction, version(), warnings, only_senses ? on_any_robot : on_one_agent,
+                                 problem.is_sampled() ? problem.sampling.rate : 50 / problem.step(),
+                                 problem.is_sampled() ? on_sampling : on_continuous_time);
+  if (problem.senses()) {
+    page += fmt::format(on_sensing, problem.sensing.range,
+                        only_senses ? "Set u to 0 first, and give the limits of your motors."
+                                    : "It needs `phleet_sense.c`, and comes after the rounds below:\ngive it their u, "
+                                      "and the agent's `sensing_limit`.");
+  }
+  if (only_senses) return page + "Nothing is sent.\n";
+  page += fmt::format(on_samples, problem.m);
   if (controller.kind == ControllerKind::none)
     return page + "There is no controller: nothing is sent, and `phleet_control` gives u = 0.\n";
 

@@ -39,9 +39,10 @@ void check_length(const Value& root, const Problem& problem) {
 }
 
 void read_safety(const Value& root, Problem& problem) {
-  const Value safety = root["safety"].with_keys({"distance", "obstacles"});
+  const Value safety = root["safety"].with_keys({"distance", "arrival", "obstacles"});
   if (!safety && problem.bodies < 2) return;
   problem.safe_distance = safety["distance"].real(Sign::non_negative);
+  problem.arrival = safety["arrival"].real(Sign::non_negative, problem.safe_distance);
   const Value list = safety["obstacles"];
   if (list.size() > 0 && problem.bodies == 0)
     list.fail("have nothing to keep out, as no node has a `position`. Add one, or remove them");
@@ -84,7 +85,6 @@ void read_training(const Value& root, Problem& problem) {
   training.learning_rate = table["learning_rate"].real(Sign::non_negative, 0.01);
   training.cosine = table["schedule"].choice({"constant", "cosine"}, 0) == 1;
   training.clip = table["clip"].real(Sign::positive, 0);
-  training.seed = table["seed"].whole(0, std::numeric_limits<std::int64_t>::max(), 0);
   training.checkpoint_every = table["checkpoint_every"].whole(1, limits::epochs, 0);
   training.log_every = table["log_every"].whole(1, limits::epochs,
                                                 1 + std::max<std::int64_t>(training.epochs - 1, 0) / most_history_rows);
@@ -103,12 +103,13 @@ void read_training(const Value& root, Problem& problem) {
     training.hard_share = hard["share"].share(Sign::non_negative);
     training.hard_every = hard["every"].whole(1, limits::epochs, 50);
     training.hard_candidates = hard["candidates"].whole(1, limits::batch, 0);
-    const bool is_bounded = problem.radius > 0 ? problem.shape != kernels::Perturbation::gaussian
-                                               : problem.has_spread || problem.has_disturbance();
+    const bool is_bounded = problem.radius > 0
+                                ? problem.shape != kernels::Perturbation::gaussian
+                                : problem.has_spread || problem.has_disturbance() || problem.has_missions();
     if (training.hard_share > 0 && !((problem.has_distances() || problem.has_bounds()) && is_bounded)) {
       hard.fail(
           "need bodies that can collide or `bounds`, and something to search: a perturbation with a radius and a "
-          "bounded shape (not gaussian), a `spread` or a disturbance. Add those, or set share = 0");
+          "bounded shape (not gaussian), a `spread`, a disturbance or [missions]. Add those, or set share = 0");
     }
   }
 }
@@ -124,6 +125,12 @@ Matrix NodeModel::structure() const {
 std::vector<double> Problem::start() const {
   std::vector<double> row;
   for (const Node& node : nodes) row.insert(row.end(), node.start.begin(), node.start.end());
+  return row;
+}
+
+std::vector<double> Problem::target() const {
+  std::vector<double> row;
+  for (const Node& node : nodes) row.insert(row.end(), node.target.begin(), node.target.end());
   return row;
 }
 
@@ -146,18 +153,24 @@ Problem parse_problem(std::string text, const std::string& origin, const std::ve
     root["format_version"].fail(
         fmt::format("is newer than this phleet, which reads {}. Upgrade phleet", problem_format));
   }
-  root.with_keys(
-      with_term_keys("", {"format_version", "horizon", "models", "plant", "communication", "controller", "safety",
-                          "loss", "training", "perturbation", "evaluation", "disturbance", "sampling"}));
+  root.with_keys(with_term_keys(
+      "", {"format_version", "horizon", "models", "plant", "communication", "controller", "safety", "loss", "training",
+           "perturbation", "evaluation", "disturbance", "sampling", "sensing", "missions"}));
+  problem.training.seed = root["training"]["seed"].whole(0, std::numeric_limits<std::int64_t>::max(), 0);
   read_time(root, problem);
+  check_length(root, problem);
   read_plant(root, problem);
   read_safety(root, problem);
   read_terms(root, problem);
   read_controller(root, problem);
   read_world(root, problem);
-  check_length(root, problem);
+  const Names defaults = read_sensing(root, problem);
+  read_missions(root, problem);
+  check_length(root, problem);  // again, with the ticks
   read_loss(root, problem);
   read_training(root, problem);
+  // They give the weights their meaning, so a run keeps them whatever else is changed.
+  if (!defaults.empty()) problem.document = std::make_shared<Document>(problem.document->toml(), origin, defaults);
   if (premises == Premises::required && !problem.violations.empty()) throw InputError(problem.violations.front());
   return problem;
 }

@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "kernels/interface/crowd.hpp"
 #include "kernels/interface/job.hpp"
 
 namespace phleet::kernels {
@@ -105,6 +106,7 @@ using Names = std::vector<std::string>;
 inline const Names integrator_names{"euler", "midpoint", "rk4", "dopri5"};
 inline const Names controller_names{"port_hamiltonian", "mlp", "none"};
 inline const Names activation_names{"logcosh", "tanh", "softplus", "square", "linear"};
+inline const Names gain_names{"pull", "softness", "drag", "barrier", "brake", "steering"};
 inline const Names shape_names{"ball", "sphere", "gaussian", "box", "orthant"};
 
 template <class Enum>
@@ -171,6 +173,21 @@ struct SamplingSpec {
   std::vector<double> noise;  // [m], or empty for none
 };
 
+struct SensingSpec {
+  double range = 0;  // 0 if nothing is sensed
+  double cushion = 0;
+  double speed = 0;
+  std::array<double, kernels::Gain::count> gains{};
+  std::vector<Layer> layers;  // the last one included
+  Names trained;
+};
+
+struct MissionSpec {
+  std::vector<double> low;  // both empty for none
+  std::vector<double> high;
+  double spacing = 0;
+};
+
 struct TrainingSpec {
   std::int64_t epochs = 0;
   std::int64_t batch = 0;
@@ -229,7 +246,11 @@ struct Problem {
   int state_radius = 1;
   ControllerSpec controller;
 
+  SensingSpec sensing;
+  MissionSpec missions;
+
   double safe_distance = 0;
+  double arrival = 0;
   std::vector<Obstacle> obstacles;
   LossSpec loss;
   TrainingSpec training;
@@ -255,17 +276,26 @@ struct Problem {
   bool has_bounds() const { return bounded_states > 0; }
   bool is_sampled() const { return sampling.rate > 0; }
   bool has_disturbance() const { return !disturbance.amplitudes.empty(); }
+  bool senses() const { return sensing.range > 0; }
+  bool has_missions() const { return !missions.low.empty(); }
+  // Whether bodies may go anywhere, rather than follow one choreography.
+  bool is_crowd() const { return senses() || has_missions(); }
+  bool has_controller() const { return controller.kind != ControllerKind::none || senses(); }
   // Whether samples differ in more than their starts.
-  bool draws_world() const { return has_spread || has_disturbance() || sampling.loss > 0 || !sampling.noise.empty(); }
+  bool draws_world() const {
+    return has_missions() || has_spread || has_disturbance() || sampling.loss > 0 || !sampling.noise.empty();
+  }
   bool draws_anything() const { return radius > 0 || draws_world(); }
   // Whether it needs the kernels that know of an imperfect world.
   bool is_rough() const {
-    return draws_world() || is_sampled() || has_input_limits || has_bounds() || !controller.feedthrough.empty();
+    return draws_world() || senses() || is_sampled() || has_input_limits || has_bounds() ||
+           !controller.feedthrough.empty();
   }
   // The time that an integration cuts into its sub-steps: a tick, or else a step.
   double period() const { return is_sampled() ? 1 / sampling.rate : step(); }
   std::int64_t substeps_in_step(Integration of) const { return std::int64_t{sampling.ticks} * of.substeps; }
   std::vector<double> start() const;
+  std::vector<double> target() const;
   // The whole number of steps nearest to a duration. It must be 1 or more.
   int steps_in(double seconds) const;
 };

@@ -52,29 +52,12 @@ void check_radii(const Value& communication, Problem& problem) {
                   output, problem.controller.energy_hops, output, state, problem.output_radius, problem.state_radius)));
 }
 
-void read_layers(const Value& list, int ports, ControllerSpec& controller) {
+void read_networks(const Value& list, int ports, ControllerSpec& controller) {
   using kernels::Activation;
   const bool mlp = controller.kind == ControllerKind::mlp;
   if (!list && mlp) list.fail("is required for an MLP, as in layers = [{ width = 8 }, { width = 8 }]");
-  if (list.size() > limits::layers)
-    list.fail(fmt::format("has {} layers, and the limit is {}", list.size(), limits::layers));
+  controller.layers = read_layers(list, controller.inputs, mlp ? Activation::tanh : Activation::logcosh);
   if (!list) controller.layers.push_back({controller.inputs, controller.q, Activation::logcosh});
-  for (std::size_t l = 0; l < list.size(); ++l) {
-    const Value entry = list.at(l).with_keys({"width", "activation", "hamiltonian_step"});
-    const int in = controller.output_width();
-    if (!entry["hamiltonian_step"]) {
-      const int activation =
-          entry["activation"].choice(activation_names, static_cast<int>(mlp ? Activation::tanh : Activation::logcosh));
-      controller.layers.push_back({in, entry["width"].count(1, limits::width), static_cast<Activation>(activation)});
-      continue;
-    }
-    if (entry["width"] || entry["activation"])
-      entry.fail("a Hamiltonian layer keeps its input's width and uses tanh. Remove width and activation");
-    if (in % 2 != 0)
-      entry.fail(fmt::format(
-          "a Hamiltonian layer needs an input of even size, and has {}. Put a layer of even width before it", in));
-    controller.layers.push_back({in, in, Activation::tanh, true, entry["hamiltonian_step"].real()});
-  }
   if (mlp) controller.layers.push_back({controller.output_width(), ports, Activation::linear});
 }
 
@@ -91,6 +74,29 @@ void read_trained(const Value& list, ControllerSpec& controller) {
 }
 
 }  // namespace
+
+std::vector<Layer> read_layers(const Value& list, int inputs, kernels::Activation usual) {
+  using kernels::Activation;
+  if (list.size() > limits::layers)
+    list.fail(fmt::format("has {} layers, and the limit is {}", list.size(), limits::layers));
+  std::vector<Layer> layers;
+  for (std::size_t l = 0; l < list.size(); ++l) {
+    const Value entry = list.at(l).with_keys({"width", "activation", "hamiltonian_step"});
+    const int in = layers.empty() ? inputs : layers.back().out;
+    if (!entry["hamiltonian_step"]) {
+      const int activation = entry["activation"].choice(activation_names, static_cast<int>(usual));
+      layers.push_back({in, entry["width"].count(1, limits::width), static_cast<Activation>(activation)});
+      continue;
+    }
+    if (entry["width"] || entry["activation"])
+      entry.fail("a Hamiltonian layer keeps its input's width and uses tanh. Remove width and activation");
+    if (in % 2 != 0)
+      entry.fail(fmt::format(
+          "a Hamiltonian layer needs an input of even size, and has {}. Put a layer of even width before it", in));
+    layers.push_back({in, in, Activation::tanh, true, entry["hamiltonian_step"].real()});
+  }
+  return layers;
+}
 
 void read_controller(const Value& root, Problem& problem) {
   const Value table =
@@ -130,7 +136,7 @@ void read_controller(const Value& root, Problem& problem) {
     controller.inputs =
         std::max(controller.inputs, static_cast<int>(controller.sources[i].size()) * (mlp ? problem.m : controller.q));
   }
-  read_layers(table["layers"], problem.m, controller);
+  read_networks(table["layers"], problem.m, controller);
   read_trained(table["train"], controller);
   if (std::ranges::count(controller.trained, "F.local") > 0) controller.feedthrough.resize(problem.m);
   if (!mlp && table["feedthrough"])

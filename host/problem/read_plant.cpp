@@ -56,7 +56,8 @@ class ModelReader {
   void read_point_mass() {
     key("kind").choice({"point_mass"});
     const int d = key("dimensions").count(1, kernels::max_dimensions, 2);
-    node["start"].reals(2 * d, fmt::format("a point mass in {} dimensions has momenta, then positions", d));
+    node["start"].reals(2 * d, fmt::format("a point mass in {} dimensions has momenta, then positions", d), Sign::any,
+                        0);
     const auto each = [d](double value) { return std::vector<double>(d, value); };
     const double inverse_mass = 1 / key("mass").real(Sign::positive, 1);
     const double stiffness = key("stiffness").real(Sign::non_negative);
@@ -128,8 +129,35 @@ class ModelReader {
   std::string why;
 };
 
-void read_nodes(const Value& list, const Value& models, Problem& problem) {
-  Names node_keys = with_term_keys("model", {"model", "start", "target"});
+// With missions, a point mass needs no start.
+int state_count(const Value& node, const Value& model, bool has_missions) {
+  const auto key = [&](const char* name) { return node[name] ? node[name] : model[name]; };
+  if (has_missions && !node["start"] && key("kind")) return 2 * key("dimensions").count(1, kernels::max_dimensions, 2);
+  const std::size_t length = node["start"].size();
+  if (length == 0 || length > limits::states) {
+    node["start"].fail(
+        fmt::format("has {} numbers, but a node has from 1 to the limit of {} states", length, limits::states));
+  }
+  return static_cast<int>(length);
+}
+
+void add_node(Node node, Problem& problem) {
+  const NodeModel& model = *node.model;
+  node.first_state = problem.states;
+  problem.states += model.n;
+  problem.n = std::max(problem.n, model.n);
+  problem.m = std::max(problem.m, model.ports.rows);
+  problem.p = std::max(problem.p, model.disturbance_ports.rows);
+  problem.has_spread = problem.has_spread || std::ranges::max(model.spread) > 0;
+  problem.has_input_limits = problem.has_input_limits || !model.input_limit.empty();
+  problem.bounded_states += std::ranges::count_if(model.bounds, [](double bound) { return std::isfinite(bound); });
+  problem.bodies += model.position.empty() ? 0 : 1;
+  problem.nodes.push_back(std::move(node));
+}
+
+void read_nodes(const Value& list, const Value& models, bool has_missions, Problem& problem) {
+  const Names own_keys{"model", "start", "target", "count"};
+  Names node_keys = with_term_keys("model", own_keys);
   node_keys.insert(node_keys.end(), model_keys.begin(), model_keys.end());
   if (list.size() == 0)
     list.fail("needs at least one node, as in nodes = [{ model = \"robot\", start = [0, 0, 1, 1] }]");
@@ -144,13 +172,9 @@ void read_nodes(const Value& list, const Value& models, Problem& problem) {
     const std::string name = entry["model"].text();
     if (!models[name])
       entry["model"].fail(fmt::format("there is no model '{}' under [models].{}", name, suggest(name, models.keys())));
-    const std::size_t length = entry["start"].size();
-    if (length == 0 || length > limits::states) {
-      entry["start"].fail(
-          fmt::format("has {} numbers, but a node has from 1 to the limit of {} states", length, limits::states));
-    }
-    const int n = static_cast<int>(length);
-    const bool overrides = entry.keys().size() > (entry["target"] ? 3U : 2U);
+    const int n = state_count(entry, models[name], has_missions);
+    const bool overrides = std::ranges::any_of(
+        entry.keys(), [&](const std::string& key) { return std::ranges::count(own_keys, key) == 0; });
 
     Node node;
     if (!overrides) node.model = shared[{name, n}];
@@ -165,19 +189,14 @@ void read_nodes(const Value& list, const Value& models, Problem& problem) {
                        list.message("so many different models"));
       }
     }
-    node.start = entry["start"].reals(n, "");
+    node.start = entry["start"].reals(n, "", Sign::any, 0);
     node.target = entry["target"].reals(n, "its start has that many", Sign::any, 0);
-    node.first_state = problem.states;
-    problem.states += n;
-    const NodeModel& model = *node.model;
-    problem.n = std::max(problem.n, n);
-    problem.m = std::max(problem.m, model.ports.rows);
-    problem.p = std::max(problem.p, model.disturbance_ports.rows);
-    problem.has_spread = problem.has_spread || std::ranges::max(model.spread) > 0;
-    problem.has_input_limits = problem.has_input_limits || !model.input_limit.empty();
-    problem.bounded_states += std::ranges::count_if(model.bounds, [](double bound) { return std::isfinite(bound); });
-    problem.bodies += model.position.empty() ? 0 : 1;
-    problem.nodes.push_back(std::move(node));
+    const int copies = entry["count"].count(1, limits::nodes, 1);
+    if (problem.node_count() + copies > limits::nodes)
+      entry["count"].fail(fmt::format("makes more than the limit of {} nodes. Lower it", limits::nodes));
+    if (copies > 1 && !has_missions && !node.model->position.empty())
+      problem.warnings.push_back(entry["count"].message("puts bodies at one place. To scatter them, add [missions]"));
+    for (int copy = 0; copy < copies; ++copy) add_node(node, problem);
   }
 }
 
@@ -217,7 +236,7 @@ void read_plant(const Value& root, Problem& problem) {
   const Value models = root["models"];
   for (const std::string& name : models.keys()) models[name].with_keys(with_term_keys("model", model_keys));
   const Value plant = root["plant"].with_keys(with_term_keys("plant", {"nodes"}));
-  read_nodes(plant["nodes"], models, problem);
+  read_nodes(plant["nodes"], models, static_cast<bool>(root["missions"]), problem);
 }
 
 }  // namespace phleet::host

@@ -79,7 +79,8 @@ std::string fitting_steps(const Problem& problem, double rate) {
       if (ticks % divisor == 0 && std::abs(steps - problem.steps) < std::abs(nearest - problem.steps)) nearest = steps;
     }
   }
-  return fmt::format("Set horizon.steps = {}, or the rate to {:.10g}", nearest, other_rate);
+  return fmt::format("Set the rate to {:.10g}, or horizon.steps = {}{}", other_rate, nearest,
+                     problem.controller.slices > 1 ? ", which needs a training with those steps" : "");
 }
 
 void read_sampling(const Value& table, Problem& problem) {
@@ -148,6 +149,13 @@ void read_node_world(const Value& node, const Value& shared, NodeModel& model) {
 void read_world(const Value& root, Problem& problem) {
   if (root["disturbance"]) read_disturbance(root["disturbance"], problem);
   if (root["sampling"]) read_sampling(root["sampling"], problem);
+  const auto idle = std::ranges::find_if(problem.nodes, [](const Node& node) {
+    return node.model->momenta == 0 && node.model->ridges.empty() && node.model->spread[Factor::ridges] > 0;
+  });
+  if (idle != problem.nodes.end()) {
+    problem.warnings.push_back(root["models"][idle->model->name]["spread"]["ridges"].message(
+        "varies nothing, as the model has no ridges. Leave it out"));
+  }
 }
 
 }  // namespace phleet::host

@@ -21,7 +21,11 @@ struct Scenario {
   // Of one that was drawn: how, and as which sample. With no number, a sample draws as its place in the batch.
   kernels::Draw draw{};
   std::int64_t number = -1;
+  std::vector<double> unperturbed{};  // the start of its mission, if it drew one
 
+  const double* target_of(const Node& node) const {
+    return target.empty() ? node.target.data() : &target[node.first_state];
+  }
   bool is_only_a_start() const {
     return target.empty() && factors.empty() && disturbance.empty() && noise.empty() && lost.empty();
   }

@@ -81,16 +81,34 @@ std::string fleet_problem(int robots) {
                      fmt::arg("nodes", nodes));
 }
 
-std::vector<ShippedProblem> shipped_problems(int robots) {
+std::string crowd_problem(int robots) {
+  std::string text(embedded_text("configs/crowd.toml"));
+  const auto set = [&](std::string_view key, const auto& value, std::string_view end) {
+    const std::size_t first = text.find(key) + key.size();
+    text.replace(first, text.find(end, first) - first, fmt::format("{}", value));
+  };
+  // Four robots to a unit of area, and the time to cross the box with as much again for giving way.
+  const double side = std::max(std::round(5 * std::sqrt(robots)) / 10, 1.0);
+  const int steps = 10 * static_cast<int>(std::ceil(13 * side));
+  set("count = ", robots, " }");
+  set("\nhigh = ", fmt::format("[{0}, {0}]", side), "\n");
+  set("\nsteps = ", steps, "\n");
+  set("\nduration = ", steps * 3 / 100.0, "\n");
+  set("# ", fmt::format("{} robots that sense each other. Give it the --weights of a run of `crowd`.", robots), "\n");
+  return text;
+}
+
+std::vector<ShippedProblem> shipped_problems(std::optional<int> robots) {
   constexpr std::string_view folder = "configs/";
   std::vector<ShippedProblem> problems;
   for (const EmbeddedFile& file : embedded_files()) {
     if (file.path.starts_with(folder)) {
       problems.push_back(
           {std::string(file.path.substr(folder.size(), file.path.rfind('.') - folder.size())), std::string(file.text)});
+      if (robots && problems.back().name == "crowd") problems.back().text = crowd_problem(*robots);
     }
   }
-  problems.push_back({"fleet", fleet_problem(robots)});
+  problems.push_back({"fleet", fleet_problem(robots.value_or(100))});
   return problems;
 }
 

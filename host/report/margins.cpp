@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <set>
+
 #include "host/analysis/sweep.hpp"
 #include "host/problem/table.hpp"
 
@@ -70,6 +72,8 @@ Json sweep_point(const SweepResult& s) {
           {"safe", s.safe},
           {"diverged", s.diverged},
           {"rate", s.rate},
+          {"arrived", s.arrived},
+          {"unharmed", s.unharmed},
           {"low", s.rate_low},
           {"high", s.rate_high},
           {"cost", s.cost_mean},
@@ -85,13 +89,19 @@ Json margin_curves(const Engine& engine, const Weights& weights, const std::vect
   Json curves = Json::array();
   for (const Variation& variation : variations) {
     Json points = Json::array();
+    std::vector<SweepResult> sweeps;
+    std::set<std::string> warnings;
     for (const std::string& value : variation.values) {
       const Varied varied(engine.problem(), weights, variation.key, value);
-      points.push_back(
-          sweep_point(run_sweep(*make_engine(varied.problem, varied.weights, alike), {.samples = samples}, alike)));
+      sweeps.push_back(run_sweep(*make_engine(varied.problem, varied.weights, alike), {.samples = samples}, alike));
+      points.push_back(sweep_point(sweeps.back()));
       points.back()["value"] = value;
+      points.back()["bounds"] = varied.problem.has_bounds();
+      warnings.insert(varied.weights.provenance.warnings.begin(), varied.weights.provenance.warnings.end());
     }
-    curves.push_back({{"key", variation.key}, {"points", points}});
+    warnings.insert(idle_key_warning(variation.key, sweeps));
+    warnings.erase("");
+    curves.push_back({{"key", variation.key}, {"points", points}, {"warnings", warnings}});
   }
   return curves;
 }

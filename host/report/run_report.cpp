@@ -22,6 +22,7 @@ namespace {
 double effort_of(const Problem& problem) {
   double per_node = 0.75;
   for (const Layer& layer : problem.controller.layers) per_node += layer.in * layer.out / 64.0;
+  for (const Layer& layer : problem.sensing.layers) per_node += layer.in * layer.out / 16.0;
   return per_node * problem.node_count() * problem.steps *
          static_cast<double>(problem.substeps_in_step(problem.evaluation)) *
          static_cast<double>(tableau_of(problem.evaluation.integrator).size());
@@ -92,15 +93,15 @@ Json certificate_json(const Certificate& certificate) {
   Json conditions = Json::array();
   for (const Condition& c : certificate.conditions)
     conditions.push_back({{"name", c.name}, {"holds", c.holds}, {"detail", c.detail}, {"margin", c.margin}});
-  return {{"guaranteed", certificate.guaranteed}, {"conditions", conditions}, {"statement", certificate.statement}};
+  return {{"guaranteed", certificate.guaranteed},
+          {"collision_free", certificate.collision_free},
+          {"conditions", conditions},
+          {"statement", certificate.statement}};
 }
 
 Json run_figures(const Run& run) {
-  return {{"cost", run.cost},
-          {"closest", run.closest},
-          {"excursion", run.excursion},
-          {"time", run.time},
-          {"diverged", run.diverged}};
+  return {{"cost", run.cost},       {"closest", run.closest},   {"excursion", run.excursion}, {"time", run.time},
+          {"arrived", run.arrived}, {"unharmed", run.unharmed}, {"diverged", run.diverged}};
 }
 
 class RunReport {
@@ -126,6 +127,8 @@ class RunReport {
             {"planned_epochs", training ? training->planned_epochs : past.epoch},
             {"distances", problem.has_distances()},
             {"bounds", problem.has_bounds()},
+            {"senses", problem.senses()},
+            {"crowd", problem.is_crowd()},
             {"draws_world", problem.draws_world()},
             {"shape", name_of(problem.shape, shape_names)},
             {"certificate", certificate_json(certify(problem, weights))},

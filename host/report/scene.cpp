@@ -6,12 +6,16 @@
 #include <numeric>
 #include <set>
 
+#include "host/engine/precision.hpp"
+
 namespace phleet::host {
 namespace {
 
 // Together these keep a page under 5 MB.
 constexpr int most_frames = 200;
-constexpr std::size_t most_coordinates = 500;
+constexpr std::size_t most_plain_coordinates = 500;
+constexpr std::size_t most_bodies_of_crowd = 1024;
+constexpr int most_packed_numbers = 250'000;  // in one run
 constexpr std::size_t most_obstacles = 500;
 constexpr std::size_t most_links = 1500;
 constexpr std::size_t most_signals = 300;
@@ -40,12 +44,31 @@ void keep_nearest(std::vector<int>& items, std::size_t most, const std::vector<d
   std::ranges::sort(items);
 }
 
+// A path as whole grains: its first point from the target, and each later one from the last. It ends where it is lost.
+std::vector<std::int64_t> packed(const Json& path, std::vector<double> from, double grain) {
+  std::vector<std::int64_t> moves;
+  for (const Json& point : path) {
+    for (std::size_t c = 0; c < from.size(); ++c) {
+      const double move = std::round((point[c].get<double>() - from[c]) / grain);
+      if (!(std::abs(move) < 1e5)) return moves;
+      moves.push_back(std::llround(move));
+      from[c] += move * grain;
+    }
+  }
+  return moves;
+}
+
 }  // namespace
 
-Scene::Scene(const Problem& source, int horizons, int focus)
-    : problem(source), steps(horizons * source.steps), every((steps + most_frames - 1) / most_frames) {
-  if (every > 1) thinned.push_back(fmt::format("Runs are drawn at one step in {}.", every));
+Scene::Scene(const Problem& source, int horizon_count, int focus)
+    : problem(source), steps(horizon_count * source.steps) {
   if (problem.bodies > 0) choose_bodies(focus);
+  const std::size_t coordinates = bodies.size() * problem.dimensions;
+  if (coordinates > most_plain_coordinates)
+    grain = std::max(problem.safe_distance / 20, span_of(problem) / 5000 + 1e-30);
+  const int frames = std::min(most_frames, most_packed_numbers / std::max(static_cast<int>(coordinates), 1));
+  every = (steps + frames - 1) / frames;
+  if (every > 1) thinned.push_back(fmt::format("Runs are drawn at one step in {}.", every));
   choose_signals();
 }
 
@@ -63,7 +86,8 @@ void Scene::choose_bodies(int focus) {
   std::iota(obstacles.begin(), obstacles.end(), 0);
   const auto start_of = [&](int node) { return position(problem.nodes[node].start, node, 0); };
   focus = focus >= 0 ? focus : bodies[0];
-  keep_nearest(bodies, most_coordinates / problem.dimensions, start_of(focus), start_of);
+  keep_nearest(bodies, problem.is_crowd() ? most_bodies_of_crowd : most_plain_coordinates / problem.dimensions,
+               start_of(focus), start_of);
   keep_nearest(obstacles, most_obstacles, start_of(focus), [&](int o) { return problem.obstacles[o].center; });
   if (std::ssize(bodies) < problem.bodies || obstacles.size() < problem.obstacles.size()) {
     thinned.push_back(
@@ -99,10 +123,9 @@ Json Scene::stage() const {
              {"dimensions", problem.dimensions},
              {"distance", problem.safe_distance},
              {"bodies", bodies},
-             {"targets", Json::array()},
+             {"grain", grain},
              {"obstacles", Json::array()},
              {"links", Json::array()}};
-  for (const int node : bodies) stage["targets"].push_back(position(problem.nodes[node].target, node, 0));
   for (const int o : obstacles)
     stage["obstacles"].push_back({{"center", problem.obstacles[o].center}, {"radius", problem.obstacles[o].radius}});
   const auto shown_as = [&](int node) {
@@ -115,6 +138,21 @@ Json Scene::stage() const {
   return stage;
 }
 
+std::vector<int> Scene::late_nodes(const StepCheck& check, const Scenario& scenario) const {
+  std::vector<int> late;
+  if (!problem.is_crowd()) return late;
+  check.engine().evaluate(Samples::of({&scenario, 1}), check.rollout(), true, [&](Evaluated&& run) {
+    for (int i = 0; i < problem.node_count(); ++i) {
+      const Node& node = problem.nodes[i];
+      double miss = 0;
+      for (const int entry : node.model->position)
+        miss = std::hypot(miss, run.final_state[node.first_state + entry] - scenario.target_of(node)[entry]);
+      if (!node.model->position.empty() && (run.outcome.diverged || miss > problem.arrival)) late.push_back(i);
+    }
+  });
+  return late;
+}
+
 Json Scene::run(const StepCheck& check, const Scenario& scenario, const std::string& name, bool signals) const {
   Engine& engine = check.engine();
   std::vector<Json> paths(bodies.size());
@@ -123,7 +161,8 @@ Json Scene::run(const StepCheck& check, const Scenario& scenario, const std::str
   std::vector<double> closest;
   std::vector<double> excursion;
   // An evaluation of no steps measures the distances and the excursion in a state.
-  Starts waiting;
+  ScenarioList waiting;
+  const std::vector<double> target = scenario.target.empty() ? problem.target() : scenario.target;
   const auto measure = [&] {
     engine.evaluate(Samples::of(waiting), {}, false, [&](Evaluated&& at) {
       closest.push_back(at.outcome.diverged ? NAN : at.outcome.closest);
@@ -136,22 +175,33 @@ Json Scene::run(const StepCheck& check, const Scenario& scenario, const std::str
       Json& at = paths[b].emplace_back();
       const Node& node = problem.nodes[bodies[b]];
       for (const int entry : node.model->position)
-        at.push_back(rounded_near(snapshot.state[node.first_state + entry], node.target[entry]));
+        at.push_back(rounded_near(snapshot.state[node.first_state + entry], target[node.first_state + entry]));
     }
     for (std::size_t s = 0; s < values.size(); ++s) {
       const Signal& signal = chosen_signals[s];
       const Node& node = problem.nodes[signal.node];
-      values[s].push_back(
-          signal.is_input ? rounded(snapshot.input[signal.node * problem.m + signal.index])
-                          : rounded_near(snapshot.state[node.first_state + signal.index], node.target[signal.index]));
+      values[s].push_back(signal.is_input ? rounded(snapshot.input[signal.node * problem.m + signal.index])
+                                          : rounded_near(snapshot.state[node.first_state + signal.index],
+                                                         target[node.first_state + signal.index]));
     }
     energy.push_back(snapshot.energy);
-    if (problem.has_distances() || problem.has_bounds()) waiting.push_back(std::move(snapshot.state));
+    if (problem.has_distances() || problem.has_bounds())
+      waiting.push_back({std::move(snapshot.state), scenario.target});
     if (waiting.size() == 32) measure();
   });
   measure();
 
+  Json targets = Json::array();
+  for (std::size_t b = 0; b < bodies.size(); ++b) {
+    std::vector<double> at = position(target, bodies[b], problem.nodes[bodies[b]].first_state);
+    for (double& coordinate : at)
+      coordinate = grain > 0 ? std::strtod(fmt::format("{:.9g}", coordinate).c_str(), nullptr) : coordinate;
+    if (grain > 0) paths[b] = packed(paths[b], at, grain);
+    targets.push_back(at);
+  }
   Json result{{"name", name},
+              {"targets", targets},
+              {"late", late_nodes(check, scenario)},
               {"paths", paths},
               {"closest", rounded(closest)},
               {"excursion", rounded(excursion)},
@@ -161,7 +211,7 @@ Json Scene::run(const StepCheck& check, const Scenario& scenario, const std::str
     const Signal& signal = chosen_signals[s];
     const Node& node = problem.nodes[signal.node];
     const double reach = signal.is_input ? node.model->limit_of(signal.index) : node.model->bound_of(signal.index);
-    const double middle = signal.is_input ? 0 : node.target[signal.index];
+    const double middle = signal.is_input ? 0 : target[node.first_state + signal.index];
     result["signals"].push_back(
         {{"group", signal.group},
          {"input", signal.is_input},

@@ -9,12 +9,13 @@ namespace phleet::host {
 
 class Scene {
  public:
-  // Runs last `horizons` times the horizon. Of a large fleet, the bodies around node `focus` are shown.
-  Scene(const Problem& source, int horizons, int focus);
+  // Runs last so many horizons. Of a large fleet, the bodies around node `focus` are shown.
+  Scene(const Problem& source, int horizon_count, int focus);
 
-  // What all runs share: times, bodies, targets, obstacles and links.
+  // What all runs share: times, bodies, obstacles and links.
   Json stage() const;
-  // Paths, closest approach, excursion and energy; with `signals`, states and inputs too. The steps are the check's.
+  // Paths, targets, closest approach, excursion and energy; with `signals`, states and inputs too. The steps are the
+  // check's.
   Json run(const StepCheck& check, const Scenario& scenario, const std::string& name, bool signals = false) const;
   const Names& notes() const { return thinned; }
 
@@ -28,11 +29,14 @@ class Scene {
 
   void choose_bodies(int focus);
   void choose_signals();
+  // Those of a crowd that have not arrived at the horizon.
+  std::vector<int> late_nodes(const StepCheck& check, const Scenario& scenario) const;
   std::vector<double> position(const std::vector<double>& state, int node, int first_state) const;
 
   const Problem& problem;
   int steps;
-  int every;
+  int every = 1;
+  double grain = 0;  // of packed paths; 0 for plain ones
   std::vector<int> bodies;
   std::vector<int> obstacles;
   std::vector<Signal> chosen_signals;

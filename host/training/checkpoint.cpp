@@ -12,10 +12,10 @@ namespace phleet::host {
 
 namespace {
 
-// The parts of a hard example, each in a table of its own. The last two are there only if it has them.
-constexpr std::array hard_parts{std::pair{"hard_starts", &Scenario::start},
-                                std::pair{"hard_factors", &Scenario::factors},
-                                std::pair{"hard_disturbance", &Scenario::disturbance}};
+// The parts of a hard example, each in a table of its own. All but the first are there only if it has them.
+constexpr std::array hard_parts{
+    std::pair{"hard_starts", &Scenario::start}, std::pair{"hard_factors", &Scenario::factors},
+    std::pair{"hard_disturbance", &Scenario::disturbance}, std::pair{"hard_targets", &Scenario::target}};
 
 }  // namespace
 
@@ -153,6 +153,7 @@ void check_same_training(const Checkpoint& saved, const Checkpoint& fresh, const
   const auto fits = [&](const Scenario& example) {
     const std::int64_t nodes = problem.node_count();
     return std::ssize(example.start) == problem.states &&
+           std::ssize(example.target) == (problem.has_missions() ? problem.states : 0) &&
            std::ssize(example.factors) == (problem.has_spread ? nodes * kernels::Factor::count : 0) &&
            std::ssize(example.disturbance) ==
                nodes * problem.p * problem.disturbance.levels_in(problem.steps + problem.tail);

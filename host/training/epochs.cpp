@@ -55,6 +55,10 @@ ScenarioList find_hard_examples(Engine& engine, std::int64_t epoch) {
                   {{SIZE_MAX, hard_iterations}}};
   if (candidates > fewest_candidates(problem)) plan.width = candidates;
   plan.kept_for_aim = fewest_restarts;  // else a wide search would fill the batch with one pair
+  if (problem.has_missions()) {
+    plan.scouts = static_cast<int>(std::min<std::int64_t>(8 * candidates, 1 << 30));
+    plan.kept_for_aim = plan.scouts;
+  }
   ScenarioList found = search_scenarios(engine, plan).scenarios;
   found.resize(std::min<std::size_t>(wanted_hard_examples(problem), found.size()));
   for (Scenario& example : found) example.number = -1;  // each epoch draws its noise and losses anew

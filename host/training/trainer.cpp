@@ -39,7 +39,7 @@ class Trainer {
     state.starts_digest = digest_of(given);
     const std::string description = engine.description();
     state.machine = fmt::format("{}; ranks: {}", description.substr(0, description.rfind(',')) + ")", ranks::count());
-    state.first = state.weights = engine.weights();
+    state.first = state.weights = with_movable_feedthrough(problem, engine.weights());
     if (!how.folder.empty()) open_folder();
   }
 

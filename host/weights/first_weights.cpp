@@ -72,7 +72,9 @@ Weights first_weights(const Problem& problem, int trial) {
     const TensorPlace& place = layout.tensors[t];
     const std::span<double> values = place.in(weights.values);
     Normals normals(problem, trial, t);
-    if (place.name.ends_with(".W")) {
+    if (t >= layout.first_sensing) {
+      for (double& value : values) value = place.name.starts_with("sensing.layer") ? 0.1 * normals.next() : 0;
+    } else if (place.name.ends_with(".W")) {
       // The same in every slice; and smaller than the paper's where a layer is over 100 wide.
       const double spread = std::min(0.1, 1 / std::sqrt(static_cast<double>(place.shape.back())));
       const std::int64_t slice = place.size / controller.slices;
@@ -86,6 +88,18 @@ Weights first_weights(const Problem& problem, int trial) {
   }
   silence_missing_ports(problem, layout, weights.values);
   silence_padding(problem, layout, weights.values);
+  return weights;
+}
+
+Weights with_movable_feedthrough(const Problem& problem, Weights weights) {
+  if (problem.controller.feedthrough.empty() || problem.controller.kind != ControllerKind::port_hamiltonian)
+    return weights;
+  const TensorPlace place = WeightLayout(problem)["F.local"];
+  const std::span<double> values = place.in(weights.values);
+  if (place.trained && std::ranges::count(values, 0.0) == std::ssize(values)) {
+    const Weights first = first_weights(problem);
+    std::ranges::copy(place.in(first.values), values.begin());
+  }
   return weights;
 }
 

@@ -52,6 +52,18 @@ WeightLayout::WeightLayout(const Problem& problem) {
     add("K.pairs", {pairs, 2, q, problem.m});
     if (!controller.feedthrough.empty()) add("F.local", {nodes, problem.m, problem.m});
   }
+  first_sensing = tensors.size();
+  if (!problem.senses()) return;
+  const auto add_sensing = [&](const std::string& name, const Shape& shape, const std::string& group) {
+    add("sensing." + name, shape);
+    tensors.back().trained = std::ranges::count(problem.sensing.trained, group) > 0;
+  };
+  for (std::size_t l = 0; l < problem.sensing.layers.size(); ++l) {
+    const Layer& layer = problem.sensing.layers[l];
+    add_sensing(fmt::format("layer{}.W", l), {layer.out, layer.in}, "layers");
+    add_sensing(fmt::format("layer{}.b", l), {layer.out}, "layers");
+  }
+  for (const std::string& gain : gain_names) add_sensing(gain, {1}, gain);
 }
 
 const TensorPlace& WeightLayout::operator[](std::string_view name) const {
@@ -101,6 +113,13 @@ void silence_padding(const Problem& problem, const WeightLayout& layout, std::sp
   for_each_block(problem, layout.weights_of(0), values, [&](int i, double* w) {
     zero_columns(w, first.out, first.in, static_cast<int>(controller.sources[i].size()) * each, first.in);
   });
+}
+
+std::array<double, kernels::Gain::count> gains_in_force(const Problem& problem, const Weights& weights) {
+  std::array<double, kernels::Gain::count> gains = problem.sensing.gains;
+  const auto logarithms = std::span(weights.values).last(problem.senses() ? gains.size() : 0);
+  for (std::size_t g = 0; g < logarithms.size(); ++g) gains.at(g) *= std::exp(logarithms[g]);
+  return gains;
 }
 
 std::int64_t count_parameters(const Problem& problem) {

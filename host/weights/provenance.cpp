@@ -8,9 +8,9 @@
 namespace phleet::host {
 namespace {
 
-std::string layers_text(const ControllerSpec& controller) {
+std::string layers_text(const std::vector<Layer>& layers) {
   Names kinds;
-  for (const Layer& layer : controller.layers) {
+  for (const Layer& layer : layers) {
     kinds.push_back(layer.hamiltonian ? fmt::format("hamiltonian_step {}", layer.step)
                                       : name_of(layer.activation, activation_names));
   }
@@ -40,12 +40,25 @@ std::optional<std::int64_t> count_in(const Metadata& metadata, const std::string
 
 Metadata meaning_of_weights(const Problem& problem) {
   const ControllerSpec& controller = problem.controller;
-  Metadata meaning{{"controller.layers", layers_text(controller)}, {"communication.graph", wiring_text(controller)}};
+  Metadata meaning;
+  if (controller.kind != ControllerKind::none)
+    meaning = {{"controller.layers", layers_text(controller.layers)}, {"communication.graph", wiring_text(controller)}};
   if (controller.kind == ControllerKind::port_hamiltonian) {
     meaning["controller.anchor"] = fmt::format("{}", controller.anchor);
     meaning["controller.initial_state"] = fmt::format("[{}]", fmt::join(controller.initial_state, ", "));
   }
   if (controller.slices > 1) meaning["horizon.duration"] = fmt::format("{}", problem.duration);
+  if (problem.senses()) {
+    const SensingSpec& sensing = problem.sensing;
+    meaning["sensing.layers"] = layers_text(sensing.layers);
+    for (const auto& [key, value] : {std::pair{"sensing.range", sensing.range},
+                                     {"sensing.cushion", sensing.cushion},
+                                     {"sensing.speed", sensing.speed},
+                                     {"safety.distance", problem.safe_distance}})
+      meaning[key] = fmt::format("{}", value);
+    for (std::size_t g = 0; g < gain_names.size(); ++g)
+      meaning["sensing." + gain_names[g]] = fmt::format("{}", sensing.gains.at(g));
+  }
   return meaning;
 }
 

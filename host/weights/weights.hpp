@@ -23,6 +23,7 @@ struct TensorPlace {
 };
 
 // The layers come first, then the readout. That much is the network, which the kernels read as it is.
+// The tensors of [sensing] come last: its layers, and then its gains.
 class WeightLayout {
  public:
   explicit WeightLayout(const Problem& problem);
@@ -31,7 +32,10 @@ class WeightLayout {
   const TensorPlace& weights_of(std::size_t layer) const { return tensors[2 * layer]; }
   const TensorPlace& biases_of(std::size_t layer) const { return tensors[2 * layer + 1]; }
 
+  std::span<const TensorPlace> sensing() const { return std::span(tensors).subspan(first_sensing); }
+
   std::vector<TensorPlace> tensors;
+  std::size_t first_sensing = 0;
   std::int64_t layers_size = 0;
   std::int64_t network_size = 0;
   std::int64_t size = 0;
@@ -59,8 +63,13 @@ void silence_padding(const Problem& problem, const WeightLayout& layout, std::sp
 // The trained weights that have an effect.
 std::int64_t count_parameters(const Problem& problem);
 
+// The gains of [sensing] that these weights put in force.
+std::array<double, kernels::Gain::count> gains_in_force(const Problem& problem, const Weights& weights);
+
 // `trial` tells apart the restarts of one seed.
 Weights first_weights(const Problem& problem, int trial = 0);
+// F = 0 is a stationary point of F Fᵀ, so a training that is to move F starts it from its first value instead.
+Weights with_movable_feedthrough(const Problem& problem, Weights weights);
 
 // Says which entry of a tensor is too large or not finite; else nothing.
 std::string magnitude_fault(std::span<const double> values);

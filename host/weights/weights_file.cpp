@@ -39,9 +39,25 @@ Names fit_feedthrough(const Problem& problem, const WeightLayout& layout, Tensor
   const TensorPlace& place = layout[name];
   file.tensors[name] = {Dtype::f32, place.shape, std::vector<double>(place.size)};
   if (!place.trained && is_zero(first)) return {};
+  return {origin + ": has no F.local, so the feedthrough is 0" +
+          (place.trained ? " until a training starts it from controller.feedthrough"
+                         : ". For another, train with F.local in controller.train")};
+}
+
+// Sensing can be added to a trained controller, and can go on without it. Returns any warning.
+Names fit_sensing(const Problem& problem, const WeightLayout& layout, TensorFile& file, const std::string& origin) {
+  if (!problem.senses()) return {};
+  const auto is_sensing = [](const auto& entry) { return entry.first.starts_with("sensing."); };
+  const bool has_any = std::ranges::any_of(file.tensors, is_sensing);
+  if (problem.controller.kind == ControllerKind::none) std::erase_if(file.tensors, std::not_fn(is_sensing));
+  if (has_any) return {};
+  const Weights first = first_weights(problem);
+  for (const TensorPlace& place : layout.sensing()) {
+    const auto values = place.in(first.values);
+    file.tensors[place.name] = {Dtype::f32, place.shape, {values.begin(), values.end()}};
+  }
   return {origin +
-          ": has no F.local, so the feedthrough is 0, where training cannot move it. For another, start from "
-          "the first weights, or add that tensor to the file"};
+          ": has no tensors for [sensing], which so has its first weights. To train them, give these weights to train"};
 }
 
 }  // namespace
@@ -63,12 +79,13 @@ Weights parse_weights(const Problem& problem, std::string_view bytes, const std:
     throw InputError(fmt::format("{}: tensor '{}' {}", origin, name, what));
   };
   const std::string remedy = "Use the problem that these weights were trained for";
+  const WeightLayout layout(problem);
+  Names warnings = fit_sensing(problem, layout, file, origin);
   if (const auto pairs = file.tensors.extract("pairs"); pairs && pairs.mapped().values != pair_values(problem)) {
     fail("pairs", "lists other pairs than the problem's graph and matrix_hops give. " + remedy);
   }
 
-  const WeightLayout layout(problem);
-  const Names warnings = fit_feedthrough(problem, layout, file, origin);
+  std::ranges::copy(fit_feedthrough(problem, layout, file, origin), std::back_inserter(warnings));
   Weights weights{{}, Dtype::f32};
   for (const TensorPlace& place : layout.tensors) {
     const auto entry = file.tensors.extract(place.name);
@@ -111,7 +128,7 @@ std::string format_weights(const Problem& problem, const Weights& weights) {
 }
 
 Weights carried_over(const Problem& from, const Weights& weights, const Problem& to) {
-  if (to.controller.kind == ControllerKind::none) return {};
+  if (!to.has_controller()) return {};
   return parse_weights(to, format_weights(from, weights), "the weights");
 }
 

@@ -47,6 +47,8 @@ struct CpuTeam {
   }
 
   static Real sample_of(const Lane& lane, int s) { return lane.raw[s]; }
+  static Real& sample_in(Lane& lane, int s) { return reinterpret_cast<Real*>(&lane.raw)[s]; }
+  static Real add_to_count(Real& count, Real step) { return std::exchange(count, count + step); }
 
   static Cells<Lane> base(Cells<Lane> cells) { return cells; }
 

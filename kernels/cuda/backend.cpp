@@ -144,12 +144,13 @@ class CudaBackend final : public Backend<Real> {
     const Batch& chunk = launch.batch;
     const std::int64_t given = std::clamp<std::int64_t>(chunk.given - chunk.first, 0, chunk.count);
     const std::int64_t rows = work.job.input_rows;
-    Real* pinned = input_staging.reserve<Real>(cells(given) * rows);
-    for (std::int64_t s = 0; s < given; s += warp_size) {
+    const std::int64_t filled = work.job.has_missions ? chunk.count : given;
+    Real* pinned = input_staging.reserve<Real>(cells(filled) * rows);
+    for (std::int64_t s = 0; s < filled; s += warp_size) {
       fill_tile(work, chunk.first + s, static_cast<int>(std::min<std::int64_t>(warp_size, chunk.count - s)),
                 pinned + s * rows, warp_size);
     }
-    stream.upload(launch.inputs, pinned, cells(given) * rows);
+    stream.upload(launch.inputs, pinned, cells(filled) * rows);
     if (given == chunk.count) return;
     Launch<Real> drawing = launch;  // the members share the starts
     drawing.job.layout = plan.draw_layout;

@@ -65,7 +65,11 @@ constexpr int resident_blocks = std::is_same_v<Shape, FleetShape<1>> || std::is_
 template <class Shape>
 constexpr bool has_one_adjoint = Shape::general || Shape::rough;
 
-#define PHLEET_KERNEL(blocks) __global__ PHLEET_FLATTEN void __launch_bounds__(most_warps* warp_size, blocks)
+template <class Shape>
+constexpr int most_threads = (Shape::general && Shape::rough ? most_crowd_warps : most_warps) * warp_size;
+
+#define PHLEET_KERNEL(Shape) \
+  __global__ PHLEET_FLATTEN void __launch_bounds__(most_threads<Shape>, resident_blocks<Shape>)
 
 // A lambda would do, but nvcc does not inline one of this size.
 template <template <class> class Runner>
@@ -77,13 +81,13 @@ struct Run {
 };
 
 template <class Shape, class Team, class Real>
-PHLEET_KERNEL(resident_blocks<Shape>)
+PHLEET_KERNEL(Shape)
 evaluate_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
   for_each_tile<Shape, Team>(launch, Run<Evaluation>{});
 }
 
 template <class Shape, class Team, class Real>
-PHLEET_KERNEL(resident_blocks<Shape>)
+PHLEET_KERNEL(Shape)
 differentiate_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
   if constexpr (has_one_adjoint<Shape>) {
     for_each_tile<Shape, Team>(launch, Run<Adjoint>{});
@@ -93,7 +97,7 @@ differentiate_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
 }
 
 template <class Shape, class Team, class Real>
-PHLEET_KERNEL(resident_blocks<Shape>)
+PHLEET_KERNEL(Shape)
 pull_back_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
   for_each_tile<Shape, Team, Task::aim, Task::pullback>(launch, Run<Adjoint>{});
 }

@@ -11,7 +11,8 @@
 namespace phleet::kernels::cuda {
 
 constexpr int warp_size = 32;
-constexpr int most_warps = 12;  // two blocks of 384 threads may have 80 registers each, and one 168
+constexpr int most_warps = 12;       // two blocks of 384 threads may have 80 registers each, and one 168
+constexpr int most_crowd_warps = 8;  // for the rough kernels of run-time shape, which need up to 255
 constexpr unsigned most_blocks_in_team = 1U << 16U;
 constexpr std::ptrdiff_t arrivals_pitch = 32;  // a cache line for each team's barrier
 
@@ -66,11 +67,11 @@ struct Kernel {
   }
 };
 
-// For run-time shapes, and for fixed ones. An inspection is for the second, and a grid team, alone.
+// For run-time shapes, and for fixed ones. The second has a grid team alone, and also does inspections.
 template <class Real>
 Kernel<Launch<Real>> general_kernel(Task task, TeamKind team);
 template <class Real>
-Kernel<Launch<Real>> rough_general_kernel(Task task, TeamKind team);
+Kernel<Launch<Real>> rough_general_kernel(Task task);
 Kernel<Launch<float>> fleet_kernel(int dimensions, Task task, TeamKind team);
 Kernel<Launch<float>> rough_fleet_kernel(int dimensions, Task task, TeamKind team);
 

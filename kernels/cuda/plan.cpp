@@ -26,7 +26,7 @@ Number ceil_div(Number a, Number b) {
 }
 
 // As few as give each warp of one block the same number of turns.
-int warps_for(int nodes) { return ceil_div(nodes, ceil_div(nodes, most_warps)); }
+int warps_for(int nodes, int most) { return ceil_div(nodes, ceil_div(nodes, most)); }
 
 // Whole warps of 128-bit loads, so that what follows stays aligned.
 std::int64_t padded(std::size_t numbers) {
@@ -39,8 +39,9 @@ double cycles_for_stage(const Model<Real>& model, const Job<Real>& job) {
   constexpr double cycles_per_instruction = sizeof(Real) == sizeof(float) ? 16 : 256;  // few GPUs are quick in f64
   const Sizes& s = model.sizes;
   const double links = static_cast<double>(s.links) / s.nodes * s.q * (s.q + 2 * s.m);
-  const double distances = model.body_tree.size > 0 ? 100 : s.bodies + s.obstacles;
-  const double forward = 300 + 3 * (links + 3.0 * s.n * s.n + 2.0 * s.layer_weights) + 10 * distances;
+  const double distances = model.body_tree.size + model.grid.buckets > 0 ? 100 : s.bodies + s.obstacles;
+  const double sensed = model.sensing.used ? std::min(distances, 20.0) * (300 + 3.0 * model.sensing.size()) : 0;
+  const double forward = 300 + 3 * (links + 3.0 * s.n * s.n + 2.0 * s.layer_weights) + 10 * distances + sensed;
   return cycles_per_instruction * forward * (job.rough ? 2 : 1) * (has_tape(job.task) ? 5 : 1);
 }
 
@@ -54,7 +55,9 @@ class Planner {
         gpu(device),
         options(chosen),
         nodes(flat.sizes.nodes),
-        warps(warps_for(nodes)),
+        dimensions(fixed_dimensions(flat, one.job.task, chosen)),
+        is_rough_general(one.job.rough && dimensions == 0),
+        warps(warps_for(nodes, is_rough_general ? most_crowd_warps : most_warps)),
         tiles(std::max<std::int64_t>(ceil_div<std::int64_t>(one.batch.count, warp_size), 1)),
         tile_bytes(static_cast<double>((one.job.input_rows + one.job.output_rows) * cell + extra_bytes * warp_size)) {
     launch.model = model;
@@ -112,9 +115,10 @@ class Planner {
   }
 
   void choose_kernel(TeamKind team) {
-    plan.kernel = (work.job.rough ? rough_general_kernel<Real> : general_kernel<Real>)(work.job.task, team);
+    plan.kernel =
+        work.job.rough ? rough_general_kernel<Real>(work.job.task) : general_kernel<Real>(work.job.task, team);
     if constexpr (sizeof(Real) == sizeof(float)) {
-      if (const int dimensions = fixed_dimensions(model, work.job.task, options))
+      if (dimensions > 0)
         plan.kernel = (work.job.rough ? rough_fleet_kernel : fleet_kernel)(dimensions, work.job.task, team);
     }
     resident = gpu.resident_blocks(plan.kernel.function, warps * warp_size, plan.grid.shared_bytes);
@@ -122,7 +126,7 @@ class Planner {
 
   bool try_block_team(double wanted_teams) {
     const bool should_spread = nodes > most_turns_if_idle * warps && 2 * wanted_teams <= gpu.multiprocessors;
-    if (is_inspection(work.job.task) || model.body_tree.size > 0 || should_spread) return false;
+    if (is_rough_general || model.body_tree.size > 0 || should_spread) return false;
     lay_out(TeamKind::block, 1);
     if (plan.grid.shared_bytes > gpu.most_shared_bytes) return false;
     choose_kernel(TeamKind::block);
@@ -159,6 +163,8 @@ class Planner {
   Gpu& gpu;
   const BackendOptions& options;
   int nodes;
+  int dimensions;  // of a fixed shape
+  bool is_rough_general;
   int warps;
   std::int64_t tiles;
   double tile_bytes;

@@ -11,17 +11,17 @@ struct Inspect {
 };
 
 template <class Real>
-PHLEET_KERNEL(1)
+PHLEET_KERNEL(Rough<GeneralShape>)
 inspect_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
   for_each_tile<Rough<GeneralShape>, GridTeam<Real>>(launch, Inspect{});
 }
 
 template <class Real>
-Kernel<Launch<Real>> rough_general_kernel(Task task, TeamKind team) {
-  return is_inspection(task) ? wrap(inspect_tiles<Real>) : kernel_for<Rough<GeneralShape>, Real>(task, team);
+Kernel<Launch<Real>> rough_general_kernel(Task task) {
+  return is_inspection(task) ? wrap(inspect_tiles<Real>) : kernel_for<Rough<GeneralShape>, GridTeam<Real>>(task);
 }
 
-template Kernel<Launch<float>> rough_general_kernel(Task, TeamKind);
-template Kernel<Launch<double>> rough_general_kernel(Task, TeamKind);
+template Kernel<Launch<float>> rough_general_kernel(Task);
+template Kernel<Launch<double>> rough_general_kernel(Task);
 
 }  // namespace phleet::kernels::cuda

@@ -44,6 +44,8 @@ class Warp {
   }
 
   PHLEET_DEVICE static Real sample_of(Lane lane, int) { return lane; }
+  PHLEET_DEVICE static Real& sample_in(Lane& lane, int) { return lane; }
+  __device__ static Real add_to_count(Real& count, Real step) { return atomicAdd(&count, step); }
 
   PHLEET_DEVICE static Cells<Lane> base(Cells<Lane> cells) { return {global_base(cells.first)}; }
 

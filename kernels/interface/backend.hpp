@@ -31,7 +31,7 @@ struct Work {
   // Task::loss overwrites these. The first is as long as the trained part of `network`.
   std::span<Real> network_gradient;
   std::span<Real> link_gradient;
-  // Writes the input of a given sample. Any thread may call it, so it must not throw.
+  // Writes the input of a given sample, or a drawn one's mission. Any thread may call it, so it must not throw.
   std::function<void(std::int64_t sample, Column<Real> input)> fill;
   // Reads each sample's output, in order, on the caller's thread.
   std::function<void(std::int64_t sample, Column<const Real> output)> drain;
@@ -42,7 +42,7 @@ template <class Real>
 void fill_tile(const Work<Real>& work, std::int64_t first, int samples, Real* tile, int lanes) {
   for (int s = 0; s < lanes; ++s) {
     const std::int64_t sample = first + (s < samples ? s : samples - 1);
-    if (sample < work.batch.given) work.fill(sample, {tile + s, lanes});
+    if (sample < work.batch.given || work.job.has_missions) work.fill(sample, {tile + s, lanes});
   }
 }
 

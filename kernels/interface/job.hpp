@@ -26,15 +26,17 @@ enum class Task : std::uint8_t {
 // These run no horizon, and have one kernel for every shape.
 constexpr bool is_inspection(Task task) { return task == Task::probe || task == Task::spell; }
 
-constexpr int figure_rows = 10;
+constexpr int figure_rows = 12;
 // A worker's tally is its part of the figures, then what rounding has lost from the sums among the first six.
 constexpr int summed_rows = 6;
 constexpr int tally_rows = figure_rows + summed_rows;
 
 struct EvaluationRow {
   // `first` is a node; `second` a later node, or −1 − obstacle. `time` counts sub-steps.
-  // Only a rough job writes those after `fault`. `furthest` is node · n + entry.
+  // Only a rough job writes `excursion` and `furthest`, which is node · n + entry.
   enum : std::uint8_t { cost, closest, contacts, time, first, second, closest_at_start, fault, excursion, furthest };
+  static constexpr int arrived = furthest + 1;  // these two count bodies
+  static constexpr int unharmed = arrived + 1;
 };
 struct LossRow {
   // `fault` is 0, or NaN if the sample's adjoint is not finite. Only a rough job writes `bounds`.
@@ -92,6 +94,11 @@ struct Layout {
   int places = 0;
   int aim = 0;
   int boxes = 0;
+  int senses = 0;
+  int sense_size = 0;  // of a body's record
+  int grid = 0;
+  int grid_reach = 0;
+  int stamps = 0;
   int current = 0;  // λ; or for an evaluation the state, and a stage's state after it
   int scratch = 0;
   int scratch_per_worker = 0;
@@ -100,6 +107,8 @@ struct Layout {
   int hot_size = 0;
   // Cold: the integrator's slots, then these.
   int tally = 0;
+  int harm = 0;
+  int sensing_sums = 0;
   int conditions = 0;
   int condition_pulls = 0;
   int radio = 0;
@@ -123,7 +132,7 @@ struct Layout {
 enum class Perturbation : std::uint8_t { ball, sphere, gaussian, box, orthant };
 
 // Keeps apart the random streams of one seed.
-enum class Purpose : std::uint8_t { training, sweep, validation, search, weights };
+enum class Purpose : std::uint8_t { training, sweep, validation, search, weights, fixed_mission };
 
 struct Draw {
   Perturbation shape{};
@@ -151,6 +160,8 @@ struct Job {
   std::int64_t output_rows = 0;
   bool rough = false;
   bool resumes = false;  // its input is a record
+  bool has_missions =
+      false;             // the caller writes the input of drawn samples too, and their starts are perturbed from it
   ScenarioRows given;    // in the input
   ScenarioRows results;  // in the output: the derivatives of Task::aim, or the tables of Task::spell
   Draw draw;

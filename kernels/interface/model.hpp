@@ -1,6 +1,7 @@
 // A validated problem as flat arrays. Plain data, the same on the host and on a device.
 #pragma once
 
+#include "kernels/interface/crowd.hpp"
 #include "kernels/interface/outcome.hpp"
 #include "kernels/interface/parts.hpp"
 #include "kernels/interface/world.hpp"
@@ -39,7 +40,9 @@ struct Model {
   const Box<Real>* obstacle_boxes = nullptr;
   Tree body_tree;
   Tree obstacle_tree;
+  CellGrid<Real> grid;
   Real safe_distance{};
+  Real arrival{};
 
   const Step<Real>* steps = nullptr;  // [horizon + 1]; the last entry serves every later step
   int horizon = 0;
@@ -49,8 +52,11 @@ struct Model {
 
   Terms<Real> terms;
   World<Real> world;
+  Sensing<Real> sensing;
 
   Safety safety() const { return {safe_distance, terms.template get<Bounds>().used}; }
+  // Only the rough kernels of run-time shape hold a crowd's code.
+  bool is_crowd() const { return sensing.used || grid.buckets > 0; }
 };
 
 }  // namespace phleet::kernels

@@ -34,6 +34,8 @@ struct Outcome {
   int first = 0;         // a node
   int second = 0;        // a later node, or −1 − obstacle
   int furthest = 0;      // node · n + entry, of the excursion
+  int arrived = 0;       // bodies; 0 of both if it diverged
+  int unharmed = 0;
   bool diverged = false;
   bool collided = false;
   bool started_in_collision = false;
@@ -70,6 +72,8 @@ PHLEET_DEVICE Outcome read_outcome(Column<const Real> rows, std::int64_t sample,
   }
   // Only an integrator that has blown up can give a negative cost.
   o.diverged = !(rows[Row::fault] == 0 && rows[Row::cost] >= 0 && rows[Row::cost] < infinity<Real>);
+  o.arrived = o.diverged ? 0 : static_cast<int>(rows[Row::arrived]);
+  o.unharmed = o.diverged ? 0 : static_cast<int>(rows[Row::unharmed]);
   o.collided = !o.diverged && o.closest < safety.distance;
   o.started_in_collision = rows[Row::closest_at_start] < safety.distance;
   return o;
@@ -104,11 +108,13 @@ struct Totals {
   Extent cost;
   Extent closest;
   Extent excursion;
+  std::int64_t arrived = 0;  // bodies
+  std::int64_t unharmed = 0;
 
   PHLEET_DEVICE static Totals of(const Outcome& o) {
     Totals t{
-        1, o.diverged ? 1 : 0, o.collided ? 1 : 0, o.is_unsafe() ? 1 : 0, o.started_in_collision ? 1 : 0, 0, {}, {},
-        {}};
+        1,  o.diverged ? 1 : 0, o.collided ? 1 : 0, o.is_unsafe() ? 1 : 0, o.started_in_collision ? 1 : 0, 0, {}, {},
+        {}, o.arrived,          o.unharmed};
     if (o.diverged) return t;
     t.cost_sum = o.cost;
     t.cost = {o.cost, o.cost};
@@ -125,7 +131,9 @@ struct Totals {
             cost_sum + b.cost_sum,
             cost + b.cost,
             closest + b.closest,
-            excursion + b.excursion};
+            excursion + b.excursion,
+            arrived + b.arrived,
+            unharmed + b.unharmed};
   }
 };
 

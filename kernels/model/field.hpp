@@ -7,10 +7,19 @@
 #include "kernels/model/controller/interconnection.hpp"
 #include "kernels/model/controller/mlp.hpp"
 #include "kernels/model/controller/shallow_energy.hpp"
+#include "kernels/model/crowd/sensing.hpp"
 #include "kernels/model/plant/plant.hpp"
 #include "kernels/model/world/input_limit.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
+
+// Calls use(senses) if bodies sense in this frame.
+template <class T, class Lane, class Use>
+PHLEET_DEVICE void with_senses(const T& t, const Frame<Lane>& f, Use&& use) {
+  if constexpr (T::serves_crowds) {
+    if (t.model.sensing.used && t.controls(f)) use(Senses<T>(t));
+  }
+}
 
 // With fixed shapes, the adjoint reads signals only to learn the links.
 template <class T, class Lane>
@@ -55,6 +64,7 @@ PHLEET_DEVICE void control(const T& t, int slice, const Frame<Lane>& f, int i, R
     } else if constexpr (T::Shape::general) {
       Mlp<T>(t, slice, i, scratch).input(f, u);
     }
+    with_senses(t, f, [&](const auto& senses) { senses.add_force(i, u); });
     if constexpr (T::Shape::rough) {
       if (t.model.world.has_feedthrough) Feedthrough<T>(t, i).respond(f, u);
       limit_input(t, i, u);
@@ -70,6 +80,7 @@ PHLEET_DEVICE void control(const T& t, int slice, const Frame<Lane>& f, int i, R
 template <bool Keep, class T, class Lane, class Use>
 PHLEET_DEVICE void field(const T& t, int slice, const Frame<Lane>& f, Use&& use) {
   publish_signals<Keep>(t, slice, f);
+  with_senses(t, f, [&](const auto& senses) { senses.sense(f); });
   t.for_each_node([&](int i) {
     Scratch<Lane> scratch = t.scratch();
     auto rate = scratch.take(t.shape.state);
@@ -148,13 +159,16 @@ PHLEET_DEVICE Lane pull_field(const T& t, int slice, const Frame<Lane>& f, Lane 
   if constexpr (T::Shape::general) {
     if ((t.shape.law == Law::deep_energy || t.shape.law == Law::mlp) && t.controls(f)) spread_pulls(t, slice, f);
   }
+  with_senses(t, f, [&](const auto& senses) { senses.pull(f); });
 
   t.for_each_node([&](int i) {
     Scratch<Lane> scratch = t.scratch();
     auto bar = scratch.take(t.shape.state);
     auto y_bar = scratch.take(t.shape.m);
     pull_control(t, slice, f, i, bar, y_bar, scratch);
+    with_senses(t, f, [&](const auto& senses) { senses.pull_output(i, y_bar); });
     with_plant(t, i, [&](const auto& plant) { plant.pull_state(f, y_bar, bar + t.shape.q, scratch); });
+    with_senses(t, f, [&](const auto& senses) { senses.pull_state(i, bar + t.shape.q); });
     t.for_each_term([&](const auto& term) { term.pull_state(t, f, i, bar + t.shape.q); });
     use(i, bar);
   });

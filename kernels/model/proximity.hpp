@@ -1,11 +1,11 @@
 // Where the bodies are, and which of them may be near each other in any sample of the tile.
 //
 // Large fleets use a tree of boxes. Its topology comes from the set-up; the boxes are fitted anew
-// at each use, so the answer is always that of testing all pairs.
+// at each use, so the answer is always that of testing all pairs. Crowds use a grid for each sample.
 #pragma once
 
 #include "kernels/interface/job.hpp"
-#include "kernels/numerics/algebra.hpp"
+#include "kernels/model/crowd/grid.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
@@ -42,7 +42,17 @@ PHLEET_DEVICE Point<T> position(const T& t, Cells<Lane> state, int i) {
   return point;
 }
 
-// Its adjoint: λ's position entries get factor · direction.
+template <class T, class Lane>
+PHLEET_DEVICE Point<T> position_error(const T& t, Cells<Lane> state, int i) {
+  Point<T> error{};
+  repeat(t.shape.dimensions, [&](int c) {
+    const int entry = position_entry(t, i, c);
+    if (entry >= 0) error[c] = t.e(state, i)[entry];
+  });
+  return error;
+}
+
+// The adjoint of either: λ's position entries get factor · direction.
 template <class T, class Lane, class Direction>
 PHLEET_DEVICE void pull_position(const T& t, int i, Lane factor, const Direction& direction) {
   repeat(t.shape.dimensions, [&](int c) {
@@ -128,7 +138,7 @@ PHLEET_DEVICE void search_trees(const T& t, Radius&& radius, NearBodies&& near_b
   t.team.for_each(T::Team::serial ? tree.heights[0].end : sizes.bodies, [&](int k) {
     const int leaf = tree.by_height[T::Team::serial ? k : k / leaf_size];
     const Range mine = T::Team::serial ? tree.branches[leaf].items : Range{k, k + 1};
-    const Real margin = Real(1.001) * radius();  // covers the rounding of the boxes
+    const Real margin = Real(1.001) * t.team.greatest(radius());  // covers the rounding of the boxes
     Box<Real> query{};
     repeat(t.shape.dimensions, [&](int c) {
       query.low[c] = t.boxes()[leaf].low[c] - margin;
@@ -145,12 +155,72 @@ PHLEET_DEVICE void search_trees(const T& t, Radius&& radius, NearBodies&& near_b
   });
 }
 
+// Calls visit(obstacles) for the leaves that may be within `reach` of a point in sample s.
+template <class T, class Lane, class Visit>
+PHLEET_DEVICE void search_obstacles(const T& t, int s, Cells<Lane> point, RealOf<Lane> reach, Visit&& visit) {
+  Box<RealOf<Lane>> query{};
+  repeat(t.shape.dimensions, [&](int c) {
+    query.low[c] = t.team.sample_of(point[c], s) - RealOf<Lane>(1.001) * reach;
+    query.high[c] = t.team.sample_of(point[c], s) + RealOf<Lane>(1.001) * reach;
+  });
+  search(t, t.model.obstacle_tree, t.model.obstacle_boxes, query, 0, visit);
+}
+
+// The least of all workers' radii, and with Swept the paths of two bodies on top.
+template <bool Swept, class T, class Lane>
+PHLEET_DEVICE Lane common_reach(const T& t, Lane radius) {
+  Lane travel{};
+  if constexpr (Swept)
+    t.team.for_each(t.model.sizes.bodies, [&](int b) { travel = max(t.place(b)[2 * t.shape.dimensions], travel); });
+  copy(t.scratch().free, Fixed<2>{}, Vec<Lane, 2>{{radius, travel}});
+  const Cells<Lane> all = t.hot + t.job.layout.grid_reach;
+  t.join_parts(
+      all, Fixed<2>{}, [&](int worker) { return t.scratch_of(worker); },
+      [](auto& so_far, const auto& next) {
+        so_far[0] = min(next[0], so_far[0]);
+        so_far[1] = max(next[1], so_far[1]);
+      });
+  return RealOf<Lane>(1.001) * (all[0] + all[1] + all[1]);
+}
+
+template <bool Swept, bool Once, class T, class Lane, class NearBodies, class NearObstacles>
+PHLEET_DEVICE void search_grid(const T& t, Lane radius, NearBodies&& near_bodies, NearObstacles&& near_obstacles) {
+  using Real = typename T::Real;
+  const Sizes& sizes = t.model.sizes;
+  const Lane reach = common_reach<Swept>(t, radius);
+  const BodyGrid<T> grid(t, t.place(0), t.shape.places);
+  grid.sort(reach);
+  // A call serves all of a serial team's samples, so what two of them find must be offered once.
+  Real* const stamps = t.numbers_at(t.job.layout.stamps);
+  if constexpr (T::Team::serial) repeat(sizes.bodies + sizes.obstacles, [&](int thing) { stamps[thing] = -1; });
+  t.team.for_each(sizes.bodies, [&](int b) {
+    const auto is_new = [&](int thing) {
+      if constexpr (T::Team::serial) {
+        if (stamps[thing] == Real(b)) return false;
+        stamps[thing] = Real(b);
+      }
+      return true;
+    };
+    for_each_own_sample(t, [&](int s) {
+      grid.for_each_candidate(s, b, t.team.sample_of(reach, s), [&](int other, bool is_near) {
+        if (is_near && (Once ? other > b : other != b) && is_new(other)) near_bodies(b, Range{other, other + 1});
+      });
+      search_obstacles(t, s, t.place(b), t.team.sample_of(reach, s), [&](Range obstacles) {
+        if (is_new(sizes.bodies + obstacles.begin)) near_obstacles(b, obstacles);
+      });
+    });
+  });
+}
+
 // Calls near_bodies(b, others) and near_obstacles(b, obstacles) for ranges that hold everything
-// within radius() of body b. With Once, only later bodies are offered; else `others` may hold b.
-// All calls for one body go to one worker. The places must be published and synchronised.
+// within the lane radius() of body b, or else within another worker's. With Once, only later bodies are offered; else
+// `others` may hold b. All calls for one body go to one worker. The places must be published and synchronised.
 template <bool Swept, bool Once, class T, class Radius, class NearBodies, class NearObstacles>
 PHLEET_DEVICE void for_each_neighbour(const T& t, Radius&& radius, NearBodies&& near_bodies,
                                       NearObstacles&& near_obstacles) {
+  if constexpr (T::serves_crowds) {
+    if (t.model.grid.buckets > 0) return search_grid<Swept, Once>(t, radius(), near_bodies, near_obstacles);
+  }
   if constexpr (T::Team::has_broad_phase) {
     if (t.model.body_tree.size > 0) {
       search_trees<Swept, Once>(t, radius, near_bodies, near_obstacles);

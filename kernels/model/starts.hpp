@@ -53,7 +53,8 @@ PHLEET_DEVICE void draw_starts(const T& t, const Batch& batch, std::int64_t firs
     const Cells<Lane> z = t.xi(t.input, i);
     const int q = t.shape.q;
     repeat(q + n, [&](int r) {
-      const Lane start = r < q ? Lane(nominal[r]) : nominal[r] + scale * direction[r - q];
+      const Lane middle = t.job.has_missions ? z[r] : Lane(nominal[r]);
+      const Lane start = r < q ? middle : middle + scale * direction[r - q];
       z[r] = if_less(Lane{}, drawn, start, z[r]);
     });
   });

@@ -85,7 +85,7 @@ PHLEET_DEVICE Vec<Lane, N> held(Cells<Lane> cells, Fixed<N> size) {
 }
 template <class Vector, class Size>
 PHLEET_DEVICE const Vector& held(const Vector& vector, Size) {
-  return vector;
+  return vector;  // NOLINT(bugprone-return-const-ref-from-parameter): callers copy it, or use it at once
 }
 
 // Hands out temporary vectors. Pass it by value: what a callee takes is free again on return.

@@ -82,6 +82,9 @@ class Adjoint {
     if constexpr (rough) {
       if (t.pulls_conditions()) Conditions<T>(t).begin_return();
     }
+    if constexpr (T::serves_crowds) {
+      if (SensingSite<T>(t).learns()) SensingSite<T>(t).clear_sums();
+    }
     t.clear_tally();
   }
 
@@ -130,6 +133,9 @@ class Adjoint {
 
   PHLEET_DEVICE void finish() const {
     if (t.runs(Task::loss)) {
+      if constexpr (T::serves_crowds) {
+        if (SensingSite<T>(t).learns()) SensingSite<T>(t).hand_in_sums();
+      }
       t.tally(t.team.worker())[LossRow::fault] = t.fault_in(t.current());
       t.sum_tallies(t.output, Fixed<(rough ? LossRow::bounds : LossRow::fault) + 1>{});
     } else {

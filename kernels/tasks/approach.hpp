@@ -46,6 +46,10 @@ struct Approach {
     const Lane safe(model.safe_distance);
     const auto count = [&](Lane d) { contacts += if_less(d, safe, Lane(Real(1)), Lane{}); };
     const auto length = [&](const Point<T>& v) { return sqrt(dot<Lane>(dimensions, v, v)); };
+    // Two workers may mark one node, but both write 1.
+    const auto mark = [&](int i, Lane d) {
+      if (any_less(d, safe)) t.harm(i) = if_less(d, safe, Lane(Real(1)), t.harm(i));
+    };
     // Only what may have come nearer than `closest`, or is in contact, needs a closer look.
     const auto may_matter = [&](const Point<T>& apart, Lane bound) {
       return any_less(dot<Lane>(dimensions, apart, apart), bound * bound);
@@ -63,7 +67,10 @@ struct Approach {
         const int i = model.node_of_body[b];
         const int j = model.node_of_body[other];
         count(length(apart));
-        consider(length(p.apart), Real(substep) - p.ago, i < j ? i : j, i < j ? j : i);
+        const Lane d = length(p.apart);
+        consider(d, Real(substep) - p.ago, i < j ? i : j, i < j ? j : i);
+        mark(i, d);
+        mark(j, d);
       }
     };
     const auto near_obstacles = [&](int b, Range obstacles) {
@@ -76,11 +83,19 @@ struct Approach {
         if (!may_matter(apart, max(closest, safe) + t.place(b)[travel] + obstacle.inset)) continue;
         const auto p = passage(apart, change);
         count(obstacle_distance(length(apart), obstacle.inset));
-        consider(obstacle_distance(length(p.apart), obstacle.inset), Real(substep) - p.ago, model.node_of_body[b],
-                 -1 - obstacle.index);
+        const Lane d = obstacle_distance(length(p.apart), obstacle.inset);
+        consider(d, Real(substep) - p.ago, model.node_of_body[b], -1 - obstacle.index);
+        mark(model.node_of_body[b], d);
       }
     };
-    for_each_neighbour<true, true>(t, [&] { return t.team.greatest(max(closest, safe)); }, near_bodies, near_obstacles);
+    if constexpr (T::serves_crowds) {
+      // A grid needs a finite radius to begin with, and any pairs give one.
+      t.team.for_each(substep == 0 && model.grid.buckets > 0 ? model.sizes.bodies - 1 : 0, [&](int b) {
+        consider(length(difference(t, t.place(b), t.place(b + 1))), Lane{}, model.node_of_body[b],
+                 model.node_of_body[b + 1]);
+      });
+    }
+    for_each_neighbour<true, true>(t, [&] { return max(closest, safe); }, near_bodies, near_obstacles);
     t.team.sync();
     return contacts;
   }

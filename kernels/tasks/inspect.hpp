@@ -36,6 +36,7 @@ PHLEET_DEVICE void probe(const T& t) {
       energy += plant.energy(t.e(state, i));
       if (t.shape.q > 0) energy += DeepEnergy<T>(t, slice, i).value(state, t.scratch());
     });
+    with_senses(t, f, [&](const auto& senses) { senses.add_energy(f, out, energy, power); });
     t.tally(t.team.worker())[0] = energy;
     t.tally(t.team.worker())[1] = power;
     t.sum_tallies(out + state_size + input_size, Fixed<2>{});

@@ -25,6 +25,7 @@ class Evaluation {
         recall(t, t.input, job.resumes);
       }
       t.clear_tally();
+      t.for_each_node([&](int i) { t.harm(i) = Lane{}; });
     } else {
       for_each_figure([&](int row, Lane& figure) { figure = tally()[row]; });
     }
@@ -95,6 +96,20 @@ class Evaluation {
         all[Row::excursion] = max(part[Row::excursion], all[Row::excursion]);
       }
     });
+    count_bodies();
+  }
+
+  PHLEET_DEVICE void count_bodies() const {
+    const Lane one(typename T::Real(1));
+    Vec<Lane, 2> counts{};
+    t.for_each_node([&](int i) {
+      if (position_entry(t, i, 0) < 0) return;
+      const Point<T> error = position_error(t, t.current(), i);
+      counts[0] += if_less(Lane(t.model.arrival), sqrt(dot<Lane>(t.shape.dimensions, error, error)), Lane{}, one);
+      counts[1] += one - t.harm(i);
+    });
+    copy(tally(), Fixed<2>{}, counts);
+    t.sum_tallies(t.output + Row::arrived, Fixed<2>{});
   }
 
   const T& t;

@@ -31,6 +31,23 @@ int draw_scratch(const Sizes& sizes) { return sizes.n + 3; }
 // An upper bound on what any one node takes from its Scratch; dual numbers take two cells.
 int field_scratch(const Sizes& s) { return 2 * (s.n + s.q) + s.m + 3 * s.width + 2 * (s.layer_memory + 3 * s.widest); }
 
+// A list of neighbours, and the network for one pair.
+template <class Real>
+int sensing_scratch(const Sensing<Real>& s) {
+  return s.used ? s.listed_at_once + s.layer_memory + 3 * s.widest : 0;
+}
+
+template <class Real>
+void plan_crowd(Layout& layout, Area& hot, const Model<Real>& model, Task task, TeamSize team) {
+  const Sizes& sizes = model.sizes;
+  layout.sense_size = has_tape(task) ? SenseRow::count : SenseRow::forward_count;
+  layout.senses = hot.add(model.sensing.used ? std::int64_t{sizes.bodies} * layout.sense_size : 0);
+  if (model.grid.buckets == 0) return;
+  layout.grid = hot.add(model.grid.numbers(sizes.bodies));
+  layout.grid_reach = hot.add(2);
+  layout.stamps = hot.add(team.serial ? (sizes.bodies + sizes.obstacles) / team.lanes + 1 : 0);
+}
+
 // A full tape if the budget allows; else the segment that makes frames and checkpoints least.
 // Returns the tape's size.
 std::int64_t plan_tape(Layout& layout, std::int64_t substeps, int stages, double budget_cells, int longest_pass) {
@@ -65,7 +82,9 @@ void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& jo
   layout.aim = hot.add(job.task == Task::aim ? aim_memory_rows : 0);
   layout.boxes = hot.add(cells_for(std::int64_t{model.body_tree.size} * 2 * max_dimensions));
   layout.current = hot.add(std::int64_t{layout.state_size} * (taped || job.scheme.stages == 1 ? 1 : 2));
-  layout.scratch_per_worker = std::max(fixed > 0 ? 0 : field_scratch(sizes), team.serial ? draw_scratch(sizes) : 0);
+  plan_crowd(layout, hot, model, job.task, team);
+  layout.scratch_per_worker = std::max(
+      {fixed > 0 ? 0 : field_scratch(sizes), team.serial ? draw_scratch(sizes) : 0, sensing_scratch(model.sensing)});
   layout.scratch = hot.add(std::int64_t{layout.scratch_per_worker} * team.workers);
   const bool stages_weights = team.has_shared_memory && fixed > 0;
   layout.staged_links =
@@ -95,7 +114,8 @@ int fixed_dimensions(const Model<Real>& model, Task task, const BackendOptions& 
   const Sizes& s = model.sizes;
   bool fits = s.plant == PlantKind::point_masses && s.law == Law::shallow_energy && s.q == s.n && s.width == s.n;
   model.terms.for_each_used([&](const auto& term) { fits = fits && term.in_fleet_kernels; });
-  const bool available = sizeof(Real) == sizeof(float) && options.fixed_shapes && !is_inspection(task);
+  const bool available =
+      sizeof(Real) == sizeof(float) && options.fixed_shapes && !is_inspection(task) && !model.is_crowd();
   return fits && available ? s.m : 0;
 }
 
@@ -120,6 +140,9 @@ Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team
   Area cold;
   cold.add(std::int64_t{layout.state_size} * (stages == 1 ? 0 : stages - (taped ? 0 : 1)));
   layout.tally = cold.add(std::int64_t{team.workers} * tally_rows);
+  layout.harm = cold.add(job.task == Task::evaluate ? nodes : 0);
+  const bool learns_sensing = job.task == Task::loss && model.sensing.gradient >= 0;
+  layout.sensing_sums = cold.add(learns_sensing ? std::int64_t{team.workers} * model.sensing.size() : 0);
   if (job.rough) plan_world(layout, cold, model, job.task);
   layout.cold_size = layout.tape = cold.size();
   layout.passes = job.task == Task::evaluate ? static_cast<int>(substeps) + 1 : 1;

@@ -1,6 +1,7 @@
 // What the kernels know of a problem when they are compiled: the sizes of a node's blocks, and the
 // kinds of plant that it may have. They are fixed for the common fleets, and else found at run time.
-// Only the kernels of a Rough<> shape hold any code of model/world/.
+// Only the kernels of a Rough<> shape hold any code of model/world/, and only those of Rough<GeneralShape>
+// any of model/crowd/.
 //
 // A node has one record in each of these arrays, of the length that the shape gives:
 //   state    ξ | e

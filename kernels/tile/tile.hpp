@@ -14,6 +14,8 @@
 //   for_each_sample(f)           f(s) for the samples that this lane holds
 //   per_sample(f)                the lane whose sample s has the value f(s)
 //   sample_of(lane, s)           the value of a sample that this lane holds
+//   sample_in(lane, s)           the same, to write to
+//   add_to_count(number, step)   adds at once, though others may do so too, and returns the value from before
 //   load<Alignment>(weights, n)  n weights, in registers or else where they are
 //   base(cells)                  the same cells of the cold area, as an address that others are counted from
 //   least(lane), greatest(lane)  over the samples
@@ -70,8 +72,9 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   static constexpr bool stages_weights = Team::has_shared_memory && !Shape::general;
   // A rough kernel reads either signals or inboxes, and both must lie in one kind of memory.
   static constexpr bool shares_signals = Team::has_shared_memory && !Shape::rough;
+  static constexpr bool serves_crowds = Shape::general && Shape::rough;
   // The rows of a tally that its tasks use.
-  static constexpr int figures = Shape::rough ? figure_rows : EvaluationRow::fault + 1;
+  static constexpr int figures = (Shape::rough ? EvaluationRow::furthest : EvaluationRow::fault) + 1;
   static constexpr int sums = Shape::rough ? summed_rows : LossRow::fault;
 
   Team team;
@@ -132,6 +135,8 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   // The derivative in v_i that node i's network hands back to its sources.
   PHLEET_DEVICE Cells<Lane> spread(int i) const { return record(this->hot + job.layout.spread, i, model.sizes.inputs); }
   PHLEET_DEVICE Cells<Lane> place(int body) const { return record(this->hot + job.layout.places, body, shape.places); }
+  // 1 once node i has collided, and else 0.
+  PHLEET_DEVICE Lane& harm(int i) const { return this->cold[job.layout.harm + i]; }
   PHLEET_DEVICE Cells<Lane> tally(int worker) const { return this->cold + (job.layout.tally + worker * tally_rows); }
 
   PHLEET_DEVICE Real* numbers_at(int cell) const { return this->hot_numbers + cell * Team::lanes; }
@@ -141,9 +146,10 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   PHLEET_DEVICE Cells<Lane> current() const { return this->hot + job.layout.current; }
   // Going forward slot s holds the slope k_s; going backward, what Stage::later says.
   PHLEET_DEVICE Cells<Lane> slot(int s) const { return team.base(record(this->cold, s, job.layout.state_size)); }
-  PHLEET_DEVICE Scratch<Lane> scratch() const {
-    return {record(this->hot + job.layout.scratch, team.worker(), job.layout.scratch_per_worker)};
+  PHLEET_DEVICE Cells<Lane> scratch_of(int worker) const {
+    return record(this->hot + job.layout.scratch, worker, job.layout.scratch_per_worker);
   }
+  PHLEET_DEVICE Scratch<Lane> scratch() const { return {scratch_of(team.worker())}; }
 
   // k counts from the job's first step.
   PHLEET_DEVICE const Step<Real>& step(int k) const {
@@ -187,23 +193,27 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   }
   PHLEET_DEVICE void add_to_tally(int row, Lane term) const { add_to_tally(row, Vec<Lane, 1>{{term}}); }
 
-  // Writes to `out` the first rows of all workers' tallies, joined in their order by join(so far, next).
-  template <int Rows, class Join>
-  PHLEET_DEVICE void join_tallies(Cells<Lane> out, Fixed<Rows> rows, Join&& join) const {
+  // Writes to `out` the first rows of each worker's part(worker), joined in their order by join(so far, next).
+  template <int Rows, class Part, class Join>
+  PHLEET_DEVICE void join_parts(Cells<Lane> out, Fixed<Rows> rows, Part&& part, Join&& join) const {
     constexpr int at_once = 16;
     const int me = team.worker();
     for (int stride = 1; stride < team.workers(); stride *= at_once) {
       team.sync();
       if ((me & (stride * at_once - 1)) != 0) continue;
       Vec<Lane, Rows> all;
-      copy(all, rows, tally(me));
+      copy(all, rows, part(me));
       PHLEET_ROLLED
       for (int w = me + stride; w < me + stride * at_once && w < team.workers(); w += stride)
-        join(all, held(tally(w), rows));
-      copy(tally(me), rows, all);
+        join(all, held(part(w), rows));
+      copy(part(me), rows, all);
     }
-    if (me == 0) copy(out, rows, tally(0));
+    if (me == 0) copy(out, rows, part(0));
     team.sync();
+  }
+  template <int Rows, class Join>
+  PHLEET_DEVICE void join_tallies(Cells<Lane> out, Fixed<Rows> rows, Join&& join) const {
+    join_parts(out, rows, [&](int worker) { return tally(worker); }, join);
   }
   template <int Rows>
   PHLEET_DEVICE void sum_tallies(Cells<Lane> out, Fixed<Rows> rows) const {

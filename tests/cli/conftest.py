@@ -13,6 +13,7 @@ PROGRAM = BUILD / "phleet"
 CONFIGS = ROOT / "configs"
 ROBOTS = CONFIGS / "robots12.toml"
 ROUGH = CONFIGS / "robots12-rough.toml"
+CROWD = CONFIGS / "crowd.toml"
 HOSTILE_NAME = '</script>"*/'
 
 
@@ -54,6 +55,13 @@ def trained(tmp_path_factory):
     """The 12 robots after a short training, which leaves some collisions."""
     folder = tmp_path_factory.mktemp("trained") / "run"
     run("train", ROBOTS, "--out", folder, *sets("training.epochs=400", "training.sensitivity_every=200"))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def crowd(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("crowd") / "run"
+    run("train", CROWD, "--out", folder, "--no-report", *sets("training.epochs=150", "training.batch=16"))
     return folder
 
 

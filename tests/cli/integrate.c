@@ -12,6 +12,9 @@ static void advance(long slice, int stages, double length) {
   for (int s = 0; s < stages; ++s) {
     plant_output(stage, y);
     network_control(slice, stage + WORLD_STATES, y, u, slopes[s] + WORLD_STATES);
+#if PHLEET_SENSES
+    sensors_control(stage, y, u);
+#endif
     plant_rate(stage, u, slopes[s]);
     for (int r = 0; r < SIZE; ++r) {
       stage[r] = z[r];

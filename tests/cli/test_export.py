@@ -18,6 +18,7 @@ DOPRI5 = [
 DEEP = (
     "controller.layers=[{width=6,activation='tanh'},{hamiltonian_step=0.5},{width=5,activation='softplus'},{width=3}]"
 )
+SENSING = "sensing={range=2,cushion=1.5,pull=1,drag=1,barrier=0.5,brake=0.2,steering=1}"
 
 
 def output(*words, text=""):
@@ -34,7 +35,9 @@ def assert_matches_simulate(source):
     run("export", source, "--out", "c")
     tableau = " ".join(str(number) for row in [[2, 6], *DOPRI5] for number in row)
     got = np.array(output(build(Path(__file__).with_name("integrate.c")), text=tableau).split(), float)
-    want = np.array(result("simulate", source, "--precision", "f64")["runs"][0]["final_state"])
+    want = np.array(
+        result("simulate", source, "--precision", "f64", *sets("evaluation.substeps=2"))["runs"][0]["final_state"]
+    )
     assert np.linalg.norm(got - want) < 1e-4 * np.linalg.norm(want)
 
 
@@ -61,6 +64,16 @@ def test_a_time_varying_controller(trained):
         ("corridor", ["models.robot.input_limit=0.5", "controller.train=['F.local']", "controller.feedthrough=[1,0]"]),
         ("swing", ["controller={kind='mlp',layers=[{hamiltonian_step=0.3},{width=3}]}"]),
         ("corridor", ["controller.kind=none"]),
+        ("corridor", [SENSING, "models.robot.input_limit=1.5", "controller.feedthrough=0.2"]),
+        (
+            "corridor",
+            [
+                SENSING,
+                "controller.kind=none",
+                "sensing.layers=[{hamiltonian_step=0.5},{width=4,activation='softplus'}]",
+            ],
+        ),
+        ("swarm", [SENSING]),
     ],
 )
 def test_other_controllers(problem, changes):
@@ -99,7 +112,7 @@ def test_the_example_nears_the_evaluated_cost_as_its_rate_rises(trained):
 @pytest.mark.parametrize("sampling", ["{rate=20,delay=0.05,loss=0.1,noise=0.02}", "{rate=60,delay=0.11,loss=0.3}"])
 def test_the_example_has_the_problems_radio_and_without_randomness_agrees_with_simulate(trained, sampling):
     words = [ROUGH, "--weights", trained / "controller.safetensors"]
-    words += sets(f"sampling={sampling}", "models.robot.bounds=[8,8,inf,inf]")
+    words += sets(f"sampling={sampling}", "evaluation={}", "models.robot.bounds=[8,8,inf,inf]")
     run("export", *words, "--out", "c")
     program = build("c/example/main.c")
     usual = output(program).split()
@@ -118,6 +131,21 @@ def test_the_example_has_the_problems_radio_and_without_randomness_agrees_with_s
     assert np.std(costs) == pytest.approx(swept.std(), rel=0.35)
 
 
+def test_one_small_function_flies_every_robot_of_a_crowd(crowd):
+    words = [crowd, *sets("horizon.steps=20", "horizon.duration=0.6", "evaluation.substeps=4")]
+    run("export", ROBOTS, "--out", "c")
+    run("export", *words, "--out", "c", "--force")
+    output(*STRICT, "-c", "-fno-stack-protector", "c/phleet_sense.c", "-o", "sense.o")
+    assert set(output("nm", "-uj", "sense.o").split()) <= {"tanhf", "log1pf", "expf", "sqrtf", "memset"}
+    assert Path("sense.o").stat().st_size < 8000
+    assert [path.name for path in Path("c/agents").iterdir()] == ["all.c"]
+    printed = output(build("c/example/main.c"))
+    want = result("simulate", *words)["runs"][0]
+    assert [float(word) for word in printed.split()[3::2]] == pytest.approx([want["cost"], want["closest"]], rel=1e-3)
+    output("c++", "-std=c++11", *STRICT[2:], "-x", "c++", *Path("c").rglob("*.c"), "-o", "as-cpp")
+    assert output("./as-cpp") == printed
+
+
 def test_a_hostile_name_stays_text(hostile_problem):
     assert_matches_simulate(hostile_problem)
     assert HOSTILE_NAME.encode() in Path("program").read_bytes()
@@ -134,7 +162,8 @@ def test_two_controllers_link_into_one_program_as_c_or_as_cpp():
         LEFT_ARM_EXTERN const left_arm_agent left_arm_agent_11;
         RIGHT_EXTERN const right_agent right_agent_1;
         int main() {
-          printf("%d %d %zu %zu", left_arm_agent_11.node, right_agent_1.node, sizeof(left_arm_real), sizeof(right_real));
+          printf("%d %d ", left_arm_agent_11.node, right_agent_1.node);
+          printf("%zu %zu", sizeof(left_arm_real), sizeof(right_real));
         }""")
     sources = [*Path().glob("*/*_agent.c"), *Path().glob("*/agents/*.c")]
     for language in ("c++", "c"):

@@ -2,6 +2,7 @@ import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from conftest import CONFIGS, HOSTILE_NAME, ROBOTS, ROUGH, result, run, sets
 from playwright.sync_api import expect, sync_playwright
@@ -118,6 +119,19 @@ def test_a_large_fleet_is_thinned_and_says_so(show):
     run("init", "fleet", "--robots", 1000)
     run("report", "fleet.toml", "--samples", 16, *sets("evaluation={integrator='midpoint',substeps=1}"))
     assert "thinned to the 250 of 1000 bodies" in show("report.html").inner_text("main")
+
+
+def test_a_crowd_of_a_thousand_is_shown_whole_with_those_that_are_late(crowd, show):
+    run("init", "crowd", "--robots", 1000)
+    words = ["crowd.toml", "--weights", crowd / "controller.safetensors", *sets("horizon={duration=6,steps=200}")]
+    run("report", *words, "--samples", 1)
+    page = show("report.html")
+    (nominal,) = result("simulate", *words)["runs"]
+    picture = page.locator("figure", has_text="After training").first
+    assert picture.locator(".body").count() == 1000
+    assert 0 < picture.locator(".late").count() == round(1000 * (1 - nominal["arrived"])) < 1000
+    at_horizon = page.evaluate("after.paths.map((path) => path[stage.times.indexOf(6)])")
+    assert np.array(at_horizon) == pytest.approx(np.reshape(nominal["final_state"], (-1, 4))[:, 2:], abs=0.005)
 
 
 def test_a_hostile_name_stays_text(hostile_problem, show):

@@ -92,3 +92,26 @@ def test_the_trajectory_has_the_applied_inputs(rough):
     run("simulate", *rough, "--out", "path.csv")
     table = np.genfromtxt(Path("path.csv"), delimiter=",", names=True)
     assert max(np.abs(table[name]).max() for name in table.dtype.names if name.startswith("u")) == 6
+
+
+def test_a_search_disturbs_the_nodes_that_a_step_seldom_hits():
+    words = [ROBOTS, *sets("safety.distance=0", "controller.kind=none", "perturbation={}"), *BOUNDED, "--restarts", 1]
+    seldom, always = (
+        result("falsify", *words, *sets(f"disturbance={{kind='step',amplitude=3,share={share}}}"))["excursion"]
+        for share in (0.001, 1)
+    )
+    assert seldom == always > result("simulate", *words[:-2])["runs"][0]["excursion"]
+
+
+def test_a_varied_key_may_complete_the_problem_and_an_idle_one_is_named(trained):
+    words = ["sweep", trained, "--samples", 20]
+    gusts = run(*words, *sets("disturbance={kind='gust',hold=0.5}"), "--vary", "disturbance.amplitude=0,1")
+    assert "same figures" not in gusts.stderr
+    assert "every value of training.batch gives the same" in run(*words, "--vary", "training.batch=8,16").stderr
+    assert "excursion, most" in run(*words, "--vary", "models.robot.bounds=5,50").stdout
+    assert "--vary models.robot.mass=-1: " in run(*words, "--vary", "models.robot.mass=1,-1", code=2).stderr
+
+
+def test_a_training_from_nominal_weights_gains_a_feedthrough(rough):
+    run("train", *rough, "--out", "run", "--no-report", *sets("training.epochs=2", "training.restarts=1"))
+    assert np.abs(load_file("run/controller.safetensors")["F.local"]).max() > 0.01

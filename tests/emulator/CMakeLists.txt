@@ -9,7 +9,8 @@ add_library(phleet_emulated_cuda OBJECT ${sources} memory.cpp runtime.cpp schedu
 target_include_directories(phleet_emulated_cuda PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 list(GET CUDAToolkit_INCLUDE_DIRS 0 toolkit)
 target_include_directories(phleet_emulated_cuda SYSTEM PUBLIC ${toolkit} ${toolkit}/cccl)
-target_compile_definitions(phleet_emulated_cuda PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)
+target_compile_definitions(phleet_emulated_cuda PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP PHLEET_NO_FLATTEN)
+target_compile_options(phleet_emulated_cuda PRIVATE -O1)  # its time goes into switching fibers
 target_link_libraries(phleet_emulated_cuda PUBLIC phleet_kernels Boost::context ${CMAKE_DL_LIBS})
 target_link_options(phleet_emulated_cuda INTERFACE LINKER:--export-dynamic-symbol=cublas*)
 

@@ -1,7 +1,9 @@
 #include "tests/emulator/scheduler.hpp"
 
 #include <fmt/format.h>
+#ifdef __SANITIZE_ADDRESS__
 #include <sanitizer/asan_interface.h>
+#endif
 
 #include <algorithm>
 #include <boost/context/detail/fcontext.hpp>
@@ -139,7 +141,9 @@ void start_block(Block& block, std::size_t shared_bytes) {
     char* stack = thread.stack;
     if (stack == nullptr)
       stack = static_cast<char*>(boost::context::protected_fixedsize_stack(stack_bytes).allocate().sp) - stack_bytes;
+#ifdef __SANITIZE_ADDRESS__
     ASAN_UNPOISON_MEMORY_REGION(stack, stack_bytes);
+#endif
     thread = {context::make_fcontext(stack + stack_bytes, stack_bytes, enter), stack};
   }
 }

@@ -17,10 +17,10 @@ PHLEET_ON_BOTH_DEVICES(Accurate);
 host::Problem passing_pairs(const std::vector<std::array<double, 2>>& places) {
   std::string nodes;
   std::string obstacles;
-  for (const auto& [x, y] : places) {
-    const auto at = [x = x, y = y](double right, double up) {
-      return std::to_string(x + right) + ", " + std::to_string(y + up);
-    };
+  for (const auto& place : places) {
+    const double x = place[0];
+    const double y = place[1];
+    const auto at = [&](double right, double up) { return std::to_string(x + right) + ", " + std::to_string(y + up); };
     for (const double side : {1.0, -1.0}) {
       nodes += "{ model = 'robot', start = [0, 0, " + at(-2 * side, 0.3125 * side) + "], target = [0, 0, " +
                at(2 * side, 0.3125 * side) + "] },";

@@ -60,9 +60,13 @@ TEST_P(Adjoint, GivesTheGradientInARoughWorld) {
   for (unsigned seed = 0; seed < 12; ++seed) expect_weight_gradient(rough_problem(seed), seed, f64());
 }
 
+TEST_P(Adjoint, GivesTheGradientOfSensing) {
+  for (unsigned seed = 0; seed < 8; ++seed) expect_weight_gradient(sensing_problem(seed), seed, f64());
+}
+
 TEST_P(Adjoint, GivesTheGradientOfADistanceOrAnExcursionInAllThatASearchMoves) {
-  for (unsigned seed = 0; seed < 12; ++seed) {
-    const host::Problem problem = rough_problem(seed);
+  for (unsigned seed = 0; seed < 14; ++seed) {
+    const host::Problem problem = seed < 12 ? rough_problem(seed) : sensing_problem(3 * (seed - 11));
     const auto engine = make_engine(problem, random_weights(problem, seed), f64());
     const host::Scenario middle = searched(*engine, problem.steps)[0];
     const std::array parts{&host::Scenario::start, &host::Scenario::factors, &host::Scenario::disturbance};

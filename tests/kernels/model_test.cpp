@@ -28,6 +28,8 @@ void expect_oracle_figures(const host::Problem& problem, unsigned seed, const Op
   EXPECT_NEAR(got.outcome.closest, want.closest, tolerance);
   EXPECT_NEAR(got.outcome.excursion, want.excursion, tolerance);
   EXPECT_EQ(got.outcome.contacts, want.contacts);
+  EXPECT_EQ(got.outcome.arrived, std::lround(want.arrived * problem.bodies));
+  EXPECT_EQ(got.outcome.unharmed, std::lround(want.unharmed * problem.bodies));
   EXPECT_LT(relative_error(got.final_state, want.final_state), tolerance);
 
   Loss loss = oracle.loss(got.start);
@@ -46,6 +48,14 @@ TEST_P(Model, RoughWorldsMatchTheOracle) {
   Names uncontrolled = rough_world(0, false);
   uncontrolled.emplace_back("controller.kind=none");
   expect_oracle_figures(parsed(random_network(0), uncontrolled), 0, f64(), 1e-11);
+}
+
+TEST_P(Model, SensingMatchesTheOracle) {
+  for (unsigned seed = 0; seed < 8; ++seed) {
+    SCOPED_TRACE(seed);
+    expect_oracle_figures(sensing_problem(seed), seed, f64(), 1e-11);
+  }
+  expect_oracle_figures(sensing_problem(0, 1), 0, f64(), 1e-11);
 }
 
 TEST_P(Model, MatricesThatLookLikeAPointMassKeepTheirOwnFactors) {

@@ -53,8 +53,8 @@ TEST_P(Teams, TrainEachMemberOfACohortAsIfItWereAlone) {
   for (const auto& [robots, batch] : {std::pair{3, 40}, {14, 3}}) {
     const host::Problem problem = parsed(random_fleet(0, robots, 2), {"training.clip=1"});
     const host::Tuning tuning = robots > 12 ? with_tree : host::Tuning{};
-    std::vector<host::Weights> firsts;
-    for (unsigned seed = 0; seed < 5; ++seed) firsts.push_back(random_weights(problem, seed));
+    std::vector<host::Weights> firsts(5);
+    for (unsigned seed = 0; seed < firsts.size(); ++seed) firsts[seed] = random_weights(problem, seed);
     firsts[1].values[0] = NAN;
     const auto engine = make_engine(problem, firsts[0], f64(), tuning);
     const auto cohort = engine->make_cohort(firsts);

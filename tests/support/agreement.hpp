@@ -23,6 +23,7 @@ inline void expect_agreement(host::Engine& engine, host::Engine& reference, std:
     EXPECT_NEAR(outcome.closest, wanted.closest, tolerance * std::max(1.0, wanted.closest));
     EXPECT_NEAR(outcome.excursion, wanted.excursion, tolerance * wanted.excursion);
     EXPECT_EQ(outcome.furthest, wanted.furthest);
+    EXPECT_EQ(std::pair(outcome.arrived, outcome.unharmed), std::pair(wanted.arrived, wanted.unharmed));
     EXPECT_EQ(outcome.contacts, wanted.contacts);
     if (wanted.closest > 0.01) {  // at 0, several pairs tie
       EXPECT_EQ(std::pair(outcome.first, outcome.second), std::pair(wanted.first, wanted.second));

@@ -1,5 +1,7 @@
 #include "tests/support/oracle.hpp"
 
+#include <set>
+
 #include "host/engine/tableau.hpp"
 
 namespace phleet::tests {
@@ -9,13 +11,6 @@ using kernels::Activation;
 using kernels::RidgeShape;
 using Complex = std::complex<double>;
 constexpr double tiny = 1e-30;
-
-Complex sigma(Activation activation, Complex s) {
-  if (activation == Activation::logcosh) return std::log(std::cosh(s));
-  if (activation == Activation::tanh) return std::tanh(s);
-  if (activation == Activation::softplus) return std::log(1.0 + std::exp(s));
-  return activation == Activation::square ? s * s / 2.0 : s;
-}
 
 Complex phi(RidgeShape shape, Complex s) {
   return shape == RidgeShape::cosine    ? -std::cos(s)
@@ -56,6 +51,13 @@ Oracle::Oracle(const host::Problem& source, const host::Weights& all, host::Scen
     node.model = std::make_shared<const host::NodeModel>(model);
     factor += 4;
   }
+}
+
+Complex Oracle::sigma(Activation activation, Complex s) {
+  if (activation == Activation::logcosh) return std::log(std::cosh(s));
+  if (activation == Activation::tanh) return std::tanh(s);
+  if (activation == Activation::softplus) return std::log(1.0 + std::exp(s));
+  return activation == Activation::square ? s * s / 2.0 : s;
 }
 
 double Oracle::at(const std::string& tensor, std::initializer_list<int> index) const {
@@ -165,6 +167,7 @@ Oracle::Signals Oracle::signals(const Vector& z, int step) const {
         all.y[i * problem.m + p] += ports(p, c) * all.gradient[problem.nodes[i].first_state + c];
     }
   }
+  all.sensed = sensing_force(z, all.y);
   return all;
 }
 
@@ -181,7 +184,7 @@ Oracle::Field Oracle::control(const Signals& from, int step) const {
       for (int p = 0; p < m; ++p) field.input[i * m + p] = v[p].real();
     }
     for (int p = 0; p < m; ++p) {
-      double& u = field.input[i * m + p];
+      double& u = field.input[i * m + p] += from.sensed[i * m + p];
       for (int c = 0; c < m * m && !problem.controller.feedthrough.empty(); ++c)
         u -= at("F.local", {i, p, c % m}) * at("F.local", {i, c / m, c % m}) * from.y[i * m + c / m];
       u = std::clamp(u, -problem.nodes[i].model->limit_of(p), problem.nodes[i].model->limit_of(p));
@@ -198,6 +201,7 @@ Oracle::Field Oracle::sampled_control(const Vector& z, int step, Radio& radio) c
   Signals now = signals(z, step);
   for (std::size_t c = 0; c < now.y.size() && tick * now.y.size() < scenario.noise.size(); ++c)
     now.y[c] += scenario.noise[tick * now.y.size() + c];
+  now.sensed = sensing_force(z, now.y);
   radio.sent.push_back(now);
   radio.heard.resize(problem.nodes.size(), now);
   const auto copy_node = [&](int j, const Vector& states, const Vector& ports, Vector& to_states, Vector& to_ports) {
@@ -217,6 +221,7 @@ Oracle::Field Oracle::sampled_control(const Vector& z, int step, Radio& radio) c
   Field all{Vector(z.size()), Vector(now.y.size()), 0};
   for (int i = 0; i < problem.node_count(); ++i) {
     hear(i, i, now);
+    radio.heard[i].sensed = now.sensed;
     const Field own = control(radio.heard[i], step);
     copy_node(i, own.rate, own.input, all.rate, all.input);
   }
@@ -226,7 +231,7 @@ Oracle::Field Oracle::sampled_control(const Vector& z, int step, Radio& radio) c
 Oracle::Field Oracle::field(const Vector& z, int step) const {
   const Signals all = signals(z, step);
   Field field = control(all, step);
-  field.energy = energy({z.begin(), z.end()}, slice_of(step)).real();
+  field.energy = energy({z.begin(), z.end()}, slice_of(step)).real() + sensing_energy(z);
   add_plant(all.gradient, step, field);
   return field;
 }
@@ -315,21 +320,26 @@ double Oracle::state_cost(const Vector& z) const {
   return problem.loss.state_weight * cost;
 }
 
-Vector Oracle::distances(const Vector& from, const Vector& to) const {
+Vector Oracle::distances(const Vector& from, const Vector& to, std::vector<host::Pair>* owners) const {
   const auto place = [&](const Vector& z, const host::Node& node, Vector origin) {
     for (int c = 0; c < problem.dimensions; ++c) origin[c] = z[node.first_state + node.model->position[c]] - origin[c];
     return origin;
   };
   const Vector zero(problem.dimensions);
   Vector all;
+  const auto add = [&](const host::Node& a, const host::Node& b, double d) {
+    all.push_back(d);
+    if (owners != nullptr)
+      owners->push_back({static_cast<int>(&a - problem.nodes.data()), static_cast<int>(&b - problem.nodes.data())});
+  };
   for (const host::Node& a : problem.nodes) {
     if (a.model->position.empty()) continue;
     for (const host::Node& b : problem.nodes) {
       if (&b < &a && !b.model->position.empty())
-        all.push_back(least_length(place(from, a, place(from, b, zero)), place(to, a, place(to, b, zero))));
+        add(a, b, least_length(place(from, a, place(from, b, zero)), place(to, a, place(to, b, zero))));
     }
     for (const auto& [center, radius] : problem.obstacles) {
-      all.push_back(
+      add(a, a,
           std::max(least_length(place(from, a, center), place(to, a, center)) - radius + problem.safe_distance, 0.0));
     }
   }
@@ -377,7 +387,8 @@ double Oracle::smoothness() const {
 
 Run Oracle::evaluate(const Vector& start) const {
   Vector z = closed_loop(start);
-  Run run{.closest = INFINITY, .excursion = std::ranges::max(shares_of_bounds(z))};
+  Run run{.closest = INFINITY, .excursion = std::ranges::max(shares_of_bounds(z)), .arrived = 0};
+  std::set<int> harmed;
   Radio radio;
   for (int k = 0; k <= problem.steps; ++k) {
     run.cost += state_cost(z);
@@ -386,9 +397,21 @@ Run Oracle::evaluate(const Vector& start) const {
     for (const Substep& next : advance(z, k, problem.evaluation, radio)) {
       run.excursion = std::max(run.excursion, std::ranges::max(shares_of_bounds(next.z)));
       run.cost += problem.loss.control_weight * next.effort;
-      for (const double d : distances(z, next.z)) run.closest = std::min(run.closest, d);
+      std::vector<host::Pair> owners;
+      const Vector all = distances(z, next.z, &owners);
+      for (std::size_t d = 0; d < all.size(); ++d) {
+        run.closest = std::min(run.closest, all[d]);
+        if (all[d] < problem.safe_distance) harmed.insert(owners[d].begin(), owners[d].end());
+      }
       z = next.z;
     }
+  }
+  run.unharmed = 1 - static_cast<double>(harmed.size()) / problem.bodies;
+  for (const host::Node& node : problem.nodes) {
+    double miss = 0;
+    for (const int entry : node.model->position)
+      miss = std::hypot(miss, z[node.first_state + entry] - node.target[entry]);
+    run.arrived += !node.model->position.empty() && miss <= problem.arrival ? 1.0 / problem.bodies : 0;
   }
   run.final_state.assign(z.begin(), z.begin() + problem.states);
   return run;

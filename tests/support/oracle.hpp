@@ -38,14 +38,23 @@ class Oracle {
   struct Signals {
     Vector gradient;  // of the total energy
     Vector y;         // [M, m]
+    Vector sensed{};  // the force of [sensing], [M, m]
   };
   struct Radio {
     std::vector<Signals> sent;   // at each tick so far
     std::vector<Signals> heard;  // by each node
   };
 
+  static Complex sigma(kernels::Activation activation, Complex s);
   double at(const std::string& tensor, std::initializer_list<int> index) const;
   Complexes network(int slice, int i, Complexes v) const;
+  Vector pair_network(Vector v) const;
+  double sensing_gain(int which) const;
+  // Calls f(i, j or −1 for an obstacle, the way to i from there, d) for each body and each other thing.
+  template <class F>
+  void for_each_meeting(const Vector& z, F&& f) const;
+  Vector sensing_force(const Vector& z, const Vector& y) const;  // [M, m]
+  double sensing_energy(const Vector& z) const;
   Complex energy(const Complexes& z, int slice) const;
   void add_controller(const Vector& gradient, const Vector& y, Field& field) const;
   int slice_of(int step) const;
@@ -60,7 +69,8 @@ class Oracle {
   Vector shares_of_bounds(const Vector& z) const;
   Vector closed_loop(Vector start) const;
   double state_cost(const Vector& z) const;
-  Vector distances(const Vector& from, const Vector& to) const;
+  // `owners` gets each one's two nodes; for an obstacle, the body twice.
+  Vector distances(const Vector& from, const Vector& to, std::vector<host::Pair>* owners = nullptr) const;
 
   host::Problem problem;  // with the scenario's targets, and its factors in the matrices
   host::WeightLayout layout;

@@ -185,6 +185,30 @@ host::Problem rough_problem(unsigned seed) {
                 keys);
 }
 
+host::Problem sensing_problem(unsigned seed, int robots, const Names& more) {
+  const int dimensions = 2 + static_cast<int>(seed % 2);
+  Names keys = seed == 2 || seed == 3 || seed == 6 ? rough_world(seed + 1, true) : Names{};
+  keys.insert(
+      keys.end(),
+      {"models.robot.input_limit=" + std::string(seed == 3 || seed == 6 ? "1.5" : "inf"), "safety.arrival=1.2",
+       "sensing={range=1.6,cushion=1.1,speed=0.8,pull=0.7,softness=0.4,drag=0.5,barrier=0.02,brake=0.01,steering=0.6}",
+       fmt::format("sensing.train=['layers','{}']", fmt::join(host::gain_names, "','"))});
+  if (seed % 3 == 0) keys.emplace_back("controller.kind=none");
+  if (seed == 4) keys.emplace_back("controller={kind='mlp',layers=[{width=3}]}");
+  if (seed % 4 == 1)
+    keys.emplace_back("sensing.layers=[{hamiltonian_step=0.4},{width=5,activation='softplus'},{width=3}]");
+  if (seed == 7) keys.emplace_back("sensing.layers=[{width=7}]");
+  if (seed == 0 || seed == 3 || seed == 5)
+    keys.push_back(fmt::format("missions={{low=-1,high={},spacing=0.5}}", 1.1 * std::pow(robots, 1.0 / dimensions)));
+  if (seed == 2) {
+    keys.insert(keys.end(),
+                {"models.load={quadratic=[[1]],dissipation=[[0.3]],ports=[[1]]}",
+                 "plant.nodes[1]={model='load',start=[0.5]}", "plant.couplings=[{nodes=[1,0],block=[[0.4,0.2,0,0]]}]"});
+  }
+  keys.insert(keys.end(), more.begin(), more.end());
+  return parsed(random_fleet(seed, robots, dimensions), keys);
+}
+
 Vector random_vector(unsigned seed, std::size_t size, double spread) {
   return Dice(seed).matrix(1, static_cast<int>(size), spread).entries;
 }

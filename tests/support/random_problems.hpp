@@ -20,6 +20,10 @@ Names rough_world(unsigned seed, bool is_fleet);
 // Such a network for the seeds below 8; then fleets, of which that of seed 11 has a coupling.
 host::Problem rough_problem(unsigned seed);
 
+// A fleet that senses, in 2 + seed % 2 dimensions. By the seed, up to 7: alone or beside either controller; with
+// missions; in a rough world; with a deep network; and with a coupled node that is no body.
+host::Problem sensing_problem(unsigned seed, int robots = 5, const Names& more = {});
+
 // Every tensor random, those that are not trained too.
 host::Weights random_weights(const host::Problem& problem, unsigned seed);
 

@@ -41,6 +41,8 @@ typedef struct {
   const phleet_real* initial_state; /* of xi */
   const phleet_real* feedthrough;   /* F F', or null for none */
   const phleet_real* input_limit;   /* for each port, negative for none; or null for none at all */
+  /* A robot that senses has its limits here instead, for phleet_sense, which acts last. */
+  const phleet_real* sensing_limit;
 } phleet_agent;
 
 /* The slice of the weights that is in force in a step of the horizon, or at a time. */

@@ -15,9 +15,10 @@ struct Condition {
 };
 
 struct Certificate {
-  bool guaranteed = false;
+  bool guaranteed = false;  ///< stability
   std::vector<Condition> conditions{};
-  std::string statement{};  ///< what follows, and what does not
+  std::string statement{};      ///< what follows, and what does not
+  bool collision_free = false;  ///< proven, which only [sensing] can be. Its conditions then follow those of stability
 };
 
 }  // namespace phleet

@@ -49,7 +49,9 @@ class PHLEET_API Problem {
   bool has_distances() const;
   double safe_distance() const;
   bool has_bounds() const;
-  /// Whether samples differ in more than their starts: by a spread, a disturbance, noise or lost messages.
+  bool senses() const;
+  bool has_missions() const;
+  /// Whether samples differ in more than their starts: by a mission, a spread, a disturbance, noise or lost messages.
   bool draws_world() const;
   /// How many numbers one drawn scenario has, over `duration` or else the horizon.
   double scenario_size(std::optional<double> duration = {}) const;
@@ -72,9 +74,9 @@ struct ShippedProblem {
   std::string file{};  ///< the name under which `phleet init` writes it
 };
 
-/// `robots` is the size of the problem "fleet". Default: 100.
+/// `robots` is the size of the problems "fleet" and "crowd". By default they have 100 and 16.
 PHLEET_API std::vector<ShippedProblem> shipped_problems(std::optional<int> robots = {});
-/// By its name or its file's, in any letter case. Only "fleet" takes `robots`.
+/// By its name or its file's, in any letter case. Only "fleet" and "crowd" take `robots`.
 PHLEET_API ShippedProblem shipped_problem(const std::string& name, std::optional<int> robots = {});
 
 }  // namespace phleet

@@ -54,6 +54,11 @@ struct Run {
   NodeState furthest{};                                         ///< which error that was
   bool safe = false;                                            ///< collision-free, and within its bounds
   std::shared_ptr<const host::Scenario> scenario{};             ///< for Session::scenarios_of
+  /// The shares of the bodies that ended within `safety.arrival` of their targets, and that never collided.
+  /// Both are 0 if the run diverged.
+  double arrived = std::numeric_limits<double>::quiet_NaN();
+  double unharmed = std::numeric_limits<double>::quiet_NaN();
+  bool started_in_collision = false;
 };
 
 /// Evaluates each start, or with none the unperturbed one, for `duration` or else the horizon.

@@ -65,6 +65,9 @@ struct SweepResult {
   std::vector<Bin> excursion_histogram{};
   std::string key{};  ///< of the Variation that this sweep is a step of, if any
   std::string value{};
+  /// The means of Run::arrived and Run::unharmed, over all samples. NaN without bodies.
+  double arrived = std::numeric_limits<double>::quiet_NaN();
+  double unharmed = std::numeric_limits<double>::quiet_NaN();
 };
 
 /// Evaluates perturbed starts, with the shape and seed of the problem.

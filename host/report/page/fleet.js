@@ -3,6 +3,9 @@ const PLANES = [["x and y", 0, 1], ["x and z", 0, 2], ["y and z", 1, 2]];
 const FLEET_KEY = "Stars are starts and rings are targets. Paths are dotted after the horizon T. Bodies collide when their " +
   "discs overlap, and are then crossed out. Grey lines are communication links; a body's centre must stay out of grey discs.";
 
+const MOST_TRAILS = 100;
+const CROWD_KEY = ` Bodies that have not arrived at T are orange, with a black rim. Of over ${MOST_TRAILS} bodies only those have paths, if they are few.`;
+
 function starPath(x, y, size) {
   const corner = (i) => [x + (i % 2 ? 0.42 : 1) * size * Math.sin((i * Math.PI) / 5), y - (i % 2 ? 0.42 : 1) * size * Math.cos((i * Math.PI) / 5)];
   return `${linePath(Array.from({ length: 10 }, (_, i) => corner(i).map((value) => Math.round(10 * value) / 10)))}Z`;
@@ -10,7 +13,7 @@ function starPath(x, y, size) {
 
 // Equal scales on both axes. The view holds every start and target, and the paths unless they run far away.
 function fleetScales(stage, run, flat, box) {
-  const fixed = [...stage.targets.map(flat), ...run.paths.map((path, b) => flat(path[0], b)),
+  const fixed = [...run.targets.map(flat), ...run.paths.map((path, b) => flat(path[0], b)),
                  ...stage.obstacles.flatMap(({ center, radius }) => [-radius, radius].map((r) => flat(center, 0).map((c) => c + r)))];
   const moving = run.paths.flatMap((path, b) => path.map((point) => flat(point, b)));
   const ranges = [0, 1].map((axis) => extent(fixed.map((point) => point[axis])));
@@ -24,9 +27,25 @@ function fleetScales(stage, run, flat, box) {
 
 const apart = (a, b) => Math.hypot(...a.map((value, c) => value - b[c]));
 
-function isInCollision(stage, places, b) {
-  return places.some((other, k) => k !== b && !other.includes(null) && apart(places[b], other) < stage.distance) ||
-    stage.obstacles.some(({ center, radius }) => apart(places[b], center) < radius);
+// For each body, whether it collides. Sorted along x, each needs only the next few.
+function collisions(stage, places) {
+  const hit = places.map((place) => stage.obstacles.some(({ center, radius }) => apart(place, center) < radius));
+  const order = places.map((_, b) => b).filter((b) => places[b].every(Number.isFinite)).sort((a, b) => places[a][0] - places[b][0]);
+  order.forEach((b, k) => {
+    for (let next = k + 1; next < order.length && places[order[next]][0] - places[b][0] < stage.distance; ++next) {
+      if (apart(places[b], places[order[next]]) < stage.distance) hit[b] = hit[order[next]] = true;
+    }
+  });
+  return hit;
+}
+
+// A crowd's paths come as whole grains, each point from the last.
+function unpackPaths(stage, run) {
+  if (stage.grain === 0) return;
+  run.paths = run.paths.map((moves, b) => {
+    let point = run.targets[b];
+    return stage.times.map((_, frame) => (point = point.map((value, c) => value + stage.grain * moves[frame * stage.dimensions + c])));
+  });
 }
 
 // Returns the picture, and show(frame), which moves its bodies.
@@ -51,27 +70,33 @@ function fleetPicture(stage, run, plane) {
   const few = stage.bodies.length <= 30;
   const radius = Math.max((stage.distance / 2) * pixels, 1.5);
   const horizon = Math.max(stage.times.findLastIndex((time) => time <= stage.horizon), 0);
+  const late = new Set(run.late);
   const bodies = run.paths.map((path, b) => {
     const points = path.map((point) => pixel(point, b));
-    const line = { fill: "none", stroke: colour(b), "stroke-width": few ? 1.4 : 0.7 };
-    const [cx, cy] = pixel(stage.targets[b], b);
-    field.append(svg("path", { d: linePath(points.slice(0, horizon + 1)), ...line }),
-                 svg("path", { d: linePath(points.slice(horizon)), ...line, "stroke-dasharray": "1.5 3" }),
-                 svg("path", { d: starPath(...points[0], few ? 6 : 2.5), fill: colour(b) }), svg("circle", { cx, cy, r: few ? 4 : 2, ...line }));
+    const isLate = late.has(stage.bodies[b]);
+    const shade = colour(data.crowd ? Number(isLate) : b);
+    const line = { fill: "none", stroke: shade, "stroke-width": few ? 1.4 : 0.7 };
+    const [cx, cy] = pixel(run.targets[b], b);
+    if (!data.crowd || stage.bodies.length <= MOST_TRAILS || (isLate && late.size <= MOST_TRAILS)) {
+      field.append(svg("path", { d: linePath(points.slice(0, horizon + 1)), ...line }),
+                   svg("path", { d: linePath(points.slice(horizon)), ...line, "stroke-dasharray": "1.5 3" }),
+                   svg("path", { d: starPath(...points[0], few ? 6 : 2.5), fill: shade }), svg("circle", { cx, cy, r: few ? 4 : 2, ...line }));
+    }
     const arm = radius + 2;
     const cross = svg("path", { d: `M${-arm} ${-arm}L${arm} ${arm}M${-arm} ${arm}L${arm} ${-arm}`, stroke: "#000", "stroke-width": few ? 2 : 1 });
-    const body = svg("g", { class: "body" }, svg("circle", { r: radius, fill: colour(b), "fill-opacity": 0.55, stroke: colour(b) }), cross,
+    const body = svg("g", { class: isLate ? "body late" : "body" },
+                     svg("circle", { r: radius, fill: shade, "fill-opacity": 0.55, stroke: isLate ? "#000" : shade, "stroke-width": few ? 1 : 0.5 }), cross,
                      few && svg("text", { x: radius + 1, y: -radius, "font-size": 10 }, String(stage.bodies[b])));
     return { points, cross, body };
   });
   field.append(...bodies.map(({ body }) => body));
 
   function show(frame) {
-    const places = run.paths.map((path) => path[frame]);
+    const hit = collisions(stage, run.paths.map((path) => path[frame]));
     bodies.forEach(({ points, cross, body }, b) => {
       const visible = points[frame].every(Number.isFinite);
       set(body, { display: visible ? "inline" : "none", transform: `translate(${visible ? points[frame] : 0})` });
-      set(cross, { display: visible && isInCollision(stage, places, b) ? "inline" : "none" });
+      set(cross, { display: visible && hit[b] ? "inline" : "none" });
     });
     set(links, { d: stage.links.map((ends) => linePath(ends.map((b) => bodies[b].points[frame]))).join("") || "M0 0" });
   }
@@ -79,6 +104,7 @@ function fleetPicture(stage, run, plane) {
 }
 
 function fleetPlayer(stage, runs) {
+  for (const run of runs) unpackPaths(stage, run);
   const last = stage.times.length - 1;
   const play = html("button", { class: "play" }, "Play");
   const scrub = html("input", { type: "range", min: 0, max: last, value: 0, "aria-label": "Time" });

@@ -6,13 +6,14 @@ const safeWord = data.bounds ? "safe" : data.distances ? "collision-free" : "fin
 const samplesWord = data.draws_world ? "scenarios" : "starts";
 const worstKey = data.distances ? "closest" : data.bounds ? "excursion" : "cost";
 const ownSweep = sweeps.find((sweep) => sweep.radius === data.radius);
+const controllerName = (data.controller.replace("_h", "-H") + (data.senses ? " and sensing" : "")).replace("none and ", "");
 const card = (name, value, detail) => html("div", { class: "card" }, html("span", {}, name), html("b", {}, value), html("small", {}, detail));
 const outcome = (run, key) => (run.figures.diverged ? "diverged" : number(run.figures[key]));
 
 document.title = `${data.title}: phleet report`;
 main.append(
   html("h1", {}, data.title),
-  html("p", {}, `${number(data.nodes)} nodes; controller: ${data.controller.replace("_h", "-H")}, with ${number(data.parameters)} parameters` +
+  html("p", {}, `${number(data.nodes)} nodes; controller: ${controllerName}, with ${number(data.parameters)} parameters` +
                 `${data.planned_epochs ? `, trained for ${number(data.epochs)} of ${number(data.planned_epochs)} epochs` : ""}. ` +
                 `Made by phleet ${data.version}.`),
   ...data.warnings.map((warning) => html("p", { class: "warning" }, `Warning: ${warning}.`)),
@@ -24,10 +25,17 @@ main.append(
          `of ${number(ownSweep.samples)} at radius ${number(data.radius)}; 95% interval from ${percent(ownSweep.low)}; ${ownSweep.diverged} diverged`),
     card("Worst case found", outcome(worst, worstKey),
          `${worstKey.replace("closest", "closest approach")}, by ${data.searched ? "search" : "sampling alone"}; ${data.worst_verdict}`),
+    data.crowd && card("Bodies arrived", percent(ownSweep.arrived), `in those ${samplesWord}; unharmed: ${percent(ownSweep.unharmed)}`),
+    data.senses && card("No collision", certificate.collision_free ? "proven" : "not proven", "see the certificate"),
     card("Stability", certificate.guaranteed ? "guaranteed" : "not guaranteed", "see the certificate")),
   ...data.notes.map((note) => html("p", { class: "note" }, note)));
 
-if (stage.bodies.length > 0) section("The fleet", FLEET_KEY, fleetPlayer(stage, runs));
+const lateNames = ({ late }) => (late.slice(0, 40).join(", ") || "none") + (late.length > 40 ? `, and ${number(late.length - 40)} more` : "");
+if (stage.bodies.length > 0) {
+  section("The fleet", FLEET_KEY + (data.crowd ? CROWD_KEY : ""), fleetPlayer(stage, runs),
+          ...(data.crowd ? [table(["run", "arrived", "unharmed", "nodes that have not arrived at T"],
+                                  runs.map((run) => [run.name, percent(run.figures.arrived), percent(run.figures.unharmed), lateNames(run)]))] : []));
+}
 
 const overTime = (key) => runs.map((run) => ({ name: run.name, x: stage.times, y: run[key] }));
 const signalsOf = (run, input) => run.signals.filter((signal) => signal.input === input);
@@ -59,17 +67,19 @@ const histogramFigure = (bins, title, xLabel, rules) => bins && chartFigure({
   series: [{ x: bins.counts.map((_, i) => bins.low + i * bins.width), y: bins.counts, bar: bins.width }],
 });
 
+const safeWordOf = (points) => (points.some((point) => point.bounds) ? "safe" : safeWord);
+
 // The rate and the mean cost of these sweeps, against x.
 function sweepFigures(name, x, points) {
   const of = (key, factor = 1) => points.map((point) => (point[key] === null ? null : factor * point[key]));
   return points.length > 1 && x.every(Number.isFinite) ? [
-    chartFigure({ title: `Rate against ${name}`, xLabel: name, yLabel: `% ${safeWord}`,
+    chartFigure({ title: `Rate against ${name}`, xLabel: name, yLabel: `% ${safeWordOf(points)}`,
                   series: [{ x, y: of("rate", 100), low: of("low", 100), high: of("high", 100), dots: true }] }),
     chartFigure({ title: `Cost against ${name}`, xLabel: name, yLabel: "mean cost", series: [{ x, y: of("cost"), dots: true }] }),
   ] : [];
 }
 
-const sweepTable = (name, labels, points) => table([name, safeWord, "95% interval", "mean cost", "diverged"], points.map((point, i) => [
+const sweepTable = (name, labels, points) => table([name, safeWordOf(points), "95% interval", "mean cost", "diverged"], points.map((point, i) => [
   labels[i], `${number(point.safe)} of ${number(point.samples)}${point.doubted ? " (in doubt)" : ""}`,
   `${percent(point.low)} to ${percent(point.high)}`, number(point.cost), point.diverged]));
 
@@ -84,7 +94,8 @@ section("Robustness", `Starts are drawn from the ${data.shape}${data.draws_world
 
 if (data.margins.length > 0) {
   section("Margins", "How much the controller bears. Each curve changes one key, and keeps the rest of the problem.",
-    ...data.margins.flatMap(({ key, points }) => [
+    ...data.margins.flatMap(({ key, points, warnings }) => [
+      ...warnings.map((warning) => html("p", { class: "warning" }, `Warning: ${warning}.`)),
       figures(sweepFigures(key, points.map((point) => Number(point.value)), points)),
       sweepTable(key, points.map((point) => point.value), points)]));
 }

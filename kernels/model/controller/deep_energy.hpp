@@ -56,7 +56,7 @@ class DeepEnergy {
  private:
   template <class Number, class Entry>
   PHLEET_DEVICE Network<T, Number> run(Scratch<Lane> scratch, Entry&& entry) const {
-    const Network<T, Number> net(t, slice, i, scratch);
+    const Network<T, Number> net({t, slice, i}, scratch);
     gather_input<Number>(t, i, t.shape.q, net.input(), entry);
     net.forward();
     repeat(t.shape.width, [&](int r) { net.adjoint()[r] = Number(t.network[readout_at + r]); });

@@ -13,7 +13,7 @@ class Mlp {
 
  public:
   PHLEET_DEVICE Mlp(const T& tile, int slice, int node, Scratch<Lane> scratch)
-      : t(tile), i(node), net(tile, slice, node, scratch) {}
+      : t(tile), i(node), net({tile, slice, node}, scratch) {}
 
   PHLEET_DEVICE void input(const Frame<Lane>& f, Cells<Lane> u) const {
     run<false>(f);

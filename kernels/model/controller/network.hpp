@@ -1,4 +1,4 @@
-// One node's stack of layers, forward and backward, on lanes or on dual numbers.
+// A stack of layers, forward and backward, on lanes or on dual numbers.
 #pragma once
 
 #include <type_traits>
@@ -8,25 +8,54 @@
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
-template <class T, class Number>
+// A *site* says where a network's layers and weights are, and sums their gradient. This is a node's own, in one slice.
+template <class T>
+class NodeSite {
+  using Real = typename T::Real;
+
+ public:
+  PHLEET_DEVICE NodeSite(const T& tile, int slice, int node) : t(tile), block(tile.block(slice, node)) {}
+
+  PHLEET_DEVICE int layers() const { return t.model.sizes.layers; }
+  PHLEET_DEVICE const Layer<Real>& layer(int l) const { return t.model.layers[l]; }
+  PHLEET_DEVICE int memory() const { return t.model.sizes.layer_memory; }
+  PHLEET_DEVICE int outputs() const { return t.shape.width; }
+  PHLEET_DEVICE int widest() const { return t.model.sizes.widest; }
+  PHLEET_DEVICE const Real* weights(const Layer<Real>& l) const { return t.network + weights_at(l); }
+  PHLEET_DEVICE const Real* biases(const Layer<Real>& l) const { return t.network + biases_at(l); }
+
+  template <class OfWeight, class OfBias>
+  PHLEET_DEVICE void learn(const Layer<Real>& l, OfWeight&& of_weight, OfBias&& of_bias) const {
+    t.add_gradient(t.network_gradient + weights_at(l), l.out, l.in, of_weight);
+    t.add_gradient(t.network_gradient + biases_at(l), l.out, of_bias);
+  }
+
+ private:
+  PHLEET_DEVICE std::int64_t weights_at(const Layer<Real>& l) const { return l.weights + block * l.out * l.in; }
+  PHLEET_DEVICE std::int64_t biases_at(const Layer<Real>& l) const { return l.biases + block * l.out; }
+
+  const T& t;
+  std::int64_t block;
+};
+
+template <class T, class Number, class Site = NodeSite<T>>
 class Network {
   using Lane = typename T::Lane;
   using Real = typename T::Real;
   using Vector = std::conditional_t<std::is_same_v<Number, Lane>, Cells<Lane>, DualCells<Lane>>;
 
  public:
-  PHLEET_DEVICE Network(const T& tile, int slice, int node, Scratch<Lane> scratch)
-      : t(tile), block(tile.block(slice, node)), memory{scratch.free} {}
+  PHLEET_DEVICE Network(Site where, Scratch<Lane> scratch) : site(where), memory{scratch.free} {}
 
   PHLEET_DEVICE Vector input() const { return memory; }
-  PHLEET_DEVICE Vector output() const { return memory + (t.model.sizes.layer_memory - t.shape.width); }
+  PHLEET_DEVICE Vector output() const { return memory + (site.memory() - site.outputs()); }
   // The adjoint of the output before backward(), and of the input after it.
-  PHLEET_DEVICE Vector adjoint() const { return memory + t.model.sizes.layer_memory; }
+  PHLEET_DEVICE Vector adjoint() const { return memory + site.memory(); }
 
   PHLEET_OUTLINED void forward() const {
     PHLEET_ROLLED
-    for (int l = 0; l < t.model.sizes.layers; ++l) {
-      const Layer<Real>& layer = t.model.layers[l];
+    for (int l = 0; l < site.layers(); ++l) {
+      const Layer<Real>& layer = site.layer(l);
       if (layer.hamiltonian) {
         hamiltonian(layer);
       } else {
@@ -38,8 +67,8 @@ class Network {
   // Adds to the weights' gradient if `learns`.
   PHLEET_OUTLINED void backward(bool learns) const {
     PHLEET_ROLLED
-    for (int l = t.model.sizes.layers - 1; l >= 0; --l) {
-      const Layer<Real>& layer = t.model.layers[l];
+    for (int l = site.layers() - 1; l >= 0; --l) {
+      const Layer<Real>& layer = site.layer(l);
       if (layer.hamiltonian) {
         pull_hamiltonian(layer, learns);
       } else {
@@ -49,9 +78,7 @@ class Network {
   }
 
  private:
-  PHLEET_DEVICE std::int64_t weights_at(const Layer<Real>& l) const { return l.weights + block * l.out * l.in; }
-  PHLEET_DEVICE std::int64_t biases_at(const Layer<Real>& l) const { return l.biases + block * l.out; }
-  PHLEET_DEVICE Vector work(int index) const { return adjoint() + std::ptrdiff_t{index} * t.model.sizes.widest; }
+  PHLEET_DEVICE Vector work(int index) const { return adjoint() + std::ptrdiff_t{index} * site.widest(); }
 
   // use(r, (Wv + b)_r)
   template <class Use>
@@ -59,8 +86,8 @@ class Network {
     with_sum<Number>(
         l.out,
         [&](auto& sum) {
-          sum.start_from(t.network + biases_at(l));
-          sum += matrix(t.network + weights_at(l), l.in) * (memory + l.memory);
+          sum.start_from(site.biases(l));
+          sum += matrix(site.weights(l), l.in) * (memory + l.memory);
         },
         use);
   }
@@ -89,8 +116,7 @@ class Network {
     const Vector v = memory + l.memory;
     const Vector delta = work(1);
     repeat(l.out, [&](int r) { delta[r] = Number(v[l.in + r]) * Number(adjoint()[r]); });
-    assign<Number>(adjoint(), l.in,
-                   [&](auto& sum) { sum += transposed(t.network + weights_at(l), l.out, l.in) * delta; });
+    assign<Number>(adjoint(), l.in, [&](auto& sum) { sum += transposed(site.weights(l), l.out, l.in) * delta; });
     if (learns) learn(l, delta, [&](int r, int c) { return Number(delta[r]) * Number(v[c]); });
   }
 
@@ -103,7 +129,7 @@ class Network {
     affine(l, [&](int r, Number s) { tau[r] = s; });
     repeat(l.out, [&](int r) { tau[r] = activate(Activation::tanh, Number(tau[r])).value; });
     with_sum<Number>(
-        l.in, [&](auto& sum) { sum += transposed(t.network + weights_at(l), l.out, l.in) * tau; },
+        l.in, [&](auto& sum) { sum += transposed(site.weights(l), l.out, l.in) * tau; },
         [&](int r, Number push) {
           const int to = r < half ? r + half : r - half;
           out[to] = Number(v[to]) + (r < half ? l.step : -l.step) * push;
@@ -112,7 +138,7 @@ class Network {
 
   // p = h Jᵀv̄′,  δ = (1 − τ²) ∘ Wp,  v̄ = v̄′ + Wᵀδ,  W̄ = τ pᵀ + δ vᵀ,  b̄ = δ
   PHLEET_DEVICE void pull_hamiltonian(const Layer<Real>& l, bool learns) const {
-    const Real* w = t.network + weights_at(l);
+    const Real* w = site.weights(l);
     const Vector v = memory + l.memory;
     const Vector tau = v + l.in;
     const Vector delta = work(1);
@@ -135,13 +161,11 @@ class Network {
 
   template <class Entry>
   PHLEET_DEVICE void learn(const Layer<Real>& l, Vector delta, Entry&& entry) const {
-    t.add_gradient(t.network_gradient + weights_at(l), l.out, l.in,
-                   [&](int r, int c) { return loss_part(entry(r, c)); });
-    t.add_gradient(t.network_gradient + biases_at(l), l.out, [&](int r) { return loss_part(Number(delta[r])); });
+    site.learn(
+        l, [&](int r, int c) { return loss_part(entry(r, c)); }, [&](int r) { return loss_part(Number(delta[r])); });
   }
 
-  const T& t;
-  std::int64_t block;
+  Site site;
   Vector memory;
 };
 

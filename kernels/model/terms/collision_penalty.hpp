@@ -90,7 +90,7 @@ struct CollisionPenalty : Term {
         pull_position(t, model.node_of_body[b], push(p, length), apart);
       }
     };
-    for_each_neighbour<false, once>(t, [&] { return reach; }, near_bodies, near_obstacles);
+    for_each_neighbour<false, once>(t, [&] { return Lane(reach); }, near_bodies, near_obstacles);
     t.team.sync();
     return sum;
   }

@@ -30,8 +30,7 @@ class Scenario {
   // Coordinate c of its position.
   PHLEET_DEVICE Lane target(int i, int c) const {
     const int entry = i * max_dimensions + c;
-    const Lane nominal(t.model.target_positions[entry]);
-    return given.targets.length > 0 ? own_or(given.targets.row + entry, nominal) : nominal;
+    return given.targets.length > 0 ? t.input[given.targets.row + entry] : Lane(t.model.target_positions[entry]);
   }
 
   // The step from which node i's disturbance acts. It is infinite for a node that a step does not hit.
@@ -41,7 +40,9 @@ class Scenario {
     const Vec<Lane, 4> u = uniforms({i, Address::onset});
     // The whole steps that this does not exceed are uniform from 0 to `until`.
     const Lane step = u[1] * Real(timing.until + 1) - Real(1);
-    return if_less(u[0], Lane(static_cast<Real>(timing.share)), step, Lane(infinity<Real>));
+    // Any node may be hit, so a search can move every node's level.
+    const bool hits_all = t.job.draw.purpose == Purpose::search && timing.share > 0;
+    return if_less(u[0], Lane(hits_all ? Real(1) : static_cast<Real>(timing.share)), step, Lane(infinity<Real>));
   }
 
   // Which level of the disturbance acts in a step, or −1 for none.

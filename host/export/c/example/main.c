@@ -8,6 +8,7 @@
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "world.h"
 
@@ -33,8 +34,11 @@ int main(int count, char** words) {
   const double step = PHLEET_DURATION / PHLEET_STEPS;
   const double usual_rate = PHLEET_RATE > 0 ? PHLEET_RATE : fmax(50 / step, 4.0 * WORLD_LEAST_RATE);
   const double rate = count > 1 ? strtod(words[1], NULL) : usual_rate;
-  if (!(rate > 0 && rate * step <= 1e9) || !radio_open(rate, count > 2 ? strtoull(words[2], NULL, 10) : 1)) {
-    fputs("usage: closed-loop [SAMPLES_PER_UNIT_OF_TIME [SEED]], with a positive rate that is not too high\n", stderr);
+  const char* seed = count > 2 ? words[2] : "1";
+  const int is_whole = seed[0] != '\0' && seed[strspn(seed, "0123456789")] == '\0';
+  if (!(rate > 0 && rate * step <= 1e9) || !is_whole || !radio_open(rate, strtoull(seed, NULL, 10))) {
+    fputs("usage: closed-loop [SAMPLES_PER_UNIT_OF_TIME [SEED]], with a positive rate that is not too high, ", stderr);
+    fputs("and a whole seed\n", stderr);
     return 2;
   }
   if (rate < WORLD_LEAST_RATE)
@@ -51,6 +55,9 @@ int main(int count, char** words) {
       if (time >= (double)samples / rate) {
         plant_output(x, y);
         radio_control(phleet_slice_at(time), xi, y, u, xi_rate);
+#if PHLEET_SENSES
+        sensors_control(x, y, u);
+#endif
         for (int r = 0; r < CONTROLLER_STATES; ++r) xi[r] += xi_rate[r] / rate;
         ++samples;
       }

@@ -47,7 +47,7 @@ void network_answer(int i, long slice, const phleet_real* g, const phleet_real* 
 void network_control(long slice, const double* xi, const double* y, double* u, double* xi_rate) {
   static double g[WORLD_NODES * PHLEET_STATES + 1];
   static phleet_real g_inbox[PHLEET_MOST_NEIGHBOURS * PHLEET_STATES + 1];
-  static phleet_real y_inbox[PHLEET_MOST_NEIGHBOURS * PHLEET_PORTS + 1];
+  static phleet_real y_inbox[(PHLEET_MOST_NEIGHBOURS + 1) * PHLEET_PORTS + 1];
   network_gradients(slice, xi, g);
   for (int i = 0; i < WORLD_NODES; ++i) {
     const phleet_agent* agent = world_agents[i];

@@ -12,7 +12,7 @@ static unsigned long long dice; /* 0 for no randomness */
 
 /* What each agent has last heard from its neighbours. */
 static phleet_real g_inboxes[WORLD_NODES][PHLEET_MOST_NEIGHBOURS * PHLEET_STATES + 1];
-static phleet_real y_inboxes[WORLD_NODES][PHLEET_MOST_NEIGHBOURS * PHLEET_PORTS + 1];
+static phleet_real y_inboxes[WORLD_NODES][(PHLEET_MOST_NEIGHBOURS + 1) * PHLEET_PORTS + 1];
 
 /* Strictly between 0 and 1, by Marsaglia's xorshift. */
 static double uniform(void) {
@@ -38,14 +38,15 @@ int radio_open(double rate, unsigned long long seed) {
   return sent != NULL;
 }
 
-void radio_control(long slice, const double* xi, const double* y, double* u, double* xi_rate) {
+void radio_control(long slice, const double* xi, double* y, double* u, double* xi_rate) {
   double* now = sent + tick % (delay + 1) * SENT;
   const double* arriving = sent + (tick > delay ? (tick - delay) % (delay + 1) : 0) * SENT;
   network_gradients(slice, xi, now);
   for (int i = 0; i < WORLD_NODES; ++i) {
     for (int c = 0; c < PHLEET_PORTS; ++c) {
       const int is_noisy = dice != 0 && c < world_nodes[i].ports;
-      now[ALL_G + i * PHLEET_PORTS + c] = y[i * PHLEET_PORTS + c] + (is_noisy ? world_noise[c] * normal() : 0);
+      if (is_noisy) y[i * PHLEET_PORTS + c] += world_noise[c] * normal();
+      now[ALL_G + i * PHLEET_PORTS + c] = y[i * PHLEET_PORTS + c];
     }
   }
   for (int i = 0; i < WORLD_NODES; ++i) {

@@ -62,10 +62,13 @@ void network_control(long slice, const double* xi, const double* y, double* u, d
 void network_gradients(long slice, const double* xi, double* g);
 void network_answer(int i, long slice, const phleet_real* g, const phleet_real* y, double* u, double* xi_rate);
 
-/* The same through the problem's delay, loss and noise, with one call for each tick. A seed of 0 leaves out the
- * loss and the noise. radio_open returns 0 if memory is short. */
+/* Only with PHLEET_SENSES: adds each robot's sensing to u. */
+void sensors_control(const double* x, const double* y, double* u);
+
+/* The same as network_control, through the problem's delay, loss and noise, with one call for each tick. A seed of 0
+ * leaves out the loss and the noise. radio_open returns 0 if memory is short, and radio_control adds the noise to y. */
 int radio_open(double rate, unsigned long long seed);
-void radio_control(long slice, const double* xi, const double* y, double* u, double* xi_rate);
+void radio_control(long slice, const double* xi, double* y, double* u, double* xi_rate);
 
 #ifdef __cplusplus
 }

@@ -1,0 +1,45 @@
+/* What each robot's sensors would give it. */
+#include "world.h"
+
+#if PHLEET_SENSES
+#include "../phleet_sense.h"
+
+static phleet_sensed sensed[WORLD_NODES + WORLD_OBSTACLES];
+
+static double coordinate(const double* x, int i, int c) { return x[world_nodes[i].first + world_nodes[i].position[c]]; }
+
+/* Returns how many things robot i senses. */
+static int look_around(const double* x, const double* y, int i) {
+  int count = 0;
+  for (int j = 0; j < WORLD_NODES + WORLD_OBSTACLES; ++j) {
+    const double* obstacle = j < WORLD_NODES ? 0 : world_obstacles[j - WORLD_NODES];
+    phleet_sensed* other = &sensed[count];
+    double squared = 0;
+    if (j == i || (!obstacle && !world_nodes[j].position)) continue;
+    for (int c = 0; c < WORLD_DIMENSIONS; ++c) {
+      const double offset = (obstacle ? obstacle[c] : coordinate(x, j, c)) - coordinate(x, i, c);
+      other->offset[c] = (phleet_real)offset;
+      other->velocity[c] = (phleet_real)(obstacle ? 0 : y[j * PHLEET_PORTS + c]);
+      squared += offset * offset;
+    }
+    other->radius = (phleet_real)(obstacle ? obstacle[3] : 0);
+    other->is_obstacle = obstacle != 0;
+    if (obstacle || squared < PHLEET_RANGE * PHLEET_RANGE) ++count;
+  }
+  return count;
+}
+
+void sensors_control(const double* x, const double* y, double* u) {
+  for (int i = 0; i < WORLD_NODES; ++i) {
+    phleet_real to_target[WORLD_DIMENSIONS], velocity[WORLD_DIMENSIONS], own_u[WORLD_DIMENSIONS];
+    if (!world_nodes[i].position) continue;
+    for (int c = 0; c < WORLD_DIMENSIONS; ++c) {
+      to_target[c] = (phleet_real)(world_nodes[i].target[world_nodes[i].position[c]] - coordinate(x, i, c));
+      velocity[c] = (phleet_real)y[i * PHLEET_PORTS + c];
+      own_u[c] = (phleet_real)u[i * PHLEET_PORTS + c];
+    }
+    phleet_sense(to_target, velocity, sensed, look_around(x, y, i), world_agents[i]->sensing_limit, own_u);
+    for (int c = 0; c < WORLD_DIMENSIONS; ++c) u[i * PHLEET_PORTS + c] = own_u[c];
+  }
+}
+#endif

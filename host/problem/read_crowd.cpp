@@ -1,0 +1,157 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "host/problem/missions.hpp"
+#include "host/problem/sections.hpp"
+
+namespace phleet::host {
+namespace {
+
+using kernels::Gain;
+constexpr double most_sensing_weights = 1e6;
+
+// The law is passive because a body's output is the rate of its position, and its input the force.
+void check_bodies(const Value& root, const Problem& problem) {
+  const Value table = root["sensing"];
+  if (problem.dimensions < 2)
+    table.fail("needs bodies that move in 2 or 3 dimensions. Give a model kind = \"point_mass\", or remove this table");
+  const Value nodes = root["plant"]["nodes"];
+  int first = 0;
+  for (std::size_t e = 0; e < nodes.size(); first += nodes.at(e++)["count"].count(1, limits::nodes, 1)) {
+    const NodeModel& model = *problem.nodes[first].model;
+    if (model.position.empty()) continue;
+    const Value own = nodes.at(e);
+    if (model.momenta == 0) own.fail("is a body, and [sensing] needs each to be of kind = \"point_mass\". Make it one");
+    for (const char* name : {"interconnection", "dissipation", "ports", "quadratic", "position", "disturbance_ports"}) {
+      const Value key = own[name] ? own[name] : root["models"][model.name][name];
+      if (key) key.fail("cannot stand beside [sensing], which needs plain point masses. Remove it");
+    }
+  }
+  for (std::size_t c = 0; c < problem.couplings.size(); ++c) {
+    const auto& [ends, block] = problem.couplings[c];
+    const auto is_position = [&](int end, int entry) {
+      return std::ranges::count(problem.nodes[ends.at(end)].model->position, entry) > 0;
+    };
+    for (int at = 0; at < std::ssize(block.entries); ++at) {
+      if (block.entries[at] != 0 && (is_position(0, at / block.columns) || is_position(1, at % block.columns))) {
+        root["plant"]["couplings"].at(c).fail(
+            "moves a body's position, which [sensing] does not allow. Make its rows and columns for positions 0");
+      }
+    }
+  }
+}
+
+struct Scales {
+  double speed;
+  double force;
+};
+
+// At the speed, a body can stop within D / 8 with the force: its limit, if it has one.
+Scales scales_of(const Problem& problem, const Value& speed_key, double length) {
+  double mass = 0;
+  double limit = INFINITY;
+  for (const Node& node : problem.nodes) {
+    if (node.model->position.empty()) continue;
+    mass += 1 / node.model->quadratic(0, 0) / problem.bodies;
+    for (const double own : node.model->input_limit) limit = own > 0 ? std::min(limit, own) : limit;
+  }
+  const double usual_speed =
+      std::isfinite(limit) ? std::sqrt(limit * length / mass) / 2 : 10 * length / problem.duration;
+  const double speed = speed_key.real(Sign::positive, usual_speed);
+  return {speed, std::isfinite(limit) ? limit : 4 * mass * speed * speed / length};
+}
+
+void read_network(const Value& table, SensingSpec& sensing) {
+  using kernels::Activation;
+  using Sizes = kernels::Sensing<double>;
+  sensing.layers = read_layers(table["layers"], Sizes::inputs, Activation::tanh);
+  if (!table["layers"]) sensing.layers.push_back({Sizes::inputs, 16, Activation::tanh});
+  sensing.layers.push_back(
+      {sensing.layers.empty() ? Sizes::inputs : sensing.layers.back().out, Sizes::outputs, Activation::linear});
+  double weights = 0;
+  for (const Layer& layer : sensing.layers) weights += layer.out * (layer.in + 1.0);
+  if (weights > most_sensing_weights)
+    table["layers"].fail(
+        fmt::format("has {:.3g} weights, and the limit is {:g}. Use narrower layers", weights, most_sensing_weights));
+
+  Names known = gain_names;
+  known.emplace_back("layers");
+  const Value list = table["train"];
+  if (!list) sensing.trained = {"layers", "barrier", "brake", "steering", "softness"};
+  for (std::size_t t = 0; t < list.size(); ++t) sensing.trained.push_back(known[list.at(t).choice(known)]);
+}
+
+}  // namespace
+
+Names read_sensing(const Value& root, Problem& problem) {
+  Names known{"range", "cushion", "speed", "layers", "train"};
+  known.insert(known.end(), gain_names.begin(), gain_names.end());
+  const Value table = root["sensing"].with_keys(known);
+  if (!table) return {};
+  check_bodies(root, problem);
+  Names defaults;
+  const auto read = [&](const std::string& name, Sign sign, double usual) {
+    if (table[name]) return table[name].real(sign);
+    const std::string digits = fmt::format("{:.6g}", usual);
+    if (!(usual <= limits::magnitude) || (sign == Sign::positive && !(usual >= 1 / limits::magnitude)))
+      table[name].fail("has no default for this safety.distance and these bodies. Set it");
+    defaults.push_back(fmt::format("sensing.{}={}", name, digits));
+    return std::stod(digits);
+  };
+
+  SensingSpec& sensing = problem.sensing;
+  const double safe = problem.safe_distance;
+  sensing.range = read("range", Sign::positive, 2 * std::max(2 * safe, table["cushion"].real(Sign::positive, 0)));
+  if (sensing.range <= safe)
+    table["range"].fail(fmt::format("is {}, but must exceed safety.distance, {}. Raise it", sensing.range, safe));
+  sensing.cushion = read("cushion", Sign::positive, std::min(2 * safe, sensing.range));
+  if (sensing.cushion <= safe || sensing.cushion > sensing.range) {
+    table["cushion"].fail(fmt::format(
+        "is {}, but must exceed safety.distance, {}, and be at most sensing.range, {}. Choose one between them",
+        sensing.cushion, safe, sensing.range));
+  }
+  const double length = safe > 0 ? safe : sensing.cushion / 2;
+  const auto [speed, force] = scales_of(problem, table["speed"], length);
+  sensing.speed = read("speed", Sign::positive, speed);
+  // Beside another controller, that one leads the way.
+  const double leading = problem.controller.kind == ControllerKind::none ? force : 0;
+  const std::array usual{0.7 * leading, 0.8 * length,        0.6 * leading / speed,
+                         force,         1.2 * force / speed, 0.5 * force / speed};
+  for (std::size_t g = 0; g < usual.size(); ++g)
+    sensing.gains.at(g) = read(gain_names[g], g == Gain::softness ? Sign::positive : Sign::non_negative, usual.at(g));
+  read_network(table, sensing);
+  return defaults;
+}
+
+void read_missions(const Value& root, Problem& problem) {
+  const Value table = root["missions"].with_keys({"low", "high", "spacing"});
+  if (!table) return;
+  if (problem.bodies == 0)
+    table.fail("has nothing to place, as no node has a `position`. Add one, or remove this table");
+  MissionSpec& missions = problem.missions;
+  const std::string why = fmt::format("the bodies move in {} dimensions", problem.dimensions);
+  missions.low = table["low"].sizes(problem.dimensions, why, Sign::any);
+  missions.high = table["high"].sizes(problem.dimensions, why, Sign::any);
+  if (!std::ranges::equal(missions.low, missions.high, std::less_equal{}))
+    table["high"].fail(
+        "is under missions.low on an axis. Give the box's least corner as low, and its greatest as high");
+  missions.spacing = table["spacing"].real(Sign::non_negative, 2 * problem.safe_distance);
+  if (missions.spacing < problem.safe_distance && problem.has_distances())
+    problem.warnings.push_back(
+        table["spacing"].message("is under safety.distance, so bodies can start in collision. Raise it"));
+
+  const std::optional<Mission> fixed = fixed_mission(problem);
+  if (!fixed) {
+    table.fail(
+        fmt::format("the box is too full for {} bodies that are {:g} apart{}. Enlarge it, or lower `spacing` or the "
+                    "number of bodies",
+                    problem.bodies, missions.spacing, problem.obstacles.empty() ? "" : " and clear of the obstacles"));
+  }
+  for (Node& node : problem.nodes) {
+    std::copy_n(fixed->start.begin() + node.first_state, node.model->n, node.start.begin());
+    std::copy_n(fixed->target.begin() + node.first_state, node.model->n, node.target.begin());
+  }
+}
+
+}  // namespace phleet::host

@@ -1,0 +1,180 @@
+// u_i += pull · γ_i − drag · v_i + Σ_j f(i, j), with γ = −e / √(softness² + ‖e‖²), and its adjoint.
+#pragma once
+
+#include "kernels/model/crowd/neighbours.hpp"
+#include "kernels/model/crowd/pair_force.hpp"
+#include "kernels/model/world/scenario.hpp"
+
+namespace phleet::kernels::inline PHLEET_TARGET {
+
+template <class T>
+class Senses {
+  using Lane = typename T::Lane;
+  using Real = typename T::Real;
+  using Row = SenseRow;
+
+ public:
+  PHLEET_DEVICE explicit Senses(const T& tile) : t(tile), site(tile) {}
+
+  // The whole team calls this once all y are published, and then each worker add_force() for its nodes.
+  PHLEET_OUTLINED void sense(const Frame<Lane>& f) const {
+    observe(f, false);
+    for_each_body([&](int, int b) {
+      const Point<T> velocity = read(b, Row::velocity);
+      const Point<T> heading = read(b, Row::heading);
+      Point<T> u;
+      repeat(t.shape.dimensions,
+             [&](int c) { u[c] = site.gain(Gain::pull) * heading[c] - site.gain(Gain::drag) * velocity[c]; });
+      for_each_sensed(t, b, [&](const Neighbour<T>& other, const Point<T>& apart, Lane inset, Scratch<Lane> scratch) {
+        const Meeting<T> meeting{apart, velocity, other.velocity(), heading};
+        const Bearing<T> bearing(t, apart, inset, other.is_present);
+        add(u, PairForce<T>(t, meeting, bearing, other.is_obstacle, scratch).force());
+      });
+      copy(senses_of(t, b) + Row::force, t.shape.dimensions, u);
+    });
+  }
+
+  PHLEET_DEVICE void add_force(int i, Cells<Lane> u) const {
+    for_each_axis(i, [&](int c, Cells<Lane> own) { u[c] += own[Row::force + c]; });
+  }
+
+  // The whole team calls this once all ū are synchronised, and then each worker the next two for its nodes.
+  PHLEET_OUTLINED void pull(const Frame<Lane>& f) const {
+    observe(f, true);
+    for_each_body([&](int, int b) {
+      for_each_sensed(t, b, [&](const Neighbour<T>& other, const Point<T>& apart, Lane inset, Scratch<Lane> scratch) {
+        // One worker can hand the other body its part. Several each go through f(j, i) for their own.
+        repeat(T::Team::serial || other.is_obstacle ? 1 : 2,
+               [&](int side) { pull_pair(b, other, apart, inset, side != 0, scratch); });
+      });
+    });
+    for_each_body([&](int i, int b) { pull_own(f, i, b); });
+  }
+
+  PHLEET_DEVICE void pull_output(int i, Cells<Lane> y_bar) const {
+    for_each_axis(i, [&](int c, Cells<Lane> own) { y_bar[c] += own[Row::pulls + Row::velocity + c]; });
+  }
+  PHLEET_DEVICE void pull_state(int i, Cells<Lane> e_bar) const {
+    for_each_axis(
+        i, [&](int c, Cells<Lane> own) { e_bar[position_entry(t, i, c)] += own[Row::pulls + Row::position + c]; });
+  }
+
+  // Adds this worker's part of the potentials, and of their rate of change along `rates`. It follows sense(f).
+  PHLEET_DEVICE void add_energy(const Frame<Lane>& f, Cells<Lane> rates, Lane& energy, Lane& power) const {
+    const Real barrier = site.gain(Gain::barrier);
+    const Real depth = t.model.sensing.cushion - t.model.safe_distance;
+    for_each_body([&](int i, int b) {
+      const Point<T> speed = position_error(t, rates, i);
+      energy += site.gain(Gain::pull) * (softened_length(position_error(t, f.state, i)) - site.gain(Gain::softness));
+      power -= site.gain(Gain::pull) * dot<Lane>(t.shape.dimensions, read(b, Row::heading), speed);
+      for_each_sensed(t, b, [&](const Neighbour<T>& other, const Point<T>& apart, Lane inset, Scratch<Lane>) {
+        const Bearing<T> bearing(t, apart, inset, other.is_present);
+        energy += Real(other.is_obstacle ? 1 : 0.5) * barrier * depth * bearing.potential();
+        power -= if_less(Lane{}, bearing.gap, barrier * bearing.push() * bearing.along(speed), Lane{});
+      });
+    });
+  }
+
+ private:
+  // f(node, body)
+  template <class F>
+  PHLEET_DEVICE void for_each_body(F&& f) const {
+    t.for_each_node([&](int i) {
+      if (t.model.body_of_node[i] >= 0) f(i, t.model.body_of_node[i]);
+    });
+  }
+  // f(c, its record) for each axis along which node i moves.
+  template <class F>
+  PHLEET_DEVICE void for_each_axis(int i, F&& f) const {
+    const int b = t.model.body_of_node[i];
+    repeat(b < 0 ? 0 : t.model.grid.dimensions, [&](int c) { f(c, senses_of(t, b)); });
+  }
+
+  PHLEET_DEVICE Point<T> read(int b, int row) const {
+    Point<T> point;
+    copy(point, t.shape.dimensions, senses_of(t, b) + row);
+    return point;
+  }
+  template <class To>
+  PHLEET_DEVICE void add(To&& to, const Point<T>& more) const {
+    repeat(t.shape.dimensions, [&](int c) { to[c] += more[c]; });
+  }
+  PHLEET_DEVICE Lane softened_length(const Point<T>& e) const {
+    return sqrt(site.gain(Gain::softness) * site.gain(Gain::softness) + dot<Lane>(t.shape.dimensions, e, e));
+  }
+
+  // Publishes what others sense, and sorts the bodies.
+  PHLEET_OUTLINED void observe(const Frame<Lane>& f, bool pulls) const {
+    for_each_body([&](int i, int b) {
+      const Cells<Lane> own = senses_of(t, b);
+      repeat(t.job.layout.sense_size, [&](int row) { own[row] = Lane{}; });
+      const Point<T> e = position_error(t, f.state, i);
+      const Lane scale = Real(-1) / softened_length(e);
+      copy(own + Row::position, t.shape.dimensions, position(t, f.state, i));
+      repeat(t.shape.dimensions, [&](int c) { own[Row::heading + c] = scale * e[c]; });
+      for_each_axis(i, [&](int c, Cells<Lane>) {
+        own[Row::velocity + c] = t.y(f, i)[c];
+        if (pulls) own[Row::force + c] = t.u_pull(i)[c];
+      });
+      if (t.is_sampled())
+        Scenario<T>(t).noise(i, f.tick.index, [&](int c, Lane noise) { own[Row::velocity + c] += noise; });
+    });
+    t.team.sync();
+    if (t.model.grid.buckets > 0) sensing_grid(t).sort(Lane(Real(1.001) * t.model.sensing.range));
+  }
+
+  // Body b's part of the adjoint of f(b, other), or if `mirrored` of f(other, b).
+  PHLEET_DEVICE void pull_pair(int b, const Neighbour<T>& other, const Point<T>& apart, Lane inset, bool mirrored,
+                               Scratch<Lane> scratch) const {
+    const auto of_subject = [&](int row) { return mirrored ? other.read(row) : read(b, row); };
+    const auto look = [&] {
+      return Meeting<T>{mirrored ? difference(t, Point<T>{}, apart) : apart, of_subject(Row::velocity),
+                        mirrored ? read(b, Row::velocity) : other.velocity(), of_subject(Row::heading)};
+    };
+    const Meeting<T> meeting = look();
+    const Bearing<T> bearing(t, meeting.apart, inset, other.is_present);
+    const Meeting<T> bar = PairForce<T>(t, meeting, bearing, other.is_obstacle, scratch)
+                               .pull(of_subject(Row::force), site.learns() && !mirrored,
+                                     [&] { return T::Team::serial ? meeting : look(); });
+    const Cells<Lane> own = senses_of(t, b) + Row::pulls;
+    if (mirrored) {
+      add(own + Row::position, difference(t, Point<T>{}, bar.apart));
+      add(own + Row::velocity, bar.other_velocity);
+      return;
+    }
+    add(own + Row::position, bar.apart);
+    add(own + Row::velocity, bar.velocity);
+    add(own + Row::heading, bar.heading);
+    if constexpr (T::Team::serial) {
+      if (other.is_obstacle) return;
+      other.add(Row::pulls + Row::position, -1, bar.apart);
+      other.add(Row::pulls + Row::velocity, 1, bar.other_velocity);
+    }
+  }
+
+  // With ρ = 1 / √(softness² + ‖e‖²):  ē = ρ (γᵀγ̄ γ − γ̄), and the logarithm of the softness gets −softness² ρ² γᵀγ̄.
+  PHLEET_DEVICE void pull_own(const Frame<Lane>& f, int i, int b) const {
+    const Cells<Lane> own = senses_of(t, b) + Row::pulls;
+    const Point<T> u_bar = read(b, Row::force);
+    const Point<T> heading = read(b, Row::heading);
+    Point<T> heading_bar;
+    repeat(t.shape.dimensions,
+           [&](int c) { heading_bar[c] = own[Row::heading + c] + site.gain(Gain::pull) * u_bar[c]; });
+    const Lane rho = Real(1) / softened_length(position_error(t, f.state, i));
+    const Lane along = dot<Lane>(t.shape.dimensions, heading, heading_bar);
+    repeat(t.shape.dimensions, [&](int c) {
+      own[Row::position + c] += rho * (along * heading[c] - heading_bar[c]);
+      own[Row::velocity + c] -= site.gain(Gain::drag) * u_bar[c];
+    });
+    if (!site.learns()) return;
+    const Lane softened = site.gain(Gain::softness) * rho;
+    site.gain_sum(Gain::pull) += site.gain(Gain::pull) * dot<Lane>(t.shape.dimensions, heading, u_bar);
+    site.gain_sum(Gain::drag) -= site.gain(Gain::drag) * dot<Lane>(t.shape.dimensions, read(b, Row::velocity), u_bar);
+    site.gain_sum(Gain::softness) -= softened * softened * along;
+  }
+
+  const T& t;
+  SensingSite<T> site;
+};
+
+}  // namespace phleet::kernels::inline PHLEET_TARGET
