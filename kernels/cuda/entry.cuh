@@ -65,11 +65,12 @@ constexpr int resident_blocks = std::is_same_v<Shape, FleetShape<1>> || std::is_
 template <class Shape>
 constexpr bool has_one_adjoint = Shape::general || Shape::rough;
 
-template <class Shape>
-constexpr int most_threads = (Shape::general && Shape::rough ? most_crowd_warps : most_warps) * warp_size;
+template <class Shape, class Real>
+constexpr int most_threads =
+    (Shape::general && (Shape::rough || std::is_same_v<Real, double>) ? most_large_warps : most_warps) * warp_size;
 
-#define PHLEET_KERNEL(Shape) \
-  __global__ PHLEET_FLATTEN void __launch_bounds__(most_threads<Shape>, resident_blocks<Shape>)
+#define PHLEET_KERNEL(Shape, Real) \
+  __global__ PHLEET_FLATTEN void __launch_bounds__((most_threads<Shape, Real>), resident_blocks<Shape>)
 
 // A lambda would do, but nvcc does not inline one of this size.
 template <template <class> class Runner>
@@ -81,13 +82,13 @@ struct Run {
 };
 
 template <class Shape, class Team, class Real>
-PHLEET_KERNEL(Shape)
+PHLEET_KERNEL(Shape, Real)
 evaluate_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
   for_each_tile<Shape, Team>(launch, Run<Evaluation>{});
 }
 
 template <class Shape, class Team, class Real>
-PHLEET_KERNEL(Shape)
+PHLEET_KERNEL(Shape, Real)
 differentiate_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
   if constexpr (has_one_adjoint<Shape>) {
     for_each_tile<Shape, Team>(launch, Run<Adjoint>{});
@@ -97,7 +98,7 @@ differentiate_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
 }
 
 template <class Shape, class Team, class Real>
-PHLEET_KERNEL(Shape)
+PHLEET_KERNEL(Shape, Real)
 pull_back_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
   for_each_tile<Shape, Team, Task::aim, Task::pullback>(launch, Run<Adjoint>{});
 }

@@ -12,7 +12,7 @@ namespace phleet::kernels::cuda {
 
 constexpr int warp_size = 32;
 constexpr int most_warps = 12;       // two blocks of 384 threads may have 80 registers each, and one 168
-constexpr int most_crowd_warps = 8;  // for the rough kernels of run-time shape, which need up to 255
+constexpr int most_large_warps = 8;  // for kernels of run-time shape that are rough or in f64, which need up to 255
 constexpr unsigned most_blocks_in_team = 1U << 16U;
 constexpr std::ptrdiff_t arrivals_pitch = 32;  // a cache line for each team's barrier
 

@@ -57,7 +57,7 @@ class Planner {
         nodes(flat.sizes.nodes),
         dimensions(fixed_dimensions(flat, one.job.task, chosen)),
         is_rough_general(one.job.rough && dimensions == 0),
-        warps(warps_for(nodes, is_rough_general ? most_crowd_warps : most_warps)),
+        warps(warps_for(nodes, is_rough_general || std::is_same_v<Real, double> ? most_large_warps : most_warps)),
         tiles(std::max<std::int64_t>(ceil_div<std::int64_t>(one.batch.count, warp_size), 1)),
         tile_bytes(static_cast<double>((one.job.input_rows + one.job.output_rows) * cell + extra_bytes * warp_size)) {
     launch.model = model;

@@ -11,7 +11,7 @@ struct Inspect {
 };
 
 template <class Real>
-PHLEET_KERNEL(Rough<GeneralShape>)
+PHLEET_KERNEL(Rough<GeneralShape>, Real)
 inspect_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
   for_each_tile<Rough<GeneralShape>, GridTeam<Real>>(launch, Inspect{});
 }

@@ -142,9 +142,10 @@ class Radio {
 template <bool Taped, class T, class Lane>
 PHLEET_DEVICE Cells<Lane> heard(const T& t, const Frame<Lane>& f, int l, int j) {
   if constexpr (T::Shape::rough) {
-    if (t.is_sampled()) return Radio<T>(t, j).template heard<Taped>(f, l);
+    return t.team.base(t.is_sampled() ? Radio<T>(t, j).template heard<Taped>(f, l) : t.g(f, j));
+  } else {
+    return t.g(f, j);
   }
-  return t.g(f, j);
 }
 
 // Writes a record: the state, and what the radio remembers.
