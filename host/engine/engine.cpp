@@ -285,6 +285,12 @@ Precision choose_precision(const Problem& problem, const Weights& weights, const
 
 }  // namespace
 
+Options options_like(const Engine& engine, Options options) {
+  options.device = engine.device() == "cpu" ? Device::cpu : Device::cuda;
+  options.precision = engine.precision();
+  return options;
+}
+
 std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weights, const Options& options,
                                     const Tuning& tuning, const Workload& workload) {
   if (options.threads < 0 || options.threads > limits::threads) {

@@ -177,6 +177,9 @@ struct Tuning {
 std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weights, const Options& options,
                                     const Tuning& tuning = {}, const Workload& workload = {});
 
+// For another engine on the same device, and in the same precision.
+Options options_like(const Engine& engine, Options options);
+
 Run to_run(const Problem& problem, const Integration& integration, Evaluated evaluated);
 Encounter to_encounter(const Aim& aim);
 NodeState furthest_of(const Problem& problem, const kernels::Outcome& outcome);

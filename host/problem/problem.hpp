@@ -180,6 +180,8 @@ struct SensingSpec {
   std::array<double, kernels::Gain::count> gains{};
   std::vector<Layer> layers;  // the last one included
   Names trained;
+  bool in_training = true;
+  bool is_suspended = false;  // it has its weights, but does not act
 };
 
 struct MissionSpec {
@@ -276,7 +278,8 @@ struct Problem {
   bool has_bounds() const { return bounded_states > 0; }
   bool is_sampled() const { return sampling.rate > 0; }
   bool has_disturbance() const { return !disturbance.amplitudes.empty(); }
-  bool senses() const { return sensing.range > 0; }
+  bool has_sensing_weights() const { return sensing.range > 0; }
+  bool senses() const { return has_sensing_weights() && !sensing.is_suspended; }
   bool has_missions() const { return !missions.low.empty(); }
   // Whether bodies may go anywhere, rather than follow one choreography.
   bool is_crowd() const { return senses() || has_missions(); }

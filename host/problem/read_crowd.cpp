@@ -78,14 +78,17 @@ void read_network(const Value& table, SensingSpec& sensing) {
   Names known = gain_names;
   known.emplace_back("layers");
   const Value list = table["train"];
-  if (!list) sensing.trained = {"layers", "barrier", "brake", "steering", "softness"};
+  sensing.in_training = table["in_training"].flag(true);
+  if (!sensing.in_training && list.size() > 0)
+    list.fail("cannot be trained while sensing.in_training is false. Remove one of them");
+  if (!list && sensing.in_training) sensing.trained = {"layers", "barrier", "brake", "steering", "softness"};
   for (std::size_t t = 0; t < list.size(); ++t) sensing.trained.push_back(known[list.at(t).choice(known)]);
 }
 
 }  // namespace
 
 Names read_sensing(const Value& root, Problem& problem) {
-  Names known{"range", "cushion", "speed", "layers", "train"};
+  Names known{"range", "cushion", "speed", "layers", "train", "in_training"};
   known.insert(known.end(), gain_names.begin(), gain_names.end());
   const Value table = root["sensing"].with_keys(known);
   if (!table) return {};
@@ -121,6 +124,8 @@ Names read_sensing(const Value& root, Problem& problem) {
   for (std::size_t g = 0; g < usual.size(); ++g)
     sensing.gains.at(g) = read(gain_names[g], g == Gain::softness ? Sign::positive : Sign::non_negative, usual.at(g));
   read_network(table, sensing);
+  if (!sensing.in_training && problem.controller.kind == ControllerKind::none)
+    table["in_training"].fail("leaves nothing to train, as there is no other controller. Remove it");
   return defaults;
 }
 

@@ -124,6 +124,11 @@ std::string Value::text() const {
   return node->as_string()->get();
 }
 
+bool Value::flag(bool otherwise) const {
+  if (node != nullptr && !node->is_boolean()) fail_type("true or false");
+  return node != nullptr ? node->as_boolean()->get() : otherwise;
+}
+
 int Value::choice(const Names& names, std::optional<int> otherwise) const {
   if (node == nullptr && otherwise) return *otherwise;
   const std::string word = text();

@@ -44,6 +44,7 @@ class Value {
     return static_cast<int>(whole(least, most, otherwise));
   }
   std::string text() const;
+  bool flag(bool otherwise) const;
   // The index of this word among `names`, in any letter case.
   int choice(const Names& names, std::optional<int> otherwise = {}) const;
 

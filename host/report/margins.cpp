@@ -83,9 +83,7 @@ Json sweep_point(const SweepResult& s) {
 
 Json margin_curves(const Engine& engine, const Weights& weights, const std::vector<Variation>& variations,
                    std::int64_t samples, const Options& options) {
-  Options alike = options;
-  alike.device = engine.device() == "cpu" ? Device::cpu : Device::cuda;
-  alike.precision = engine.precision();
+  const Options alike = options_like(engine, options);
   Json curves = Json::array();
   for (const Variation& variation : variations) {
     Json points = Json::array();

@@ -276,7 +276,14 @@ Workload training_workload(const Problem& problem, const TrainOptions& how) {
 }
 
 Trained run_training(Engine& engine, const TrainOptions& how, const Options& options) {
-  return Trainer(engine, how, options).run();
+  if (engine.problem().sensing.in_training) return Trainer(engine, how, options).run();
+  Problem blind = engine.problem();
+  blind.sensing.is_suspended = true;
+  Options alike = options_like(engine, options);
+  alike.on_message = {};
+  Trained trained = Trainer(*make_engine(blind, engine.weights(), alike), how, options).run();
+  engine.set_weights(trained.state.weights);
+  return trained;
 }
 
 }  // namespace phleet::host

@@ -53,7 +53,7 @@ WeightLayout::WeightLayout(const Problem& problem) {
     if (!controller.feedthrough.empty()) add("F.local", {nodes, problem.m, problem.m});
   }
   first_sensing = tensors.size();
-  if (!problem.senses()) return;
+  if (!problem.has_sensing_weights()) return;
   const auto add_sensing = [&](const std::string& name, const Shape& shape, const std::string& group) {
     add("sensing." + name, shape);
     tensors.back().trained = std::ranges::count(problem.sensing.trained, group) > 0;
@@ -117,7 +117,7 @@ void silence_padding(const Problem& problem, const WeightLayout& layout, std::sp
 
 std::array<double, kernels::Gain::count> gains_in_force(const Problem& problem, const Weights& weights) {
   std::array<double, kernels::Gain::count> gains = problem.sensing.gains;
-  const auto logarithms = std::span(weights.values).last(problem.senses() ? gains.size() : 0);
+  const auto logarithms = std::span(weights.values).last(problem.has_sensing_weights() ? gains.size() : 0);
   for (std::size_t g = 0; g < logarithms.size(); ++g) gains.at(g) *= std::exp(logarithms[g]);
   return gains;
 }

@@ -48,7 +48,7 @@ Metadata meaning_of_weights(const Problem& problem) {
     meaning["controller.initial_state"] = fmt::format("[{}]", fmt::join(controller.initial_state, ", "));
   }
   if (controller.slices > 1) meaning["horizon.duration"] = fmt::format("{}", problem.duration);
-  if (problem.senses()) {
+  if (problem.has_sensing_weights()) {
     const SensingSpec& sensing = problem.sensing;
     meaning["sensing.layers"] = layers_text(sensing.layers);
     for (const auto& [key, value] : {std::pair{"sensing.range", sensing.range},

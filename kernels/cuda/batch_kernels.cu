@@ -5,14 +5,14 @@
 namespace phleet::kernels::cuda {
 
 template <class Real>
-PHLEET_KERNEL(GeneralShape)
+PHLEET_KERNEL(GeneralShape, float)
 draw_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
   for_each_tile<GeneralShape, GridTeam<Real>>(
       launch, [&](const auto& tile, std::int64_t first) { draw_starts(tile, launch.batch, first); });
 }
 
 template <class Real>
-PHLEET_KERNEL(GeneralShape)
+PHLEET_KERNEL(GeneralShape, float)
 reduce_gradients(const Reduction<Real> reduction) {
   const std::int64_t i = std::int64_t{blockIdx.x} * blockDim.x + threadIdx.x;
   if (i >= reduction.size) return;

@@ -2,6 +2,7 @@
 #include "host/analysis/certificate.hpp"
 #include "host/analysis/step_check.hpp"
 #include "host/problem/document.hpp"
+#include "host/training/trainer.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace phleet::tests {
@@ -30,6 +31,8 @@ TEST(Sensing, EachMistakeIsNamedWithItsRemedy) {
       {{"sensing.range=0.1"}, "sensing.range: is 0.1, but must exceed safety.distance"},
       {{"sensing.cushion=0.5"}, "be at most sensing.range, 0.4"},
       {{"sensing.softness=0"}, "sensing.softness: is 0, but must be greater than 0"},
+      {{"sensing.in_training=false"}, "leaves nothing to train"},
+      {{"sensing.in_training=false", "sensing.train=['layers']"}, "sensing.train: cannot be trained"},
       {{"sensing.brake=-1"}, "sensing.brake"},
       {{"sensing.train=['barier']"}, "Did you mean 'barrier'?"},
       {{"sensing={}", "safety.distance=0"}, "sensing.range: has no default"},
@@ -108,6 +111,22 @@ TEST(Sensing, TheProofNamesTheConditionThatFails) {
   }
   const host::Problem blind = shipped("robots12");
   EXPECT_FALSE(host::certify(blind, host::first_weights(blind)).collision_free);
+}
+
+TEST(Sensing, CanBeLeftOutOfTrainingAndStillActAfterIt) {
+  const auto trained = [](Names changes) {
+    changes.emplace_back("training.epochs=3");
+    const host::Problem problem = shipped("robots12", changes);
+    const auto engine = host::make_engine(problem, host::first_weights(problem), cpu_f64);
+    host::run_training(*engine, {}, cpu_f64);
+    return std::pair{engine->weights().values, evaluations_of(*engine, drawn(problem, 1))[0].outcome.closest};
+  };
+  const auto [blind, closest_of_blind] = trained({});
+  auto [sensing, closest] = trained({"sensing={cushion=2,range=2,barrier=50,brake=1,in_training=false}"});
+  ASSERT_GT(sensing.size(), blind.size());
+  sensing.resize(blind.size());
+  EXPECT_EQ(sensing, blind);
+  EXPECT_GT(closest, closest_of_blind + 0.1);
 }
 
 TEST(Sensing, ACollisionThatTheBarrierRulesOutShortensTheStepsOrIsDoubted) {

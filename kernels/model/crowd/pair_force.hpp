@@ -52,8 +52,8 @@ struct Bearing {
   Lane s;
 };
 
-// f = (barrier − brake (a − a_j)) (1 − s)² / s · n − steering (1 − r)² [softplus(o_0) a n + softplus(o_1) b t + o_2 (b
-// n − a t)]
+// f = (barrier − brake (a − a_j)) (1 − s)² / s · n
+//   − steering (1 − r)² [softplus(o_0) a n + softplus(o_1) b t + o_2 (b n − a t)]
 template <class T>
 class PairForce {
   using Lane = typename T::Lane;
@@ -62,13 +62,7 @@ class PairForce {
  public:
   PHLEET_DEVICE PairForce(const T& tile, const Meeting<T>& m, const Bearing<T>& bearing, bool is_obstacle,
                           Scratch<Lane> scratch)
-      : t(tile),
-        site(tile),
-        net(tile, scratch),
-
-        at(bearing),
-        a(at.along(m.velocity)),
-        b(at.across(m.velocity)) {
+      : t(tile), site(tile), net(tile, scratch), at(bearing), a(at.along(m.velocity)), b(at.across(m.velocity)) {
     const Real per_speed = 1 / t.model.sensing.speed;
     const Lane other_a = at.along(m.other_velocity);
     const typename PairNetwork<T>::Input x{{at.r + at.r - Real(1), per_speed * a, per_speed * b, per_speed * other_a,
