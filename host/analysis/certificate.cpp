@@ -4,11 +4,39 @@
 
 #include <algorithm>
 
+#include "host/analysis/expression_proofs.hpp"
+#include "host/problem/names.hpp"
 #include "host/problem/premises.hpp"
+#include "host/problem/sampled_premises.hpp"
 #include "host/problem/spectrum.hpp"
 
 namespace phleet::host {
 namespace {
+
+// A counter-example counts for more than the lack of a proof.
+void judge_expressions(const Problem& problem, bool (*is_proven)(const NodeModel&), std::string SampledPremises::* fault,
+                       const char* key, const char* remedy, Condition& condition) {
+  if (!problem.has_expressions || !condition.holds) return;
+  condition.margin = NAN;
+  condition.detail = "proven for every state, and over the spread";
+  std::map<const NodeModel*, bool> proven;
+  for (int i = 0; i < problem.node_count(); ++i) {
+    const NodeModel& model = *problem.nodes[i].model;
+    if (!model.form) continue;
+    const auto [entry, is_new] = proven.try_emplace(&model);
+    if (is_new) entry->second = is_proven(model);
+    if (entry->second) continue;
+    const SampledPremises found = sample_premises(problem, i);
+    if (!(found.*fault).empty()) {
+      condition = {condition.name, false, fmt::format("`{}` of '{}': {}", key, model.name, found.*fault), NAN};
+      return;
+    }
+    if (!condition.holds) continue;
+    condition.holds = false;
+    condition.detail = fmt::format("not shown for {}: `{}` of '{}' passes at {} sampled states, which is no proof. {}",
+                                   node_text(problem, i), key, model.name, found.samples, remedy);
+  }
+}
 
 Condition skewness(const Problem& problem) {
   Condition condition{"plant interconnection is skew", true, "", 0};
@@ -17,11 +45,13 @@ Condition skewness(const Problem& problem) {
     const std::string fault = condition.holds ? interconnection_fault(model, rounding_fault) : "";
     if (fault.empty()) return;
     condition.holds = false;
-    condition.detail = fmt::format("node {} ('{}'): `interconnection` {}", i, model.name, fault);
+    condition.detail = fmt::format("{} ('{}'): `interconnection` {}", node_text(problem, i), model.name, fault);
   });
   if (condition.holds)
     condition.detail =
         fmt::format("the largest entry of Ω + Ωᵀ is {:.3g}; couplings are skew by construction", condition.margin);
+  judge_expressions(problem, is_proven_skew, &SampledPremises::interconnection, "interconnection",
+                    "Write each entry under the diagonal as minus the one above it", condition);
   return condition;
 }
 
@@ -32,9 +62,11 @@ Condition dissipation(const Problem& problem) {
     const std::string fault = condition.holds ? dissipation_fault(model, rounding_fault) : "";
     if (fault.empty()) return;
     condition.holds = false;
-    condition.detail = fmt::format("node {} ('{}'): R, from `dissipation` or `damping`, {}", i, model.name, fault);
+    condition.detail = fmt::format("{} ('{}'): R, from `dissipation` or `damping`, {}", node_text(problem, i), model.name, fault);
   });
   if (condition.holds) condition.detail = fmt::format("the least eigenvalue is {:.3g}", condition.margin);
+  judge_expressions(problem, is_proven_dissipative, &SampledPremises::dissipation, "dissipation",
+                    "Write its diagonal as sums of squares, abs and exp, and mirror the other entries word for word", condition);
   return condition;
 }
 

@@ -5,6 +5,8 @@
 #include <numeric>
 
 #include "host/analysis/certificate.hpp"
+#include "host/analysis/expression_proofs.hpp"
+#include "host/problem/names.hpp"
 #include "host/problem/premises.hpp"
 #include "host/problem/spectrum.hpp"
 
@@ -44,6 +46,14 @@ double least_stiffness(const NodeModel& model, std::initializer_list<RidgeShape>
 
 // Why V could not be shown to be radially unbounded, or nothing.
 std::string plant_doubt(const NodeModel& model) {
+  if (model.form) {
+    const Names states = states_without_proven_growth(model);
+    if (states.empty()) return {};
+    return fmt::format(
+        "there is no proof that `energy` grows without limit in {}, so any guarantee is local only. Sweep the starts "
+        "that matter, or give each state a term of its own that grows, such as a square",
+        fmt::join(states, ", "));
+  }
   const auto has = [&](auto is_such) { return std::ranges::any_of(model.ridges, is_such); };
   if (has([](const Ridge& r) { return r.shape == RidgeShape::quartic && r.gain < 0; }))
     return "a quartic ridge has a negative gain. Make it positive";
@@ -157,13 +167,16 @@ Condition plant_energy_condition(const Problem& problem) {
   for_each_model(problem, [&](int i, const NodeModel& model) {
     condition.margin = std::min(condition.margin, least_eigenvalue(model.quadratic));
     const bool is_pulled =
-        problem.sensing.gains[kernels::Gain::pull] > 0 && !model.position.empty() && model.ridges.empty();
+        problem.sensing.gains[kernels::Gain::pull] > 0 && !model.position.empty() && model.ridges.empty() && !model.form;
     const std::string doubt = condition.holds && !is_pulled ? plant_doubt(in_energy_units(model)) : "";
     if (doubt.empty()) return;
     condition.holds = false;
-    condition.detail = fmt::format("not shown for node {} ('{}'): {}", i, model.name, doubt);
+    condition.detail = fmt::format("not shown for {} ('{}'): {}", node_text(problem, i), model.name, doubt);
   });
-  if (condition.holds) {
+  if (problem.has_expressions) condition.margin = NAN;
+  if (condition.holds && problem.has_expressions) {
+    condition.detail = "proven in every direction, and over the spread";
+  } else if (condition.holds) {
     condition.detail =
         fmt::format("the least eigenvalue of any Q is {:.3g}{}", condition.margin,
                     condition.margin > 0                             ? ""
@@ -178,9 +191,9 @@ std::string plant_floor_doubt(const Problem& problem) {
   for_each_model(problem, [&](int i, const NodeModel& model) {
     const NodeModel scaled = in_energy_units(model);
     const bool is_plain =
-        model.ridges.empty() && least_eigenvalue(scaled.quadratic) >= -1e-14 * largest_entry(scaled.quadratic);
+        model.form ? is_proven_bounded_below(model) : model.ridges.empty() && least_eigenvalue(scaled.quadratic) >= -1e-14 * largest_entry(scaled.quadratic);
     if (doubt.empty() && !is_plain && !plant_doubt(scaled).empty())
-      doubt = fmt::format("node {} ('{}'): {}", i, model.name, plant_doubt(scaled));
+      doubt = fmt::format("{} ('{}'): {}", node_text(problem, i), model.name, plant_doubt(scaled));
   });
   return doubt;
 }

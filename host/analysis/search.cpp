@@ -44,7 +44,11 @@ std::vector<Candidate> first_candidates(Engine& engine, const SearchPlan& plan, 
   double nominal = 0;
   engine.evaluate(Samples::of(Starts{problem.start()}), plan.rollout, false,
                   [&](Evaluated&& run) { nominal = run.outcome.closest; });
-  const double sway = std::max(plan.draw.radius, problem.draws_world() ? problem.safe_distance : 0);
+  double stretch = 0;
+  for (const Node& node : problem.nodes) {
+    for (const int entry : node.model->position) stretch = std::max(stretch, node.model->perturbation_scale[entry]);
+  }
+  const double sway = std::max(stretch * plan.draw.radius, problem.draws_world() ? problem.safe_distance : 0);
   // What comes near in one mission says nothing of another, so there the scouts choose all aims.
   std::vector<Aim> aims;
   if (!problem.has_missions())
@@ -104,7 +108,7 @@ SearchPlan falsify_plan(const Problem& problem, const FalsifyOptions& how, std::
 }  // namespace
 
 void require_room_for_search(const Problem& problem, std::int64_t candidates, int steps) {
-  const double of_node = (problem.has_spread ? double{kernels::Factor::count} : 0) +
+  const double of_node = (problem.has_spread ? problem.factors : 0) +
                          1.0 * problem.disturbance.levels_in(steps) * problem.p;
   require_memory(32 * (problem.states * (problem.has_missions() ? 3 : 1) + of_node * problem.node_count()) *
                      static_cast<double>(candidates),

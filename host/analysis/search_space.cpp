@@ -22,15 +22,16 @@ void project(const Problem& problem, const kernels::Draw& set, std::vector<doubl
     const std::span<const double> middle =
         unperturbed.empty() ? node.start : unperturbed.subspan(node.first_state, node.model->n);
     const std::span<double> x = std::span(start).subspan(node.first_state, node.model->n);
-    std::ranges::transform(x, middle, x.begin(), std::minus{});
+    const std::vector<double>& stretch = node.model->perturbation_scale;
+    for (int r = 0; r < node.model->n; ++r) x[r] = stretch[r] > 0 ? (x[r] - middle[r]) / stretch[r] : 0;
     for (double& shift : x) {
       if (set.shape == Perturbation::box) shift = std::clamp(shift, -set.radius, set.radius);
       if (set.shape == Perturbation::orthant) shift = std::max(shift, 0.0);
     }
-    if (set.shape == Perturbation::sphere && norm(x) == 0) x[0] = 1;
+    if (set.shape == Perturbation::sphere && norm(x) == 0) x[std::ranges::max_element(stretch) - stretch.begin()] = 1;
     const double length = norm(x);
     const bool rescale = set.shape == Perturbation::sphere || (set.shape != Perturbation::box && length > set.radius);
-    for (int r = 0; r < node.model->n; ++r) x[r] = middle[r] + (rescale ? x[r] / length * set.radius : x[r]);
+    for (int r = 0; r < node.model->n; ++r) x[r] = middle[r] + stretch[r] * (rescale ? x[r] / length * set.radius : x[r]);
   }
 }
 
@@ -40,17 +41,19 @@ Scenario descend(const Problem& problem, const kernels::Draw& set, Scenario from
                  double stride) {
   for (std::size_t i = 0; i < problem.nodes.size() && !gradient.start.empty(); ++i) {
     const Node& node = problem.nodes[i];
-    const auto slopes = std::span(gradient.start).subspan(node.first_state, node.model->n);
+    const std::vector<double>& stretch = node.model->perturbation_scale;
+    std::vector<double> slopes(stretch.size());
+    std::ranges::transform(stretch, std::span(gradient.start).subspan(node.first_state), slopes.begin(), std::multiplies{});
     const double length = norm(slopes);
     for (int r = 0; r < node.model->n; ++r) {
       const double scale = set.shape == Perturbation::box ? std::abs(slopes[r]) : length;
-      if (scale > 0) from.start[node.first_state + r] -= stride * set.radius * slopes[r] / scale;
+      if (scale > 0) from.start[node.first_state + r] -= stride * set.radius * stretch[r] * slopes[r] / scale;
     }
   }
   project(problem, set, from.start, from.unperturbed);
-  constexpr std::size_t factors = kernels::Factor::count;
-  for (std::size_t k = 0; k < gradient.factors.size(); ++k)
-    descend_in_box(from.factors[k], gradient.factors[k], 1, problem.nodes[k / factors].model->spread.at(k % factors),
+  const int factors = problem.factors;
+  for (int k = 0; k < std::ssize(gradient.factors); ++k)
+    descend_in_box(from.factors[k], gradient.factors[k], 1, problem.nodes[k / factors].model->spread_of(k % factors),
                    stride);
   const std::vector<double>& amplitudes = problem.disturbance.amplitudes;
   for (std::size_t k = 0; k < gradient.disturbance.size(); ++k)

@@ -42,17 +42,24 @@ double fastest_mode_at(Engine& engine, const std::vector<double>& start, int ste
   constexpr int rounds = 24;
   const Snapshot at = engine.snapshot(start, step);
   std::vector<double> direction = rest_of(engine.problem());
-  std::ranges::transform(at.state, direction, direction.begin(), std::minus{});
-  const double nudge = 1e-6 * (1 + length(direction)) + 1e-12 * length(at.state);
+  // Lengths are taken with each state in its own size.
+  std::vector<double> units = engine.problem().state_sizes;
+  units.resize(direction.size(), 1);
+  std::vector<double> state = at.state;
+  for (std::size_t i = 0; i < direction.size(); ++i) {
+    direction[i] = (state[i] - direction[i]) / units[i];
+    state[i] /= units[i];
+  }
+  const double nudge = 1e-6 * (1 + length(direction)) + 1e-12 * length(state);
   for (std::size_t i = 0; i < direction.size(); ++i) direction[i] = std::sin(1.0 + static_cast<double>(i * i));
 
   double log_growth = 0;
   for (int round = -settling_rounds; round < rounds; ++round) {
     const double size = length(direction);
     if (!(size > 0)) return 0;
-    for (std::size_t i = 0; i < direction.size(); ++i) direction[i] = at.state[i] + nudge * direction[i] / size;
+    for (std::size_t i = 0; i < direction.size(); ++i) direction[i] = at.state[i] + units[i] * nudge * direction[i] / size;
     direction = engine.snapshot(direction, step).rate;
-    for (std::size_t i = 0; i < direction.size(); ++i) direction[i] = (direction[i] - at.rate[i]) / nudge;
+    for (std::size_t i = 0; i < direction.size(); ++i) direction[i] = (direction[i] - at.rate[i]) / nudge / units[i];
     if (round >= 0) log_growth += std::log(length(direction));
   }
   return std::exp(log_growth / rounds);
@@ -70,6 +77,9 @@ double fastest_mode(const Problem& problem) {
   plant.n = problem.n;
   plant.m = problem.m;
   plant.p = problem.p;
+  plant.factors = problem.factors;
+  plant.has_expressions = problem.has_expressions;
+  plant.state_sizes = problem.state_sizes;
   plant.controller.kind = ControllerKind::none;
   return fastest_mode_at(*probing_engine(plant, {}), problem.start(), 0);
 }
@@ -90,15 +100,20 @@ std::vector<std::string> step_warnings(const Problem& problem, const Weights& we
   const double loop = integrates_controller(problem) ? fastest_mode(problem, weights) : 0;
   std::vector<std::string> warnings;
   const auto check = [&](const char* table, const Integration& integration) {
-    const auto kind = static_cast<std::size_t>(integration.integrator);
-    const bool is_controllers = stable.at(kind) / loop < accurate.at(kind) / plant;
-    const double longest = is_controllers ? stable.at(kind) / loop : accurate.at(kind) / plant;
+    const auto longest_with = [&](Integrator integrator) {
+      const auto kind = static_cast<std::size_t>(integrator);
+      return std::fmin(accurate.at(kind) / plant, stable.at(kind) / loop);
+    };
+    const double longest = longest_with(integration.integrator);
+    const bool is_controllers = longest < accurate.at(static_cast<std::size_t>(integration.integrator)) / plant;
     const double step = problem.period() / integration.substeps;
     if (!(step > longest)) return;
     const double substeps = std::ceil(2 * problem.period() / longest);
-    const std::string remedy = substeps <= limits::substeps
+    std::string remedy = substeps <= limits::substeps
                                    ? fmt::format("set {}.substeps = {:.0f}, or raise horizon.steps", table, substeps)
                                    : "raise horizon.steps";
+    if (&integration == &problem.integration && !problem.sets_integrator && step <= longest_with(Integrator::rk4))
+      remedy += "; or keep the step, and set horizon.integrator = \"rk4\"";
     warnings.push_back(
         fmt::format("the step of [{0}], {1:.3g} with {2}, is too long for the {3}, about {4:.3g} per unit of time. "
                     "Use a step of {5:.2g} or less: {6}",

@@ -1,4 +1,5 @@
 #include "host/api/access.hpp"
+#include "host/problem/scales.hpp"
 #include "host/training/run_folder.hpp"
 #include "host/weights/provenance.hpp"
 #include "host/weights/tensors.hpp"
@@ -9,14 +10,18 @@ using host::Access;
 
 namespace {
 
-// read(problem) gives the weights. Those with a feedthrough bring it into a problem that has none.
+// read(problem) gives the weights. Those with a feedthrough bring it into a problem that has none, and all
+// bring their scales.
 template <class Read>
 Controller with_weights_from(const Problem& problem, Read&& read) {
   try {
     return Access::wrap(problem, read(Access::unwrap(problem)));
   } catch (const host::LacksFeedthrough&) {
-    const Problem wider = Access::wrap(host::with_feedthrough(Access::unwrap(problem)));
-    return Access::wrap(wider, read(Access::unwrap(wider)));
+    return with_weights_from(Access::wrap(host::with_feedthrough(Access::unwrap(problem))), read);
+  } catch (const host::HasOtherScales& other) {
+    host::Problem rescaled = Access::unwrap(problem);
+    host::set_scales(rescaled, *other.scales);
+    return with_weights_from(Access::wrap(std::move(rescaled)), read);
   }
 }
 

@@ -1,6 +1,7 @@
 #include "host/api/access.hpp"
 #include "host/problem/document.hpp"
 #include "host/problem/limits.hpp"
+#include "host/problem/names.hpp"
 #include "host/training/run_folder.hpp"
 
 namespace phleet {
@@ -37,8 +38,35 @@ Problem Problem::parse_for_check(const std::string& toml, const std::vector<std:
 std::vector<Problem::Node> Problem::nodes() const {
   std::vector<Node> list;
   for (const host::Node& node : Access::unwrap(*this).nodes)
-    list.push_back({node.model->name, node.model->n, node.model->ports.rows});
+    list.push_back({node.model->name, node.model->n, node.model->ports.rows, node.name, node.model->state_names});
   return list;
+}
+
+std::vector<std::string> Problem::column_names() const {
+  const host::Problem& own = Access::unwrap(*this);
+  host::Names columns;
+  const auto add = [&](const char* symbol, auto count_of) {
+    for (int i = 0; i < own.node_count(); ++i) {
+      for (int r = 0; r < count_of(*own.nodes[i].model); ++r) columns.push_back(host::column_name(own, i, symbol, r));
+    }
+  };
+  add("x", [](const host::NodeModel& model) { return model.n; });
+  add("xi", [&](const host::NodeModel&) { return own.controller.q; });
+  add("u", [](const host::NodeModel& model) { return model.ports.rows; });
+  return columns;
+}
+
+std::optional<Problem::Scales> Problem::scales() const {
+  const host::Problem& own = Access::unwrap(*this);
+  if (!own.scales.are_on()) return {};
+  Scales scales{own.scales.energy, own.scales.time, own.scales.cost};
+  auto first = own.scales.outputs.begin();
+  for (const host::Node& node : own.nodes) {
+    scales.inputs.push_back(scales.outputs.emplace_back(first, first + node.model->ports.rows));
+    for (double& port : scales.inputs.back()) port = own.scales.input_for(port);
+    first += own.m;
+  }
+  return scales;
 }
 
 int Problem::states() const { return Access::unwrap(*this).states; }

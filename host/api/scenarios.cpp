@@ -44,7 +44,7 @@ Scenarios Session::scenarios_of(const std::vector<Run>& runs, std::optional<doub
   for (const Run& run : runs) {
     const host::Scenario& added = scenarios.emplace_back(host::scenario_of(run));
     const bool has_other_nodes =
-        !added.factors.empty() && added.factors.size() != problem.nodes.size() * kernels::Factor::count;
+        !added.factors.empty() && added.factors.size() != problem.nodes.size() * problem.factors;
     if (kind(added) != kind(scenarios.front()) || std::ssize(added.start) != problem.states || has_other_nodes)
       throw InputError("runs: must all come from one job on this problem. Take each job's apart");
   }

@@ -4,6 +4,7 @@
 
 #include "host/analysis/stiffness.hpp"
 #include "host/api/session_state.hpp"
+#include "host/problem/scales.hpp"
 #include "host/weights/provenance.hpp"
 
 namespace phleet {
@@ -61,6 +62,14 @@ void SessionState::replace_tensors(const Tensors& replacements) {
   Controller replaced = its_controller.with_tensors(replacements);
   if (its_engine) its_engine->set_weights(Access::weights(replaced));
   its_controller = std::move(replaced);
+}
+
+void SessionState::replace_scales(const Scales& scales) {
+  require_idle();
+  Problem rescaled = problem();
+  set_scales(rescaled, scales);
+  its_engine.reset();
+  its_controller = Access::wrap(Access::wrap(std::move(rescaled)), weights());
 }
 
 void SessionState::require_idle() const {

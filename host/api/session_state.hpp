@@ -44,6 +44,7 @@ class SessionState {
   void warn_of_steps(const Weights& with) const;
 
   void replace_tensors(const Tensors& replacements);
+  void replace_scales(const Scales& scales);
   // Takes over the weights that a job has left in the engine.
   void keep_trained(const Controller& trained) {
     its_controller = trained;

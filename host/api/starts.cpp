@@ -2,6 +2,7 @@
 #include "host/io/files.hpp"
 #include "host/io/starts_csv.hpp"
 #include "host/problem/limits.hpp"
+#include "host/problem/names.hpp"
 #include "host/problem/scenario.hpp"
 
 namespace phleet {
@@ -9,15 +10,24 @@ namespace phleet {
 Starts read_starts(const std::filesystem::path& file, const Problem& problem) {
   if (file.extension() == ".safetensors")
     throw InputError(file.string() + ": holds tensors, and starts are CSV. Give it as --scenarios");
-  return host::parse_starts(host::read_file(file, host::limits::starts_bytes), file.string(), problem.states());
+  return host::parse_starts(host::read_file(file, host::limits::starts_bytes), file.string(), problem.states(),
+ host::start_headings(host::Access::unwrap(problem)));
 }
 
 void write_starts(const std::filesystem::path& file, const Problem& problem, const Starts& starts) {
   if (starts.empty()) throw InputError(file.string() + ": there are no starts to write. Give at least one");
   host::check_given(host::Access::unwrap(problem), starts, {});
   host::AtomicFile out(file);
+  out.write(starts_header(problem));
   for (const std::vector<double>& start : starts) out.write(host::format_start(start));
   out.commit();
+}
+
+std::string starts_header(const Problem& problem) {
+  std::string line;
+  for (const host::Names& spellings : host::start_headings(host::Access::unwrap(problem))) line += spellings.front() + ',';
+  if (!line.empty()) line.back() = '\n';
+  return line;
 }
 
 std::string start_line(const std::vector<double>& start) {

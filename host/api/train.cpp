@@ -11,8 +11,9 @@
 namespace phleet {
 
 TrainResult Session::train(const TrainOptions& how) {
+  host::check_given(state->problem(), how.starts, how.scenarios);
+  if (const auto scales = host::scales_to_resume_in(state->problem(), how)) state->replace_scales(*scales);
   const host::Problem& problem = state->problem();
-  host::check_given(problem, how.starts, how.scenarios);
   const host::EngineLease engine = state->engine(host::training_workload(problem, how));
 
   return host::restoring_on_failure(*engine, state->weights(), [&] {
@@ -55,7 +56,13 @@ GradientResult Session::gradient(const GradientOptions& how) {
     file->write(host::format_gradient(problem, slope));
     file->commit();
   }
-  return {result.loss, result.gradient_norm, host::gradient_tensors(problem, slope), engine->device()};
+  GradientResult found{result.loss, result.gradient_norm, host::gradient_tensors(problem, slope), engine->device()};
+  if (!problem.scales.are_on()) return found;
+  found.gradient_norm = 0;
+  for (const auto& entry : found.tensors) {
+    for (const double value : entry.second.values) found.gradient_norm = std::hypot(found.gradient_norm, value);
+  }
+  return found;
 }
 
 TrainResult train(const Controller& from, const TrainOptions& how, const Options& options) {

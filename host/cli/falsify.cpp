@@ -24,11 +24,11 @@ int falsify_command(const Arguments& arguments) {
   if (problem.has_distances()) {
     rows.insert(rows.end(),
                 {{"closest", fmt::format("{} (safety distance {})", figure(worst.closest), problem.safe_distance())},
-                 {"between", describe(worst.encounter)},
+                 {"between", describe(problem.nodes(), worst.encounter)},
                  {"at time", figure(worst.time)}});
   }
   if (problem.has_bounds())
-    rows.push_back({"excursion", fmt::format("{}, by {}", figure(worst.excursion), describe(worst.furthest))});
+    rows.push_back({"excursion", fmt::format("{}, by {}", figure(worst.excursion), describe(problem.nodes(), worst.furthest))});
   rows.push_back({"searched", fmt::format("{} aims, in {} rollouts", found.aims, found.rollouts)});
   const Json json{{"radius", found.radius},
                   {"shape", found.shape},

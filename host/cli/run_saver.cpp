@@ -9,6 +9,7 @@ RunSaver::RunSaver(const std::string& path, const Problem& problem, std::optiona
                    bool of_scenarios)
     : file(open_output(path)), is_whole(path.ends_with(".safetensors")), its_duration(duration) {
   if (!file) return;
+  if (!is_whole) file->write(starts_header(problem));
   if (is_whole) {
     constexpr double bytes_for_run = 1000;
     host::require_memory(most * (32 * problem.scenario_size(duration) + bytes_for_run),

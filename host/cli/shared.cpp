@@ -20,6 +20,10 @@ Problem load_problem(const Arguments& arguments) {
   }
 }
 
+std::string number_and_name(const std::vector<Problem::Node>& nodes, int i) {
+  return i < 0 || nodes[i].name.empty() ? std::to_string(i) : fmt::format("{} ({})", i, nodes[i].name);
+}
+
 }  // namespace
 
 host::Path run_folder_of(const Arguments& arguments) {
@@ -111,14 +115,18 @@ std::string percent(double share) { return fmt::format("{:g}%", std::floor(share
 
 bool is_crowd(const Problem& problem) { return problem.senses() || problem.has_missions(); }
 
-std::string describe(const Encounter& encounter) {
+std::string describe(const std::vector<Problem::Node>& nodes, const Encounter& encounter) {
   if (encounter.node < 0) return "-";
-  return encounter.obstacle >= 0 ? fmt::format("node {} and obstacle {}", encounter.node, encounter.obstacle)
-                                 : fmt::format("nodes {} and {}", encounter.node, encounter.other_node);
+  const std::string first = number_and_name(nodes, encounter.node);
+  return encounter.obstacle >= 0 ? fmt::format("node {} and obstacle {}", first, encounter.obstacle)
+                                 : fmt::format("nodes {} and {}", first, number_and_name(nodes, encounter.other_node));
 }
 
-std::string describe(const NodeState& state) {
-  return state.node < 0 ? "-" : fmt::format("state {} of node {}", state.state, state.node);
+std::string describe(const std::vector<Problem::Node>& nodes, const NodeState& state) {
+  if (state.node < 0) return "-";
+  const std::vector<std::string>& names = nodes[state.node].state_names;
+  return fmt::format("{} of node {}", names.empty() ? fmt::format("state {}", state.state) : names[state.state],
+                     number_and_name(nodes, state.node));
 }
 
 const char* outcome_of(const Problem& problem, const Run& run) {

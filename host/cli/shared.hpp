@@ -45,8 +45,8 @@ std::string figure(double value);
 std::string percent(double share);
 // Whether its tables show how many bodies arrived and were unharmed.
 bool is_crowd(const Problem& problem);
-std::string describe(const Encounter& encounter);
-std::string describe(const NodeState& state);
+std::string describe(const std::vector<Problem::Node>& nodes, const Encounter& encounter);
+std::string describe(const std::vector<Problem::Node>& nodes, const NodeState& state);
 const char* outcome_of(const Problem& problem, const Run& run);
 // Columns, aligned.
 std::string table(const std::vector<Row>& rows);

@@ -1,5 +1,3 @@
-#include <fmt/format.h>
-
 #include "host/cli/commands.hpp"
 #include "host/cli/shared.hpp"
 #include "host/io/csv.hpp"
@@ -8,16 +6,8 @@ namespace phleet::cli {
 namespace {
 
 Row trajectory_columns(const Problem& problem) {
-  const std::vector<Problem::Node> nodes = problem.nodes();
-  Row columns{"run", "step", "time"};
-  const auto add = [&](const char* symbol, auto count_of) {
-    for (std::size_t i = 0; i < nodes.size(); ++i) {
-      for (int r = 0; r < count_of(nodes[i]); ++r) columns.push_back(fmt::format("{}{}_{}", symbol, i, r));
-    }
-  };
-  add("x", [](const Problem::Node& node) { return node.states; });
-  add("xi", [&](const Problem::Node&) { return problem.controller_states(); });
-  add("u", [](const Problem::Node& node) { return node.ports; });
+  Row columns = problem.column_names();
+  columns.insert(columns.begin(), {"run", "step", "time"});
   columns.emplace_back("energy");
   return columns;
 }
@@ -48,6 +38,7 @@ int simulate_command(const Arguments& arguments) {
     out->commit();
   }
 
+  const std::vector<Problem::Node> nodes = problem.nodes();
   Json list = Json::array();
   std::vector<Row> rows{{"run", "cost", "closest", "time", "between", "contacts", "outcome"}};
   if (problem.has_bounds()) rows.back().insert(rows.back().end() - 1, "excursion");
@@ -61,7 +52,7 @@ int simulate_command(const Arguments& arguments) {
                        {"time", run.time}};
     list.push_back(with_safety(with_encounter(figures, run.encounter), run));
     rows.push_back({std::to_string(run.sample), figure(run.cost), figure(run.closest), figure(run.time),
-                    describe(run.encounter), figure(run.contacts), outcome_of(problem, run)});
+                    describe(nodes, run.encounter), figure(run.contacts), outcome_of(problem, run)});
     if (problem.has_bounds()) rows.back().insert(rows.back().end() - 1, figure(run.excursion));
     if (is_crowd(problem)) rows.back().insert(rows.back().end() - 1, {percent(run.arrived), percent(run.unharmed)});
   }

@@ -130,10 +130,11 @@ std::string sweep_text(std::span<const SweepResult> sweeps, const Problem& probl
   add_figure("cost, most", &SweepResult::cost_max);
   add("seconds", [](const SweepResult& s) { return fmt::format("{:.2f}", s.seconds); });
 
+  const std::vector<Problem::Node> nodes = problem.nodes();
   std::vector<Row> pairs{{key.empty() ? "radius" : "value", "most often collided", "samples", "at time"}};
   for (const SweepResult& s : sweeps) {
     for (const auto& pair : std::span(s.collisions).first(std::min(pairs_shown, s.collisions.size()))) {
-      pairs.push_back({key.empty() ? figure(s.radius) : s.value, describe(pair.encounter), std::to_string(pair.count),
+      pairs.push_back({key.empty() ? figure(s.radius) : s.value, describe(nodes, pair.encounter), std::to_string(pair.count),
                        fmt::format("{:.3g} to {:.3g}", pair.earliest, pair.latest)});
     }
   }

@@ -39,6 +39,11 @@ class StopSignals {
   std::array<void (*)(int), numbers.size()> before{};
 };
 
+Json scales_json(const std::optional<Problem::Scales>& scales) {
+  if (!scales) return nullptr;
+  return {{"energy", scales->energy}, {"time", scales->time}, {"cost", scales->cost}, {"output", scales->outputs}, {"input", scales->inputs}};
+}
+
 }  // namespace
 
 int train_command(const Arguments& arguments) {
@@ -88,6 +93,7 @@ int train_command(const Arguments& arguments) {
                 {"gradients_per_second", result.gradients_per_second},
                 {"parameters", result.parameters},
                 {"device", result.device},
+                {"scales", scales_json(result.controller.problem().scales())},
                 {"loss", loss_json(result.loss)},
                 {"evaluation",
                  {{"cost", run.cost},

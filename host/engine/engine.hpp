@@ -97,7 +97,7 @@ class Learner {
  public:
   struct Result {
     Loss loss;
-    double gradient_norm = 0;
+    double gradient_norm = 0;  // in the problem's scales
     bool finite = true;
     std::int64_t faulty_sample = -1;  // the first whose loss or adjoint is not finite, or whose cost is negative
     bool has_negative_cost = false;   // dopri5 has a negative weight, which long steps can bring out

@@ -8,6 +8,7 @@
 #include "host/engine/flatten_world.hpp"
 #include "host/engine/precision.hpp"
 #include "host/engine/tree.hpp"
+#include "host/expressions/compiler.hpp"
 #include "kernels/interface/flat_model.hpp"
 #include "kernels/numerics/activation.hpp"
 
@@ -63,6 +64,8 @@ template <class Real>
 struct ModelTables {
   std::vector<Real> constants;
   std::vector<kernels::Ridge<Real>> ridges;
+  CompiledForms compiled;
+  std::map<const PlantForm*, int> form_numbers;
 
   kernels::Node add(const NodeModel& model, int ports) {
     kernels::Node node;
@@ -85,9 +88,33 @@ struct ModelTables {
                         static_cast<Real>(at_offset.slope)});
     }
     node.ridges.end = count_of(ridges);
+    if (!model.form) return node;
+    const auto [entry, is_new] = form_numbers.try_emplace(model.form.get(), count_of(compiled.forms));
+    if (is_new) compiled.add(*model.form);
+    node.form = entry->second;
+    node.numbers = append(constants, model.parameters);
+    append(constants, compiled.constants[node.form]);
     return node;
   }
 };
+
+template <class Real>
+void add_equations(const Problem& problem, CompiledForms compiled, FlatModel<Real>& flat) {
+  kernels::Equations<Real>& equations = flat.model.equations;
+  equations.registers = compiled.registers;
+  equations.invariants = compiled.invariants;
+  equations.instructions_of_stage = compiled.instructions_of_stage;
+  equations.pulls_read_disturbance = compiled.pulls_read_disturbance;
+  std::vector<Real> targets;
+  for (const Node& node : problem.nodes) {
+    append(targets, node.target);
+    targets.resize(targets.size() + problem.n - node.model->n);
+  }
+  flat.keep(equations.targets, std::move(targets));
+  flat.keep(equations.forms, std::move(compiled.forms));
+  flat.keep(equations.instructions, std::move(compiled.instructions));
+  flat.keep(equations.operands, std::move(compiled.operands));
+}
 
 template <class Real>
 void add_plant(const Problem& problem, FlatModel<Real>& flat) {
@@ -96,6 +123,7 @@ void add_plant(const Problem& problem, FlatModel<Real>& flat) {
   sizes.n = problem.n;
   sizes.m = problem.m;
   sizes.p = problem.p;
+  sizes.factors = problem.factors;
   bool point_masses = true;
   flat.model.terms.for_each_used([&](const auto& term) { point_masses = point_masses && !term.reads_gradients; });
 
@@ -111,7 +139,8 @@ void add_plant(const Problem& problem, FlatModel<Real>& flat) {
     append(diagonals, own_diagonals);
     point_masses = point_masses && !own_diagonals.empty();
   }
-  sizes.plant = point_masses ? kernels::PlantKind::point_masses : kernels::PlantKind::matrices;
+  sizes.plant = point_masses ? kernels::PlantKind::point_masses : kernels::PlantKind::general;
+  if (problem.has_expressions) add_equations(problem, std::move(tables.compiled), flat);
   flat.keep(flat.model.nodes, std::move(nodes));
   flat.keep(flat.model.constants, std::move(tables.constants));
   flat.keep(flat.model.ridges, std::move(tables.ridges));
@@ -122,6 +151,7 @@ template <class Real>
 void add_states(const Problem& problem, FlatModel<Real>& flat) {
   const int n = flat.model.sizes.n;
   std::vector<Real> weights;
+  std::vector<Real> stretches;
   std::vector<Real> nominal;
   std::vector<Real> target_positions;
   const auto origin = origin_of(problem);
@@ -129,6 +159,8 @@ void add_states(const Problem& problem, FlatModel<Real>& flat) {
     const NodeModel& model = *node.model;
     append(weights, model.state_weights);
     weights.resize(weights.size() + n - model.n);
+    append(stretches, model.perturbation_scale);
+    stretches.resize(weights.size());
     append(nominal, problem.controller.initial_state);
     for (int r = 0; r < n; ++r) nominal.push_back(static_cast<Real>(r < model.n ? node.start[r] - node.target[r] : 0));
     for (int c = 0; c < max_dimensions; ++c)
@@ -136,6 +168,7 @@ void add_states(const Problem& problem, FlatModel<Real>& flat) {
           static_cast<Real>(c < count_of(model.position) ? node.target[model.position[c]] - origin.at(c) : 0));
   }
   flat.keep(flat.model.state_weights, std::move(weights));
+  flat.keep(flat.model.perturbation_scales, std::move(stretches));
   flat.keep(flat.model.nominal, std::move(nominal));
   flat.keep(flat.model.target_positions, std::move(target_positions));
 }

@@ -28,6 +28,7 @@ class TypedLearner final : public Learner {
     slope.resize(loop.layout.size);
     link_sums.resize(loop.flat.model.link_gradient_size);
     std::ranges::copy_if(loop.layout.tensors, std::back_inserter(trained), &TensorPlace::trained);
+    for (const double unit : weight_units(problem)) units.push_back(static_cast<Real>(unit));
   }
 
   void refuse_what_would_not_fit() { loop.backend->run(loss_work({}, 0)); }
@@ -81,11 +82,14 @@ class TypedLearner final : public Learner {
     loss.smoothness = charge_smoothness<Real>(problem, loop.layout, own.values, slope);
     loss.total = loss.state + loss.control + loss.collision + loss.step_error + loss.smoothness + loss.bounds;
     double squared = 0;
-    for (const TensorPlace& place : trained) {
-      squared +=
-          sum_of_squares<Real>(place.size, [entries = place.in(slope).data()](std::int64_t i) { return entries[i]; });
-    }
-    result.gradient_norm = norm = std::sqrt(squared);
+    with_units([&](auto unit_of) {
+      for (const TensorPlace& place : trained) {
+        squared += sum_of_squares<Real>(place.size, [&, entries = place.in(slope).data()](std::int64_t i) {
+          return unit_of(place.offset + i) * entries[i];
+        });
+      }
+    });
+    result.gradient_norm = norm = std::sqrt(squared) / problem.scales.cost;
     result.finite = result.faulty_sample < 0 && std::isfinite(loss.total) && std::isfinite(norm);
     return result;
   }
@@ -104,20 +108,22 @@ class TypedLearner final : public Learner {
     allocate_adam();
     ++steps;
     const double clip = problem.training.clip;
-    const auto scale = static_cast<Real>(clip > 0 && norm > clip ? clip / norm : 1);
+    const auto scale = static_cast<Real>((clip > 0 && norm > clip ? clip / norm : 1) / problem.scales.cost);
     // lr · m̂ / (√v̂ + ε), with the bias corrections moved out of the loop.
     const double root = std::sqrt(1 - std::pow(beta2, steps));
     const auto rate = static_cast<Real>(learning_rate * root / (1 - std::pow(beta1, steps)));
     const auto epsilon = static_cast<Real>(adam_epsilon * root);
+    with_units([&](auto unit_of) {
     for (const TensorPlace& place : trained) {
 #pragma omp simd
       for (std::int64_t i = place.offset; i < place.offset + place.size; ++i) {
-        const Real g = scale * slope[i];
+        const Real g = scale * (unit_of(i) * slope[i]);
         mean[i] += static_cast<Real>(1 - beta1) * (g - mean[i]);
         square[i] += static_cast<Real>(1 - beta2) * (g * g - square[i]);
-        spare[i] = own.values[i] - rate * mean[i] / (std::sqrt(square[i]) + epsilon);
+        spare[i] = own.values[i] - unit_of(i) * rate * mean[i] / (std::sqrt(square[i]) + epsilon);
       }
     }
+    });
     std::swap(spare, own.values);
     loop.link_map.assemble(own.values, own.blocks);
   }
@@ -135,6 +141,13 @@ class TypedLearner final : public Learner {
   }
 
  private:
+  // Adam and the clip see each weight in its own unit. Calls f(unit_of).
+  template <class F>
+  void with_units(F&& f) const {
+    if (units.empty()) return f([](std::int64_t) { return Real(1); });
+    f([all = units.data()](std::int64_t i) { return all[i]; });
+  }
+
   kernels::Work<Real> loss_work(const Samples& samples, double collision_weight) {
     const kernels::Model<Real>& model = loop.flat.model;
     kernels::Work<Real> work =
@@ -151,6 +164,7 @@ class TypedLearner final : public Learner {
   const Problem& problem;
   LoopWeights<Real>& own;
   std::vector<TensorPlace> trained;
+  std::vector<Real> units;
   double sample_weight = 0;
   std::vector<double> sums;
   std::vector<Real> slope;  // the gradient

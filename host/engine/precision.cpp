@@ -21,6 +21,27 @@ void for_each_coordinate(const Problem& problem, const Scenario& scenario, F&& f
   }
 }
 
+// Of the sizes that the kernels meet, the one that is furthest from 1.
+double extreme_size(const Problem& problem) {
+  double extreme = 1;
+  const auto meet = [&](double size) {
+    if (size > 0 && std::abs(std::log(size)) > std::abs(std::log(extreme))) extreme = size;
+  };
+  // A tiny weight means little, unless it undoes a large unit.
+  const auto meet_weight = [&](double weight) { meet(problem.state_sizes.empty() ? std::max(weight, 1.0) : weight); };
+  meet_weight(problem.loss.state_weight);
+  meet_weight(problem.loss.control_weight);
+  for (const Node& node : problem.nodes) meet_weight(std::ranges::max(node.model->state_weights));
+  for (const double size : problem.state_sizes) meet(size * size);
+  const Scales& scales = problem.scales;
+  for (const double size : {scales.energy, scales.energy * scales.time, scales.cost * scales.cost}) meet(size);
+  for (const double output : scales.outputs) {
+    meet(output * output);
+    meet(std::pow(scales.input_for(output), 2));
+  }
+  return extreme;
+}
+
 }  // namespace
 
 std::array<double, kernels::max_dimensions> origin_of(const Problem& problem) {
@@ -56,6 +77,9 @@ std::string f32_shortfall(const Problem& problem, std::span<const Scenario> give
   constexpr double rounding = 0x1p-24;
   // Of the safety distance. Each sub-step rounds anew, and all must stay under 1%.
   constexpr double most_rounding = 2e-4;
+  constexpr double most_decades = 20;  // products of such sizes must stay within 1e±38
+  if (const double size = extreme_size(problem); std::abs(std::log10(size)) > most_decades)
+    return fmt::format("these units make numbers of about {:.0e}, which is too near the range of f32", size);
   if (!problem.has_distances() || problem.safe_distance == 0) return {};
   double largest = span_of(problem, given);
   // The centre of an obstacle matters only if its surface is near the bodies.

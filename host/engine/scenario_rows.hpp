@@ -21,7 +21,7 @@ template <class F>
 void for_each_table(const Problem& problem, F&& f) {
   using Rows = kernels::ScenarioRows;
   const std::int64_t nodes = problem.node_count();
-  f(&Rows::factors, &TableLengths::factors, &Scenario::factors, nodes * kernels::Factor::count);
+  f(&Rows::factors, &TableLengths::factors, &Scenario::factors, nodes * problem.factors);
   f(&Rows::disturbance, &TableLengths::disturbance, &Scenario::disturbance, nodes * problem.p);
   f(&Rows::noise, &TableLengths::noise, &Scenario::noise, nodes * problem.m);
   f(&Rows::lost, &TableLengths::lost, &Scenario::lost, 2 * std::ssize(problem.controller.pairs));
@@ -36,6 +36,7 @@ inline kernels::ScenarioRows plan_tables(const Problem& problem, const TableLeng
   };
   places.ticket = add(1, kernels::TicketRow::count).row;
   places.targets = add(lengths.targets, std::int64_t{problem.node_count()} * kernels::max_dimensions);
+  places.whole_targets = add(lengths.targets, problem.has_expressions ? std::int64_t{problem.node_count()} * problem.n : 0);
   for_each_table(problem,
                  [&](auto place, auto length, auto, std::int64_t size) { places.*place = add(lengths.*length, size); });
   return places;
@@ -74,6 +75,11 @@ void write_scenario(const Problem& problem, const std::array<double, kernels::ma
     const double* target = scenario.target_of(node);
     for (std::size_t c = 0; c < origin.size(); ++c)
       rows[row++] = static_cast<Real>(c < entries.size() ? target[entries[c]] - origin.at(c) : 0);
+  }
+  if (places.whole_targets.length == 0) return;
+  row = places.whole_targets.row;
+  for (const Node& node : problem.nodes) {
+    for (int r = 0; r < problem.n; ++r) rows[row++] = static_cast<Real>(r < node.model->n ? scenario.target_of(node)[r] : 0);
   }
 }
 

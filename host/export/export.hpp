@@ -15,6 +15,7 @@ std::string sensing_weights(const Problem& problem, const Weights& weights, Prec
 // The example's plant.
 std::string world_config(const Problem& problem, const Weights& weights);
 std::string world_source(const Problem& problem);
+std::string equations_source(const PlantForm& form, const std::string& name);
 
 // How to build an agent, and who sends what to whom.
 std::string messages_page(const Problem& problem, const Provenance& provenance);

@@ -41,6 +41,8 @@ std::string world_source(const Problem& problem) {
   std::string text = "\n";
   std::string agents;
   std::string nodes;
+  std::map<const PlantForm*, std::string> functions{{nullptr, "0"}};
+  std::string equations;
   for (int i = 0; i < problem.node_count(); ++i) {
     const Node& node = problem.nodes[i];
     const NodeModel& model = *node.model;
@@ -51,6 +53,8 @@ std::string world_source(const Problem& problem) {
     }
     std::vector<double> inverse_bounds = model.bounds;
     for (double& bound : inverse_bounds) bound = 1 / bound;
+    const auto [function, is_new] = functions.try_emplace(model.form.get(), fmt::format("equations_{}", i));
+    if (is_new) equations += equations_source(*model.form, function->second);
     const Names arrays{reals(node.start),
                        reals(node.target),
                        reals(model.state_weights),
@@ -60,7 +64,8 @@ std::string world_source(const Problem& problem) {
                        all.add("int", "position", model.position),
                        std::to_string(ridges.size()),
                        all.add("world_ridge", "ridges", ridges),
-                       reals(inverse_bounds)};
+                       reals(inverse_bounds),
+ reals(model.parameters), function->second};
     text += fmt::format("PHLEET_EXTERN const phleet_agent phleet_agent_{};\n", i);
     agents += fmt::format("  &phleet_agent_{},\n", i);
     nodes += fmt::format("  {{{}, {}, {},\n    {}}},\n", node.first_state, model.n, model.ports.rows,
@@ -75,7 +80,7 @@ std::string world_source(const Problem& problem) {
   noise.resize(problem.m + 1, "0");
   text += fmt::format("\nconst double world_noise[] = {{{}}};\n", fmt::join(noise, ", "));
   text += "\nconst world_coupling world_couplings[] = {\n";
-  for (const auto& [pair, block] : problem.couplings)
+  for (const auto& [pair, block, listed] : problem.couplings)
     text += fmt::format("  {{{}, {}, {}}},\n", pair[0], pair[1], reals(block.entries));
   text += "  {0, 0, 0},\n};\n\nconst double world_obstacles[][4] = {\n";
   for (Obstacle obstacle : problem.obstacles) {
@@ -84,7 +89,7 @@ std::string world_source(const Problem& problem) {
     text += fmt::format("  {{{}, {}, {}, {}}},\n", c_number(at[0]), c_number(at[1]), c_number(at[2]),
                         c_number(obstacle.radius));
   }
-  return "/* The plant's numbers. */\n#include \"world.h\"\n\n" + all.text() + text + "  {0},\n};\n";
+  return "/* The plant's numbers. */\n#include <math.h>\n\n#include \"world.h\"\n\n" + all.text() + equations + text + "  {0},\n};\n";
 }
 
 }  // namespace phleet::host

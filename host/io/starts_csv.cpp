@@ -6,7 +6,9 @@
 #include <charconv>
 #include <cmath>
 #include <set>
+#include <utility>
 
+#include "host/io/column_names.hpp"
 #include "host/io/text.hpp"
 #include "host/problem/limits.hpp"
 #include "host/system/machine.hpp"
@@ -113,14 +115,15 @@ bool is_out_of_order(const Fields& names) {
 class StartsReader {
  public:
   StartsReader(std::string_view text, const std::string& name, int width)
-      : origin(name), states(width), lines(lines_with_content(text)) {}
+      : origin(name), states(width), all(text), lines(lines_with_content(text)) {}
 
-  Starts read() {
+  Starts read(const ColumnNames& names) {
     if (!lines.empty()) choose_separator(lines.back().text);
-    skip_headings();
+    const bool by_name = find_named_columns(names);
+    if (!by_name) skip_headings();
     if (first == lines.size())
       throw InputError(fmt::format("{}: has no starts. Write one in each row, as {} numbers", origin, states));
-    if (!indexed && !has_header) indexed = has_bare_index();
+    if (!by_name && !indexed && !has_header) indexed = has_bare_index();
     if (has_header) read_header(lines[first - 1]);
     Starts starts;
     for (const Line& line : std::span(lines).subspan(first)) starts.push_back(read_row(line));
@@ -154,6 +157,41 @@ class StartsReader {
                             });
     if (!has_blanks || (count_numbers(by_blank) < std::ssize(by_blank) && numbers_by(',') > numbers_by(' '))) return;
     separator = numbers_by('\t') >= numbers_by(' ') ? '\t' : ' ';
+  }
+
+  // Looks above the first start, and there in comments too, where NumPy writes its header.
+  bool find_named_columns(const ColumnNames& names) {
+    const auto is_start = [&](const Line& line) {
+      const Fields fields = split(line.text, separator);
+      return count_numbers(fields) > 0 && (count_numbers(fields) >= std::ssize(fields) / 2 || std::cmp_greater_equal(count_numbers(fields), states));
+    };
+    const auto first_start = std::ranges::find_if(lines, is_start);
+    if (first_start == lines.end()) return false;
+    Fields header;
+    std::size_t header_number = 0;
+    std::string_view text = all;
+    for (std::size_t number = 1; number < first_start->number; ++number) {
+      const std::string_view line = trimmed(text.substr(0, text.find('\n')));
+      text.remove_prefix(text.find('\n') + 1);
+      const bool is_comment = without_comment(line).empty();
+      Fields fields = split(is_comment ? line.substr(std::min(line.find_first_not_of("#%/"), line.size())) : without_comment(line), separator);
+      const std::size_t known = names.count_in(fields);
+      // A title or a remark may mention a state.
+      if (known <= names.count_in(header) || (2 * known <= states && (is_comment || 2 * fields.size() < states))) continue;
+      header = std::move(fields);
+      header_number = number;
+    }
+    if (header.empty()) return false;
+    named = names.places_in(header, fmt::format("{}:{}", origin, header_number));
+    first = first_start - lines.begin();
+    named_width = header.size();
+    // R leaves its column of row numbers out of the header.
+    const Fields row = split(first_start->text, separator);
+    if (row.size() == named_width + 1 && (row[0] == "0" || row[0] == "1")) {
+      ++named_width;
+      for (std::size_t& column : named) ++column;
+    }
+    return true;
   }
 
   void skip_headings() {
@@ -217,8 +255,12 @@ class StartsReader {
 
   std::vector<double> read_row(const Line& line) {
     const Fields fields = split(line.text, separator);
-    std::vector<std::size_t> columns;
-    for (std::size_t c = indexed ? 1 : 0; c < fields.size(); ++c) {
+    std::vector<std::size_t> columns = named;
+    if (!named.empty() && (fields.size() > named_width || fields.size() <= std::ranges::max(named))) {
+      fail(line, fmt::format("has {} values, but the header has {}. {}", fields.size(), named_width,
+                             fields.size() > named_width ? "With decimal commas, separate by semicolons" : "Complete the row"));
+    }
+    for (std::size_t c = indexed ? 1 : 0; c < fields.size() && named.empty(); ++c) {
       if (is_value(c)) columns.push_back(c);
     }
     if (columns.size() != states) {
@@ -273,19 +315,22 @@ class StartsReader {
 
   const std::string& origin;
   std::size_t states;
+  std::string_view all;
   std::vector<Line> lines;
   char separator = ',';
   std::size_t first = 0;  // of the lines with starts
   bool has_header = false;
   bool indexed = false;
   std::vector<bool> is_remark;
+  std::vector<std::size_t> named;  // the column of each state, if they are read by name
+  std::size_t named_width = 0;
   Mark point;
   Mark comma;
 };
 
 }  // namespace
 
-Starts parse_starts(std::string bytes, const std::string& origin, int states) {
+Starts parse_starts(std::string bytes, const std::string& origin, int states, const std::vector<std::vector<std::string>>& headings) {
   std::string text = decode_text(std::move(bytes), origin);
   replace_all(text, "\u2212", "-");
   replace_all(text, "\u00A0", " ");
@@ -293,7 +338,7 @@ Starts parse_starts(std::string bytes, const std::string& origin, int states) {
   const auto rows = static_cast<double>(std::ranges::count(text, '\n'));
   require_memory(std::min(8.0 * states * rows, 4 * static_cast<double>(text.size())) + 96 * rows,
                  origin + ": these starts");
-  return StartsReader(text, origin, states).read();
+  return StartsReader(text, origin, states).read(ColumnNames(headings));
 }
 
 std::string format_start(std::span<const double> start) {

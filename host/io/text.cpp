@@ -123,13 +123,17 @@ std::string wrapped(std::string_view text, std::size_t indent) {
   return result;
 }
 
-std::string suggest(std::string_view word, const std::vector<std::string>& known) {
-  if (known.empty()) return " There are none.";
+const std::string& nearest_of(std::string_view word, const std::vector<std::string>& known) {
   const std::string typed = lower_case(word.substr(0, 64));
   const auto distance = [&](const std::string& name) {
     return edit_distance(typed, lower_case(std::string_view(name).substr(0, 64)));
   };
-  const std::string& nearest = *std::ranges::min_element(known, {}, distance);
+  return *std::ranges::min_element(known, {}, distance);
+}
+
+std::string suggest(std::string_view word, const std::vector<std::string>& known) {
+  if (known.empty()) return " There are none.";
+  const std::string& nearest = nearest_of(word, known);
   const auto shown = static_cast<std::ptrdiff_t>(std::min<std::size_t>(known.size(), 24));
   return fmt::format(" Did you mean '{}'? Known: {}", nearest, fmt::join(known.begin(), known.begin() + shown, ", "));
 }

@@ -17,6 +17,9 @@ std::string lower_case(std::string_view text);
 // Breaks lines at spaces, to fit 80 columns where the words allow. A line's continuations start with `indent` spaces.
 std::string wrapped(std::string_view text, std::size_t indent);
 
+// Of these, which must not be none.
+const std::string& nearest_of(std::string_view word, const std::vector<std::string>& known);
+
 // " Did you mean 'x'?" with the nearest of the known words, and then their list.
 std::string suggest(std::string_view word, const std::vector<std::string>& known);
 

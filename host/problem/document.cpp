@@ -25,7 +25,7 @@ void check_size(std::string_view text, const std::string& origin) {
     if (c == '=' &&
         trimmed(text.substr(at - std::min<std::size_t>(at, 16), std::min<std::size_t>(at, 16))).ends_with("start"))
       ++starts;
-    if (c == ',' || c == '=' || c == '\n' || c == '#') dots = 0;
+    if (c == ',' || c == '=' || c == '\n' || c == '#' || c == '*' || c == '+') dots = 0;
     if (c == '.' && (at == 0 || text[at - 1] != '.') && ++dots > most_dots) {
       throw InputError(
           fmt::format("{}: a key has more than {} parts. Check that this is a problem file", origin, most_dots));

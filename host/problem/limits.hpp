@@ -7,6 +7,9 @@ namespace phleet::host::limits {
 
 constexpr std::int64_t nodes = 200'000;
 constexpr std::int64_t states = 256;  // of a node, or of its controller; also its ports
+constexpr std::int64_t parameters = 256;
+constexpr std::int64_t definitions = 1000;
+constexpr std::size_t name_bytes = 64;
 constexpr std::int64_t width = 4096;
 constexpr std::int64_t layers = 64;
 constexpr std::int64_t steps = 10'000'000;
@@ -24,6 +27,7 @@ constexpr std::int64_t problem_bytes = std::int64_t{128} << 20U;
 constexpr std::int64_t problem_values = 8'000'000;
 constexpr std::int64_t starts_bytes = std::int64_t{2} << 30U;
 constexpr std::int64_t sensitivity_states = 4096;
-constexpr double magnitude = 1e30;  // of any number, so that f32 can hold it
+constexpr double magnitude = 1e30;  // of a number, so that f32 can hold it
+constexpr double cost_weight = 1e100;  // a weight undoes the square of a unit
 
 }  // namespace phleet::host::limits

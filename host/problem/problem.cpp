@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <phleet/errors.hpp>
 
+#include "host/problem/scales.hpp"
 #include "host/problem/sections.hpp"
 #include "host/terms/terms.hpp"
 
@@ -24,6 +25,7 @@ void read_time(const Value& root, Problem& problem) {
   problem.integration = read_integration(horizon, {Integrator::euler, 1});
   problem.evaluation =
       read_integration(root["evaluation"].with_keys({"integrator", "substeps"}), {Integrator::dopri5, 2});
+  problem.sets_integrator = static_cast<bool>(horizon["integrator"]);
   problem.sets_evaluation_substeps = static_cast<bool>(root["evaluation"]["substeps"]);
 }
 
@@ -60,8 +62,8 @@ void read_loss(const Value& root, Problem& problem) {
   const Value table = root["loss"].with_keys(
       with_term_keys("loss", {"state_weight", "control_weight", "discount", "step_error_weight", "smoothness"}));
   LossSpec& loss = problem.loss;
-  loss.state_weight = table["state_weight"].real(Sign::non_negative, 1);
-  loss.control_weight = table["control_weight"].real(Sign::non_negative);
+  loss.state_weight = table["state_weight"].real(Sign::weight, 1);
+  loss.control_weight = table["control_weight"].real(Sign::weight);
   loss.discount = table["discount"].real(Sign::positive, 1);
   loss.step_error_weight = table["step_error_weight"].real(Sign::non_negative, 0);
   if (const Value smoothness = table["smoothness"].with_keys({"weight", "form"})) {
@@ -76,12 +78,14 @@ void read_training(const Value& root, Problem& problem) {
   problem.shape = static_cast<kernels::Perturbation>(perturbation["shape"].choice(shape_names, 0));
 
   const Value table = root["training"].with_keys(
-      {"epochs", "batch", "learning_rate", "schedule", "clip", "seed", "checkpoint_every", "log_every",
+      {"epochs", "batch", "batch_from_file", "learning_rate", "schedule", "clip", "seed", "checkpoint_every", "log_every",
        "validate_every", "validation_samples", "sensitivity_every", "restarts", "restart_epochs", "hard_examples"});
   constexpr std::int64_t most_history_rows = 20'000;
   TrainingSpec& training = problem.training;
   training.epochs = table["epochs"].whole(0, limits::epochs, 1000);
-  training.batch = table["batch"].whole(1, limits::batch, problem.draws_anything() ? 32 : 1);
+  training.batch_from_file = table["batch_from_file"].flag(false);
+  const int usual_samples = problem.draws_anything() || training.batch_from_file ? 32 : 1;
+  training.batch = table["batch"].whole(1, limits::batch, usual_samples);
   training.learning_rate = table["learning_rate"].real(Sign::non_negative, 0.01);
   training.cosine = table["schedule"].choice({"constant", "cosine"}, 0) == 1;
   training.clip = table["clip"].real(Sign::positive, 0);
@@ -90,7 +94,7 @@ void read_training(const Value& root, Problem& problem) {
                                                 1 + std::max<std::int64_t>(training.epochs - 1, 0) / most_history_rows);
   training.validate_every =
       table["validate_every"].whole(0, limits::epochs, std::max<std::int64_t>(500, training.epochs / 100));
-  training.validation_samples = table["validation_samples"].whole(1, limits::batch, problem.draws_anything() ? 32 : 1);
+  training.validation_samples = table["validation_samples"].whole(1, limits::batch, usual_samples);
   training.sensitivity_every = table["sensitivity_every"].whole(0, limits::epochs, 0);
   if (training.sensitivity_every > 0 && problem.closed_loop_states() > limits::sensitivity_states) {
     table["sensitivity_every"].fail(
@@ -169,14 +173,27 @@ Problem parse_problem(std::string text, const std::string& origin, const std::ve
   check_length(root, problem);  // again, with the ticks
   read_loss(root, problem);
   read_training(root, problem);
+  examine_expressions(root, problem);
+  if (premises == Premises::required && !problem.violations.empty()) throw InputError(problem.violations.front());
+  read_scales(root, problem);
+  warn_of_traps(root, problem);
   // They give the weights their meaning, so a run keeps them whatever else is changed.
   if (!defaults.empty()) problem.document = std::make_shared<Document>(problem.document->toml(), origin, defaults);
-  if (premises == Premises::required && !problem.violations.empty()) throw InputError(problem.violations.front());
   return problem;
 }
 
 Problem with_overrides(const Problem& problem, const Names& overrides) {
-  return parse_problem(problem.document->toml(), problem.document->origin(), overrides);
+  Problem changed = parse_problem(problem.document->toml(), problem.document->origin(), overrides);
+  if (!changed.sets_scales && scales_fit(changed, problem.scales)) set_scales(changed, problem.scales);
+  return changed;
+}
+
+Problem without_controller(Problem problem) {
+  problem.controller = {};
+  problem.controller.kind = ControllerKind::none;
+  problem.sensing = {};
+  problem.scales = {};
+  return problem;
 }
 
 Problem with_feedthrough(Problem problem) {

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <functional>
+#include <map>
 #include <memory>
 #include <string>
 #include <vector>
@@ -19,7 +20,10 @@ class FlatModel;
 namespace phleet::host {
 
 class Document;
+struct PlantForm;
 struct Problem;
+
+using Names = std::vector<std::string>;
 
 struct Matrix {
   int rows = 0;
@@ -45,6 +49,10 @@ struct Ridge {
 struct NodeModel {
   std::string name;
   int n = 0;
+  Names state_names;  // or none
+  // Null unless it is given by expressions. The matrices then have only their shapes, and are 0.
+  std::shared_ptr<const PlantForm> form;
+  std::vector<double> parameters;
   Matrix interconnection;
   Matrix dissipation;
   Matrix ports;
@@ -52,16 +60,18 @@ struct NodeModel {
   std::vector<Ridge> ridges;
   std::vector<int> position;
   std::vector<double> state_weights;
+  std::vector<double> perturbation_scale;
 
   int momenta = 0;  // of a declared point mass, and else 0
-  // By kernels::Factor. A name is null where a point mass has replaced that part by a matrix.
-  std::array<const char*, kernels::Factor::count> factor_names{};
-  std::array<double, kernels::Factor::count> spread{};
+  // By kernels::Factor. A name is empty where the model lacks that part.
+  Names factor_names;
+  std::vector<double> spread;
   Matrix disturbance_ports;
   std::vector<double> input_limit;  // both empty for none
   std::vector<double> bounds;
 
   Matrix structure() const;  // Ω − R
+  double spread_of(int slot) const { return slot < std::ssize(spread) ? spread[slot] : 0; }
   double limit_of(int port) const { return port < std::ssize(input_limit) ? input_limit[port] : INFINITY; }
   double bound_of(int entry) const { return entry < std::ssize(bounds) ? bounds[entry] : INFINITY; }
 };
@@ -75,6 +85,7 @@ struct Node {
   std::vector<double> start;
   std::vector<double> target;
   int first_state = 0;  // in a row of starts
+  std::string name;  // or none
 };
 
 using Pair = std::array<int, 2>;
@@ -83,6 +94,7 @@ using Neighbourhoods = std::vector<std::vector<int>>;  // for each node, rising,
 struct Coupling {
   Pair nodes{};
   Matrix block;
+  std::size_t entry = 0;  // of plant.couplings
 };
 
 struct Obstacle {
@@ -102,7 +114,6 @@ enum class Integrator : std::uint8_t { euler, midpoint, rk4, dopri5 };
 enum class ControllerKind : std::uint8_t { port_hamiltonian, mlp, none };
 
 // The words of the problem file, in the order of the enumerations.
-using Names = std::vector<std::string>;
 inline const Names integrator_names{"euler", "midpoint", "rk4", "dopri5"};
 inline const Names controller_names{"port_hamiltonian", "mlp", "none"};
 inline const Names activation_names{"logcosh", "tanh", "softplus", "square", "linear"};
@@ -125,7 +136,8 @@ struct ControllerSpec {
   int slices = 1;
   int matrix_hops = 1;
   int energy_hops = 0;
-  double anchor = 0;
+  double anchor = 0;  // in the problem's units
+  double anchor_in_scales = 0;
   std::vector<double> initial_state;
   std::vector<double> damping;
   std::vector<double> feedthrough;  // empty unless there is a tensor F.local
@@ -137,6 +149,19 @@ struct ControllerSpec {
   std::vector<Pair> pairs;
 
   int output_width() const { return layers.empty() ? inputs : layers.back().out; }
+};
+
+// The units in which the controller's settings are read, and its weights are trained. All are 1 if they are off.
+struct Scales {
+  double energy = 1;
+  double time = 1;
+  double cost = 1;
+  std::vector<double> outputs{};  // [M, m], or empty if they are off
+
+  bool are_on() const { return !outputs.empty(); }
+  // An input times its output is a power.
+  double input_for(double output) const { return energy / time / output; }
+  bool operator==(const Scales&) const = default;
 };
 
 struct LossSpec {
@@ -193,6 +218,7 @@ struct MissionSpec {
 struct TrainingSpec {
   std::int64_t epochs = 0;
   std::int64_t batch = 0;
+  bool batch_from_file = false;
   double learning_rate = 0;
   bool cosine = false;
   double clip = 0;  // 0 for none
@@ -231,9 +257,11 @@ struct Problem {
   int tail = 0;
   Integration integration;  // in training
   Integration evaluation;   // the least; see StepCheck
+  bool sets_integrator = false;
   bool sets_evaluation_substeps = false;
 
   std::vector<Node> nodes;
+  std::map<std::string, int> node_of_name;
   std::vector<Coupling> couplings;
   std::vector<TermWriter> terms;
   Names unproven_terms;  // the keys of those that may add energy
@@ -241,12 +269,16 @@ struct Problem {
   int n = 0;             // the most states, ports and entries of a disturbance of any node
   int m = 0;
   int p = 0;
+  int factors = kernels::Factor::parameters;  // see kernels::Sizes
   int bodies = 0;
   int dimensions = 0;
 
   int output_radius = 1;
   int state_radius = 1;
   ControllerSpec controller;
+  Scales scales;
+  bool sets_scales = false;  // else they are the natural ones, or those of the weights
+  std::vector<double> state_sizes;  // a typical error of each state; empty if the problem is near 1
 
   SensingSpec sensing;
   MissionSpec missions;
@@ -259,6 +291,7 @@ struct Problem {
   double radius = 0;
   kernels::Perturbation shape{};
 
+  bool has_expressions = false;
   bool has_spread = false;
   bool has_input_limits = false;
   std::int64_t bounded_states = 0;
@@ -289,9 +322,9 @@ struct Problem {
     return has_missions() || has_spread || has_disturbance() || sampling.loss > 0 || !sampling.noise.empty();
   }
   bool draws_anything() const { return radius > 0 || draws_world(); }
-  // Whether it needs the kernels that know of an imperfect world.
+  // Whether it needs the kernels that know of an imperfect world, of crowds and of expressions.
   bool is_rough() const {
-    return draws_world() || senses() || is_sampled() || has_input_limits || has_bounds() ||
+    return draws_world() || senses() || has_expressions || is_sampled() || has_input_limits || has_bounds() ||
            !controller.feedthrough.empty();
   }
   // The time that an integration cuts into its sub-steps: a tick, or else a step.
@@ -308,8 +341,10 @@ enum class Premises : std::uint8_t { required, reported };
 // `origin` names the text in messages. Each override is "KEY=VALUE".
 Problem parse_problem(std::string text, const std::string& origin, const std::vector<std::string>& overrides = {},
                       Premises premises = Premises::required);
+// Unless the overrides set them, the scales stay.
 Problem with_overrides(const Problem& problem, const Names& overrides);
 // The same problem with a tensor F.local, for weights that have one.
 Problem with_feedthrough(Problem problem);
+Problem without_controller(Problem problem);
 
 }  // namespace phleet::host

@@ -17,7 +17,7 @@ Graph read_graph(const Value& table, const Problem& problem) {
     if (!list && nodes > 1 && problem.controller.kind != ControllerKind::none) {
       table.fail("needs `edges`, or `graph` = ring, path, complete, none or plant");
     }
-    for (std::size_t e = 0; e < list.size(); ++e) edges.push_back(read_pair(list.at(e), nodes));
+    for (std::size_t e = 0; e < list.size(); ++e) edges.push_back(read_pair(list.at(e), problem));
     return {nodes, edges};
   }
   enum : std::uint8_t { ring, path, complete, none, plant };
@@ -101,7 +101,7 @@ std::vector<Layer> read_layers(const Value& list, int inputs, kernels::Activatio
 void read_controller(const Value& root, Problem& problem) {
   const Value table =
       root["controller"].with_keys({"kind", "state_size", "initial_state", "damping", "matrix_hops", "energy_hops",
-                                    "slices", "layers", "anchor", "feedthrough", "train"});
+                                    "slices", "layers", "anchor", "feedthrough", "train", "scales"});
   const Value communication = root["communication"].with_keys({"edges", "graph", "output_radius", "state_radius"});
   ControllerSpec& controller = problem.controller;
   controller.kind = static_cast<ControllerKind>(table["kind"].choice(controller_names, 0));
@@ -122,7 +122,7 @@ void read_controller(const Value& root, Problem& problem) {
     controller.initial_state = table["initial_state"].reals(controller.q, why, Sign::any, 0);
     controller.damping = table["damping"].reals(controller.q, why, Sign::non_negative, 0);
     controller.energy_hops = table["energy_hops"].count(0, limits::nodes, 0);
-    controller.anchor = table["anchor"].real(Sign::non_negative, 0);
+    controller.anchor = controller.anchor_in_scales = table["anchor"].real(Sign::non_negative, 0);
   }
   check_radii(communication, problem);
 

@@ -16,39 +16,37 @@ void check_bodies(const Value& root, const Problem& problem) {
   const Value table = root["sensing"];
   if (problem.dimensions < 2)
     table.fail("needs bodies that move in 2 or 3 dimensions. Give a model kind = \"point_mass\", or remove this table");
-  const Value nodes = root["plant"]["nodes"];
-  int first = 0;
-  for (std::size_t e = 0; e < nodes.size(); first += nodes.at(e++)["count"].count(1, limits::nodes, 1)) {
+  for_each_entry(root, [&](const Value& own, int first, int) {
     const NodeModel& model = *problem.nodes[first].model;
-    if (model.position.empty()) continue;
-    const Value own = nodes.at(e);
-    if (model.momenta == 0) own.fail("is a body, and [sensing] needs each to be of kind = \"point_mass\". Make it one");
+    if (model.position.empty()) return;
+    if (model.momenta == 0) own.fail("is a body, and [sensing] needs each to be of kind = \"point_mass\", without expressions. Make it one");
     for (const char* name : {"interconnection", "dissipation", "ports", "quadratic", "position", "disturbance_ports"}) {
-      const Value key = own[name] ? own[name] : root["models"][model.name][name];
+      const Value key = own_or_shared(own, root["models"][model.name], name);
       if (key) key.fail("cannot stand beside [sensing], which needs plain point masses. Remove it");
     }
-  }
-  for (std::size_t c = 0; c < problem.couplings.size(); ++c) {
-    const auto& [ends, block] = problem.couplings[c];
+  });
+  for (const Coupling& coupling : problem.couplings) {
+    const Pair& ends = coupling.nodes;
+    const Matrix& block = coupling.block;
     const auto is_position = [&](int end, int entry) {
       return std::ranges::count(problem.nodes[ends.at(end)].model->position, entry) > 0;
     };
     for (int at = 0; at < std::ssize(block.entries); ++at) {
       if (block.entries[at] != 0 && (is_position(0, at / block.columns) || is_position(1, at % block.columns))) {
-        root["plant"]["couplings"].at(c).fail(
+        root["plant"]["couplings"].at(coupling.entry).fail(
             "moves a body's position, which [sensing] does not allow. Make its rows and columns for positions 0");
       }
     }
   }
 }
 
-struct Scales {
+struct SensingUnits {
   double speed;
   double force;
 };
 
 // At the speed, a body can stop within D / 8 with the force: its limit, if it has one.
-Scales scales_of(const Problem& problem, const Value& speed_key, double length) {
+SensingUnits scales_of(const Problem& problem, const Value& speed_key, double length) {
   double mass = 0;
   double limit = INFINITY;
   for (const Node& node : problem.nodes) {

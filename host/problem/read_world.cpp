@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "host/expressions/plant_form.hpp"
 #include "host/io/text.hpp"
 #include "host/problem/sections.hpp"
 
@@ -15,13 +16,10 @@ using kernels::Factor;
 constexpr double whole_tolerance = 1e-6;
 
 void read_spread(const Value& table, NodeModel& model) {
-  Names known;
-  for (const char* name : model.factor_names) {
-    if (name != nullptr) known.emplace_back(name);
-  }
+  Names known = model.factor_names;
+  std::erase(known, "");
   for (const std::string& name : table.keys()) {
-    const auto* slot =
-        std::ranges::find_if(model.factor_names, [&](const char* own) { return own != nullptr && name == own; });
+    const auto slot = name.empty() ? model.factor_names.end() : std::ranges::find(model.factor_names, name);
     if (slot == model.factor_names.end())
       table[name].fail(
           fmt::format("the model '{}' has nothing of that name to vary.{}", model.name, suggest(name, known)));
@@ -124,19 +122,24 @@ int DisturbanceSpec::levels_in(int steps) const {
 }
 
 void read_node_world(const Value& node, const Value& shared, NodeModel& model) {
-  const auto key = [&](std::string_view name) { return node[name] ? node[name] : shared[name]; };
+  const auto key = [&](std::string_view name) { return own_or_shared(node, shared, name); };
   model.factor_names = {"quadratic", "ridges", "dissipation", "input"};
   if (model.momenta > 0) {
-    model.factor_names[Factor::mass] = key("quadratic") ? nullptr : "mass";
-    model.factor_names[Factor::stiffness] = key("quadratic") ? nullptr : "stiffness";
-    model.factor_names[Factor::dissipation] = key("dissipation") ? nullptr : "damping";
+    model.factor_names[Factor::mass] = key("quadratic") ? "" : "mass";
+    model.factor_names[Factor::stiffness] = key("quadratic") ? "" : "stiffness";
+    model.factor_names[Factor::dissipation] = key("dissipation") ? "" : "damping";
   }
+  if (model.form) {
+    model.factor_names = {"", "", "", "input"};
+    std::ranges::copy(model.form->parameter_names, std::back_inserter(model.factor_names));
+  }
+  model.spread.resize(model.factor_names.size());
   read_spread(shared["spread"], model);
   read_spread(node["spread"], model);
 
-  const std::string states = fmt::format("{} has {} numbers", node["start"].key(), model.n);
-  model.disturbance_ports = model.ports;
-  if (const Value rows = key("disturbance_ports")) {
+  const std::string states = fmt::format("the model '{}' has {} states", model.name, model.n);
+  if (!model.form) model.disturbance_ports = model.ports;
+  if (const Value rows = key("disturbance_ports"); rows && !model.form) {
     if (rows.size() > limits::states)
       rows.fail(fmt::format("has {} rows, and the limit is {}", rows.size(), limits::states));
     model.disturbance_ports = rows.matrix(static_cast<int>(rows.size()), model.n, states);

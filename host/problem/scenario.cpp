@@ -11,7 +11,6 @@
 namespace phleet::host {
 namespace {
 
-using kernels::Factor;
 constexpr std::string_view factor_prefix = "factor.";
 
 // A tensor that is a part of a Scenario as it stands.
@@ -37,9 +36,9 @@ std::map<std::string, Part> parts_of(const Problem& problem) {
 template <class F>
 void for_each_factor(const Problem& problem, F&& f) {
   for (int i = 0; i < problem.node_count(); ++i) {
-    for (int slot = 0; slot < Factor::count; ++slot) {
-      if (const char* name = problem.nodes[i].model->factor_names.at(slot))
-        f(std::string(factor_prefix) + name, i, i * Factor::count + slot);
+    const Names& names = problem.nodes[i].model->factor_names;
+    for (int slot = 0; slot < std::ssize(names); ++slot) {
+      if (!names[slot].empty()) f(std::string(factor_prefix) + names[slot], i, i * problem.factors + slot);
     }
   }
 }
@@ -143,7 +142,7 @@ ScenarioList given_scenarios(const Problem& problem, const Starts& starts, const
     if (!tensors.contains(name)) return;
     const std::vector<double>& values = tensors.at(name).values;
     for (std::int64_t s = 0; s < samples; ++s) {
-      scenarios[s].factors.resize(problem.nodes.size() * Factor::count, 1);
+      scenarios[s].factors.resize(problem.nodes.size() * problem.factors, 1);
       scenarios[s].factors[place] = values[s * problem.node_count() + i];
     }
   });
@@ -180,7 +179,7 @@ double scenario_size(const Problem& problem, int steps) {
   const double in_tick = nodes * static_cast<double>(problem.sampling.noise.size()) +
                          (problem.sampling.loss > 0 ? 2.0 * static_cast<double>(problem.controller.pairs.size()) : 0);
   return problem.states * (problem.has_missions() ? 2 : 1) +
-         (problem.has_spread ? nodes * static_cast<double>(Factor::count) : 0) +
+         (problem.has_spread ? nodes * problem.factors : 0) +
          steps *
              (nodes * static_cast<double>(problem.disturbance.amplitudes.size()) + problem.sampling.ticks * in_tick);
 }

@@ -13,7 +13,7 @@ namespace phleet::host {
 struct Scenario {
   std::vector<double> start{};  // or a closed-loop state
   std::vector<double> target{};
-  std::vector<double> factors{};      // [M, kernels::Factor::count]
+  std::vector<double> factors{};      // [M, Problem::factors]
   std::vector<double> disturbance{};  // [M, p] for each step of a whole scenario, and else for each level
   std::vector<double> noise{};        // [M, m] for each tick
   std::vector<double> lost{};         // [E, 2] for each tick

@@ -8,6 +8,31 @@ namespace phleet::host {
 // [models] and [plant]
 void read_plant(const Value& root, Problem& problem);
 
+// A node's own key, else its model's.
+inline Value own_or_shared(const Value& node, const Value& shared, std::string_view name) {
+  return node[name] ? node[name] : shared[name];
+}
+
+// One entry of plant.nodes. Those that override only parameters share their form.
+using FormCache = std::map<std::pair<std::string, Names>, std::shared_ptr<const PlantForm>>;
+NodeModel read_model(const Value& node, const Value& shared, int n, FormCache& forms, Problem& problem);
+
+bool is_given_by_expressions(const Value& node, const Value& shared);
+// What no expression replaces is taken from the model's matrices.
+void read_expressions(const Value& node, const Value& shared, FormCache& forms, NodeModel& model, Problem& problem);
+
+// Calls f(entry of plant.nodes, its first node, how many copies).
+template <class F>
+void for_each_entry(const Value& root, F&& f) {
+  const Value list = root["plant"]["nodes"];
+  int first = 0;
+  for (std::size_t e = 0; e < list.size(); ++e) {
+    const int copies = list.at(e)["count"].count(1, limits::nodes, 1);
+    f(list.at(e), first, copies);
+    first += copies;
+  }
+}
+
 // [communication] and [controller]
 void read_controller(const Value& root, Problem& problem);
 
@@ -26,7 +51,16 @@ Names read_sensing(const Value& root, Problem& problem);
 // [missions]. The nodes then have the starts and targets of the fixed mission.
 void read_missions(const Value& root, Problem& problem);
 
-// Two different nodes, as [i, j].
-Pair read_pair(const Value& value, int nodes);
+// Samples the premises of the nodes that are given by expressions.
+void examine_expressions(const Value& root, Problem& problem);
+
+// controller.scales
+void read_scales(const Value& root, Problem& problem);
+
+// Warns of what is valid, but seldom meant.
+void warn_of_traps(const Value& root, Problem& problem);
+
+// Two different nodes, by number or by name, as [i, j].
+Pair read_pair(const Value& value, const Problem& problem);
 
 }  // namespace phleet::host

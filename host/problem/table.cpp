@@ -19,7 +19,13 @@ const char* kind_of(const toml::node& node) {
 }
 
 bool has_sign(double value, Sign sign) {
-  return sign == Sign::any || value > 0 || (sign == Sign::non_negative && value == 0);
+  return sign == Sign::any || value > 0 || (sign != Sign::positive && value == 0);
+}
+
+double largest_with(Sign sign) { return sign == Sign::weight ? limits::cost_weight : limits::magnitude; }
+
+bool holds_text(const toml::node& node) {
+  return node.is_string() || (node.is_array() && std::ranges::any_of(*node.as_array(), holds_text));
 }
 
 std::optional<double> number_in(const toml::node& node) {
@@ -92,8 +98,8 @@ double Value::real(Sign sign, std::optional<double> otherwise) const {
   if (node == nullptr && otherwise) return *otherwise;
   const std::optional<double> value = number_in(required("a number"));
   if (!value) fail_type("a number");
-  if (!(std::abs(*value) <= limits::magnitude))
-    fail(fmt::format("is {}, but must be finite and within ±{}", *value, limits::magnitude));
+  if (!(std::abs(*value) <= largest_with(sign)))
+    fail(fmt::format("is {}, but must be finite and within ±{}", *value, largest_with(sign)));
   if (!has_sign(*value, sign))
     fail(fmt::format("is {}, but must be {}", *value, sign == Sign::positive ? "greater than 0" : "0 or more"));
   if (sign == Sign::positive && *value < 1 / limits::magnitude)
@@ -128,6 +134,8 @@ bool Value::flag(bool otherwise) const {
   if (node != nullptr && !node->is_boolean()) fail_type("true or false");
   return node != nullptr ? node->as_boolean()->get() : otherwise;
 }
+
+bool Value::has_text() const { return node != nullptr && holds_text(*node); }
 
 int Value::choice(const Names& names, std::optional<int> otherwise) const {
   if (node == nullptr && otherwise) return *otherwise;

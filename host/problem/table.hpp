@@ -16,7 +16,8 @@ struct Document::Tree {
   toml::table root;
 };
 
-enum class Sign : std::uint8_t { any, non_negative, positive };
+// A `weight` of the cost is not negative, and may be more than f32 can hold.
+enum class Sign : std::uint8_t { any, non_negative, positive, weight };
 
 // A key of the problem, which may be absent. Reading an absent one without a default is an error.
 class Value {
@@ -55,6 +56,10 @@ class Value {
   std::vector<double> sizes(int length, const std::string& why, Sign sign = Sign::non_negative,
                             bool or_infinite = false) const;
   bool is_number() const { return node != nullptr && node->is_number(); }
+  bool is_text() const { return node != nullptr && node->is_string(); }
+  bool is_list() const { return node != nullptr && node->is_array(); }
+  // Whether it is text, or a list with any in it.
+  bool has_text() const;
   // An absent matrix is zero.
   Matrix matrix(int rows, int columns, const std::string& why) const;
 

@@ -9,8 +9,11 @@
 #include "host/analysis/sensitivity.hpp"
 #include "host/analysis/sweep.hpp"
 #include "host/engine/tableau.hpp"
+#include "host/io/text.hpp"
 #include "host/problem/document.hpp"
+#include "host/problem/scales.hpp"
 #include "host/report/margins.hpp"
+#include "host/report/response.hpp"
 #include "host/report/scene.hpp"
 #include "host/training/run_folder.hpp"
 #include "host/weights/provenance.hpp"
@@ -99,6 +102,13 @@ Json certificate_json(const Certificate& certificate) {
           {"statement", certificate.statement}};
 }
 
+std::string shell_word(std::string text) {
+  const auto is_plain = [](unsigned char c) { return std::isalnum(c) != 0 || std::string_view("_-./").find(static_cast<char>(c)) != std::string_view::npos; };
+  if (std::ranges::all_of(text, is_plain)) return text;
+  replace_all(text, "'", "'\\''");
+  return '\'' + text + '\'';
+}
+
 Json run_figures(const Run& run) {
   return {{"cost", run.cost},       {"closest", run.closest},   {"excursion", run.excursion}, {"time", run.time},
           {"arrived", run.arrived}, {"unharmed", run.unharmed}, {"diverged", run.diverged}};
@@ -147,6 +157,8 @@ class RunReport {
       StepCheck own(engine, problem.steps);
       return nominal_run(scene, own, "Before training", false);
     });
+    data["after"]["response"] = response_figures(check);
+    add_free_run(scene);
     add_warnings();
     notes.insert(notes.end(), scene.notes().begin(), scene.notes().end());
     data["notes"] = notes;
@@ -167,7 +179,21 @@ class RunReport {
     return run;
   }
 
+  // Without a controller a crowd stands still, and its picture would only make the page larger.
+  void add_free_run(const Scene& scene) {
+    data["free"] = nullptr;
+    if (!problem.has_controller() || problem.has_missions()) return;
+    const Problem plant = without_controller(problem);
+    const auto own = make_engine(plant, {}, {.device = Device::cpu, .precision = engine.precision(), .threads = 1});
+    StepCheck steps(*own, problem.steps);
+    data["free"] = nominal_run(scene, steps, "No controller", true);
+    data["free"]["response"] = response_figures(steps);
+    if (const std::string doubt = steps.conclude().doubt; !doubt.empty())
+      notes.push_back(fmt::format("Without a controller, {}.", doubt));
+  }
+
   void add_warnings() {
+    if (problem.scales.are_on()) notes.push_back("Trained in " + describe_scales(problem) + '.');
     const Accuracy accuracy = check.conclude();
     Names warnings = warnings_of(weights.provenance);
     if (!accuracy.doubt.empty()) warnings.push_back(accuracy.doubt);
@@ -206,9 +232,9 @@ class RunReport {
                             : worst.safe            ? "not a proof"
                                                     : "it is OUT OF BOUNDS";
     if (how.brief) {
-      notes.emplace_back(
+      notes.push_back(
           "This is the quick report that training leaves. For larger sweeps, a longer search and the margins, run: "
-          "phleet report FOLDER");
+          "phleet report " + shell_word(how.run_folder.empty() ? problem.document->origin() : how.run_folder.string()));
     }
     return worst;
   }

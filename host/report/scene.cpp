@@ -7,6 +7,7 @@
 #include <set>
 
 #include "host/engine/precision.hpp"
+#include "host/report/response.hpp"
 
 namespace phleet::host {
 namespace {
@@ -15,12 +16,11 @@ namespace {
 constexpr int most_frames = 200;
 constexpr std::size_t most_plain_coordinates = 500;
 constexpr std::size_t most_bodies_of_crowd = 1024;
-constexpr int most_packed_numbers = 250'000;  // in one run
+constexpr int most_packed_numbers = 200'000;  // in one run
 constexpr std::size_t most_obstacles = 500;
 constexpr std::size_t most_links = 1500;
 constexpr std::size_t most_signals = 300;
 constexpr std::size_t most_signals_a_group = 24;
-constexpr std::size_t most_name_bytes = 80;
 
 // To five digits of its distance from the target, so that map coordinates keep their last metres.
 double rounded_near(double value, double target) {
@@ -107,7 +107,7 @@ void Scene::choose_signals() {
       const bool is_input = r >= model.n;
       const int index = is_input ? r - model.n : r;
       const std::string group =
-          fmt::format("{}: {} {}", model.name.substr(0, most_name_bytes), is_input ? "input" : "state", index);
+ signal_group(model, is_input, index);
       if (++counts[group] <= most_signals_a_group) chosen_signals.push_back({group, i, is_input, index});
     }
   }
@@ -118,11 +118,20 @@ void Scene::choose_signals() {
 Json Scene::stage() const {
   std::vector<double> times;
   for (int k = 0; k < steps + every; k += every) times.push_back(std::min(k, steps) * problem.step());
+  Names names;
+  for (const int body : bodies) names.push_back(problem.nodes[body].name);
+  Names axes{"x", "y", "z"};
+  for (int c = 0; c < problem.dimensions && !bodies.empty(); ++c) {
+    const NodeModel& model = *problem.nodes[bodies[0]].model;
+    if (!model.state_names.empty()) axes[c] = model.state_names[model.position[c]];
+  }
   Json stage{{"times", rounded(times)},
              {"horizon", rounded(problem.duration)},
              {"dimensions", problem.dimensions},
              {"distance", problem.safe_distance},
              {"bodies", bodies},
+             {"names", names},
+             {"axes", axes},
              {"grain", grain},
              {"obstacles", Json::array()},
              {"links", Json::array()}};
@@ -216,6 +225,7 @@ Json Scene::run(const StepCheck& check, const Scenario& scenario, const std::str
         {{"group", signal.group},
          {"input", signal.is_input},
          {"node", signal.node},
+ {"name", node.name},
          {"values", values[s]},
          {"limits", std::isfinite(reach) ? Json{middle - reach, middle + reach} : Json::array()}});
   }

@@ -1,6 +1,9 @@
 // plant.couplings
 #include <fmt/format.h>
 
+#include <algorithm>
+
+#include "host/problem/names.hpp"
 #include "host/problem/sections.hpp"
 #include "host/terms/terms.hpp"
 
@@ -12,7 +15,7 @@ void write(const Problem& problem, kernels::FlatModel<Real>& flat) {
   using Entry = typename kernels::Couplings<Real>::Entry;
   std::vector<std::vector<Entry>> of_node(problem.nodes.size());
   std::vector<Real> blocks;
-  for (const auto& [nodes, block] : problem.couplings) {
+  for (const auto& [nodes, block, listed] : problem.couplings) {
     of_node[nodes[0]].push_back({nodes[1], std::ssize(blocks)});
     for (const double value : block.entries) blocks.push_back(static_cast<Real>(value));
     of_node[nodes[1]].push_back({nodes[0], std::ssize(blocks)});
@@ -32,17 +35,43 @@ void write(const Problem& problem, kernels::FlatModel<Real>& flat) {
   flat.keep(term.blocks, std::move(blocks));
 }
 
+// Those that share the block of one entry.
+std::vector<Pair> pairs_of(const Value& entry, const Problem& problem) {
+  const Names ways{"nodes", "pairs", "path", "ring"};
+  if (std::ranges::count_if(ways, [&](const std::string& way) { return static_cast<bool>(entry[way]); }) != 1)
+    entry.fail("needs exactly one of `nodes`, `pairs`, `path` and `ring`, as in nodes = [0, 1]");
+  if (entry["nodes"]) return {read_pair(entry["nodes"], problem)};
+  std::vector<Pair> pairs;
+  for (std::size_t k = 0; k < entry["pairs"].size(); ++k) pairs.push_back(read_pair(entry["pairs"].at(k), problem));
+  if (entry["pairs"]) return pairs;
+  const auto [first, last] = read_pair(entry[entry["path"] ? "path" : "ring"], problem);
+  const int step = first < last ? 1 : -1;
+  for (int i = first; i != last; i += step) pairs.push_back({i, i + step});
+  if (entry["ring"]) pairs.push_back({last, first});
+  return pairs;
+}
+
 void read(const Value& root, Problem& problem) {
   const Value couplings = root["plant"]["couplings"];
+  std::int64_t numbers = 0;
   for (std::size_t c = 0; c < couplings.size(); ++c) {
-    const Value entry = couplings.at(c).with_keys({"nodes", "block"});
-    const Pair pair = read_pair(entry["nodes"], problem.node_count());
-    const int rows = problem.nodes[pair[0]].model->n;
-    const int columns = problem.nodes[pair[1]].model->n;
-    if (!entry["block"])
-      entry["block"].fail(fmt::format("is required and missing. Add it, as a {}×{} matrix", rows, columns));
-    const std::string why = fmt::format("node {} has {} states and node {} has {}", pair[0], rows, pair[1], columns);
-    problem.couplings.push_back({pair, entry["block"].matrix(rows, columns, why)});
+    const Value entry = couplings.at(c).with_keys({"nodes", "pairs", "path", "ring", "block"});
+    Matrix block;
+    for (const Pair& pair : pairs_of(entry, problem)) {
+      const int rows = problem.nodes[pair[0]].model->n;
+      const int columns = problem.nodes[pair[1]].model->n;
+      if (!entry["block"])
+        entry["block"].fail(fmt::format("is required and missing. Add it, as a {}×{} matrix", rows, columns));
+      if (block.rows != rows || block.columns != columns) {
+        block = entry["block"].matrix(rows, columns,
+                                      fmt::format("{} has {} states and {} has {}", node_text(problem, pair[0]), rows,
+                                                  node_text(problem, pair[1]), columns));
+      }
+      numbers += std::int64_t{rows} * columns;
+      if (numbers > limits::problem_values)
+        entry.fail(fmt::format("makes more than the limit of {} numbers in all couplings. Use fewer", limits::problem_values));
+      problem.couplings.push_back({pair, block, c});
+    }
   }
   if (!problem.couplings.empty()) problem.terms.emplace_back([](const Problem& all, auto& flat) { write(all, flat); });
 }

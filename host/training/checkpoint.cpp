@@ -55,8 +55,9 @@ std::string format_checkpoint(const Checkpoint& c) {
     for (const Scenario& example : c.hard_examples) std::ranges::copy(example.*part, std::back_inserter(hard.at(p)));
     if (p == 0 || !hard.at(p).empty()) tensors.push_back(table(name, c.hard_examples.size(), hard.at(p)));
   }
-  return format_safetensors(
-      tensors, {{"phleet", "checkpoint"}, {"problem", c.problem}, {"starts", c.starts_digest}, {"machine", c.machine}});
+  Metadata metadata{{"phleet", "checkpoint"}, {"problem", c.problem}, {"starts", c.starts_digest}, {"machine", c.machine}};
+  if (!c.scales.empty()) metadata["scales"] = c.scales;
+  return format_safetensors(tensors, metadata);
 }
 
 Checkpoint parse_checkpoint(std::string_view bytes, const std::string& origin) {
@@ -83,6 +84,7 @@ Checkpoint parse_checkpoint(std::string_view bytes, const std::string& origin) {
   c.problem = file.metadata["problem"];
   c.starts_digest = file.metadata["starts"];
   c.machine = file.metadata["machine"];
+  c.scales = file.metadata["scales"];
   c.first = weights("first");
   c.weights = weights("weights");
   const std::vector<double> progress = take("progress").values;
@@ -150,11 +152,12 @@ void check_same_training(const Checkpoint& saved, const Checkpoint& fresh, const
   }
   if (change.empty() && saved.weights.values.size() != fresh.weights.values.size())
     change = "its weights do not fit its problem";
+  if (change.empty() && saved.scales != fresh.scales) change = "its scales do not fit its problem";
   const auto fits = [&](const Scenario& example) {
     const std::int64_t nodes = problem.node_count();
     return std::ssize(example.start) == problem.states &&
            std::ssize(example.target) == (problem.has_missions() ? problem.states : 0) &&
-           std::ssize(example.factors) == (problem.has_spread ? nodes * kernels::Factor::count : 0) &&
+           std::ssize(example.factors) == (problem.has_spread ? nodes * problem.factors : 0) &&
            std::ssize(example.disturbance) ==
                nodes * problem.p * problem.disturbance.levels_in(problem.steps + problem.tail);
   };

@@ -11,6 +11,7 @@ struct Checkpoint {
   std::string problem;
   std::string starts_digest;
   std::string machine;
+  std::string scales;
 
   Weights first;
   Weights weights;

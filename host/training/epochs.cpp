@@ -8,6 +8,8 @@
 #include "host/analysis/aims.hpp"
 #include "host/analysis/search.hpp"
 #include "host/analysis/step_check.hpp"
+#include "host/system/machine.hpp"
+#include "kernels/numerics/random.hpp"
 
 namespace phleet::host {
 namespace {
@@ -31,9 +33,37 @@ double collision_weight_at(const Problem& problem, double done) {
   return loss.collision_weight * std::pow(loss.ramp_from, std::max(0.0, 1 - done / loss.ramp_share));
 }
 
+Samples rows_of(const Problem& problem, const ScenarioList& given, std::int64_t count, const kernels::Draw& draw) {
+  if (!problem.training.batch_from_file) return Samples::drawing_for(given, draw);
+  double bytes = sizeof(Scenario);
+  const Scenario& one = given.front();
+  for (const auto* part : {&one.start, &one.target, &one.factors, &one.disturbance, &one.noise, &one.lost})
+    bytes += 8.0 * static_cast<double>(part->size());
+  require_memory(bytes * static_cast<double>(count), "this batch");
+  const auto rows = std::make_shared<ScenarioList>();
+  for (std::int64_t sample = 0; sample < count; ++sample) {
+    const auto bits = kernels::random_bits(draw, sample, {0, kernels::Address::row});
+    rows->push_back(given[(std::uint64_t{bits.v[0]} << 32U | bits.v[1]) % given.size()]);
+  }
+  Samples samples = Samples::drawing_for(*rows, draw);
+  samples.owner = rows;
+  return samples;
+}
+
+std::string describe_batch(const Problem& problem, const ScenarioList& given) {
+  const TrainingSpec& spec = problem.training;
+  if (given.empty())
+    return spec.batch_from_file ? "warning: training.batch_from_file does nothing without --starts or --scenarios" : "";
+  if (spec.batch_from_file || std::ssize(given) == spec.batch) return {};
+  return fmt::format(
+      "note: each epoch takes all {} that were given, and training.batch is ignored. To draw each batch from them, set "
+      "training.batch_from_file = true",
+      given.size());
+}
+
 Samples batch_of(const Problem& problem, std::int64_t epoch, const ScenarioList& given, const ScenarioList& hard) {
   const kernels::Draw draw = draw_for(problem, kernels::Purpose::training, epoch);
-  return given.empty() ? Samples{hard, 0, problem.training.batch, draw} : Samples::drawing_for(given, draw);
+  return given.empty() ? Samples{hard, 0, problem.training.batch, draw} : rows_of(problem, given, problem.training.batch, draw);
 }
 
 std::int64_t hard_candidates(const Problem& problem) {
@@ -71,7 +101,7 @@ Validation validate(Engine& engine, const ScenarioList& given) {
   const kernels::Draw draw = draw_for(problem, kernels::Purpose::validation);
   const bool draws_starts = given.empty() || (problem.radius > 0 && !given.front().is_whole);
   const Samples samples =
-      draws_starts ? Samples{{}, 0, problem.training.validation_samples, draw} : Samples::drawing_for(given, draw);
+      draws_starts ? Samples{{}, 0, problem.training.validation_samples, draw} : rows_of(problem, given, problem.training.validation_samples, draw);
   const auto mean_cost = [](const kernels::Totals& t) {
     return t.diverged > 0 ? INFINITY : t.cost_sum / static_cast<double>(t.samples);
   };
@@ -97,9 +127,10 @@ std::string integrator_warning(const Problem& problem, const Validation& validat
     return {};
   return fmt::format(
       "warning: at epoch {} the training integrator ({}) gives a cost of {:.6g}, and the evaluation integrator {:.6g}. "
-      "Training can exploit that error. Raise horizon.substeps, choose a better horizon.integrator, "
-      "or with one other than euler raise loss.step_error_weight",
-      epoch, name_of(problem.integration.integrator, integrator_names), validation.training_cost, validation.cost);
+      "Training can exploit that error. {}",
+      epoch, name_of(problem.integration.integrator, integrator_names), validation.training_cost, validation.cost,
+      problem.sets_integrator ? "Raise horizon.substeps, choose a better horizon.integrator, or with one other than euler raise loss.step_error_weight"
+                              : "Set horizon.integrator = \"rk4\"");
 }
 
 std::string describe_fault(const Learner::Result& result) {

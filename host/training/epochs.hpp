@@ -9,7 +9,12 @@ namespace phleet::host {
 double learning_rate_at(const Problem& problem, double done);
 double collision_weight_at(const Problem& problem, double done);
 
-// The given scenarios if there are any; else the hard ones, filled up with fresh draws.
+// All the given scenarios; or with training.batch_from_file, so many drawn from them.
+Samples rows_of(const Problem& problem, const ScenarioList& given, std::int64_t count, const kernels::Draw& draw);
+// What a training says of that choice, or nothing.
+std::string describe_batch(const Problem& problem, const ScenarioList& given);
+
+// Those if there are any; else the hard ones, filled up with fresh draws.
 Samples batch_of(const Problem& problem, std::int64_t epoch, const ScenarioList& given, const ScenarioList& hard = {});
 
 // The size of the search for hard examples. A GPU widens it, unless the problem sets the candidates.

@@ -7,6 +7,7 @@
 #include "host/analysis/search.hpp"
 #include "host/analysis/sensitivity.hpp"
 #include "host/problem/document.hpp"
+#include "host/problem/scales.hpp"
 #include "host/system/machine.hpp"
 #include "host/system/ranks.hpp"
 #include "host/training/epochs.hpp"
@@ -36,11 +37,14 @@ class Trainer {
       require_room_for_search(problem, hard_candidates(problem), problem.steps + problem.tail);
     if (problem.has_bounds()) state.log_bounds();
     state.problem = problem.document->toml();
+    state.scales = format_scales(problem.scales);
     state.starts_digest = digest_of(given);
     const std::string description = engine.description();
     state.machine = fmt::format("{}; ranks: {}", description.substr(0, description.rfind(',')) + ")", ranks::count());
     state.first = state.weights = with_movable_feedthrough(problem, engine.weights());
     if (!how.folder.empty()) open_folder();
+    say(describe_scales(problem));
+    say(describe_batch(problem, given));
   }
 
   Trained run() {
@@ -150,7 +154,7 @@ class Trainer {
     const kernels::Draw draw = draw_for(problem, kernels::Purpose::validation, 1);
     const Samples held_out{{}, 0, problem.draws_anything() ? trial_samples : 1, draw};
     const std::vector<Learner::Result> results = cohort->differentiate(
-        given.empty() ? held_out : Samples::drawing_for(given, draw), problem.loss.collision_weight);
+        given.empty() ? held_out : rows_of(problem, given, trial_samples, draw), problem.loss.collision_weight);
     for (std::size_t member = 0; member < results.size(); ++member) {
       const double loss = results[member].loss.total;
       if (results[member].finite && loss < state.best_score) {
@@ -260,7 +264,7 @@ void note_how_it_began(const Path& folder, Workload& workload) {
 Workload training_workload(const Problem& problem, const TrainOptions& how) {
   const TrainingSpec& spec = problem.training;
   const std::int64_t given = given_count(how.starts, how.scenarios);
-  const auto batch = static_cast<double>(given > 0 ? given : spec.batch);
+  const auto batch = static_cast<double>(given > 0 && !spec.batch_from_file ? given : spec.batch);
   const auto epochs_of = [&](double samples, std::int64_t epochs) {
     return Workload::of_adjoints(problem, problem.integration, problem.steps + problem.tail, samples,
                                  static_cast<double>(epochs));
@@ -273,6 +277,14 @@ Workload training_workload(const Problem& problem, const TrainOptions& how) {
                              (spec.epochs + spec.hard_every - 1) / spec.hard_every * hard_iterations);
   if (how.resume && !how.folder.empty()) note_how_it_began(how.folder, workload);
   return workload;
+}
+
+std::optional<Scales> scales_to_resume_in(const Problem& problem, const TrainOptions& how) {
+  if (!how.resume || how.folder.empty() || problem.sets_scales) return {};
+  const auto saved = ranks::index() == 0 ? saved_checkpoint(how.folder) : std::nullopt;
+  const std::optional<Scales> scales =
+      parse_scales(ranks::broadcast(saved ? saved->scales : format_scales(problem.scales), 0));
+  return scales && *scales != problem.scales && scales_fit(problem, *scales) ? scales : std::nullopt;
 }
 
 Trained run_training(Engine& engine, const TrainOptions& how, const Options& options) {

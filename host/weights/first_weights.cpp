@@ -86,6 +86,8 @@ Weights first_weights(const Problem& problem, int trial) {
       for (double& value : values) value = value == 0 ? 0.03 * normals.next() : value;
     }
   }
+  const std::vector<double> units = weight_units(problem);
+  for (std::size_t k = 0; k < units.size(); ++k) weights.values[k] *= units[k];
   silence_missing_ports(problem, layout, weights.values);
   silence_padding(problem, layout, weights.values);
   return weights;

@@ -66,6 +66,9 @@ std::int64_t count_parameters(const Problem& problem);
 // The gains of [sensing] that these weights put in force.
 std::array<double, kernels::Gain::count> gains_in_force(const Problem& problem, const Weights& weights);
 
+// What each weight is, where it would be 1 in the problem's scales; empty if those are off.
+std::vector<double> weight_units(const Problem& problem);
+
 // `trial` tells apart the restarts of one seed.
 Weights first_weights(const Problem& problem, int trial = 0);
 // F = 0 is a stationary point of F Fᵀ, so a training that is to move F starts it from its first value instead.
@@ -77,6 +80,12 @@ std::string magnitude_fault(std::span<const double> values);
 // The file has an F.local that is not 0, and the problem has none. with_feedthrough() gives it one.
 struct LacksFeedthrough : InputError {
   using InputError::InputError;
+};
+
+// The weights were made in other scales than the problem's natural ones. set_scales() gives it theirs.
+struct HasOtherScales : InputError {
+  HasOtherScales(const std::string& what, Scales own) : InputError(what), scales(std::make_shared<Scales>(std::move(own))) {}
+  std::shared_ptr<const Scales> scales;
 };
 
 Weights parse_weights(const Problem& problem, std::string_view bytes, const std::string& origin);

@@ -5,6 +5,7 @@
 #include <phleet/errors.hpp>
 
 #include "host/problem/limits.hpp"
+#include "host/problem/scales.hpp"
 #include "host/weights/provenance.hpp"
 
 namespace phleet::host {
@@ -60,6 +61,18 @@ Names fit_sensing(const Problem& problem, const WeightLayout& layout, TensorFile
           ": has no tensors for [sensing], which so has its first weights. To train them, give these weights to train"};
 }
 
+// Weights keep the scales that they were made in, unless the problem sets others. Returns any warning.
+Names fit_scales(const Problem& problem, Metadata& metadata, const std::string& origin) {
+  if (problem.sets_scales || problem.controller.kind == ControllerKind::none) return {};
+  const std::optional<Scales> own = parse_scales(metadata["scales"]);
+  if (!own || !scales_fit(problem, *own))
+    throw InputError(origin + ": its metadata 'scales' does not fit this problem. Restore the file, or set controller.scales");
+  if (*own != problem.scales) throw HasOtherScales(origin + ": has other scales than the problem. Set controller.scales", *own);
+  if (problem.state_sizes.empty() || problem.controller.anchor == 0 || !metadata["phleet"].empty()) return {};
+  return {origin + ": records no scales, so controller.anchor is read in the problem's own units. If these weights were "
+                   "trained in scales, set controller.scales to those"};
+}
+
 }  // namespace
 
 std::string magnitude_fault(std::span<const double> values) {
@@ -109,6 +122,7 @@ Weights parse_weights(const Problem& problem, std::string_view bytes, const std:
     const std::string fault = magnitude_fault(place.in(weights.values));
     if (!fault.empty()) fail(place.name, fault + ". Use an earlier file");
   }
+  std::ranges::copy(fit_scales(problem, file.metadata, origin), std::back_inserter(warnings));
   weights.provenance = {kind == "weights" && file.metadata["training"] == "none", recorded_progress(file.metadata),
                         changes_of_meaning(file.metadata, problem, origin)};
   std::ranges::copy(warnings, std::back_inserter(weights.provenance.warnings));
@@ -122,6 +136,7 @@ std::string format_weights(const Problem& problem, const Weights& weights) {
     tensors.push_back({"pairs", Dtype::i32, {std::ssize(pairs) / 2, 2}, pairs});
   Metadata metadata = meaning_of_weights(problem);
   metadata["phleet"] = "weights";
+  if (problem.scales.are_on()) metadata["scales"] = format_scales(problem.scales);
   if (weights.provenance.are_first) metadata["training"] = "none";
   if (weights.provenance.training) record_progress(*weights.provenance.training, metadata);
   return format_safetensors(tensors, metadata);

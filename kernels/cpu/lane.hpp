@@ -104,6 +104,9 @@ struct Simd {
   friend Simd cos(Simd a) {
     return a.mapped([](auto d, auto x) { return hn::Cos(d, x); });
   }
+  friend Simd atan(Simd a) {
+    return a.mapped([](auto d, auto x) { return hn::Atan(d, x); });
+  }
 };
 
 }  // namespace phleet::kernels::inline PHLEET_TARGET

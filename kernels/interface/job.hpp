@@ -3,7 +3,8 @@
 // A *state* is M records of q + n rows: ξ_i, then e_i = x_i − target_i, padded to the largest n.
 // A *record* is a state, and after it what a sampled controller remembers.
 //
-// A job is *rough* if the problem or the samples have anything of world.hpp. Its input ends with a scenario.
+// A job is *rough* if the problem or the samples have anything of world.hpp, crowd.hpp or equations.hpp. Its input
+// ends with a scenario.
 #pragma once
 
 #include <cstdint>
@@ -111,6 +112,8 @@ struct Layout {
   int sensing_sums = 0;
   int conditions = 0;
   int condition_pulls = 0;
+  int invariants = 0;
+  int registers = 0;
   int radio = 0;
   int radio_pulls = 0;
   int radio_size = 0;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/interface/crowd.hpp"
+#include "kernels/interface/equations.hpp"
 #include "kernels/interface/outcome.hpp"
 #include "kernels/interface/parts.hpp"
 #include "kernels/interface/world.hpp"
@@ -19,6 +20,7 @@ struct Model {
   const Real* diagonals = nullptr;      // of point masses, [M, 3m]: Q's, then the damping
   const Real* state_weights = nullptr;  // [M, n]
   const Real* nominal = nullptr;        // [M, q + n]: ξ, then x − target
+  const Real* perturbation_scales = nullptr;  // [M, n]
 
   const int* first_link = nullptr;  // [M + 1]
   const Link* links = nullptr;
@@ -53,6 +55,7 @@ struct Model {
   Terms<Real> terms;
   World<Real> world;
   Sensing<Real> sensing;
+  Equations<Real> equations;
 
   Safety safety() const { return {safe_distance, terms.template get<Bounds>().used}; }
   // Only the rough kernels of run-time shape hold a crowd's code.

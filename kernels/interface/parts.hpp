@@ -9,10 +9,10 @@ enum class Activation : std::uint8_t { logcosh, tanh, softplus, square, linear }
 enum class RidgeShape : std::uint8_t { cosine, quartic, logcosh };
 enum class Penalty : std::uint8_t { shifted, softened, hinge };
 
-// How the plant's nodes are computed. A problem has one kind for all of them.
+// How the plant's nodes are computed.
 enum class PlantKind : std::uint8_t {
-  point_masses,  // the short cut: diagonal Q and R, canonical Ω and G, and n = 2m
-  matrices
+  point_masses,  // the short cut, if all have diagonal Q and R, canonical Ω and G, and n = 2m
+  general  // each by its matrices or its expressions
 };
 
 // How the controller's output is computed.
@@ -30,6 +30,7 @@ struct Sizes {
   int n = 0;       // the largest plant state
   int m = 0;       // the most ports
   int p = 0;       // the most entries of a disturbance
+  int factors = 0;  // room for those of any node: a multiple of 4
   int q = 0;       // controller states
   int width = 0;   // of the last layer
   int inputs = 0;  // of the first layer
@@ -41,7 +42,7 @@ struct Sizes {
   int channels = 0;  // of a sampled controller's radio
   int bodies = 0;
   int obstacles = 0;
-  PlantKind plant = PlantKind::matrices;
+  PlantKind plant = PlantKind::general;
   Law law = Law::none;
 };
 
@@ -58,6 +59,8 @@ struct Node {
   int ports = 0;
   int disturbances = 0;  // the rows of E
   int momenta = 0;       // of a node that was declared a point mass, and else 0
+  int form = -1;  // of a node that is given by expressions
+  std::int64_t numbers = 0;  // its Form's, in Model::constants
 };
 
 template <class Real>

@@ -6,8 +6,9 @@
 namespace phleet::kernels {
 
 // A node's factors. The first two are a point mass's mass and stiffness, and else multiply Q and the ridges.
+// A node that is given by expressions has the input's, and after it one for each parameter.
 struct Factor {
-  enum : std::uint8_t { mass = 0, quadratic = 0, stiffness = 1, ridges = 1, dissipation, input, count };
+  enum : std::uint8_t { mass = 0, quadratic = 0, stiffness = 1, ridges = 1, dissipation, input, parameters };
 };
 
 enum class DisturbanceKind : std::uint8_t { none, gust, step };
@@ -41,7 +42,7 @@ struct Sampling {
 
 template <class Real>
 struct World {
-  const Real* spreads = nullptr;       // [M, Factor::count], or null for none
+  const Real* spreads = nullptr;       // [M, Sizes::factors], or null for none
   const Real* input_limits = nullptr;  // [M, m]
   const Real* amplitudes = nullptr;    // [p]
   DisturbanceTiming disturbance;
@@ -80,8 +81,9 @@ struct Table {
 
 struct ScenarioRows {
   std::int64_t ticket = 0;
-  Table factors;      // one of [M, Factor::count]
+  Table factors;      // one of [M, Sizes::factors]
   Table targets;      // one of [M, 3]: positions
+  Table whole_targets;  // one of [M, n], if there are expressions
   Table disturbance;  // [M, p] for each level. Where nothing is drawn, a level is a step, and the last one holds
   Table noise;        // [M, m] for each tick
   Table lost;         // [E, 2] for each tick

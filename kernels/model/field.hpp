@@ -147,7 +147,7 @@ PHLEET_DEVICE Lane pull_field(const T& t, int slice, const Frame<Lane>& f, Lane 
   t.for_each_node([&](int i) {
     const auto u = held(t.u(f, i), t.shape.m);
     seed(i, t.xi_pull(i));
-    with_plant(t, i, [&](const auto& plant) { plant.pull_input(u, t.x_pull(i), effort); });
+    with_plant(t, i, [&](const auto& plant) { plant.pull_input(f, u, t.x_pull(i), effort); });
     if constexpr (T::Shape::rough) {
       if (t.is_sampled()) Radio<T>(t, i).pull_hold(f);
       if (t.controls(f)) pull_input_limit(t, i, u);

@@ -42,11 +42,18 @@ PHLEET_DEVICE void draw_starts(const T& t, const Batch& batch, std::int64_t firs
       }
       copy(direction + r, Fixed<4>{}, u);
     }
+    // The shape is drawn over the states that move, and then stretched.
+    const Real* stretch = t.model.perturbation_scales + std::ptrdiff_t{i} * t.shape.n;
+    int moving = 0;
+    repeat(n, [&](int r) {
+      if (stretch[r] == 0) direction[r] = Lane{};
+      moving += stretch[r] == 0 ? 0 : 1;
+    });
     Lane scale(static_cast<Real>(draw.radius));
     if (draw.shape != Perturbation::box && draw.shape != Perturbation::gaussian) {
       scale = scale / sqrt(max(dot<Lane>(n, direction, direction), Lane(Real(1e-30))));
     }
-    if (draw.shape == Perturbation::ball) scale = scale * exp(log(uniforms(i, 0)[0]) * (Real(1) / Real(n)));
+    if (draw.shape == Perturbation::ball && moving > 0) scale = scale * exp(log(uniforms(i, 0)[0]) * (Real(1) / Real(moving)));
     if (draw.shape == Perturbation::orthant) scale = scale * uniforms(i, 0)[0];
 
     const Real* nominal = t.model.nominal + std::ptrdiff_t{i} * t.shape.state;
@@ -54,7 +61,7 @@ PHLEET_DEVICE void draw_starts(const T& t, const Batch& batch, std::int64_t firs
     const int q = t.shape.q;
     repeat(q + n, [&](int r) {
       const Lane middle = t.job.has_missions ? z[r] : Lane(nominal[r]);
-      const Lane start = r < q ? middle : middle + scale * direction[r - q];
+      const Lane start = r < q ? middle : middle + scale * (stretch[r - q] * direction[r - q]);
       z[r] = if_less(Lane{}, drawn, start, z[r]);
     });
   });

@@ -86,6 +86,10 @@ template <std::floating_point T>
 PHLEET_DEVICE T log1p(T x) {
   return std::log1p(x);
 }
+template <std::floating_point T>
+PHLEET_DEVICE T atan(T x) {
+  return std::atan(x);
+}
 
 // A GPU's sin and cos reduce huge angles on the stack. sinpi and cospi need none, and lose one rounding of x.
 template <std::floating_point T>

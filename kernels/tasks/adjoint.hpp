@@ -97,6 +97,9 @@ class Adjoint {
       const TapedStages<T> stages(t, s - first_substep, tick_at(t, s));
       Charges charges{};
       if (s < total) {
+        if constexpr (T::serves_expressions) {
+          if (t.model.equations.pulls_read_disturbance) Conditions<T>(t).enter_step(clock.step, false);
+        }
         if (job.scheme.charges_step_error)
           charges[LossRow::step_error] = t.model.step_error_weight * step_error(t, stages, weight);
         charges[LossRow::control] = t.model.control_weight * retreat(t, slices.slice_of(t, clock.step), stages, weight);

@@ -29,11 +29,11 @@ PHLEET_DEVICE void probe(const T& t) {
     Lane energy{};
     Lane power{};
     t.for_each_node([&](int i) {
-      const MatrixNode<T> plant(t, i);
-      const Cells<Lane> grad_v = t.scratch().take(t.shape.n);
-      plant.energy_gradient(t.e(state, i), grad_v);
+      const bool is_published = t.model.sizes.plant != PlantKind::point_masses;
+      const Cells<Lane> grad_v = is_published ? t.grad_v(f, i) : t.scratch().take(t.shape.n);
+      if (!is_published) MatrixNode<T>(t, i).energy_gradient(t.e(state, i), grad_v);
       power += dot<Lane>(t.n_of(i), grad_v, t.e(out, i)) + dot<Lane>(t.shape.q, t.g(f, i), t.xi(out, i));
-      energy += plant.energy(t.e(state, i));
+      with_plant(OneOf<ExpressionNode, MatrixNode>{}, t, i, [&](const auto& plant) { energy += plant.energy(t.e(state, i)); });
       if (t.shape.q > 0) energy += DeepEnergy<T>(t, slice, i).value(state, t.scratch());
     });
     with_senses(t, f, [&](const auto& senses) { senses.add_energy(f, out, energy, power); });
@@ -52,7 +52,7 @@ PHLEET_DEVICE void spell(const T& t) {
   const ScenarioRows& results = t.job.results;
   const std::int64_t nodes = t.model.sizes.nodes;
   t.for_each_node([&](int i) {
-    copy(t.output + (results.factors.row + i * Factor::count), Fixed<Factor::count>{}, scenario.factors(i));
+    scenario.all_factors(i, [&](int slot, Lane factor) { t.factor_results(i)[slot] = factor; });
     repeat(results.noise.length, [&](int tick) {
       const Cells<Lane> out = t.output + (results.noise.row + (tick * nodes + i) * t.shape.m);
       repeat(t.shape.m, [&](int c) { out[c] = Lane{}; });

@@ -94,13 +94,15 @@ void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& jo
 }
 
 template <class Real>
-void plan_world(Layout& layout, Area& cold, const Model<Real>& model, Task task) {
+void plan_world(Layout& layout, Area& cold, const Model<Real>& model, Task task, TeamSize team) {
   const Sizes& sizes = model.sizes;
   const std::int64_t nodes = sizes.nodes;
   const std::int64_t conditions = nodes * (ConditionRow::disturbance + sizes.p);
   layout.signals = cold.add(has_tape(task) ? 0 : nodes * GeneralShape(sizes).signals);
   layout.conditions = cold.add(conditions);
   layout.condition_pulls = cold.add(task == Task::aim ? conditions : 0);
+  layout.invariants = cold.add(nodes * model.equations.invariants);
+  layout.registers = cold.add(std::int64_t{team.workers} * model.equations.registers);
   layout.radio = cold.add(radio_size(model));
   layout.radio_size = cold.size() - layout.radio;
   layout.radio_pulls = cold.add(has_tape(task) ? layout.radio_size : 0);
@@ -143,7 +145,7 @@ Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team
   layout.harm = cold.add(job.task == Task::evaluate ? nodes : 0);
   const bool learns_sensing = job.task == Task::loss && model.sensing.gradient >= 0;
   layout.sensing_sums = cold.add(learns_sensing ? std::int64_t{team.workers} * model.sensing.size() : 0);
-  if (job.rough) plan_world(layout, cold, model, job.task);
+  if (job.rough) plan_world(layout, cold, model, job.task, team);
   layout.cold_size = layout.tape = cold.size();
   layout.passes = job.task == Task::evaluate ? static_cast<int>(substeps) + 1 : 1;
   if (taped)

@@ -1,7 +1,7 @@
 // What the kernels know of a problem when they are compiled: the sizes of a node's blocks, and the
 // kinds of plant that it may have. They are fixed for the common fleets, and else found at run time.
 // Only the kernels of a Rough<> shape hold any code of model/world/, and only those of Rough<GeneralShape>
-// any of model/crowd/.
+// any of model/crowd/ or of expressions.
 //
 // A node has one record in each of these arrays, of the length that the shape gives:
 //   state    ξ | e
@@ -20,6 +20,8 @@ template <class T>
 class PointMass;
 template <class T>
 class MatrixNode;
+template <class T>
+class ExpressionNode;
 template <template <class> class... Kinds>
 struct OneOf {};
 
@@ -80,6 +82,7 @@ struct GeneralShape {
 
 template <class Smooth>
 struct Rough : Smooth {
+  using Plant = std::conditional_t<Smooth::general, OneOf<PointMass, ExpressionNode, MatrixNode>, typename Smooth::Plant>;
   static constexpr bool rough = true;
   PHLEET_DEVICE explicit Rough(const Sizes& sizes) : Smooth(sizes) {}
 };

@@ -73,6 +73,7 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   // A rough kernel reads either signals or inboxes, and both must lie in one kind of memory.
   static constexpr bool shares_signals = Team::has_shared_memory && !Shape::rough;
   static constexpr bool serves_crowds = Shape::general && Shape::rough;
+  static constexpr bool serves_expressions = Shape::general && Shape::rough;
   // The rows of a tally that its tasks use.
   static constexpr int figures = (Shape::rough ? EvaluationRow::furthest : EvaluationRow::fault) + 1;
   static constexpr int sums = Shape::rough ? summed_rows : LossRow::fault;
@@ -116,6 +117,15 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   }
   PHLEET_DEVICE Cells<Lane> condition_pulls(int i) const {
     return record(this->cold + job.layout.condition_pulls, i, ConditionRow::disturbance + shape.p);
+  }
+  PHLEET_DEVICE Cells<Lane> factor_results(int i) const {
+    return record(this->output + job.results.factors.row, i, model.sizes.factors);
+  }
+  PHLEET_DEVICE Cells<Lane> invariants(int i) const {
+    return record(this->cold + job.layout.invariants, i, model.equations.invariants);
+  }
+  PHLEET_DEVICE Cells<Lane> registers() const {
+    return record(this->cold + job.layout.registers, team.worker(), model.equations.registers);
   }
   // x times a coefficient of node i.
   PHLEET_DEVICE Lane varied(int i, int row, Lane x) const {

@@ -253,7 +253,7 @@ void Oracle::add_plant(const Vector& gradient, int step, Field& field) const {
                 scenario.disturbance[std::min(step, known_steps - 1) * in_step + i * problem.p + p];
     }
   }
-  for (const auto& [nodes, block] : problem.couplings) {
+  for (const auto& [nodes, block, listed] : problem.couplings) {
     for (int r = 0, i = problem.nodes[nodes[0]].first_state; r < block.rows; ++r, ++i) {
       for (int c = 0, j = problem.nodes[nodes[1]].first_state; c < block.columns; ++c, ++j) {
         field.rate[i] += block(r, c) * gradient[j];

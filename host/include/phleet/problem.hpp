@@ -24,6 +24,17 @@ class PHLEET_API Problem {
     std::string model{};
     int states = 0;
     int ports = 0;
+    std::string name{};  ///< empty if it has none
+    std::vector<std::string> state_names{};  ///< likewise
+  };
+
+  /// The units in which the controller's settings are read, and its weights are trained.
+  struct Scales {
+    double energy = 1;
+    double time = 1;
+    double cost = 1;
+    std::vector<std::vector<double>> outputs{};  ///< for each node, one for each of its ports
+    std::vector<std::vector<double>> inputs{};
   };
 
   /// From a problem file or a run folder.
@@ -40,6 +51,10 @@ class PHLEET_API Problem {
   std::string toml() const;
 
   std::vector<Node> nodes() const;
+  /// The headings of a trajectory's columns: all nodes' states, then their controller states, then their inputs.
+  std::vector<std::string> column_names() const;
+  /// None if the problem's own units serve. A Controller's problem has those of its weights.
+  std::optional<Scales> scales() const;
   std::vector<double> start() const;  ///< the unperturbed one
   double duration() const;
   int steps() const;

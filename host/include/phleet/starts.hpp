@@ -15,6 +15,8 @@ using Starts = std::vector<std::vector<double>>;
 PHLEET_API Starts read_starts(const std::filesystem::path& file, const Problem& problem);
 /// The file reads back to the same bits.
 PHLEET_API void write_starts(const std::filesystem::path& file, const Problem& problem, const Starts& starts);
+/// The first line of such a file: the states' names, or nothing if the problem has none.
+PHLEET_API std::string starts_header(const Problem& problem);
 /// One line of such a file, for starts that are too many to hold.
 PHLEET_API std::string start_line(const std::vector<double>& start);
 

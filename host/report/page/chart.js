@@ -118,16 +118,18 @@ function sensitivityFigures(curves) {
   });
 }
 
-// Limits and bounds are drawn where the nodes have a few in common.
+// Of one group of signals. Limits and bounds are drawn where the nodes have a few in common.
+function signalChart(title, own, stage) {
+  const limits = [...new Set(own.flatMap((signal) => signal.limits))];
+  return chart({
+    title, xLabel: "time", yLabel: own[0].group,
+    rules: [{ x: stage.horizon, name: "T" }, ...(limits.length > 8 ? [] : limits).map((y) => ({ y, name: own[0].input ? "limit" : "bound" }))],
+    series: own.map((signal) => ({ name: signal.name || `${signal.node}`, x: stage.times, y: signal.values })),
+  });
+}
+
 function signalFigure(title, signals, stage) {
   const groups = [...new Set(signals.map((signal) => signal.group))];
-  return groups.length > 0 && figureWithChoice(title, groups, (index) => {
-    const own = signals.filter((signal) => signal.group === groups[index]);
-    const limits = [...new Set(own.flatMap((signal) => signal.limits))];
-    return chart({
-      title, xLabel: "time", yLabel: groups[index],
-      rules: [{ x: stage.horizon, name: "T" }, ...(limits.length > 8 ? [] : limits).map((y) => ({ y, name: own[0].input ? "limit" : "bound" }))],
-      series: own.map((signal) => ({ name: `${signal.node}`, x: stage.times, y: signal.values })),
-    });
-  });
+  return groups.length > 0 &&
+    figureWithChoice(title, groups, (index) => signalChart(title, signals.filter((signal) => signal.group === groups[index]), stage));
 }

@@ -2,8 +2,8 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const main = document.querySelector("main");
 
-// Okabe and Ito's colours, which the colour-blind can tell apart. Dashes and labels back them up.
-const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+// Okabe and Ito's colours, which the colour-blind can tell apart, and five of Paul Tol's. Dashes and labels back them up.
+const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#999933", "#332288", "#888888", "#aa4499"];
 const DASHES = ["none", "7 3", "2 3", "9 3 2 3", "4 4", "12 3"];
 const colour = (index) => COLOURS[index % COLOURS.length];
 
@@ -24,7 +24,7 @@ const svg = (tag, attributes = {}, ...children) =>
 function number(value, digits = 4) {
   if (!Number.isFinite(value)) return "not finite";
   const size = Math.abs(value);
-  if (size >= 1e9 || (size > 0 && size < 1e-3)) return value.toExponential(1);
+  if (size >= 1e9 || (size > 0 && size < 1e-3)) return value.toExponential(Math.min(digits - 1, 3)).replace(/\.?0+e/, "e");
   return value.toLocaleString("en-US", size >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits });
 }
 

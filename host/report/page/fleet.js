@@ -1,5 +1,5 @@
 // Runs of a fleet side by side, under one set of controls.
-const PLANES = [["x and y", 0, 1], ["x and z", 0, 2], ["y and z", 1, 2]];
+const PLANES = [[0, 1], [0, 2], [1, 2]];
 const FLEET_KEY = "Stars are starts and rings are targets. Paths are dotted after the horizon T. Bodies collide when their " +
   "discs overlap, and are then crossed out. Grey lines are communication links; a body's centre must stay out of grey discs.";
 
@@ -11,13 +11,13 @@ function starPath(x, y, size) {
   return `${linePath(Array.from({ length: 10 }, (_, i) => corner(i).map((value) => Math.round(10 * value) / 10)))}Z`;
 }
 
-// Equal scales on both axes. The view holds every start and target, and the paths unless they run far away.
+// Equal scales on both axes. The view holds every start and target, and all of the paths unless the run diverges.
 function fleetScales(stage, run, flat, box) {
-  const fixed = [...run.targets.map(flat), ...run.paths.map((path, b) => flat(path[0], b)),
-                 ...stage.obstacles.flatMap(({ center, radius }) => [-radius, radius].map((r) => flat(center, 0).map((c) => c + r)))];
-  const moving = run.paths.flatMap((path, b) => path.map((point) => flat(point, b)));
+  const fixed = [...run.targets.map(flat), ...run.paths.map((path) => flat(path[0])),
+                 ...stage.obstacles.flatMap(({ center, radius }) => [-radius, radius].map((r) => flat(center).map((c) => c + r)))];
+  const moving = run.paths.flatMap((path) => path.map(flat));
   const ranges = [0, 1].map((axis) => extent(fixed.map((point) => point[axis])));
-  const reach = Math.max(...ranges.map(([low, high]) => high - low)) / 2;
+  const reach = !run.figures?.diverged ? Infinity : Math.max(...ranges.map(([low, high]) => high - low)) / 2;
   const views = ranges.map(([low, high], axis) =>
     extent([low, high, ...moving.map((point) => point[axis]).filter((value) => value > low - reach && value < high + reach)]));
   const half = 0.53 * Math.max(...views.map(([low, high]) => high - low)) + stage.distance / 2;
@@ -51,18 +51,18 @@ function unpackPaths(stage, run) {
 // Returns the picture, and show(frame), which moves its bodies.
 function fleetPicture(stage, run, plane) {
   const box = { left: 44, right: 372, top: 8, bottom: 336 };
-  const [, first, second] = PLANES[plane];
-  const flat = (point, b) => [point[first], stage.dimensions > 1 ? point[second] : b];
+  const [first, second] = PLANES[plane];
+  const flat = (point) => [point[first], point[second]];
   const [x, y, pixels] = fleetScales(stage, run, flat, box);
-  const pixel = (point, b) => [x(flat(point, b)[0]), y(flat(point, b)[1])];
+  const pixel = (point) => [x(point[first]), y(point[second])];
   const picture = drawing(run.name, 380, 376);
-  axes(picture, x, y, box, "xyz"[first], stage.dimensions > 1 ? "xyz"[second] : "body");
+  axes(picture, x, y, box, stage.axes[first], stage.axes[second]);
   const side = box.right - box.left;
   const field = svg("svg", { x: box.left, y: box.top, width: side, height: side, viewBox: `${box.left} ${box.top} ${side} ${side}` });
   picture.append(field);
 
   for (const { center, radius } of stage.obstacles) {
-    const [cx, cy] = pixel(center, 0);
+    const [cx, cy] = pixel(center);
     field.append(svg("circle", { cx, cy, r: radius * pixels, fill: "#c3c8d0", stroke: "#667" }));
   }
   const links = svg("path", { fill: "none", stroke: "#98a2b3", "stroke-width": 0.7 });
@@ -72,11 +72,11 @@ function fleetPicture(stage, run, plane) {
   const horizon = Math.max(stage.times.findLastIndex((time) => time <= stage.horizon), 0);
   const late = new Set(run.late);
   const bodies = run.paths.map((path, b) => {
-    const points = path.map((point) => pixel(point, b));
+    const points = path.map(pixel);
     const isLate = late.has(stage.bodies[b]);
     const shade = colour(data.crowd ? Number(isLate) : b);
     const line = { fill: "none", stroke: shade, "stroke-width": few ? 1.4 : 0.7 };
-    const [cx, cy] = pixel(run.targets[b], b);
+    const [cx, cy] = pixel(run.targets[b]);
     if (!data.crowd || stage.bodies.length <= MOST_TRAILS || (isLate && late.size <= MOST_TRAILS)) {
       field.append(svg("path", { d: linePath(points.slice(0, horizon + 1)), ...line }),
                    svg("path", { d: linePath(points.slice(horizon)), ...line, "stroke-dasharray": "1.5 3" }),
@@ -86,7 +86,7 @@ function fleetPicture(stage, run, plane) {
     const cross = svg("path", { d: `M${-arm} ${-arm}L${arm} ${arm}M${-arm} ${arm}L${arm} ${-arm}`, stroke: "#000", "stroke-width": few ? 2 : 1 });
     const body = svg("g", { class: isLate ? "body late" : "body" },
                      svg("circle", { r: radius, fill: shade, "fill-opacity": 0.55, stroke: isLate ? "#000" : shade, "stroke-width": few ? 1 : 0.5 }), cross,
-                     few && svg("text", { x: radius + 1, y: -radius, "font-size": 10 }, String(stage.bodies[b])));
+                     few && svg("text", { x: radius + 1, y: -radius, "font-size": 10 }, stage.names[b] || String(stage.bodies[b])));
     return { points, cross, body };
   });
   field.append(...bodies.map(({ body }) => body));
@@ -132,7 +132,7 @@ function fleetPlayer(stage, runs) {
     pause();
     show(scrub.valueAsNumber);
   });
-  const planes = stage.dimensions === 3 && choice("View", PLANES.map(([name]) => name), (plane) => {
+  const planes = stage.dimensions === 3 && choice("View", PLANES.map((axes) => axes.map((c) => stage.axes[c]).join(" and ")), (plane) => {
     views = views.map((old, r) => {
       const view = fleetPicture(stage, runs[r], plane);
       old.picture.replaceWith(view.picture);

@@ -1,6 +1,6 @@
 // The report of one controller.
-const { stage, before, after, worst, history, sweeps, certificate } = data;
-const runs = [before, after, worst];
+const { stage, free, before, after, worst, history, sweeps, certificate } = data;
+const runs = [free, after, before, worst].filter((run) => run);
 const horizonRule = { x: stage.horizon, name: "T" };
 const safeWord = data.bounds ? "safe" : data.distances ? "collision-free" : "finite";
 const samplesWord = data.draws_world ? "scenarios" : "starts";
@@ -18,7 +18,7 @@ main.append(
                 `Made by phleet ${data.version}.`),
   ...data.warnings.map((warning) => html("p", { class: "warning" }, `Warning: ${warning}.`)),
   html("div", { class: "cards" },
-    card("Cost", outcome(after, "cost"), `before training: ${outcome(before, "cost")}`),
+    card("Cost", outcome(after, "cost"), `${free ? `no controller: ${outcome(free, "cost")}; ` : ""}before training: ${outcome(before, "cost")}`),
     data.distances && card("Closest approach", outcome(after, "closest"), `safety distance: ${number(stage.distance)}`),
     data.bounds && card("Excursion", outcome(after, "excursion"), `the bounds are at 1; worst case: ${outcome(worst, "excursion")}`),
     card(`Random ${samplesWord} ${safeWord}`, percent(ownSweep.rate),
@@ -31,7 +31,8 @@ main.append(
   ...data.notes.map((note) => html("p", { class: "note" }, note)));
 
 const lateNames = ({ late }) => (late.slice(0, 40).join(", ") || "none") + (late.length > 40 ? `, and ${number(late.length - 40)} more` : "");
-if (stage.bodies.length > 0) {
+const isFleet = stage.bodies.length > 0 && stage.dimensions > 1;
+if (isFleet) {
   section("The fleet", FLEET_KEY + (data.crowd ? CROWD_KEY : ""), fleetPlayer(stage, runs),
           ...(data.crowd ? [table(["run", "arrived", "unharmed", "nodes that have not arrived at T"],
                                   runs.map((run) => [run.name, percent(run.figures.arrived), percent(run.figures.unharmed), lateNames(run)]))] : []));
@@ -39,10 +40,33 @@ if (stage.bodies.length > 0) {
 
 const overTime = (key) => runs.map((run) => ({ name: run.name, x: stage.times, y: run[key] }));
 const signalsOf = (run, input) => run.signals.filter((signal) => signal.input === input);
+const compared = [free, after].filter((run) => run);
+const responseRows = (key, input, name, text = number) => after.response.flatMap((group, g) =>
+  (group.input === input ? [[`${name} of ${group.group}`, ...compared.map((run) => text(run.response[g][key]))]] : []));
+section("Response", "Of the nominal run, at every step up to 2T, and for the worst node of each model. The final error is at T. " +
+        "A state has settled once its error stays within 5% of its peak.",
+  table(["", ...compared.map((run) => run.name)], [
+    ...responseRows("final_error", false, "final error"),
+    ...responseRows("settling_time", false, "settling time", (time) => (time === null ? "not by 2T" : number(time))),
+    ...responseRows("peak", true, "peak")]));
+
+// Where there is no picture of a fleet, each state has its own figures, unless there are too many.
+const MOST_GROUPS_SHOWN = 12;
+const groups = [...new Set(after.signals.map((signal) => signal.group))];
+const showsEach = !isFleet && groups.length <= MOST_GROUPS_SHOWN;
+function groupFigures(group) {
+  const own = (run) => run.signals.filter((signal) => signal.group === group);
+  const shown = own(after)[0].input ? [after] : compared;
+  return html("div", { class: "figures pair" }, shown.map((run) => {
+    const title = `${group}, ${run.name.toLowerCase()}`;
+    return figure(title, signalChart(title, own(run), stage));
+  }));
+}
 section("Over time", "States and inputs are from the nominal run, with one line for each node. The weights are frozen after T; " +
-        "from then on the energy cannot rise, if the certificate holds and nothing disturbs the plant.", figures(
-  signalFigure("States", signalsOf(after, false), stage),
-  signalFigure("Inputs", signalsOf(after, true), stage),
+        "from then on the energy cannot rise, if the certificate holds and nothing disturbs the plant.",
+  showsEach && groups.map(groupFigures), figures(
+  !showsEach && [free && signalFigure("States with no controller", signalsOf(free, false), stage),
+                 signalFigure("States", signalsOf(after, false), stage), signalFigure("Inputs", signalsOf(after, true), stage)],
   signalFigure("States in the worst case", signalsOf(worst, false), stage),
   signalFigure("Inputs in the worst case", signalsOf(worst, true), stage),
   data.bounds && chartFigure({ title: "Excursion", xLabel: "time", yLabel: "greatest share of a bound",

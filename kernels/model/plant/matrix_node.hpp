@@ -13,8 +13,6 @@ class MatrixNode {
   using Row = ConditionRow;
 
  public:
-  static constexpr PlantKind kind = PlantKind::matrices;
-
   PHLEET_DEVICE MatrixNode(const T& tile, int index)
       : t(tile),
         i(index),
@@ -65,7 +63,7 @@ class MatrixNode {
     });
   }
 
-  PHLEET_DEVICE void pull_input(Cells<Lane> u, Cells<Lane> x_pull, Lane effort) const {
+  PHLEET_DEVICE void pull_input(const Frame<Lane>&, Cells<Lane> u, Cells<Lane> x_pull, Lane effort) const {
     assign<Lane>(t.u_pull(i), m, [&](auto& sum) {
       sum += scaled(effort, u);
       if constexpr (T::Shape::rough) {

@@ -1,11 +1,12 @@
 // Chooses among the kinds of node that a shape allows. Each has these, where a bar marks an adjoint:
 //   publish(frame)                       its output y, for the neighbours
 //   rate(frame, u, ẋ)
-//   pull_input(u, adjoint of ẋ, effort)
+//   pull_input(frame, u, adjoint of ẋ, effort)
 //   pull_state(frame, ȳ, ē, scratch)
 // In a rough shape they also read t.conditions(i), and add to t.condition_pulls(i); see world/conditions.hpp.
 #pragma once
 
+#include "kernels/model/plant/expression_node.hpp"
 #include "kernels/model/plant/matrix_node.hpp"
 #include "kernels/model/plant/point_mass.hpp"
 
@@ -14,7 +15,7 @@ namespace phleet::kernels::inline PHLEET_TARGET {
 template <template <class> class First, template <class> class... Rest, class T, class F>
 PHLEET_DEVICE void with_plant(OneOf<First, Rest...>, const T& t, int i, F&& f) {
   if constexpr (sizeof...(Rest) > 0) {
-    if (t.model.sizes.plant != First<T>::kind) {
+    if (!First<T>::is_kind_of(t, i)) {
       with_plant(OneOf<Rest...>{}, t, i, f);
       return;
     }

@@ -12,7 +12,7 @@ class PointMass {
   using Row = ConditionRow;
 
  public:
-  static constexpr PlantKind kind = PlantKind::point_masses;
+  PHLEET_DEVICE static bool is_kind_of(const T& t, int) { return t.model.sizes.plant == PlantKind::point_masses; }
 
   PHLEET_DEVICE PointMass(const T& tile, int node)
       : t(tile), i(node), diagonal(tile.model.diagonals + std::ptrdiff_t{node} * 3 * tile.shape.m) {}
@@ -37,7 +37,7 @@ class PointMass {
 
   // ū = gain · G · (adjoint of ẋ) + effort · u
   template <class U, class Pull>
-  PHLEET_DEVICE void pull_input(const U& u, const Pull& x_pull, Lane effort) const {
+  PHLEET_DEVICE void pull_input(const Frame<Lane>&, const U& u, const Pull& x_pull, Lane effort) const {
     set_ports(t.u_pull(i), [&](int c) { return t.varied(i, Row::input, x_pull[c]) + effort * u[c]; });
   }
 

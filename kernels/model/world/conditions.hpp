@@ -3,6 +3,7 @@
 // coefficients' logarithms.
 #pragma once
 
+#include "kernels/model/plant/expression_node.hpp"
 #include "kernels/model/world/scenario.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
@@ -20,7 +21,7 @@ class Conditions {
   PHLEET_DEVICE void begin() const {
     t.for_each_node([&](int i) {
       const Cells<Lane> own = t.conditions(i);
-      const Vec<Lane, Factor::count> factors = scenario.factors(i);
+      const Vec<Lane, 4> factors = scenario.factors(i);
       const bool is_mass = t.model.nodes[i].momenta > 0;
       own[Row::upper] = is_mass ? Real(1) / factors[Factor::mass] : factors[Factor::quadratic];
       own[Row::lower] = is_mass ? factors[Factor::stiffness] : factors[Factor::quadratic];
@@ -30,6 +31,11 @@ class Conditions {
       own[Row::onset] = scenario.onset(i);
       repeat(t.shape.dimensions, [&](int c) { own[Row::target + c] = scenario.target(i, c); });
       repeat(t.shape.p, [&](int r) { own[Row::disturbance + r] = Lane{}; });
+      if constexpr (T::serves_expressions) {
+        if (!ExpressionNode<T>::is_kind_of(t, i)) return;
+        ExpressionNode<T>(t, i).begin([&](int r) { return scenario.whole_target(i, r); },
+                                      [&](auto&& use) { scenario.all_factors(i, use); });
+      }
     });
   }
 
@@ -48,6 +54,7 @@ class Conditions {
   PHLEET_DEVICE void begin_return() const {
     t.for_each_node([&](int i) {
       repeat(Row::disturbance + t.shape.p, [&](int row) { t.condition_pulls(i)[row] = Lane{}; });
+      if constexpr (T::serves_expressions) repeat(t.model.sizes.factors, [&](int k) { t.factor_results(i)[k] = Lane{}; });
       repeat(t.job.results.disturbance.length,
              [&](int index) { repeat(t.shape.p, [&](int r) { level_pull(i, index)[r] = Lane{}; }); });
     });
@@ -72,7 +79,7 @@ class Conditions {
     t.for_each_node([&](int i) {
       const Cells<Lane> own = t.conditions(i);
       const Cells<Lane> pull = t.condition_pulls(i);
-      const Cells<Lane> out = t.output + (t.job.results.factors.row + i * Factor::count);
+      const Cells<Lane> out = t.factor_results(i);
       const auto over = [&](int row) { return pull[row] / own[row]; };
       const bool is_mass = t.model.nodes[i].momenta > 0;
       out[Factor::mass] = is_mass ? -pull[Row::upper] * own[Row::upper] : over(Row::upper) + over(Row::lower);

@@ -14,17 +14,34 @@ class Scenario {
  public:
   PHLEET_DEVICE explicit Scenario(const T& tile) : t(tile), world(tile.model.world), given(tile.job.given) {}
 
-  // Uniform within 1 ± spread.
-  PHLEET_DEVICE Vec<Lane, Factor::count> factors(int i) const {
-    Vec<Lane, Factor::count> all{};
+  // The four from slot `first` on, each uniform within 1 ± spread.
+  PHLEET_DEVICE Vec<Lane, 4> factors(int i, int first = 0) const {
+    Vec<Lane, 4> all{};
     const bool draws = t.job.draw.world && world.spreads != nullptr;
-    if (draws) all = uniforms({i, Address::factors});
-    repeat(Fixed<Factor::count>{}, [&](int k) {
-      const int entry = i * Factor::count + k;
+    if (draws) all = uniforms({i, first == 0 ? Address::factors : Address::parameters + first / 4});
+    repeat(Fixed<4>{}, [&](int k) {
+      const int entry = i * t.model.sizes.factors + first + k;
       const Lane drawn = Real(1) + (draws ? world.spreads[entry] : Real(0)) * centred(all[k]);
       all[k] = given.factors.length > 0 ? own_or(given.factors.row + entry, drawn) : drawn;
     });
     return all;
+  }
+
+  // Calls use(slot, factor) for each.
+  template <class Use>
+  PHLEET_DEVICE void all_factors(int i, Use&& use) const {
+    PHLEET_ROLLED
+    for (int first = 0; first < t.model.sizes.factors; first += 4) {
+      const Vec<Lane, 4> four = factors(i, first);
+      repeat(Fixed<4>{}, [&](int k) { use(first + k, four[k]); });
+    }
+  }
+
+  // Entry r of its target, if there are expressions.
+  PHLEET_DEVICE Lane whole_target(int i, int r) const {
+    const int entry = i * t.shape.n + r;
+    const Table& own = given.whole_targets;
+    return own.length > 0 ? t.input[own.row + entry] : Lane(t.model.equations.targets[entry]);
   }
 
   // Coordinate c of its position.

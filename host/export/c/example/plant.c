@@ -2,16 +2,22 @@
 
 #include "world.h"
 
-static double grad_v[WORLD_STATES];
+static double grad_v[WORLD_STATES], unused_rate[WORLD_STATES], unused_y[WORLD_NODES * PHLEET_PORTS + 1];
+static const double no_input[WORLD_NODES * PHLEET_PORTS + 1] = {0};
 
 static double ridge_slope(int shape, double s) {
   return shape == WORLD_COSINE ? sin(s) : shape == WORLD_QUARTIC ? s * s * s : tanh(s);
 }
 
-static void find_gradient(const double* x) {
-  for (const world_node* node = world_nodes; node < world_nodes + WORLD_NODES; ++node) {
+/* Nodes that are given by expressions also write their own parts of y and x_rate. */
+static void find_gradient(const double* x, const double* u, double* y, double* x_rate) {
+  for (const world_node* node = world_nodes; node < world_nodes + WORLD_NODES; ++node, u += PHLEET_PORTS, y += PHLEET_PORTS) {
     const double* own = x + node->first;
     double* out = grad_v + node->first;
+    if (node->equations) {
+      node->equations(node, own, u, out, y, x_rate + node->first);
+      continue;
+    }
     for (int r = 0; r < node->states; ++r) {
       out[r] = 0;
       for (int c = 0; c < node->states; ++c)
@@ -35,9 +41,10 @@ void world_start(double* x, double* xi) {
 }
 
 void plant_output(const double* x, double* y) {
-  find_gradient(x);
+  find_gradient(x, no_input, y, unused_rate);
   for (const world_node* node = world_nodes; node < world_nodes + WORLD_NODES; ++node) {
     for (int p = 0; p < PHLEET_PORTS; ++p, ++y) {
+      if (node->equations && p < node->ports) continue;
       *y = 0;
       for (int c = 0; p < node->ports && c < node->states; ++c)
         *y += node->port_matrix[p * node->states + c] * grad_v[node->first + c];
@@ -46,9 +53,9 @@ void plant_output(const double* x, double* y) {
 }
 
 void plant_rate(const double* x, const double* u, double* x_rate) {
-  find_gradient(x);
+  find_gradient(x, u, unused_y, x_rate);
   for (const world_node* node = world_nodes; node < world_nodes + WORLD_NODES; ++node, u += PHLEET_PORTS) {
-    for (int r = 0; r < node->states; ++r) {
+    for (int r = 0; r < node->states && !node->equations; ++r) {
       double rate = 0;
       for (int c = 0; c < node->states; ++c) rate += node->structure[r * node->states + c] * grad_v[node->first + c];
       for (int p = 0; p < node->ports; ++p) rate += node->port_matrix[p * node->states + r] * u[p];

@@ -18,7 +18,7 @@ typedef struct {
   const double* direction;
 } world_ridge;
 
-typedef struct {
+typedef struct world_node {
   int first; /* of its states */
   int states;
   int ports;
@@ -32,6 +32,10 @@ typedef struct {
   int ridge_count;
   const world_ridge* ridges;
   const double* inverse_bounds; /* null for none */
+  const double* parameters;
+  /* Null unless it is given by expressions, which then replace its matrices. The rate is without the couplings. */
+  void (*equations)(const struct world_node* node, const double* x, const double* u, double* gradient, double* y,
+                    double* rate);
 } world_node;
 
 typedef struct {

@@ -1,0 +1,130 @@
+#include "host/analysis/expression_proofs.hpp"
+
+#include <algorithm>
+
+#include "host/expressions/plant_form.hpp"
+#include "host/expressions/ranges.hpp"
+#include "host/problem/spectrum.hpp"
+
+namespace phleet::host {
+namespace {
+
+// For any errors and any target, so that a scenario's is covered too.
+std::vector<ValueRange> ranges_of(const NodeModel& model, const ExpressionGraph& graph, int vertices) {
+  const PlantForm& form = *model.form;
+  std::vector<ValueRange> ranges(vertices);
+  for (std::size_t k = 0; k < form.parameters.size(); ++k) {
+    const double spread = model.spread[kernels::Factor::parameters + k];
+    ranges[form.parameters[k].id] = {model.parameters[k], model.parameters[k]};
+    ranges[form.factors[k].id] = {1 - spread, 1 + spread};
+  }
+  for (int r = 0; r < model.n; ++r) {
+    ranges[form.targets[r].id] = {-limits::magnitude, limits::magnitude};
+    ranges[form.errors[r].id].grows.set(r);
+  }
+  find_ranges(graph, ranges);
+  return ranges;
+}
+
+// A lower bound on the eigenvalues of every symmetric matrix with entries in these ranges, scaled to a unit diagonal.
+double least_scaled_eigenvalue(const ExpressionRows& rows, const std::vector<ValueRange>& ranges) {
+  const int n = static_cast<int>(rows.size());
+  std::vector<double> roots;
+  for (int r = 0; r < n; ++r) roots.push_back(std::sqrt(range_in(ranges, rows[r][r]).low));
+  Matrix worst(n, n);  // each entry as large as it gets, and against the diagonal
+  Matrix middle(n, n);
+  double widest_row = 0;
+  for (int r = 0; r < n; ++r) {
+    if (std::isnan(roots[r])) return -1;
+    worst(r, r) = middle(r, r) = roots[r] > 0 ? 1 : 0;
+    double row = 0;
+    for (int c = 0; c < n; ++c) {
+      const ValueRange entry = range_in(ranges, rows[r][c]);
+      if (c == r || entry.largest() == 0) continue;
+      const double unit = roots[r] * roots[c];
+      if (!(entry.largest() < 2 * unit)) return -1;
+      worst(r, c) = -entry.largest() / unit;
+      middle(r, c) = (entry.low + entry.high) / 2 / unit;
+      row += (entry.high - entry.low) / 2 / unit;
+    }
+    widest_row = std::max(widest_row, row);
+  }
+  return std::max(least_eigenvalue(worst), least_eigenvalue(middle) - widest_row);
+}
+
+bool is_mirrored(const ExpressionRows& rows, bool is_skew) {
+  for (std::size_t r = 0; r < rows.size(); ++r) {
+    for (std::size_t c = 0; c <= r; ++c) {
+      if (rows[r][c] != (is_skew ? -rows[c][r] : rows[c][r])) return false;
+    }
+  }
+  return true;
+}
+
+// Whether V, less its bounded terms, curves upward everywhere by at least some amount.
+bool is_strongly_convex(const NodeModel& model) {
+  constexpr int most_states = 32;
+  if (model.n > most_states) return false;
+  const PlantForm& form = *model.form;
+  ExpressionGraph graph = form.graph;
+  const std::vector<ValueRange> ranges = ranges_of(model, graph, form.written_vertices);
+  try {
+    Expression rest;
+    int visits = 0;
+    for (Expressions left{form.energy}; !left.empty();) {
+      const Expression term = left.back();
+      const Vertex vertex = graph[term.id];
+      left.pop_back();
+      if (ranges[term.id].is_bounded()) continue;
+      if ((vertex.is(Operation::add) || vertex.is(Operation::subtract)) && ++visits < form.written_vertices) {
+        left.push_back({vertex.a, term.is_negated});
+        left.push_back({vertex.b, term.is_negated != vertex.is(Operation::subtract)});
+      } else {
+        rest = graph.sum(rest, term);
+      }
+    }
+    // A kink may bend downward, and a pole or an edge of the domain may lie between two states.
+    const std::vector<bool> needed = graph.needed_for({rest});
+    for (int id = 0; id < form.written_vertices; ++id) {
+      const Vertex& vertex = graph[id];
+      const bool has_edge = vertex.is(Operation::abs) || vertex.is(Operation::sqrt) || vertex.is(Operation::log) ||
+                            vertex.is(Operation::power) || vertex.is(Operation::divide);
+      const ValueRange& argument = ranges[vertex.is(Operation::divide) ? vertex.b : vertex.a];
+      if (needed[id] && vertex.varies && (vertex.is(Operation::tan) || (has_edge && argument.smallest() == 0))) return false;
+    }
+    ExpressionRows hessian;
+    for (const Expression slope : graph.gradient(rest, form.errors)) hessian.push_back(graph.gradient(slope, form.errors));
+    return least_scaled_eigenvalue(hessian, ranges_of(model, graph, graph.size())) > 1e-12;
+  } catch (const ExpressionGraph::TooLarge&) {
+    return false;
+  }
+}
+
+ValueRange energy_range(const NodeModel& model) {
+  return range_in(ranges_of(model, model.form->graph, model.form->written_vertices), model.form->energy);
+}
+
+}  // namespace
+
+bool is_proven_skew(const NodeModel& model) { return is_mirrored(model.form->interconnection, true); }
+
+bool is_proven_dissipative(const NodeModel& model) {
+  const PlantForm& form = *model.form;
+  return is_mirrored(form.dissipation, false) &&
+         least_scaled_eigenvalue(form.dissipation, ranges_of(model, form.graph, form.written_vertices)) >= -1e-14;
+}
+
+bool is_proven_bounded_below(const NodeModel& model) {
+  return std::isfinite(energy_range(model).low) || is_strongly_convex(model);
+}
+
+Names states_without_proven_growth(const NodeModel& model) {
+  const ValueRange energy = energy_range(model);
+  Names states;
+  for (int r = 0; r < model.n; ++r) {
+    if (!std::isfinite(energy.low) || !energy.grows.test(r)) states.push_back(model.state_names[r]);
+  }
+  return !states.empty() && is_strongly_convex(model) ? Names{} : states;
+}
+
+}  // namespace phleet::host

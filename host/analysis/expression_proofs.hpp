@@ -1,0 +1,15 @@
+// What can be proven of a model that is given by expressions: at every state, and over its spread.
+#pragma once
+
+#include "host/problem/problem.hpp"
+
+namespace phleet::host {
+
+// Each is false where no proof was found, which does not make the claim false.
+bool is_proven_skew(const NodeModel& model);
+bool is_proven_dissipative(const NodeModel& model);
+bool is_proven_bounded_below(const NodeModel& model);
+// The states in which V is not shown to grow without limit.
+Names states_without_proven_growth(const NodeModel& model);
+
+}  // namespace phleet::host

@@ -1,0 +1,87 @@
+// Expressions as a graph in which each distinct one stands once, after its operands.
+#pragma once
+
+#include <map>
+#include <optional>
+#include <span>
+#include <stdexcept>
+#include <tuple>
+#include <vector>
+
+#include "kernels/interface/equations.hpp"
+
+namespace phleet::host {
+
+using kernels::Operation;
+
+// A vertex of a graph, or its negative. With the sign kept out of the graph, −(ab) and (−a)b are one expression.
+struct Expression {
+  int id = 0;  // vertex 0 is the number 0
+  bool is_negated = false;
+
+  Expression operator-() const { return {id, id != 0 && !is_negated}; }
+  bool is_zero() const { return id == 0; }
+  bool operator==(const Expression&) const = default;
+};
+using Expressions = std::vector<Expression>;
+
+struct Vertex {
+  enum class Kind : std::uint8_t { number, symbol, operation };
+
+  Kind kind{};
+  Operation operation{};
+  int a = 0;
+  int b = 0;  // the same as a, if it has one operand
+  double number = 0;
+  bool varies = false;  // within a run
+
+  bool is(Operation which) const { return kind == Kind::operation && operation == which; }
+};
+
+class ExpressionGraph {
+ public:
+  static constexpr int most_vertices = 200'000;
+  struct TooLarge : std::length_error {
+    TooLarge() : std::length_error("too many operations") {}
+  };
+
+  ExpressionGraph() { number(0); }
+
+  Expression number(double value);
+  Expression symbol(bool varies);
+  Expression sum(Expression a, Expression b);
+  Expression product(Expression a, Expression b);
+  Expression quotient(Expression a, Expression b);
+  Expression power(Expression base, Expression exponent);
+  Expression function(Operation operation, Expression argument);
+  Expression dot(std::span<const Expression> a, std::span<const Expression> b);
+  // The derivatives of `of` in these symbols, by the chain rule in reverse.
+  Expressions gradient(Expression of, const Expressions& symbols);
+
+  // A vertex that has this value, sign and all.
+  int vertex_of(Expression x);
+  const Vertex& operator[](int id) const { return vertices[id]; }
+  int size() const { return static_cast<int>(vertices.size()); }
+  std::optional<double> value_of(Expression x) const;
+  // For each vertex, whether any of these is computed from it, or is it. What is `known` is not looked into.
+  std::vector<bool> needed_for(const Expressions& results, const std::vector<bool>& known = {}) const;
+
+  // Computes the first values.size() vertices, from the values that the symbols have there.
+  void evaluate(std::span<double> values) const;
+
+ private:
+  Expression add(const Vertex& vertex);
+  Expression combine(Operation operation, int a, int b);
+  std::optional<Expression> cancelled(Expression a, Expression b) const;
+  // The derivatives of an operation in its two operands.
+  std::pair<Expression, Expression> slopes(int id);
+
+  std::vector<Vertex> vertices;
+  std::map<std::tuple<Vertex::Kind, Operation, int, int, std::uint64_t>, int> ids;
+};
+
+inline double value_in(std::span<const double> values, Expression x) {
+  return x.is_negated ? -values[x.id] : values[x.id];
+}
+
+}  // namespace phleet::host

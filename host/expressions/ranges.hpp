@@ -1,0 +1,28 @@
+// What can be proven of an expression for all values of its symbols, by interval arithmetic.
+#pragma once
+
+#include <bitset>
+#include <cmath>
+
+#include "host/expressions/graph.hpp"
+#include "host/problem/limits.hpp"
+
+namespace phleet::host {
+
+struct ValueRange {
+  double low = -INFINITY;
+  double high = INFINITY;
+  // The magnitude grows without limit when any of these states does, whatever the others do.
+  std::bitset<limits::states> grows{};
+
+  bool is_bounded() const { return std::isfinite(low) && std::isfinite(high); }
+  double largest() const { return std::max(-low, high); }
+  double smallest() const { return std::max({low, -high, 0.0}); }
+};
+
+// Computes the ranges of the first ranges.size() vertices, where they are defined, from those of the symbols there.
+void find_ranges(const ExpressionGraph& graph, std::span<ValueRange> ranges);
+
+ValueRange range_in(std::span<const ValueRange> ranges, Expression x);
+
+}  // namespace phleet::host

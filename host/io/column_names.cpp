@@ -1,0 +1,56 @@
+#include "host/io/column_names.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <phleet/errors.hpp>
+
+#include "host/io/text.hpp"
+
+namespace phleet::host {
+
+ColumnNames::ColumnNames(const std::vector<std::vector<std::string>>& spellings) {
+  for (int c = 0; c < std::ssize(spellings); ++c) {
+    names.push_back(spellings[c].front());
+    for (const std::string& name : spellings[c]) {
+      for (int* column : {&exact.try_emplace(name, c).first->second, &in_any_case.try_emplace(lower_case(name), c).first->second})
+        *column = *column == c ? c : -1;
+    }
+  }
+  for (int c = 0; c < std::ssize(names); ++c) exact[names[c]] = c;
+}
+
+int ColumnNames::column_of(std::string_view heading) const {
+  if (const auto found = exact.find(heading); found != exact.end()) return found->second;
+  const auto found = in_any_case.find(lower_case(heading));
+  return found != in_any_case.end() ? found->second : -1;
+}
+
+std::size_t ColumnNames::count_in(std::span<const std::string_view> headings) const {
+  return std::ranges::count_if(headings, [&](std::string_view heading) { return column_of(heading) >= 0; });
+}
+
+std::vector<std::size_t> ColumnNames::places_in(std::span<const std::string_view> headings,
+                                                const std::string& place) const {
+  std::vector<std::size_t> places(names.size(), headings.size());
+  std::vector<std::string> others;
+  for (std::size_t h = 0; h < headings.size(); ++h) {
+    const int column = column_of(headings[h]);
+    if (column < 0) {
+      others.emplace_back(headings[h].substr(0, 80));
+      continue;
+    }
+    if (places[column] < h) {
+      throw InputError(fmt::format("{}: columns {} and {} are both '{}'. Remove one", place, places[column] + 1, h + 1,
+                                   names[column]));
+    }
+    places[column] = h;
+  }
+  const auto missing = std::ranges::find(places, headings.size());
+  if (missing == places.end()) return places;
+  const std::string& name = names[missing - places.begin()];
+  throw InputError(fmt::format("{}: the header names states, but no column is '{}'. {}", place, name,
+                               others.empty() ? "Add it" : fmt::format("Add it, or rename '{}'", nearest_of(name, others))));
+}
+
+}  // namespace phleet::host

@@ -1,0 +1,117 @@
+#include "host/problem/local.hpp"
+
+#include "host/expressions/plant_form.hpp"
+#include "kernels/numerics/activation.hpp"
+
+namespace phleet::host {
+namespace {
+
+// Room for so many vertices, with the values of the symbols that the model is written in.
+std::vector<double> with_symbols(const Node& node, const std::vector<double>& x, const std::vector<double>& factors,
+                                 int vertices) {
+  const PlantForm& form = *node.model->form;
+  std::vector<double> values(vertices);
+  for (std::size_t k = 0; k < form.parameters.size(); ++k) {
+    values[form.parameters[k].id] = node.model->parameters[k];
+    values[form.factors[k].id] = factors.empty() ? 1 : factors[k];
+  }
+  values[form.input_factor.id] = 1;
+  for (std::size_t r = 0; r < x.size(); ++r) {
+    values[form.targets[r].id] = node.target[r];
+    values[form.errors[r].id] = x[r] - node.target[r];
+  }
+  return values;
+}
+
+// The adjoint of the error, with each of these adjoints 1 in turn.
+Matrix pulled_back(const Node& node, const std::vector<double>& x, const Expressions& pulls) {
+  const PlantForm& form = *node.model->form;
+  std::vector<double> values = with_symbols(node, x, {}, form.graph.size());
+  for (const Expression input : form.inputs) values[input.id] = 1;
+  Matrix slopes(static_cast<int>(pulls.size()), node.model->n);
+  for (int r = 0; r < slopes.rows; ++r) {
+    values[pulls[r].id] = 1;
+    form.graph.evaluate(values);
+    for (int c = 0; c < slopes.columns; ++c) slopes(r, c) = value_in(values, form.error_pulls[c]);
+    values[pulls[r].id] = 0;
+  }
+  return slopes;
+}
+
+double along(const Ridge& ridge, const Node& node, const std::vector<double>& x) {
+  double total = 0;
+  for (std::size_t r = 0; r < x.size(); ++r) total += ridge.direction[r] * (x[r] - node.target[r]);
+  return total;
+}
+
+LocalValues values_of_matrices(const Node& node, const std::vector<double>& x) {
+  const NodeModel& model = *node.model;
+  LocalValues at{0, std::vector<double>(model.n), model.interconnection, model.dissipation, model.ports,
+                 model.disturbance_ports};
+  for (int r = 0; r < model.n; ++r) {
+    for (int c = 0; c < model.n; ++c) at.gradient[r] += model.quadratic(r, c) * (x[c] - node.target[c]);
+    at.energy += (x[r] - node.target[r]) * at.gradient[r] / 2;
+  }
+  for (const Ridge& ridge : model.ridges) {
+    const double s = along(ridge, node, x);
+    const auto here = kernels::ridge_curve(ridge.shape, s + ridge.offset);
+    const auto at_target = kernels::ridge_curve(ridge.shape, ridge.offset);
+    at.energy += ridge.gain * (here.value - at_target.value - at_target.slope * s);
+    for (int r = 0; r < model.n; ++r) at.gradient[r] += ridge.gain * (here.slope - at_target.slope) * ridge.direction[r];
+  }
+  return at;
+}
+
+}  // namespace
+
+LocalValues values_at(const Node& node, const std::vector<double>& x, const std::vector<double>& factors) {
+  if (!node.model->form) return values_of_matrices(node, x);
+  const PlantForm& form = *node.model->form;
+  std::vector<double> values = with_symbols(node, x, factors, form.written_vertices);
+  form.graph.evaluate(values);
+  const auto matrix = [&](const ExpressionRows& rows) {
+    Matrix a(static_cast<int>(rows.size()), node.model->n);
+    for (int r = 0; r < a.rows; ++r) {
+      for (int c = 0; c < a.columns; ++c) a(r, c) = value_in(values, rows[r][c]);
+    }
+    return a;
+  };
+  return {value_in(values, form.energy), matrix({form.gradient}).entries, matrix(form.interconnection),
+          matrix(form.dissipation), matrix(form.ports), matrix(form.disturbance_ports)};
+}
+
+Matrix hessian_at(const Node& node, const std::vector<double>& x) {
+  const NodeModel& model = *node.model;
+  if (model.form) return pulled_back(node, x, model.form->gradient_pulls);
+  Matrix hessian = model.quadratic;
+  for (const Ridge& ridge : model.ridges) {
+    const double bend = ridge.gain * kernels::ridge_curve(ridge.shape, along(ridge, node, x) + ridge.offset).curvature;
+    for (int r = 0; r < model.n; ++r) {
+      for (int c = 0; c < model.n; ++c) hessian(r, c) += bend * ridge.direction[r] * ridge.direction[c];
+    }
+  }
+  return hessian;
+}
+
+Matrix output_slopes_at(const Node& node, const std::vector<double>& x) {
+  const NodeModel& model = *node.model;
+  return model.form ? pulled_back(node, x, model.form->output_pulls) : product_of(model.ports, hessian_at(node, x));
+}
+
+Matrix rate_slopes_at(const Node& node, const std::vector<double>& x) {
+  const NodeModel& model = *node.model;
+  return model.form ? pulled_back(node, x, model.form->rate_pulls) : product_of(model.structure(), hessian_at(node, x));
+}
+
+Matrix product_of(const Matrix& a, const Matrix& b) {
+  Matrix result(a.rows, b.columns);
+  for (int r = 0; r < a.rows; ++r) {
+    for (int k = 0; k < a.columns; ++k) {
+      if (a(r, k) == 0) continue;
+      for (int c = 0; c < b.columns; ++c) result(r, c) += a(r, k) * b(k, c);
+    }
+  }
+  return result;
+}
+
+}  // namespace phleet::host

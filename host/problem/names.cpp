@@ -1,0 +1,69 @@
+#include "host/problem/names.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cctype>
+
+#include "host/problem/limits.hpp"
+
+namespace phleet::host {
+
+bool is_node_name(const std::string& name) {
+  const auto is_letter = [](unsigned char c) { return c >= 0x80 || std::isalpha(c) != 0; };
+  return !name.empty() && name.size() <= limits::name_bytes && is_letter(name.front()) && name.back() != ' ' &&
+         std::ranges::all_of(name, [&](unsigned char c) {
+           return is_letter(c) || std::isdigit(c) != 0 || c == '_' || c == '-' || c == ' ';
+         });
+}
+
+std::string node_label(const Problem& problem, int node) {
+  const Node& own = problem.nodes[node];
+  if (!own.name.empty() || own.model->state_names.empty()) return own.name;
+  return fmt::format("{}_{}", is_node_name(own.model->name) ? own.model->name : "node", node);
+}
+
+std::string node_text(const Problem& problem, int node) {
+  const std::string& name = problem.nodes[node].name;
+  return name.empty() ? fmt::format("node {}", node) : fmt::format("node {} ({})", node, name);
+}
+
+std::string state_text(const NodeModel& model, int state) {
+  return model.state_names.empty() ? fmt::format("state {}", state) : model.state_names[state];
+}
+
+std::string point_text(const NodeModel& model, const std::vector<double>& x) {
+  Names parts;
+  for (int r = 0; r < model.n; ++r) parts.push_back(fmt::format("{} = {:.6g}", state_text(model, r), x[r]));
+  return fmt::format("{}", fmt::join(parts, ", "));
+}
+
+bool has_names(const Problem& problem) {
+  return std::ranges::any_of(problem.nodes,
+                             [](const Node& node) { return !node.name.empty() || !node.model->state_names.empty(); });
+}
+
+std::string column_name(const Problem& problem, int node, std::string_view symbol, int r) {
+  const std::string label = node_label(problem, node);
+  const Names& states = problem.nodes[node].model->state_names;
+  if (label.empty()) return fmt::format("{}{}_{}", symbol, node, r);
+  return symbol == "x" && !states.empty() ? label + '.' + states[r] : fmt::format("{}.{}[{}]", label, symbol, r);
+}
+
+std::vector<Names> start_headings(const Problem& problem) {
+  std::vector<Names> columns;
+  if (!has_names(problem)) return columns;
+  for (int i = 0; i < problem.node_count(); ++i) {
+    const NodeModel& model = *problem.nodes[i].model;
+    for (int r = 0; r < model.n; ++r) {
+      Names& own = columns.emplace_back(Names{column_name(problem, i, "x", r), fmt::format("x{}_{}", i, r)});
+      if (model.state_names.empty()) continue;
+      const std::string& state = model.state_names[r];
+      own.insert(own.end(), {node_label(problem, i) + '_' + state, fmt::format("{}.{}", i, state),
+                             fmt::format("{}_{}", state, i), fmt::format("{}{}", state, i), state});
+    }
+  }
+  return columns;
+}
+
+}  // namespace phleet::host

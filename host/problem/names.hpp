@@ -1,0 +1,26 @@
+// What nodes and states are called in tables and messages.
+#pragma once
+
+#include "host/problem/problem.hpp"
+
+namespace phleet::host {
+
+// Such a name needs no quotes in a table, and no spreadsheet takes it for a formula.
+bool is_node_name(const std::string& name);
+
+// Its name. Without one: its model's and its number if its states have names, as in cart_3, and else nothing.
+std::string node_label(const Problem& problem, int node);
+// "node 3", or "node 3 (north)".
+std::string node_text(const Problem& problem, int node);
+// "state 1", or its name.
+std::string state_text(const NodeModel& model, int state);
+// "p = 1, q = 2"
+std::string point_text(const NodeModel& model, const std::vector<double>& x);
+
+bool has_names(const Problem& problem);
+// The heading of entry r of a node's x, xi or u.
+std::string column_name(const Problem& problem, int node, std::string_view symbol, int r);
+// For each column of a start, its heading and then other spellings. Nothing if the problem has no names.
+std::vector<Names> start_headings(const Problem& problem);
+
+}  // namespace phleet::host

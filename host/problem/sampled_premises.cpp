@@ -1,0 +1,182 @@
+#include "host/problem/sampled_premises.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <set>
+
+#include "host/expressions/plant_form.hpp"
+#include "host/problem/local.hpp"
+#include "host/problem/names.hpp"
+#include "host/problem/premises.hpp"
+#include "host/problem/sections.hpp"
+#include "kernels/numerics/random.hpp"
+
+namespace phleet::host {
+namespace {
+
+struct Probe {
+  std::vector<double> x;
+  std::vector<double> factors;
+  LocalValues values;
+};
+
+bool all_finite(const std::vector<double>& values) {
+  return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
+}
+
+// A state has no natural unit, so every third probe takes 1 for it, which suits angles.
+Probe probe_around(const Problem& problem, int i, int number) {
+  constexpr double widest = 4;
+  const Node& node = problem.nodes[i];
+  const NodeModel& model = *node.model;
+  int drawn = 0;
+  const auto centred = [&] {
+    return 2 * kernels::to_uniform<double>(kernels::random_bits({}, number, {i, 0, drawn++}).v[0]) - 1;
+  };
+  Probe probe{number % 2 == 0 ? node.start : node.target, {}, {}};
+  if (number >= 2) {
+    const double reach = widest * std::pow(10, -std::abs(centred()));
+    for (int r = 0; r < model.n; ++r) {
+      const double own = std::max(std::abs(node.start[r] - node.target[r]), problem.radius * model.perturbation_scale[r]);
+      probe.x[r] += reach * (own > 0 && number % 3 != 0 ? own : 1) * centred();
+    }
+    // Half are at the ends of the spread.
+    for (std::size_t k = 0; k < model.parameters.size(); ++k)
+      probe.factors.push_back(1 + model.spread[kernels::Factor::parameters + k] * std::clamp(2 * centred(), -1.0, 1.0));
+  }
+  probe.values = values_at(node, probe.x, probe.factors);
+  return probe;
+}
+
+std::string place_of(const Problem& problem, int i, const Probe& probe) {
+  const NodeModel& model = *problem.nodes[i].model;
+  std::string text = point_text(model, probe.x);
+  for (std::size_t k = 0; k < probe.factors.size(); ++k) {
+    if (probe.factors[k] != 1)
+      text += fmt::format(", {} = {:.6g}", model.form->parameter_names[k], model.parameters[k] * probe.factors[k]);
+  }
+  return fmt::format("for {} at {}", node_text(problem, i), text);
+}
+
+// The median of |entry(probe)|.
+template <class Entry>
+double typical(const std::vector<Probe>& probes, Entry&& entry) {
+  std::vector<double> sizes;
+  for (const Probe& probe : probes) {
+    if (const double size = std::abs(entry(probe.values)); std::isfinite(size)) sizes.push_back(size);
+  }
+  if (sizes.empty()) return 0;
+  const auto middle = sizes.begin() + std::ssize(sizes) / 2;
+  std::ranges::nth_element(sizes, middle);
+  return *middle;
+}
+
+// Two spellings of one value differ by rounding, which near their zeros is all that is left of them.
+void forgive_rounding(std::vector<Probe>& probes, Matrix LocalValues::* member, double mirror) {
+  constexpr double rounding = 1e-12;
+  const int n = (probes.front().values.*member).rows;
+  for (int r = 0; r < n; ++r) {
+    for (int c = r; c < n; ++c) {
+      const double allowed = rounding * typical(probes, [&](const LocalValues& at) { return (at.*member)(r, c); });
+      for (Probe& probe : probes) {
+        Matrix& a = probe.values.*member;
+        if (r == c && mirror > 0 && a(r, r) >= -allowed) a(r, r) = std::max(a(r, r), 0.0) + allowed;
+        if (r != c && std::abs(a(c, r) - mirror * a(r, c)) <= allowed) a(c, r) = mirror * a(r, c);
+      }
+    }
+  }
+}
+
+std::string rest_fault(const Problem& problem, int i, const std::vector<Probe>& probes) {
+  constexpr double tolerance = 1e-3;  // targets are typed to a few digits
+  const NodeModel& model = *problem.nodes[i].model;
+  for (int r = 0; r < model.n; ++r) {
+    const double slope = probes[1].values.gradient[r];
+    if (std::abs(slope) <= tolerance * typical(probes, [&](const LocalValues& at) { return at.gradient[r]; })) continue;
+    return fmt::format(
+        "has the slope {0:.4g} in {1} at the target of {2}, which so is not at rest: ∇V is not 0 there. Move the "
+        "target, or write the energy in {1} - {1}_target",
+        slope, model.state_names[r], node_text(problem, i));
+  }
+  return {};
+}
+
+void check_finite(const Value& entry, const Value& shared, const Problem& problem, int i, bool at_start) {
+  const Node& node = problem.nodes[i];
+  const std::vector<double>& x = at_start ? node.start : node.target;
+  const LocalValues at = values_at(node, x);
+  const auto check = [&](const char* key, const std::string& what, double value) {
+    if (std::isfinite(value)) return;
+    own_or_shared(entry, shared, key).fail(fmt::format(
+        "{} is {} at the {} of {}, where {}. Look for a division by 0, or a root, logarithm or power of what is not "
+        "positive",
+        what, std::isnan(value) ? "not a number, so not finite," : "not finite", at_start ? "start" : "target", node_text(problem, i), point_text(*node.model, x)));
+  };
+  check("energy", "its value", at.energy);
+  for (int r = 0; r < node.model->n; ++r) {
+    if (!std::isfinite(at.gradient[r])) check("energy", "its slope in " + node.model->state_names[r], at.gradient[r]);
+  }
+  for (const auto& [key, a] : {std::pair{"interconnection", &at.interconnection},
+                               {"dissipation", &at.dissipation},
+                               {"ports", &at.ports},
+                               {"disturbance_ports", &at.disturbance_ports}}) {
+    for (int k = 0; k < std::ssize(a->entries); ++k) {
+      if (!std::isfinite(a->entries[k]))
+        check(key, fmt::format("entry [{}][{}]", k / a->columns, k % a->columns), a->entries[k]);
+    }
+  }
+}
+
+}  // namespace
+
+SampledPremises sample_premises(const Problem& problem, int node) {
+  constexpr double operations = 2e7;  // for all nodes
+  const NodeModel& model = *problem.nodes[node].model;
+  const double of_one = 200.0 + model.form->written_vertices + std::pow(model.n, 3);
+  SampledPremises found;
+  found.samples = static_cast<int>(std::clamp(operations / of_one / problem.node_count(), 4.0, 512.0));
+  std::vector<Probe> probes;
+  probes.reserve(found.samples);
+  for (int number = 0; number < found.samples; ++number) probes.push_back(probe_around(problem, node, number));
+  found.rest = rest_fault(problem, node, probes);
+  forgive_rounding(probes, &LocalValues::interconnection, -1);
+  forgive_rounding(probes, &LocalValues::dissipation, 1);
+
+  NodeModel frozen = model;
+  for (const Probe& probe : probes) {
+    frozen.interconnection = probe.values.interconnection;
+    frozen.dissipation = probe.values.dissipation;
+    const auto look = [&](std::string& fault, const Matrix& a, auto fault_of) {
+      if (!fault.empty() || !all_finite(a.entries)) return;
+      fault = fault_of(frozen, rounding_fault);
+      if (!fault.empty()) fault = fmt::format("{}, it {}", place_of(problem, node, probe), fault);
+    };
+    look(found.interconnection, frozen.interconnection, interconnection_fault);
+    look(found.dissipation, frozen.dissipation, dissipation_fault);
+  }
+  return found;
+}
+
+void examine_expressions(const Value& root, Problem& problem) {
+  if (!problem.has_expressions) return;
+  std::set<std::string> reported;
+  for_each_entry(root, [&](const Value& entry, int first, int copies) {
+    const NodeModel& model = *problem.nodes[first].model;
+    if (!model.form) return;
+    const Value shared = root["models"][model.name];
+    const auto report = [&](const char* key, const std::string& fault, Names& list) {
+      const Value value = own_or_shared(entry, shared, key);
+      if (!fault.empty() && reported.insert(value.key()).second) list.push_back(value.message(fault));
+    };
+    for (int i = first; i < first + copies; ++i) {
+      for (const bool at_start : {true, false}) check_finite(entry, shared, problem, i, at_start);
+      const SampledPremises found = sample_premises(problem, i);
+      report("interconnection", found.interconnection, problem.violations);
+      report("dissipation", found.dissipation, problem.violations);
+      report("energy", found.rest, problem.warnings);
+    }
+  });
+}
+
+}  // namespace phleet::host

@@ -1,0 +1,153 @@
+// What a problem may well say, but a newcomer seldom means.
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "host/problem/local.hpp"
+#include "host/problem/names.hpp"
+#include "host/problem/sections.hpp"
+
+namespace phleet::host {
+namespace {
+
+// Which states each entry of ∇V, of y and of ẋ depends on: those whose entry is not 0.
+struct Dependence {
+  Matrix gradient;
+  Matrix output;
+  Matrix rate;
+};
+
+// From two points at which nothing vanishes by symmetry.
+Dependence dependence_of(const Node& node) {
+  Dependence found;
+  for (std::vector<double> x : {node.start, node.target}) {
+    for (std::size_t r = 0; r < x.size(); ++r) {
+      const double size = std::abs(node.start[r] - node.target[r]);
+      x[r] += 0.01 * (size > 0 ? size : 1) * std::sqrt(2.0 + static_cast<double>(r));
+    }
+    const auto add = [](Matrix& all, Matrix slopes) {
+      for (std::size_t k = 0; k < all.entries.size(); ++k) slopes.entries[k] = std::abs(slopes.entries[k]) + std::abs(all.entries[k]);
+      all = std::move(slopes);
+    };
+    add(found.gradient, hessian_at(node, x));
+    add(found.output, output_slopes_at(node, x));
+    add(found.rate, rate_slopes_at(node, x));
+  }
+  return found;
+}
+
+// A state is seen if an output depends on it, or the rate of a state that is seen.
+class SeenStates {
+ public:
+  explicit SeenStates(const Problem& source) : problem(source), is_seen(source.states), couplings_of(source.nodes.size()) {
+    for (const Coupling& coupling : problem.couplings) {
+      for (const int end : coupling.nodes) couplings_of[end].push_back(&coupling);
+    }
+    for (int i = 0; i < problem.node_count(); ++i) {
+      for (int port = 0; port < of(i).output.rows; ++port) see(i, of(i).output, port);
+      if (problem.sensing.gains[kernels::Gain::pull] == 0) continue;
+      for (const int entry : problem.nodes[i].model->position) see(i, entry);
+    }
+    while (!waiting.empty()) {
+      const Pair next = waiting.back();
+      waiting.pop_back();
+      follow(next[0], next[1]);
+    }
+  }
+
+  bool contains(int i, int r) const { return is_seen[problem.nodes[i].first_state + r]; }
+
+ private:
+  const Dependence& of(int i) {
+    const auto [entry, is_new] = known.try_emplace(problem.nodes[i].model.get());
+    if (is_new) entry->second = dependence_of(problem.nodes[i]);
+    return entry->second;
+  }
+
+  void see(int i, int r) {
+    if (!contains(i, r)) waiting.push_back({i, r});
+    is_seen[problem.nodes[i].first_state + r] = true;
+  }
+  void see(int i, const Matrix& slopes, int row) {
+    for (int c = 0; c < slopes.columns; ++c) {
+      if (slopes(row, c) != 0) see(i, c);
+    }
+  }
+
+  void follow(int i, int r) {
+    see(i, of(i).rate, r);
+    for (const Coupling* coupling : couplings_of[i]) {
+      const bool is_first = coupling->nodes[0] == i;
+      const int j = coupling->nodes[is_first ? 1 : 0];
+      for (int c = 0; c < problem.nodes[j].model->n; ++c) {
+        if ((is_first ? coupling->block(r, c) : coupling->block(c, r)) != 0) see(j, of(j).gradient, c);
+      }
+    }
+  }
+
+  const Problem& problem;
+  std::vector<bool> is_seen;
+  std::vector<std::vector<const Coupling*>> couplings_of;
+  std::map<const NodeModel*, Dependence> known;
+  std::vector<Pair> waiting;
+};
+
+std::string unseen_fault(const Problem& problem, const SeenStates& seen, int i) {
+  const NodeModel& model = *problem.nodes[i].model;
+  for (int r = 0; r < model.n; ++r) {
+    if (seen.contains(i, r) || model.state_weights[r] == 0) continue;
+    return fmt::format(
+        "the controller can never see {} of {}, as no output depends on it, even over time. So no feedback can bring "
+        "it to its target. {}, or if it does not matter, make its entry of `state_weights` 0",
+        state_text(model, r), node_text(problem, i),
+        model.momenta > 0 && r >= model.momenta ? "Give the model a `stiffness` above 0"
+                                                : "Let the energy depend on it, as through a spring, or add a port");
+  }
+  return {};
+}
+
+// An energy that is given by matrices is centred on the target, wherever that lies.
+std::string frame_fault(const Problem& problem, int i) {
+  const Node& node = problem.nodes[i];
+  const NodeModel& model = *node.model;
+  for (int port = 0; port < model.ports.rows; ++port) {
+    double output = 0;
+    double size = 0;
+    for (int r = 0; r < model.n; ++r) {
+      for (int c = 0; c < model.n && model.ports(port, r) != 0; ++c) {
+        output += model.ports(port, r) * model.quadratic(r, c) * node.target[c];
+        size += std::abs(model.ports(port, r) * model.quadratic(r, c) * node.target[c]);
+      }
+    }
+    if (std::abs(output) <= 1e-9 * size) continue;
+    return fmt::format(
+        "is not at rest: output {} of {} would be {:.4g} there. The energy is centred on the target, so that moves the "
+        "frame: {}. {}",
+        port, node_text(problem, i), output,
+        model.momenta > 0 ? "positions are then those in a frame of that velocity" : "outputs and inputs are deviations from that flow",
+        model.momenta > 0 ? "Make the target's momenta 0" : "If you mean that, write the states as deviations, with a target of 0");
+  }
+  return {};
+}
+
+}  // namespace
+
+void warn_of_traps(const Value& root, Problem& problem) {
+  const std::optional<SeenStates> seen = problem.has_controller() ? std::optional<SeenStates>(problem) : std::nullopt;
+  std::array<bool, 3> has_warned{};
+  const auto warn_once = [&](std::size_t kind, const Value& place, const std::string& fault) {
+    if (!fault.empty() && !std::exchange(has_warned.at(kind), true)) problem.warnings.push_back(place.message(fault));
+  };
+  for_each_entry(root, [&](const Value& entry, int first, int copies) {
+    for (int i = first; i < first + copies; ++i) {
+      if (seen && !has_warned[0]) warn_once(0, entry, unseen_fault(problem, *seen, i));
+      if (!has_warned[1]) warn_once(1, entry["target"], frame_fault(problem, i));
+    }
+    if (root["perturbation"]["radius"]) return;
+    const Value scale = own_or_shared(entry, root["models"][problem.nodes[first].model->name], "perturbation_scale");
+    if (scale) warn_once(2, scale, "multiplies perturbation.radius, which is not set, and so 0. Set it, as a rule to 1");
+  });
+}
+
+}  // namespace phleet::host

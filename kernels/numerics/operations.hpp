@@ -1,0 +1,74 @@
+// The operations of users' expressions. These take any argument: outside its domain a function gives NaN.
+#pragma once
+
+#include "kernels/interface/equations.hpp"
+#include "kernels/numerics/activation.hpp"
+
+namespace phleet::kernels::inline PHLEET_TARGET {
+
+template <class Lane>
+PHLEET_DEVICE Lane exp_of_any(Lane x) {
+  using Real = RealOf<Lane>;
+  constexpr Real most = sizeof(Real) == sizeof(float) ? 87 : 706;
+  return if_less(abs(x), Lane(most), exp(clamp(x, most)), if_less(x, Lane{}, Lane{}, infinity<Real> * x));
+}
+
+template <class Lane>
+PHLEET_DEVICE Lane log_of_any(Lane x) {
+  using Real = RealOf<Lane>;
+  const Lane top(infinity<Real>);
+  return if_less(Lane{}, x, if_less(x, top, log(x), top), if_equal(x, Lane{}, -top, Lane(Real(NAN))));
+}
+
+template <class Lane>
+PHLEET_DEVICE Lane apply(Operation operation, Lane a, Lane b) {
+  using Real = RealOf<Lane>;
+  const Lane one(Real(1));
+  // A vector's function may lose a NaN.
+  const auto unless_lost = [&](Lane result) { return if_equal(a, a, result, a); };
+  switch (operation) {
+    case Operation::add:
+      return a + b;
+    case Operation::subtract:
+      return a - b;
+    case Operation::multiply:
+      return a * b;
+    case Operation::divide:
+      return a / b;
+    case Operation::power:
+      return if_equal(b, Lane{}, one, exp_of_any(b * log_of_any(a)));
+    case Operation::negate:
+      return -a;
+    case Operation::sign:
+      return if_less(Lane{}, a, one, if_less(a, Lane{}, -one, a));
+    case Operation::abs:
+      return abs(a);
+    case Operation::sqrt:
+      return sqrt(a);
+    case Operation::exp:
+      return exp_of_any(a);
+    case Operation::log:
+      return log_of_any(a);
+    case Operation::sin:
+      return unless_lost(sin(a));
+    case Operation::cos:
+      return unless_lost(cos(a));
+    case Operation::tan:
+      return unless_lost(sin(a) / cos(a));
+    case Operation::atan:
+      return unless_lost(atan(a));
+    case Operation::sinh:
+    case Operation::cosh: {
+      const Lane grown = exp_of_any(abs(a));
+      const Lane cosh = Real(0.5) * (grown + one / grown);
+      return operation == Operation::cosh ? cosh : cosh * tanh(a);
+    }
+    case Operation::tanh:
+      return tanh(a);
+    case Operation::logcosh:
+      break;
+  }
+  return logcosh(a).value;
+}
+
+}  // namespace phleet::kernels::inline PHLEET_TARGET
