@@ -93,9 +93,16 @@ std::vector<Case> all_cases() {
   const std::string robots = text("paper/time-varying");
   Names dense = timed;
   dense.emplace_back("plant.couplings=[{nodes=[0,1],block=[[0,0,0,0],[0,0,0,0],[0,0,0,0],[0,0,0,0]]}]");
+  Names written = timed;
+  written.emplace_back(
+      "models.robot={states=['px','py','x','y'],parameters={mass=1,k=1,friction=0.2},position=['x','y'],"
+      "energy='(px^2 + py^2) / (2 * mass) + k * ((x - x_target)^2 + (y - y_target)^2) / 2',"
+      "interconnection=[[0,0,-1,0],[0,0,0,-1],[1,0,0,0],[0,1,0,0]],dissipation=['friction','friction',0,0],"
+      "ports=[[1,0,0,0],[0,1,0,0]]}");
   std::vector<Case> cases{{"robots12", robots, timed, {}, {32, 128, 1024, 4096, 16384, 65536, 262144}},
                           {"run-time-shapes", robots, timed, {.fixed_shapes = false}, {1024}},
                           {"dense-plant", robots, dense, {}, {1024}},
+                          {"expressions", robots, written, {}, {1024}},
                           {"deep-energy", text("paper/time-invariant"), timed, {}, {1024}},
                           {"mlp", text("paper/mlp"), timed, {}, {1024}},
                           {"microgrid", text("microgrid"), {}, {}, {1024}},

@@ -25,7 +25,7 @@ endfunction()
 
 if(PHLEET_SANITIZE)
   # All sets have one source, and are slow to instrument.
-  phleet_add_instruction_set(baseline -march=native)
+  phleet_add_instruction_set(baseline -march=native -O1)
 elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   # Few processors lack AVX2, so their kernels leave the inlining to the compiler, which takes it a third of the time.
   phleet_add_instruction_set(baseline -DPHLEET_NO_FLATTEN)

@@ -9,15 +9,16 @@ include(GoogleTest)
 # Linked twice: with the real CUDA back end, whose tests skip without a GPU, and with the emulated one.
 add_library(phleet_test_cases OBJECT
   support/fixtures.cpp support/oracle.cpp support/oracle_sensing.cpp support/random_problems.cpp
-  kernels/adjoint_test.cpp kernels/crowd_test.cpp kernels/model_test.cpp kernels/paths_test.cpp
+  kernels/adjoint_test.cpp kernels/crowd_test.cpp kernels/expressions_test.cpp kernels/model_test.cpp kernels/paths_test.cpp
   kernels/starts_test.cpp kernels/teams_test.cpp
   host/accuracy_test.cpp host/analysis_test.cpp host/cgroups_test.cpp host/device_choice_test.cpp host/files_test.cpp
-  host/premises_test.cpp host/problem_test.cpp host/sensing_test.cpp host/training_test.cpp)
+  host/own_plants_test.cpp host/premises_test.cpp host/problem_test.cpp host/scales_test.cpp
+  host/sensing_test.cpp host/training_test.cpp)
 phleet_compile_by_folder(phleet_test_cases)
 target_link_libraries(phleet_test_cases PUBLIC phleet_host GTest::gmock_main)
-if(NOT PHLEET_SANITIZE)
-  target_compile_options(phleet_test_cases PRIVATE -O1)
-endif()
+# Sanitizers double the time that optimising takes, so with them only the kernels are optimised.
+set(optimised $<$<NOT:$<BOOL:${PHLEET_SANITIZE}>>:-O1>)
+target_compile_options(phleet_test_cases PRIVATE ${optimised})
 
 add_executable(phleet-tests host/engine_use_test.cpp $<FILTER:$<TARGET_OBJECTS:phleet_commands>,EXCLUDE,/main\\.cpp>)
 add_dependencies(phleet-tests phleet_commands)
@@ -28,14 +29,14 @@ gtest_discover_tests(phleet-tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
 add_executable(phleet-library-tests host/library_test.cpp host/library_errors_test.cpp)
 phleet_compile_by_folder(phleet-library-tests)
 target_link_libraries(phleet-library-tests PRIVATE phleet::phleet phleet_options GTest::gmock_main)
-target_compile_options(phleet-library-tests PRIVATE -O1)
+target_compile_options(phleet-library-tests PRIVATE ${optimised})
 gtest_discover_tests(phleet-library-tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
 
 if(PHLEET_HAS_CUDA)
   add_subdirectory(emulator)
   add_executable(phleet-emulated-tests cuda/backend_test.cpp cuda/machines_test.cpp cuda/emulator_test.cpp)
   phleet_compile_by_folder(phleet-emulated-tests)
-  target_compile_options(phleet-emulated-tests PRIVATE -O1)
+  target_compile_options(phleet-emulated-tests PRIVATE ${optimised})
   target_link_libraries(phleet-emulated-tests PRIVATE phleet_test_cases phleet_host phleet_emulated_cuda)
   gtest_discover_tests(phleet-emulated-tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60
     TEST_PREFIX emulated/ TEST_FILTER "*/cuda:Emulator.*:CudaBackend.*:CudaMachines.*")

@@ -14,8 +14,9 @@ namespace phleet::host {
 namespace {
 
 // A counter-example counts for more than the lack of a proof.
-void judge_expressions(const Problem& problem, bool (*is_proven)(const NodeModel&), std::string SampledPremises::* fault,
-                       const char* key, const char* remedy, Condition& condition) {
+void judge_expressions(const Problem& problem, bool (*is_proven)(const NodeModel&),
+                       std::string SampledPremises::* fault, const char* key, const char* remedy,
+                       Condition& condition) {
   if (!problem.has_expressions || !condition.holds) return;
   condition.margin = NAN;
   condition.detail = "proven for every state, and over the spread";
@@ -62,11 +63,13 @@ Condition dissipation(const Problem& problem) {
     const std::string fault = condition.holds ? dissipation_fault(model, rounding_fault) : "";
     if (fault.empty()) return;
     condition.holds = false;
-    condition.detail = fmt::format("{} ('{}'): R, from `dissipation` or `damping`, {}", node_text(problem, i), model.name, fault);
+    condition.detail =
+        fmt::format("{} ('{}'): R, from `dissipation` or `damping`, {}", node_text(problem, i), model.name, fault);
   });
   if (condition.holds) condition.detail = fmt::format("the least eigenvalue is {:.3g}", condition.margin);
   judge_expressions(problem, is_proven_dissipative, &SampledPremises::dissipation, "dissipation",
-                    "Write its diagonal as sums of squares, abs and exp, and mirror the other entries word for word", condition);
+                    "Write its diagonal as sums of squares, abs and exp, and mirror the other entries word for word",
+                    condition);
   return condition;
 }
 

@@ -166,8 +166,8 @@ Condition plant_energy_condition(const Problem& problem) {
   Condition condition{"plant energies are radially unbounded", true, "", INFINITY};
   for_each_model(problem, [&](int i, const NodeModel& model) {
     condition.margin = std::min(condition.margin, least_eigenvalue(model.quadratic));
-    const bool is_pulled =
-        problem.sensing.gains[kernels::Gain::pull] > 0 && !model.position.empty() && model.ridges.empty() && !model.form;
+    const bool is_pulled = problem.sensing.gains[kernels::Gain::pull] > 0 && !model.position.empty() &&
+                           model.ridges.empty() && !model.form;
     const std::string doubt = condition.holds && !is_pulled ? plant_doubt(in_energy_units(model)) : "";
     if (doubt.empty()) return;
     condition.holds = false;
@@ -190,8 +190,9 @@ std::string plant_floor_doubt(const Problem& problem) {
   std::string doubt;
   for_each_model(problem, [&](int i, const NodeModel& model) {
     const NodeModel scaled = in_energy_units(model);
-    const bool is_plain =
-        model.form ? is_proven_bounded_below(model) : model.ridges.empty() && least_eigenvalue(scaled.quadratic) >= -1e-14 * largest_entry(scaled.quadratic);
+    const bool is_plain = model.form ? is_proven_bounded_below(model)
+                                     : model.ridges.empty() && least_eigenvalue(scaled.quadratic) >=
+                                                                   -1e-14 * largest_entry(scaled.quadratic);
     if (doubt.empty() && !is_plain && !plant_doubt(scaled).empty())
       doubt = fmt::format("{} ('{}'): {}", node_text(problem, i), model.name, plant_doubt(scaled));
   });

@@ -90,10 +90,12 @@ bool is_strongly_convex(const NodeModel& model) {
       const bool has_edge = vertex.is(Operation::abs) || vertex.is(Operation::sqrt) || vertex.is(Operation::log) ||
                             vertex.is(Operation::power) || vertex.is(Operation::divide);
       const ValueRange& argument = ranges[vertex.is(Operation::divide) ? vertex.b : vertex.a];
-      if (needed[id] && vertex.varies && (vertex.is(Operation::tan) || (has_edge && argument.smallest() == 0))) return false;
+      if (needed[id] && vertex.varies && (vertex.is(Operation::tan) || (has_edge && argument.smallest() == 0)))
+        return false;
     }
     ExpressionRows hessian;
-    for (const Expression slope : graph.gradient(rest, form.errors)) hessian.push_back(graph.gradient(slope, form.errors));
+    for (const Expression slope : graph.gradient(rest, form.errors))
+      hessian.push_back(graph.gradient(slope, form.errors));
     return least_scaled_eigenvalue(hessian, ranges_of(model, graph, graph.size())) > 1e-12;
   } catch (const ExpressionGraph::TooLarge&) {
     return false;

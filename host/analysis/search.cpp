@@ -108,8 +108,8 @@ SearchPlan falsify_plan(const Problem& problem, const FalsifyOptions& how, std::
 }  // namespace
 
 void require_room_for_search(const Problem& problem, std::int64_t candidates, int steps) {
-  const double of_node = (problem.has_spread ? problem.factors : 0) +
-                         1.0 * problem.disturbance.levels_in(steps) * problem.p;
+  const double of_node =
+      (problem.has_spread ? problem.factors : 0) + 1.0 * problem.disturbance.levels_in(steps) * problem.p;
   require_memory(32 * (problem.states * (problem.has_missions() ? 3 : 1) + of_node * problem.node_count()) *
                      static_cast<double>(candidates),
                  "this search");

@@ -31,7 +31,8 @@ void project(const Problem& problem, const kernels::Draw& set, std::vector<doubl
     if (set.shape == Perturbation::sphere && norm(x) == 0) x[std::ranges::max_element(stretch) - stretch.begin()] = 1;
     const double length = norm(x);
     const bool rescale = set.shape == Perturbation::sphere || (set.shape != Perturbation::box && length > set.radius);
-    for (int r = 0; r < node.model->n; ++r) x[r] = middle[r] + stretch[r] * (rescale ? x[r] / length * set.radius : x[r]);
+    for (int r = 0; r < node.model->n; ++r)
+      x[r] = middle[r] + stretch[r] * (rescale ? x[r] / length * set.radius : x[r]);
   }
 }
 
@@ -43,7 +44,8 @@ Scenario descend(const Problem& problem, const kernels::Draw& set, Scenario from
     const Node& node = problem.nodes[i];
     const std::vector<double>& stretch = node.model->perturbation_scale;
     std::vector<double> slopes(stretch.size());
-    std::ranges::transform(stretch, std::span(gradient.start).subspan(node.first_state), slopes.begin(), std::multiplies{});
+    std::ranges::transform(stretch, std::span(gradient.start).subspan(node.first_state), slopes.begin(),
+                           std::multiplies{});
     const double length = norm(slopes);
     for (int r = 0; r < node.model->n; ++r) {
       const double scale = set.shape == Perturbation::box ? std::abs(slopes[r]) : length;

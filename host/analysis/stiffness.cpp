@@ -57,7 +57,8 @@ double fastest_mode_at(Engine& engine, const std::vector<double>& start, int ste
   for (int round = -settling_rounds; round < rounds; ++round) {
     const double size = length(direction);
     if (!(size > 0)) return 0;
-    for (std::size_t i = 0; i < direction.size(); ++i) direction[i] = at.state[i] + units[i] * nudge * direction[i] / size;
+    for (std::size_t i = 0; i < direction.size(); ++i)
+      direction[i] = at.state[i] + units[i] * nudge * direction[i] / size;
     direction = engine.snapshot(direction, step).rate;
     for (std::size_t i = 0; i < direction.size(); ++i) direction[i] = (direction[i] - at.rate[i]) / nudge / units[i];
     if (round >= 0) log_growth += std::log(length(direction));
@@ -110,8 +111,8 @@ std::vector<std::string> step_warnings(const Problem& problem, const Weights& we
     if (!(step > longest)) return;
     const double substeps = std::ceil(2 * problem.period() / longest);
     std::string remedy = substeps <= limits::substeps
-                                   ? fmt::format("set {}.substeps = {:.0f}, or raise horizon.steps", table, substeps)
-                                   : "raise horizon.steps";
+                             ? fmt::format("set {}.substeps = {:.0f}, or raise horizon.steps", table, substeps)
+                             : "raise horizon.steps";
     if (&integration == &problem.integration && !problem.sets_integrator && step <= longest_with(Integrator::rk4))
       remedy += "; or keep the step, and set horizon.integrator = \"rk4\"";
     warnings.push_back(

@@ -11,7 +11,7 @@ Starts read_starts(const std::filesystem::path& file, const Problem& problem) {
   if (file.extension() == ".safetensors")
     throw InputError(file.string() + ": holds tensors, and starts are CSV. Give it as --scenarios");
   return host::parse_starts(host::read_file(file, host::limits::starts_bytes), file.string(), problem.states(),
- host::start_headings(host::Access::unwrap(problem)));
+                            host::start_headings(host::Access::unwrap(problem)));
 }
 
 void write_starts(const std::filesystem::path& file, const Problem& problem, const Starts& starts) {
@@ -25,7 +25,8 @@ void write_starts(const std::filesystem::path& file, const Problem& problem, con
 
 std::string starts_header(const Problem& problem) {
   std::string line;
-  for (const host::Names& spellings : host::start_headings(host::Access::unwrap(problem))) line += spellings.front() + ',';
+  for (const host::Names& spellings : host::start_headings(host::Access::unwrap(problem)))
+    line += spellings.front() + ',';
   if (!line.empty()) line.back() = '\n';
   return line;
 }

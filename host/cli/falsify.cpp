@@ -28,7 +28,8 @@ int falsify_command(const Arguments& arguments) {
                  {"at time", figure(worst.time)}});
   }
   if (problem.has_bounds())
-    rows.push_back({"excursion", fmt::format("{}, by {}", figure(worst.excursion), describe(problem.nodes(), worst.furthest))});
+    rows.push_back(
+        {"excursion", fmt::format("{}, by {}", figure(worst.excursion), describe(problem.nodes(), worst.furthest))});
   rows.push_back({"searched", fmt::format("{} aims, in {} rollouts", found.aims, found.rollouts)});
   const Json json{{"radius", found.radius},
                   {"shape", found.shape},

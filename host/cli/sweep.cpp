@@ -134,8 +134,8 @@ std::string sweep_text(std::span<const SweepResult> sweeps, const Problem& probl
   std::vector<Row> pairs{{key.empty() ? "radius" : "value", "most often collided", "samples", "at time"}};
   for (const SweepResult& s : sweeps) {
     for (const auto& pair : std::span(s.collisions).first(std::min(pairs_shown, s.collisions.size()))) {
-      pairs.push_back({key.empty() ? figure(s.radius) : s.value, describe(nodes, pair.encounter), std::to_string(pair.count),
-                       fmt::format("{:.3g} to {:.3g}", pair.earliest, pair.latest)});
+      pairs.push_back({key.empty() ? figure(s.radius) : s.value, describe(nodes, pair.encounter),
+                       std::to_string(pair.count), fmt::format("{:.3g} to {:.3g}", pair.earliest, pair.latest)});
     }
   }
   return table(rows) + (pairs.size() > 1 ? '\n' + table(pairs) : "");

@@ -41,7 +41,11 @@ class StopSignals {
 
 Json scales_json(const std::optional<Problem::Scales>& scales) {
   if (!scales) return nullptr;
-  return {{"energy", scales->energy}, {"time", scales->time}, {"cost", scales->cost}, {"output", scales->outputs}, {"input", scales->inputs}};
+  return {{"energy", scales->energy},
+          {"time", scales->time},
+          {"cost", scales->cost},
+          {"output", scales->outputs},
+          {"input", scales->inputs}};
 }
 
 }  // namespace

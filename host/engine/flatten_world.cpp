@@ -52,7 +52,8 @@ void add_world(const Problem& problem, const WeightLayout& layout, FlatModel<Rea
   std::vector<double> spreads;
   std::vector<double> limits;
   for (const Node& node : problem.nodes) {
-    for (int slot = 0; slot < problem.factors && problem.has_spread; ++slot) spreads.push_back(node.model->spread_of(slot));
+    for (int slot = 0; slot < problem.factors && problem.has_spread; ++slot)
+      spreads.push_back(node.model->spread_of(slot));
     for (int c = 0; c < problem.m; ++c) limits.push_back(node.model->limit_of(c));
   }
   if (problem.has_spread) flat.keep(world.spreads, narrowed<Real>(spreads));

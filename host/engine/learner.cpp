@@ -114,15 +114,15 @@ class TypedLearner final : public Learner {
     const auto rate = static_cast<Real>(learning_rate * root / (1 - std::pow(beta1, steps)));
     const auto epsilon = static_cast<Real>(adam_epsilon * root);
     with_units([&](auto unit_of) {
-    for (const TensorPlace& place : trained) {
+      for (const TensorPlace& place : trained) {
 #pragma omp simd
-      for (std::int64_t i = place.offset; i < place.offset + place.size; ++i) {
-        const Real g = scale * (unit_of(i) * slope[i]);
-        mean[i] += static_cast<Real>(1 - beta1) * (g - mean[i]);
-        square[i] += static_cast<Real>(1 - beta2) * (g * g - square[i]);
-        spare[i] = own.values[i] - unit_of(i) * rate * mean[i] / (std::sqrt(square[i]) + epsilon);
+        for (std::int64_t i = place.offset; i < place.offset + place.size; ++i) {
+          const Real g = scale * (unit_of(i) * slope[i]);
+          mean[i] += static_cast<Real>(1 - beta1) * (g - mean[i]);
+          square[i] += static_cast<Real>(1 - beta2) * (g * g - square[i]);
+          spare[i] = own.values[i] - unit_of(i) * rate * mean[i] / (std::sqrt(square[i]) + epsilon);
+        }
       }
-    }
     });
     std::swap(spare, own.values);
     loop.link_map.assemble(own.values, own.blocks);

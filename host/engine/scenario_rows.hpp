@@ -36,7 +36,8 @@ inline kernels::ScenarioRows plan_tables(const Problem& problem, const TableLeng
   };
   places.ticket = add(1, kernels::TicketRow::count).row;
   places.targets = add(lengths.targets, std::int64_t{problem.node_count()} * kernels::max_dimensions);
-  places.whole_targets = add(lengths.targets, problem.has_expressions ? std::int64_t{problem.node_count()} * problem.n : 0);
+  places.whole_targets =
+      add(lengths.targets, problem.has_expressions ? std::int64_t{problem.node_count()} * problem.n : 0);
   for_each_table(problem,
                  [&](auto place, auto length, auto, std::int64_t size) { places.*place = add(lengths.*length, size); });
   return places;
@@ -79,7 +80,8 @@ void write_scenario(const Problem& problem, const std::array<double, kernels::ma
   if (places.whole_targets.length == 0) return;
   row = places.whole_targets.row;
   for (const Node& node : problem.nodes) {
-    for (int r = 0; r < problem.n; ++r) rows[row++] = static_cast<Real>(r < node.model->n ? scenario.target_of(node)[r] : 0);
+    for (int r = 0; r < problem.n; ++r)
+      rows[row++] = static_cast<Real>(r < node.model->n ? scenario.target_of(node)[r] : 0);
   }
 }
 

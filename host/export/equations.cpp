@@ -7,15 +7,32 @@ namespace phleet::host {
 namespace {
 
 std::string c_operation(Operation operation, const std::string& a, const std::string& b) {
-  constexpr std::array forms{"{0} + {1}", "{0} - {1}", "{0} * {1}", "{0} / {1}", "pow({0}, {1})", "-{0}",
-                             "({0} > 0) - ({0} < 0)", "fabs({0})", "sqrt({0})", "exp({0})", "log({0})", "sin({0})",
-                             "cos({0})", "tan({0})", "atan({0})", "sinh({0})", "cosh({0})", "tanh({0})",
+  constexpr std::array forms{"{0} + {1}",
+                             "{0} - {1}",
+                             "{0} * {1}",
+                             "{0} / {1}",
+                             "pow({0}, {1})",
+                             "-{0}",
+                             "({0} > 0) - ({0} < 0)",
+                             "fabs({0})",
+                             "sqrt({0})",
+                             "exp({0})",
+                             "log({0})",
+                             "sin({0})",
+                             "cos({0})",
+                             "tan({0})",
+                             "atan({0})",
+                             "sinh({0})",
+                             "cosh({0})",
+                             "tanh({0})",
                              "fabs({0}) - log1p(fabs(tanh({0})))"};
   static_assert(forms.size() == static_cast<std::size_t>(Operation::logcosh) + 1);
   return fmt::format(fmt::runtime(forms.at(static_cast<std::size_t>(operation))), a, b);
 }
 
-std::string c_constant(double value) { return std::isnan(value) ? "NAN" : std::isinf(value) ? "HUGE_VAL" : c_number(value); }
+std::string c_constant(double value) {
+  return std::isnan(value) ? "NAN" : std::isinf(value) ? "HUGE_VAL" : c_number(value);
+}
 
 }  // namespace
 
@@ -35,7 +52,8 @@ std::string equations_source(const PlantForm& form, const std::string& name) {
 
   Expressions all;
   std::string stores;
-  for (const auto& [array, results] : {std::pair{"gradient", &form.gradient}, {"y", &form.outputs}, {"rate", &form.rates}}) {
+  for (const auto& [array, results] :
+       {std::pair{"gradient", &form.gradient}, {"y", &form.outputs}, {"rate", &form.rates}}) {
     for (std::size_t r = 0; r < results->size(); ++r) {
       all.push_back((*results)[r]);
       stores += fmt::format("  {}[{}] = {}v{};\n", array, r, all.back().is_negated ? "-" : "", all.back().id);
@@ -49,10 +67,12 @@ std::string equations_source(const PlantForm& form, const std::string& name) {
   for (int id = 0; id < graph.size(); ++id) {
     if (!needed[id]) continue;
     const Vertex& vertex = graph[id];
-    text += fmt::format("  const double v{} = {};\n", id,
-                        vertex.kind == Vertex::Kind::number   ? c_constant(vertex.number)
-                        : vertex.kind == Vertex::Kind::symbol ? symbols[id]
-                            : c_operation(vertex.operation, fmt::format("v{}", vertex.a), fmt::format("v{}", vertex.b)));
+    text +=
+        fmt::format("  const double v{} = {};\n", id,
+                    vertex.kind == Vertex::Kind::number ? c_constant(vertex.number)
+                    : vertex.kind == Vertex::Kind::symbol
+                        ? symbols[id]
+                        : c_operation(vertex.operation, fmt::format("v{}", vertex.a), fmt::format("v{}", vertex.b)));
   }
   return text + stores + "}\n";
 }

@@ -65,7 +65,8 @@ std::string world_source(const Problem& problem) {
                        std::to_string(ridges.size()),
                        all.add("world_ridge", "ridges", ridges),
                        reals(inverse_bounds),
- reals(model.parameters), function->second};
+                       reals(model.parameters),
+                       function->second};
     text += fmt::format("PHLEET_EXTERN const phleet_agent phleet_agent_{};\n", i);
     agents += fmt::format("  &phleet_agent_{},\n", i);
     nodes += fmt::format("  {{{}, {}, {},\n    {}}},\n", node.first_state, model.n, model.ports.rows,
@@ -89,7 +90,8 @@ std::string world_source(const Problem& problem) {
     text += fmt::format("  {{{}, {}, {}, {}}},\n", c_number(at[0]), c_number(at[1]), c_number(at[2]),
                         c_number(obstacle.radius));
   }
-  return "/* The plant's numbers. */\n#include <math.h>\n\n#include \"world.h\"\n\n" + all.text() + equations + text + "  {0},\n};\n";
+  return "/* The plant's numbers. */\n#include <math.h>\n\n#include \"world.h\"\n\n" + all.text() + equations + text +
+         "  {0},\n};\n";
 }
 
 }  // namespace phleet::host

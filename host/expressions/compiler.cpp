@@ -39,7 +39,8 @@ class FormCompiler {
     flat.pull_state = program(form.error_pulls, with_gradient, at.arguments());
     flat.pull_further = program(pulls, with_gradient, at.arguments());
     compile_invariants(flat);
-    out.instructions_of_stage = std::max(out.instructions_of_stage, flat.rate.instructions.end - flat.publish.instructions.begin);
+    out.instructions_of_stage =
+        std::max(out.instructions_of_stage, flat.rate.instructions.end - flat.publish.instructions.begin);
 
     const std::vector<bool> read = graph.needed_for(pulls);
     out.pulls_read_disturbance |= std::ranges::any_of(form.disturbances, [&](Expression w) { return read[w.id]; });

@@ -39,7 +39,8 @@ std::size_t name_length(std::string_view text) {
   std::size_t length = 0;
   while (length < text.size()) {
     const char c = text[length];
-    const bool is_greek = (c == '\xCE' || c == '\xCF') && length + 1 < text.size() && continues_character(text[length + 1]);
+    const bool is_greek =
+        (c == '\xCE' || c == '\xCF') && length + 1 < text.size() && continues_character(text[length + 1]);
     const bool is_latin = (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
     if (!is_greek && !is_latin && c != '_' && (length == 0 || !is_figure(c))) break;
     length += is_greek ? 2 : 1;
@@ -55,7 +56,8 @@ class Parser {
 
   Expression whole() {
     if (text.size() > longest_expression)
-      fail(longest_expression, fmt::format("is past the limit of {} characters. Move parts into `define`", longest_expression));
+      fail(longest_expression,
+           fmt::format("is past the limit of {} characters. Move parts into `define`", longest_expression));
     const Expression result = sum();
     if (!rest().empty()) fail_after_operand();
     return result;
@@ -85,9 +87,10 @@ class Parser {
     while (end < text.size() && continues_character(text[end])) ++end;
     const std::string_view character = text.substr(at, end - at);
     const auto remedy = remedies.find(character);
-    fail(at, fmt::format("{} has no meaning here. {}",
-                         static_cast<unsigned char>(text[at]) < ' ' ? "a control character" : fmt::format("'{}'", character),
-                         remedy != remedies.end() ? remedy->second : "Use numbers, names, + - * / ^ and round brackets"));
+    fail(at, fmt::format(
+                 "{} has no meaning here. {}",
+                 static_cast<unsigned char>(text[at]) < ' ' ? "a control character" : fmt::format("'{}'", character),
+                 remedy != remedies.end() ? remedy->second : "Use numbers, names, + - * / ^ and round brackets"));
   }
 
   [[noreturn]] void fail_after_operand() {
@@ -146,7 +149,8 @@ class Parser {
     const auto [end, error] = std::from_chars(next.data(), next.data() + next.size(), value);
     if (error == std::errc::invalid_argument) fail_at_character();
     if (error != std::errc{} || value > limits::magnitude)
-      fail(at, fmt::format("this number is out of range. Keep it within {}, by other units if need be", limits::magnitude));
+      fail(at,
+           fmt::format("this number is out of range. Keep it within {}, by other units if need be", limits::magnitude));
     at += static_cast<std::size_t>(end - next.data());
     return graph.number(value);
   }

@@ -13,7 +13,8 @@ ColumnNames::ColumnNames(const std::vector<std::vector<std::string>>& spellings)
   for (int c = 0; c < std::ssize(spellings); ++c) {
     names.push_back(spellings[c].front());
     for (const std::string& name : spellings[c]) {
-      for (int* column : {&exact.try_emplace(name, c).first->second, &in_any_case.try_emplace(lower_case(name), c).first->second})
+      for (int* column :
+           {&exact.try_emplace(name, c).first->second, &in_any_case.try_emplace(lower_case(name), c).first->second})
         *column = *column == c ? c : -1;
     }
   }
@@ -49,8 +50,9 @@ std::vector<std::size_t> ColumnNames::places_in(std::span<const std::string_view
   const auto missing = std::ranges::find(places, headings.size());
   if (missing == places.end()) return places;
   const std::string& name = names[missing - places.begin()];
-  throw InputError(fmt::format("{}: the header names states, but no column is '{}'. {}", place, name,
-                               others.empty() ? "Add it" : fmt::format("Add it, or rename '{}'", nearest_of(name, others))));
+  throw InputError(
+      fmt::format("{}: the header names states, but no column is '{}'. {}", place, name,
+                  others.empty() ? "Add it" : fmt::format("Add it, or rename '{}'", nearest_of(name, others))));
 }
 
 }  // namespace phleet::host

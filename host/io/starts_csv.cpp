@@ -163,7 +163,8 @@ class StartsReader {
   bool find_named_columns(const ColumnNames& names) {
     const auto is_start = [&](const Line& line) {
       const Fields fields = split(line.text, separator);
-      return count_numbers(fields) > 0 && (count_numbers(fields) >= std::ssize(fields) / 2 || std::cmp_greater_equal(count_numbers(fields), states));
+      return count_numbers(fields) > 0 &&
+             (count_numbers(fields) >= std::ssize(fields) / 2 || std::cmp_greater_equal(count_numbers(fields), states));
     };
     const auto first_start = std::ranges::find_if(lines, is_start);
     if (first_start == lines.end()) return false;
@@ -174,10 +175,13 @@ class StartsReader {
       const std::string_view line = trimmed(text.substr(0, text.find('\n')));
       text.remove_prefix(text.find('\n') + 1);
       const bool is_comment = without_comment(line).empty();
-      Fields fields = split(is_comment ? line.substr(std::min(line.find_first_not_of("#%/"), line.size())) : without_comment(line), separator);
+      Fields fields =
+          split(is_comment ? line.substr(std::min(line.find_first_not_of("#%/"), line.size())) : without_comment(line),
+                separator);
       const std::size_t known = names.count_in(fields);
       // A title or a remark may mention a state.
-      if (known <= names.count_in(header) || (2 * known <= states && (is_comment || 2 * fields.size() < states))) continue;
+      if (known <= names.count_in(header) || (2 * known <= states && (is_comment || 2 * fields.size() < states)))
+        continue;
       header = std::move(fields);
       header_number = number;
     }
@@ -257,8 +261,9 @@ class StartsReader {
     const Fields fields = split(line.text, separator);
     std::vector<std::size_t> columns = named;
     if (!named.empty() && (fields.size() > named_width || fields.size() <= std::ranges::max(named))) {
-      fail(line, fmt::format("has {} values, but the header has {}. {}", fields.size(), named_width,
-                             fields.size() > named_width ? "With decimal commas, separate by semicolons" : "Complete the row"));
+      fail(line, fmt::format(
+                     "has {} values, but the header has {}. {}", fields.size(), named_width,
+                     fields.size() > named_width ? "With decimal commas, separate by semicolons" : "Complete the row"));
     }
     for (std::size_t c = indexed ? 1 : 0; c < fields.size() && named.empty(); ++c) {
       if (is_value(c)) columns.push_back(c);
@@ -330,7 +335,8 @@ class StartsReader {
 
 }  // namespace
 
-Starts parse_starts(std::string bytes, const std::string& origin, int states, const std::vector<std::vector<std::string>>& headings) {
+Starts parse_starts(std::string bytes, const std::string& origin, int states,
+                    const std::vector<std::vector<std::string>>& headings) {
   std::string text = decode_text(std::move(bytes), origin);
   replace_all(text, "\u2212", "-");
   replace_all(text, "\u00A0", " ");

@@ -27,7 +27,7 @@ constexpr std::int64_t problem_bytes = std::int64_t{128} << 20U;
 constexpr std::int64_t problem_values = 8'000'000;
 constexpr std::int64_t starts_bytes = std::int64_t{2} << 30U;
 constexpr std::int64_t sensitivity_states = 4096;
-constexpr double magnitude = 1e30;  // of a number, so that f32 can hold it
+constexpr double magnitude = 1e30;     // of a number, so that f32 can hold it
 constexpr double cost_weight = 1e100;  // a weight undoes the square of a unit
 
 }  // namespace phleet::host::limits

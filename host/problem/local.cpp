@@ -46,8 +46,8 @@ double along(const Ridge& ridge, const Node& node, const std::vector<double>& x)
 
 LocalValues values_of_matrices(const Node& node, const std::vector<double>& x) {
   const NodeModel& model = *node.model;
-  LocalValues at{0, std::vector<double>(model.n), model.interconnection, model.dissipation, model.ports,
-                 model.disturbance_ports};
+  LocalValues at{0,           std::vector<double>(model.n), model.interconnection, model.dissipation,
+                 model.ports, model.disturbance_ports};
   for (int r = 0; r < model.n; ++r) {
     for (int c = 0; c < model.n; ++c) at.gradient[r] += model.quadratic(r, c) * (x[c] - node.target[c]);
     at.energy += (x[r] - node.target[r]) * at.gradient[r] / 2;
@@ -57,7 +57,8 @@ LocalValues values_of_matrices(const Node& node, const std::vector<double>& x) {
     const auto here = kernels::ridge_curve(ridge.shape, s + ridge.offset);
     const auto at_target = kernels::ridge_curve(ridge.shape, ridge.offset);
     at.energy += ridge.gain * (here.value - at_target.value - at_target.slope * s);
-    for (int r = 0; r < model.n; ++r) at.gradient[r] += ridge.gain * (here.slope - at_target.slope) * ridge.direction[r];
+    for (int r = 0; r < model.n; ++r)
+      at.gradient[r] += ridge.gain * (here.slope - at_target.slope) * ridge.direction[r];
   }
   return at;
 }
@@ -76,8 +77,12 @@ LocalValues values_at(const Node& node, const std::vector<double>& x, const std:
     }
     return a;
   };
-  return {value_in(values, form.energy), matrix({form.gradient}).entries, matrix(form.interconnection),
-          matrix(form.dissipation), matrix(form.ports), matrix(form.disturbance_ports)};
+  return {value_in(values, form.energy),
+          matrix({form.gradient}).entries,
+          matrix(form.interconnection),
+          matrix(form.dissipation),
+          matrix(form.ports),
+          matrix(form.disturbance_ports)};
 }
 
 Matrix hessian_at(const Node& node, const std::vector<double>& x) {

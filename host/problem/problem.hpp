@@ -85,7 +85,7 @@ struct Node {
   std::vector<double> start;
   std::vector<double> target;
   int first_state = 0;  // in a row of starts
-  std::string name;  // or none
+  std::string name;     // or none
 };
 
 using Pair = std::array<int, 2>;
@@ -277,7 +277,7 @@ struct Problem {
   int state_radius = 1;
   ControllerSpec controller;
   Scales scales;
-  bool sets_scales = false;  // else they are the natural ones, or those of the weights
+  bool sets_scales = false;         // else they are the natural ones, or those of the weights
   std::vector<double> state_sizes;  // a typical error of each state; empty if the problem is near 1
 
   SensingSpec sensing;

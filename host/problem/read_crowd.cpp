@@ -19,7 +19,8 @@ void check_bodies(const Value& root, const Problem& problem) {
   for_each_entry(root, [&](const Value& own, int first, int) {
     const NodeModel& model = *problem.nodes[first].model;
     if (model.position.empty()) return;
-    if (model.momenta == 0) own.fail("is a body, and [sensing] needs each to be of kind = \"point_mass\", without expressions. Make it one");
+    if (model.momenta == 0)
+      own.fail("is a body, and [sensing] needs each to be of kind = \"point_mass\", without expressions. Make it one");
     for (const char* name : {"interconnection", "dissipation", "ports", "quadratic", "position", "disturbance_ports"}) {
       const Value key = own_or_shared(own, root["models"][model.name], name);
       if (key) key.fail("cannot stand beside [sensing], which needs plain point masses. Remove it");
@@ -33,8 +34,9 @@ void check_bodies(const Value& root, const Problem& problem) {
     };
     for (int at = 0; at < std::ssize(block.entries); ++at) {
       if (block.entries[at] != 0 && (is_position(0, at / block.columns) || is_position(1, at % block.columns))) {
-        root["plant"]["couplings"].at(coupling.entry).fail(
-            "moves a body's position, which [sensing] does not allow. Make its rows and columns for positions 0");
+        root["plant"]["couplings"]
+            .at(coupling.entry)
+            .fail("moves a body's position, which [sensing] does not allow. Make its rows and columns for positions 0");
       }
     }
   }

@@ -115,7 +115,8 @@ class FormReader {
   ExpressionRows rows_of(const Value& list, int count, ExpressionRows otherwise) {
     if (!list) return otherwise;
     if (count >= 0 && std::ssize(list) != count)
-      list.fail(fmt::format("has {0} rows, but must be {1}×{1}, by `states`. Write it as a list of rows", list.size(), count));
+      list.fail(fmt::format("has {0} rows, but must be {1}×{1}, by `states`. Write it as a list of rows", list.size(),
+                            count));
     if (list.size() > limits::states)
       list.fail(fmt::format("has {} rows, and the limit is {}", list.size(), limits::states));
     ExpressionRows rows;
@@ -172,7 +173,8 @@ class FormReader {
                          [&](const std::string& name) { return used.contains(name); });
     for (const auto& [name, value] : parameters) {
       if (used.contains(name)) continue;
-      const std::string what = "is used by no expression, and so changes nothing." + (known.empty() ? " Remove it" : suggest(name, known));
+      const std::string what =
+          "is used by no expression, and so changes nothing." + (known.empty() ? " Remove it" : suggest(name, known));
       if (!shared["parameters"][name]) value.fail(what);
       problem.warnings.push_back(value.message(what));
     }
@@ -220,8 +222,19 @@ bool is_given_by_expressions(const Value& node, const Value& shared) {
 void read_expressions(const Value& node, const Value& shared, FormCache& forms, NodeModel& model, Problem& problem) {
   check_expression_keys(node, shared);
   const std::map<std::string, Value> parameters = merged_entries(node, shared, "parameters");
-  const Names of_values{"model", "name", "start", "target", "count", "shift", "parameters", "spread", "position",
-                        "bounds", "input_limit", "state_weights", "perturbation_scale"};
+  const Names of_values{"model",
+                        "name",
+                        "start",
+                        "target",
+                        "count",
+                        "shift",
+                        "parameters",
+                        "spread",
+                        "position",
+                        "bounds",
+                        "input_limit",
+                        "state_weights",
+                        "perturbation_scale"};
   const bool is_shared =
       std::ranges::all_of(node.keys(), [&](const std::string& key) { return std::ranges::count(of_values, key) > 0; });
   const std::pair identity{model.name, names_in(parameters)};

@@ -19,7 +19,8 @@ class ModelReader {
   NodeModel read(int n, FormCache& forms) {
     model.name = node["model"].text();
     model.n = n;
-    why = key("states") ? fmt::format("{} has {} names", key("states").key(), n) : fmt::format("{} has {} numbers", node["start"].key(), n);
+    why = key("states") ? fmt::format("{} has {} names", key("states").key(), n)
+                        : fmt::format("{} has {} numbers", node["start"].key(), n);
     read_names();
     model.interconnection = model.dissipation = model.quadratic = Matrix(n, n);
     model.ports = Matrix(0, n);
@@ -28,7 +29,9 @@ class ModelReader {
     } else {
       for (const char* word : {"dimensions", "mass", "stiffness", "damping"}) {
         if (key(word))
-          key(word).fail(key("states") ? "belongs to a point mass. Move it into `parameters`, or add kind = \"point_mass\"" : "belongs to a point mass. Add kind = \"point_mass\" to the model, or remove this key");
+          key(word).fail(key("states")
+                             ? "belongs to a point mass. Move it into `parameters`, or add kind = \"point_mass\""
+                             : "belongs to a point mass. Add kind = \"point_mass\" to the model, or remove this key");
       }
     }
     read_energy();
@@ -40,7 +43,8 @@ class ModelReader {
     }
     read_position();
     model.state_weights = key("state_weights").reals(n, why, Sign::weight, 1);
-    model.perturbation_scale = key("perturbation_scale") ? key("perturbation_scale").sizes(n, why) : std::vector<double>(n, 1);
+    model.perturbation_scale =
+        key("perturbation_scale") ? key("perturbation_scale").sizes(n, why) : std::vector<double>(n, 1);
     read_node_world(node, shared, model);
     return std::move(model);
   }
@@ -63,7 +67,8 @@ class ModelReader {
     key("kind").choice({"point_mass"});
     const int d = key("dimensions").count(1, kernels::max_dimensions, 2);
     if (key("states") && model.n != 2 * d)
-      key("states").fail(fmt::format("has {} names, but a point mass in {} dimensions needs {}: momenta, then positions", model.n, d, 2 * d));
+      key("states").fail(fmt::format(
+          "has {} names, but a point mass in {} dimensions needs {}: momenta, then positions", model.n, d, 2 * d));
     node["start"].reals(2 * d, fmt::format("a point mass in {} dimensions has momenta, then positions", d), Sign::any,
                         0);
     const auto each = [d](double value) { return std::vector<double>(d, value); };
@@ -123,7 +128,8 @@ class ModelReader {
     if (!entry.is_text()) return entry.count(0, model.n - 1);
     const auto found = std::ranges::find(model.state_names, entry.text());
     if (found == model.state_names.end())
-      entry.fail(fmt::format("'{}' is not among the model's `states`.{}", entry.text(), suggest(entry.text(), model.state_names)));
+      entry.fail(fmt::format("'{}' is not among the model's `states`.{}", entry.text(),
+                             suggest(entry.text(), model.state_names)));
     return static_cast<int>(found - model.state_names.begin());
   }
 

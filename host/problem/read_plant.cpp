@@ -14,9 +14,27 @@
 namespace phleet::host {
 namespace {
 
-const Names model_keys{"kind", "dimensions", "mass", "stiffness", "damping", "states", "parameters", "define", "energy",
-  "interconnection", "dissipation", "ports", "quadratic", "ridges", "position", "state_weights", "perturbation_scale",
-  "spread", "input_limit", "disturbance_ports", "bounds"};
+const Names model_keys{"kind",
+                       "dimensions",
+                       "mass",
+                       "stiffness",
+                       "damping",
+                       "states",
+                       "parameters",
+                       "define",
+                       "energy",
+                       "interconnection",
+                       "dissipation",
+                       "ports",
+                       "quadratic",
+                       "ridges",
+                       "position",
+                       "state_weights",
+                       "perturbation_scale",
+                       "spread",
+                       "input_limit",
+                       "disturbance_ports",
+                       "bounds"};
 
 // With missions, a point mass needs no start.
 int state_count(const Value& node, const Value& model, bool has_missions) {
@@ -58,11 +76,13 @@ void add_copies(const Value& entry, Node node, bool has_missions, Problem& probl
   if (problem.node_count() + copies > limits::nodes)
     entry["count"].fail(fmt::format("makes more than the limit of {} nodes. Lower it", limits::nodes));
   if (copies > 1 && !has_missions && !entry["shift"] && !node.model->position.empty())
-    problem.warnings.push_back(entry["count"].message("puts bodies at one place. To scatter them, add a `shift` or [missions]"));
+    problem.warnings.push_back(
+        entry["count"].message("puts bodies at one place. To scatter them, add a `shift` or [missions]"));
   const std::string name = entry["name"] ? entry["name"].text() : "";
   if (entry["name"] && !is_node_name(name)) {
-    entry["name"].fail(fmt::format("is no name. Begin with a letter, and use up to {} letters, digits, _, - and inner spaces",
-                                   limits::name_bytes));
+    entry["name"].fail(
+        fmt::format("is no name. Begin with a letter, and use up to {} letters, digits, _, - and inner spaces",
+                    limits::name_bytes));
   }
   for (int copy = 0; copy < copies; ++copy) {
     Node own = node;
@@ -108,7 +128,8 @@ void read_nodes(const Value& list, const Value& models, bool has_missions, Probl
       model_bytes += 16.0 * n *
                      static_cast<double>(4 * n + node.model->ports.rows + node.model->disturbance_ports.rows +
                                          std::ssize(node.model->ridges));
-      if (node.model->form && seen_forms.insert(node.model->form.get()).second) model_bytes += 400.0 * node.model->form->graph.size();
+      if (node.model->form && seen_forms.insert(node.model->form.get()).second)
+        model_bytes += 400.0 * node.model->form->graph.size();
       if (model_bytes > free_memory / 2) {
         require_memory(2 * model_bytes / static_cast<double>(i + 1) * static_cast<double>(list.size()),
                        list.message("so many different models"));
@@ -142,7 +163,8 @@ int read_node(const Value& value, const Value& pair, const Problem& problem) {
 Pair read_pair(const Value& value, const Problem& problem) {
   if (value.size() != 2) value.fail("must be two nodes, as in [0, 1]");
   const Pair pair{read_node(value.at(0), value, problem), read_node(value.at(1), value, problem)};
-  if (pair[0] == pair[1]) value.fail(fmt::format("joins {} to itself. Name two different nodes", node_text(problem, pair[0])));
+  if (pair[0] == pair[1])
+    value.fail(fmt::format("joins {} to itself. Name two different nodes", node_text(problem, pair[0])));
   return pair;
 }
 

@@ -38,7 +38,8 @@ Probe probe_around(const Problem& problem, int i, int number) {
   if (number >= 2) {
     const double reach = widest * std::pow(10, -std::abs(centred()));
     for (int r = 0; r < model.n; ++r) {
-      const double own = std::max(std::abs(node.start[r] - node.target[r]), problem.radius * model.perturbation_scale[r]);
+      const double own =
+          std::max(std::abs(node.start[r] - node.target[r]), problem.radius * model.perturbation_scale[r]);
       probe.x[r] += reach * (own > 0 && number % 3 != 0 ? own : 1) * centred();
     }
     // Half are at the ends of the spread.
@@ -108,10 +109,12 @@ void check_finite(const Value& entry, const Value& shared, const Problem& proble
   const LocalValues at = values_at(node, x);
   const auto check = [&](const char* key, const std::string& what, double value) {
     if (std::isfinite(value)) return;
-    own_or_shared(entry, shared, key).fail(fmt::format(
-        "{} is {} at the {} of {}, where {}. Look for a division by 0, or a root, logarithm or power of what is not "
-        "positive",
-        what, std::isnan(value) ? "not a number, so not finite," : "not finite", at_start ? "start" : "target", node_text(problem, i), point_text(*node.model, x)));
+    own_or_shared(entry, shared, key)
+        .fail(fmt::format("{} is {} at the {} of {}, where {}. Look for a division by 0, or a root, logarithm or power "
+                          "of what is not "
+                          "positive",
+                          what, std::isnan(value) ? "not a number, so not finite," : "not finite",
+                          at_start ? "start" : "target", node_text(problem, i), point_text(*node.model, x)));
   };
   check("energy", "its value", at.energy);
   for (int r = 0; r < node.model->n; ++r) {

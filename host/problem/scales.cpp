@@ -77,7 +77,8 @@ class PlantSizes {
   // The output of a port whose inertia holds that energy.
   std::vector<double> outputs_for(double held) const {
     std::vector<double> outputs;
-    for (const double mobility : mobilities) outputs.push_back(is_usable(mobility) ? to_two_digits(std::sqrt(held * mobility)) : 1);
+    for (const double mobility : mobilities)
+      outputs.push_back(is_usable(mobility) ? to_two_digits(std::sqrt(held * mobility)) : 1);
     return outputs;
   }
 
@@ -100,7 +101,7 @@ class PlantSizes {
   struct Linear {
     LocalValues at;
     Matrix hessian;
-    std::vector<double> mobilities;  // ẏ / u: the inverse of each port's inertia
+    std::vector<double> mobilities;     // ẏ / u: the inverse of each port's inertia
     std::vector<double> squared_rates;  // of the node's own answer to a push, as energy
   };
   const Linear& of(const Node& node) const { return linear.at(node.model.get()); }
@@ -139,7 +140,8 @@ class PlantSizes {
         const Linear& own = of(problem.nodes[i]);
         for (int c = 0; c < own.at.ports.rows; ++c) {
           const auto rate = applied_to(coupling.block, applied_to(own.hessian, row_in(own.at.ports, c)), end == 0);
-          squared_rates[i * problem.m + c] += curvature_along(of(problem.nodes[coupling.nodes.at(1 - end)]).hessian, rate);
+          squared_rates[i * problem.m + c] +=
+              curvature_along(of(problem.nodes[coupling.nodes.at(1 - end)]).hessian, rate);
         }
       }
     }
@@ -158,13 +160,15 @@ class PlantSizes {
     for (const Node& node : problem.nodes) {
       const Linear& own = of(node);
       driven += own.at.ports.rows > 0 ? 1 : 0;
-      total += std::abs(values_at(node, node.start).energy - (node.model->form ? values_at(node, node.target).energy : 0));
+      total +=
+          std::abs(values_at(node, node.start).energy - (node.model->form ? values_at(node, node.target).energy : 0));
       for (int r = 0; r < node.model->n; ++r) {
         const double shift = problem.radius * node.model->perturbation_scale[r];
         total += std::abs(own.hessian(r, r)) * shift * shift / (2 * node.model->n);
       }
       for (int r = 0; r < own.at.disturbance_ports.rows && !amplitudes.empty(); ++r)
-        total += curvature_along(own.hessian, row_in(own.at.disturbance_ports, r)) * std::pow(amplitudes[r] * time, 2) / 6;
+        total +=
+            curvature_along(own.hessian, row_in(own.at.disturbance_ports, r)) * std::pow(amplitudes[r] * time, 2) / 6;
     }
     if (is_usable(total / driven)) energy = to_two_digits(total / driven);
   }
@@ -193,7 +197,8 @@ std::vector<double> read_outputs(const Value& value, const Problem& problem) {
     value.fail(fmt::format("has {} rows, but needs {}: one for each node", value.size(), problem.node_count()));
   std::vector<double> outputs;
   for (int i = 0; i < problem.node_count(); ++i)
-    std::ranges::copy((is_by_node ? value.at(i) : value).sizes(problem.m, why, Sign::positive), std::back_inserter(outputs));
+    std::ranges::copy((is_by_node ? value.at(i) : value).sizes(problem.m, why, Sign::positive),
+                      std::back_inserter(outputs));
   return outputs;
 }
 
@@ -223,7 +228,9 @@ void read_scales(const Value& root, Problem& problem) {
   if (is_table || !sizes.are_near_one()) problem.state_sizes = sizes.state_sizes();
   if (is_off || problem.state_sizes.empty() || problem.controller.kind == ControllerKind::none) return;
 
-  const auto given = [&](const char* name, double otherwise) { return is_table ? key[name].real(Sign::positive, otherwise) : otherwise; };
+  const auto given = [&](const char* name, double otherwise) {
+    return is_table ? key[name].real(Sign::positive, otherwise) : otherwise;
+  };
   Scales scales{given("energy", sizes.energy), given("time", sizes.time), given("cost", cost_scale(problem))};
   scales.outputs = is_table && key["output"] ? read_outputs(key["output"], problem) : sizes.outputs_for(scales.energy);
   set_scales(problem, std::move(scales));

@@ -178,8 +178,7 @@ double scenario_size(const Problem& problem, int steps) {
   const double nodes = problem.node_count();
   const double in_tick = nodes * static_cast<double>(problem.sampling.noise.size()) +
                          (problem.sampling.loss > 0 ? 2.0 * static_cast<double>(problem.controller.pairs.size()) : 0);
-  return problem.states * (problem.has_missions() ? 2 : 1) +
-         (problem.has_spread ? nodes * problem.factors : 0) +
+  return problem.states * (problem.has_missions() ? 2 : 1) + (problem.has_spread ? nodes * problem.factors : 0) +
          steps *
              (nodes * static_cast<double>(problem.disturbance.amplitudes.size()) + problem.sampling.ticks * in_tick);
 }

@@ -27,7 +27,8 @@ Dependence dependence_of(const Node& node) {
       x[r] += 0.01 * (size > 0 ? size : 1) * std::sqrt(2.0 + static_cast<double>(r));
     }
     const auto add = [](Matrix& all, Matrix slopes) {
-      for (std::size_t k = 0; k < all.entries.size(); ++k) slopes.entries[k] = std::abs(slopes.entries[k]) + std::abs(all.entries[k]);
+      for (std::size_t k = 0; k < all.entries.size(); ++k)
+        slopes.entries[k] = std::abs(slopes.entries[k]) + std::abs(all.entries[k]);
       all = std::move(slopes);
     };
     add(found.gradient, hessian_at(node, x));
@@ -40,7 +41,8 @@ Dependence dependence_of(const Node& node) {
 // A state is seen if an output depends on it, or the rate of a state that is seen.
 class SeenStates {
  public:
-  explicit SeenStates(const Problem& source) : problem(source), is_seen(source.states), couplings_of(source.nodes.size()) {
+  explicit SeenStates(const Problem& source)
+      : problem(source), is_seen(source.states), couplings_of(source.nodes.size()) {
     for (const Coupling& coupling : problem.couplings) {
       for (const int end : coupling.nodes) couplings_of[end].push_back(&coupling);
     }
@@ -125,8 +127,10 @@ std::string frame_fault(const Problem& problem, int i) {
         "is not at rest: output {} of {} would be {:.4g} there. The energy is centred on the target, so that moves the "
         "frame: {}. {}",
         port, node_text(problem, i), output,
-        model.momenta > 0 ? "positions are then those in a frame of that velocity" : "outputs and inputs are deviations from that flow",
-        model.momenta > 0 ? "Make the target's momenta 0" : "If you mean that, write the states as deviations, with a target of 0");
+        model.momenta > 0 ? "positions are then those in a frame of that velocity"
+                          : "outputs and inputs are deviations from that flow",
+        model.momenta > 0 ? "Make the target's momenta 0"
+                          : "If you mean that, write the states as deviations, with a target of 0");
   }
   return {};
 }
@@ -146,7 +150,8 @@ void warn_of_traps(const Value& root, Problem& problem) {
     }
     if (root["perturbation"]["radius"]) return;
     const Value scale = own_or_shared(entry, root["models"][problem.nodes[first].model->name], "perturbation_scale");
-    if (scale) warn_once(2, scale, "multiplies perturbation.radius, which is not set, and so 0. Set it, as a rule to 1");
+    if (scale)
+      warn_once(2, scale, "multiplies perturbation.radius, which is not set, and so 0. Set it, as a rule to 1");
   });
 }
 

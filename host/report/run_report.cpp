@@ -103,7 +103,9 @@ Json certificate_json(const Certificate& certificate) {
 }
 
 std::string shell_word(std::string text) {
-  const auto is_plain = [](unsigned char c) { return std::isalnum(c) != 0 || std::string_view("_-./").find(static_cast<char>(c)) != std::string_view::npos; };
+  const auto is_plain = [](unsigned char c) {
+    return std::isalnum(c) != 0 || std::string_view("_-./").find(static_cast<char>(c)) != std::string_view::npos;
+  };
   if (std::ranges::all_of(text, is_plain)) return text;
   replace_all(text, "'", "'\\''");
   return '\'' + text + '\'';
@@ -234,7 +236,8 @@ class RunReport {
     if (how.brief) {
       notes.push_back(
           "This is the quick report that training leaves. For larger sweeps, a longer search and the margins, run: "
-          "phleet report " + shell_word(how.run_folder.empty() ? problem.document->origin() : how.run_folder.string()));
+          "phleet report " +
+          shell_word(how.run_folder.empty() ? problem.document->origin() : how.run_folder.string()));
     }
     return worst;
   }

@@ -106,8 +106,7 @@ void Scene::choose_signals() {
     for (int r = 0; r < model.n + model.ports.rows && chosen_signals.size() < most_signals; ++r) {
       const bool is_input = r >= model.n;
       const int index = is_input ? r - model.n : r;
-      const std::string group =
- signal_group(model, is_input, index);
+      const std::string group = signal_group(model, is_input, index);
       if (++counts[group] <= most_signals_a_group) chosen_signals.push_back({group, i, is_input, index});
     }
   }
@@ -225,7 +224,7 @@ Json Scene::run(const StepCheck& check, const Scenario& scenario, const std::str
         {{"group", signal.group},
          {"input", signal.is_input},
          {"node", signal.node},
- {"name", node.name},
+         {"name", node.name},
          {"values", values[s]},
          {"limits", std::isfinite(reach) ? Json{middle - reach, middle + reach} : Json::array()}});
   }

@@ -69,7 +69,8 @@ void read(const Value& root, Problem& problem) {
       }
       numbers += std::int64_t{rows} * columns;
       if (numbers > limits::problem_values)
-        entry.fail(fmt::format("makes more than the limit of {} numbers in all couplings. Use fewer", limits::problem_values));
+        entry.fail(
+            fmt::format("makes more than the limit of {} numbers in all couplings. Use fewer", limits::problem_values));
       problem.couplings.push_back({pair, block, c});
     }
   }

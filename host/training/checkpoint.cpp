@@ -55,7 +55,8 @@ std::string format_checkpoint(const Checkpoint& c) {
     for (const Scenario& example : c.hard_examples) std::ranges::copy(example.*part, std::back_inserter(hard.at(p)));
     if (p == 0 || !hard.at(p).empty()) tensors.push_back(table(name, c.hard_examples.size(), hard.at(p)));
   }
-  Metadata metadata{{"phleet", "checkpoint"}, {"problem", c.problem}, {"starts", c.starts_digest}, {"machine", c.machine}};
+  Metadata metadata{
+      {"phleet", "checkpoint"}, {"problem", c.problem}, {"starts", c.starts_digest}, {"machine", c.machine}};
   if (!c.scales.empty()) metadata["scales"] = c.scales;
   return format_safetensors(tensors, metadata);
 }

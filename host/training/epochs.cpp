@@ -63,7 +63,8 @@ std::string describe_batch(const Problem& problem, const ScenarioList& given) {
 
 Samples batch_of(const Problem& problem, std::int64_t epoch, const ScenarioList& given, const ScenarioList& hard) {
   const kernels::Draw draw = draw_for(problem, kernels::Purpose::training, epoch);
-  return given.empty() ? Samples{hard, 0, problem.training.batch, draw} : rows_of(problem, given, problem.training.batch, draw);
+  return given.empty() ? Samples{hard, 0, problem.training.batch, draw}
+                       : rows_of(problem, given, problem.training.batch, draw);
 }
 
 std::int64_t hard_candidates(const Problem& problem) {
@@ -100,8 +101,8 @@ Validation validate(Engine& engine, const ScenarioList& given) {
   // Where no starts are drawn there are none to hold out, and the given ones are those that matter.
   const kernels::Draw draw = draw_for(problem, kernels::Purpose::validation);
   const bool draws_starts = given.empty() || (problem.radius > 0 && !given.front().is_whole);
-  const Samples samples =
-      draws_starts ? Samples{{}, 0, problem.training.validation_samples, draw} : rows_of(problem, given, problem.training.validation_samples, draw);
+  const Samples samples = draws_starts ? Samples{{}, 0, problem.training.validation_samples, draw}
+                                       : rows_of(problem, given, problem.training.validation_samples, draw);
   const auto mean_cost = [](const kernels::Totals& t) {
     return t.diverged > 0 ? INFINITY : t.cost_sum / static_cast<double>(t.samples);
   };
@@ -129,7 +130,8 @@ std::string integrator_warning(const Problem& problem, const Validation& validat
       "warning: at epoch {} the training integrator ({}) gives a cost of {:.6g}, and the evaluation integrator {:.6g}. "
       "Training can exploit that error. {}",
       epoch, name_of(problem.integration.integrator, integrator_names), validation.training_cost, validation.cost,
-      problem.sets_integrator ? "Raise horizon.substeps, choose a better horizon.integrator, or with one other than euler raise loss.step_error_weight"
+      problem.sets_integrator ? "Raise horizon.substeps, choose a better horizon.integrator, or with one other than "
+                                "euler raise loss.step_error_weight"
                               : "Set horizon.integrator = \"rk4\"");
 }
 

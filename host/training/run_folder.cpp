@@ -18,7 +18,8 @@ namespace {
 Provenance provenance_from_folder(const Problem& problem, const Weights& weights, const Path& folder) {
   const std::optional<Checkpoint> checkpoint = saved_checkpoint(folder);
   if (!checkpoint) return {};
-  Problem trained = parse_problem(checkpoint->problem, (folder / run_file::checkpoint).string(), {}, Premises::reported);
+  Problem trained =
+      parse_problem(checkpoint->problem, (folder / run_file::checkpoint).string(), {}, Premises::reported);
   set_scales(trained, parse_scales(checkpoint->scales).value_or(Scales{}));
   Provenance provenance;
   provenance.warnings = changes_of_meaning(meaning_of_weights(trained), problem, (folder / run_file::weights).string());

@@ -47,7 +47,9 @@ void set_mlp_units(const Problem& problem, const WeightLayout& layout, std::vect
     const std::vector<int>& sources = controller.sources[i];
     if (c / m < std::ssize(sources)) unit /= outputs[std::int64_t{sources[c / m]} * m + c % m];
   });
-  const auto to_input = [&](auto i, auto r, auto, double& unit) { unit *= problem.scales.input_for(outputs[i * m + r]); };
+  const auto to_input = [&](auto i, auto r, auto, double& unit) {
+    unit *= problem.scales.input_for(outputs[i * m + r]);
+  };
   const std::size_t last = controller.layers.size() - 1;
   for_each_entry(layout.weights_of(last), m, controller.layers.back().in, to_input);
   for_each_entry(layout.biases_of(last), m, 1, to_input);

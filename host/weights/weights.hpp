@@ -84,7 +84,8 @@ struct LacksFeedthrough : InputError {
 
 // The weights were made in other scales than the problem's natural ones. set_scales() gives it theirs.
 struct HasOtherScales : InputError {
-  HasOtherScales(const std::string& what, Scales own) : InputError(what), scales(std::make_shared<Scales>(std::move(own))) {}
+  HasOtherScales(const std::string& what, Scales own)
+      : InputError(what), scales(std::make_shared<Scales>(std::move(own))) {}
   std::shared_ptr<const Scales> scales;
 };
 

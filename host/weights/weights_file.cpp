@@ -66,11 +66,14 @@ Names fit_scales(const Problem& problem, Metadata& metadata, const std::string& 
   if (problem.sets_scales || problem.controller.kind == ControllerKind::none) return {};
   const std::optional<Scales> own = parse_scales(metadata["scales"]);
   if (!own || !scales_fit(problem, *own))
-    throw InputError(origin + ": its metadata 'scales' does not fit this problem. Restore the file, or set controller.scales");
-  if (*own != problem.scales) throw HasOtherScales(origin + ": has other scales than the problem. Set controller.scales", *own);
+    throw InputError(origin +
+                     ": its metadata 'scales' does not fit this problem. Restore the file, or set controller.scales");
+  if (*own != problem.scales)
+    throw HasOtherScales(origin + ": has other scales than the problem. Set controller.scales", *own);
   if (problem.state_sizes.empty() || problem.controller.anchor == 0 || !metadata["phleet"].empty()) return {};
-  return {origin + ": records no scales, so controller.anchor is read in the problem's own units. If these weights were "
-                   "trained in scales, set controller.scales to those"};
+  return {origin +
+          ": records no scales, so controller.anchor is read in the problem's own units. If these weights were "
+          "trained in scales, set controller.scales to those"};
 }
 
 }  // namespace

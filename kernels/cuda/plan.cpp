@@ -41,7 +41,8 @@ double cycles_for_stage(const Model<Real>& model, const Job<Real>& job) {
   const double links = static_cast<double>(s.links) / s.nodes * s.q * (s.q + 2 * s.m);
   const double distances = model.body_tree.size + model.grid.buckets > 0 ? 100 : s.bodies + s.obstacles;
   const double sensed = model.sensing.used ? std::min(distances, 20.0) * (300 + 3.0 * model.sensing.size()) : 0;
-  const double forward = 300 + 3 * (links + 3.0 * s.n * s.n + 2.0 * s.layer_weights) + 10 * distances + sensed + 30.0 * model.equations.instructions_of_stage;
+  const double forward = 300 + 3 * (links + 3.0 * s.n * s.n + 2.0 * s.layer_weights) + 10 * distances + sensed +
+                         30.0 * model.equations.instructions_of_stage;
   return cycles_per_instruction * forward * (job.rough ? 2 : 1) * (has_tape(job.task) ? 5 : 1);
 }
 

@@ -17,9 +17,9 @@ struct Model {
   const Node* nodes = nullptr;
   const Real* constants = nullptr;
   const Ridge<Real>* ridges = nullptr;
-  const Real* diagonals = nullptr;      // of point masses, [M, 3m]: Q's, then the damping
-  const Real* state_weights = nullptr;  // [M, n]
-  const Real* nominal = nullptr;        // [M, q + n]: ξ, then x − target
+  const Real* diagonals = nullptr;            // of point masses, [M, 3m]: Q's, then the damping
+  const Real* state_weights = nullptr;        // [M, n]
+  const Real* nominal = nullptr;              // [M, q + n]: ξ, then x − target
   const Real* perturbation_scales = nullptr;  // [M, n]
 
   const int* first_link = nullptr;  // [M + 1]

@@ -12,7 +12,7 @@ enum class Penalty : std::uint8_t { shifted, softened, hinge };
 // How the plant's nodes are computed.
 enum class PlantKind : std::uint8_t {
   point_masses,  // the short cut, if all have diagonal Q and R, canonical Ω and G, and n = 2m
-  general  // each by its matrices or its expressions
+  general        // each by its matrices or its expressions
 };
 
 // How the controller's output is computed.
@@ -27,13 +27,13 @@ constexpr int max_dimensions = 3;
 
 struct Sizes {
   int nodes = 0;
-  int n = 0;       // the largest plant state
-  int m = 0;       // the most ports
-  int p = 0;       // the most entries of a disturbance
+  int n = 0;        // the largest plant state
+  int m = 0;        // the most ports
+  int p = 0;        // the most entries of a disturbance
   int factors = 0;  // room for those of any node: a multiple of 4
-  int q = 0;       // controller states
-  int width = 0;   // of the last layer
-  int inputs = 0;  // of the first layer
+  int q = 0;        // controller states
+  int width = 0;    // of the last layer
+  int inputs = 0;   // of the first layer
   int widest = 0;
   int layers = 0;
   int layer_memory = 0;   // values that one pass through the layers keeps
@@ -57,9 +57,9 @@ struct Node {
   Range ridges;
   int position[max_dimensions] = {-1, -1, -1};
   int ports = 0;
-  int disturbances = 0;  // the rows of E
-  int momenta = 0;       // of a node that was declared a point mass, and else 0
-  int form = -1;  // of a node that is given by expressions
+  int disturbances = 0;      // the rows of E
+  int momenta = 0;           // of a node that was declared a point mass, and else 0
+  int form = -1;             // of a node that is given by expressions
   std::int64_t numbers = 0;  // its Form's, in Model::constants
 };
 

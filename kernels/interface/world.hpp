@@ -81,12 +81,12 @@ struct Table {
 
 struct ScenarioRows {
   std::int64_t ticket = 0;
-  Table factors;      // one of [M, Sizes::factors]
-  Table targets;      // one of [M, 3]: positions
+  Table factors;        // one of [M, Sizes::factors]
+  Table targets;        // one of [M, 3]: positions
   Table whole_targets;  // one of [M, n], if there are expressions
-  Table disturbance;  // [M, p] for each level. Where nothing is drawn, a level is a step, and the last one holds
-  Table noise;        // [M, m] for each tick
-  Table lost;         // [E, 2] for each tick
+  Table disturbance;    // [M, p] for each level. Where nothing is drawn, a level is a step, and the last one holds
+  Table noise;          // [M, m] for each tick
+  Table lost;           // [E, 2] for each tick
 };
 
 }  // namespace phleet::kernels

@@ -53,7 +53,8 @@ PHLEET_DEVICE void draw_starts(const T& t, const Batch& batch, std::int64_t firs
     if (draw.shape != Perturbation::box && draw.shape != Perturbation::gaussian) {
       scale = scale / sqrt(max(dot<Lane>(n, direction, direction), Lane(Real(1e-30))));
     }
-    if (draw.shape == Perturbation::ball && moving > 0) scale = scale * exp(log(uniforms(i, 0)[0]) * (Real(1) / Real(moving)));
+    if (draw.shape == Perturbation::ball && moving > 0)
+      scale = scale * exp(log(uniforms(i, 0)[0]) * (Real(1) / Real(moving)));
     if (draw.shape == Perturbation::orthant) scale = scale * uniforms(i, 0)[0];
 
     const Real* nominal = t.model.nominal + std::ptrdiff_t{i} * t.shape.state;

@@ -16,7 +16,7 @@ struct Address {
   static constexpr int factors = 128;
   static constexpr int onset = 129;
   static constexpr int loss = 130;
-  static constexpr int row = 131;  // of a file that batches are drawn from
+  static constexpr int row = 131;      // of a file that batches are drawn from
   static constexpr int mission = 132;  // the starts', and next the targets'. Its "node" counts the tries
   static constexpr int disturbance = 256;
   static constexpr int noise = 512;

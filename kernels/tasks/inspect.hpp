@@ -33,7 +33,8 @@ PHLEET_DEVICE void probe(const T& t) {
       const Cells<Lane> grad_v = is_published ? t.grad_v(f, i) : t.scratch().take(t.shape.n);
       if (!is_published) MatrixNode<T>(t, i).energy_gradient(t.e(state, i), grad_v);
       power += dot<Lane>(t.n_of(i), grad_v, t.e(out, i)) + dot<Lane>(t.shape.q, t.g(f, i), t.xi(out, i));
-      with_plant(OneOf<ExpressionNode, MatrixNode>{}, t, i, [&](const auto& plant) { energy += plant.energy(t.e(state, i)); });
+      with_plant(OneOf<ExpressionNode, MatrixNode>{}, t, i,
+                 [&](const auto& plant) { energy += plant.energy(t.e(state, i)); });
       if (t.shape.q > 0) energy += DeepEnergy<T>(t, slice, i).value(state, t.scratch());
     });
     with_senses(t, f, [&](const auto& senses) { senses.add_energy(f, out, energy, power); });

@@ -82,7 +82,8 @@ struct GeneralShape {
 
 template <class Smooth>
 struct Rough : Smooth {
-  using Plant = std::conditional_t<Smooth::general, OneOf<PointMass, ExpressionNode, MatrixNode>, typename Smooth::Plant>;
+  using Plant =
+      std::conditional_t<Smooth::general, OneOf<PointMass, ExpressionNode, MatrixNode>, typename Smooth::Plant>;
   static constexpr bool rough = true;
   PHLEET_DEVICE explicit Rough(const Sizes& sizes) : Smooth(sizes) {}
 };

@@ -41,6 +41,12 @@ def assert_matches_simulate(source):
     assert np.linalg.norm(got - want) < 1e-4 * np.linalg.norm(want)
 
 
+@pytest.mark.parametrize("problem", ["carts", "arms", "microgrid-si"])
+def test_a_plant_that_is_given_by_expressions(problem):
+    run("train", CONFIGS / f"{problem}.toml", "--out", "run", "--no-report", *sets("training.epochs=10"))
+    assert_matches_simulate("run")
+
+
 def test_a_time_varying_controller(trained):
     assert_matches_simulate(trained)
 

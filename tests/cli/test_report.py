@@ -78,6 +78,25 @@ def test_train_leaves_a_report_for_any_plant(problem, show):
         assert page.locator("svg text", has_text="z").count() >= 3
 
 
+def test_a_plant_without_a_picture_has_its_states_by_name_beside_the_run_without_control(show):
+    run("train", CONFIGS / "platoon.toml", "--out", "my run", *sets("training.epochs=300"))
+    page = show("my run/report.html")
+    assert page.locator(".body").count() == 0
+    assert "phleet report 'my run'" in page.inner_text("main")
+    for title in ("car: position, no controller", "car: position, after training", "car: input 0, after training"):
+        assert page.locator("figure", has_text=title).locator("svg text", has_text="leader").count() == 1
+
+    run("simulate", "my run", "--duration", 40, "--out", "run.csv")
+    rows = np.genfromtxt("run.csv", delimiter=",", skip_header=1)
+    errors = np.abs(rows[:, 4:13:2] + 20 * np.arange(5)).max(1)
+    settled = rows[np.flatnonzero(errors > 0.05 * errors.max())[-1] + 1, 2]
+    cells = [row.split("\t") for row in page.locator("section", has_text="Response").locator("tr").all_inner_texts()]
+    trained = {row[0]: row[2].replace(",", "") for row in cells[1:]}
+    assert float(trained["final error of car: position"]) == pytest.approx(errors[100], rel=2e-3)
+    assert float(trained["settling time of car: position"]) == pytest.approx(settled)
+    assert float(trained["peak of car: input 0"]) == pytest.approx(np.abs(rows[:, 23:28]).max(), rel=2e-3)
+
+
 def test_a_diverging_run_is_shown_as_such(show):
     run(
         "report",

@@ -1,4 +1,4 @@
-foreach(reader problem starts safetensors)
+foreach(reader problem expression starts safetensors)
   add_executable(fuzz-${reader} ${reader}.cpp)
   target_link_libraries(fuzz-${reader} PRIVATE phleet_host phleet_cuda)
   target_link_options(fuzz-${reader} PRIVATE -fsanitize=fuzzer)

@@ -64,9 +64,15 @@ TEST_P(Adjoint, GivesTheGradientOfSensing) {
   for (unsigned seed = 0; seed < 8; ++seed) expect_weight_gradient(sensing_problem(seed), seed, f64());
 }
 
+TEST_P(Adjoint, GivesTheGradientOfExpressions) {
+  for (unsigned seed = 0; seed < 6; ++seed) expect_weight_gradient(expression_problem(seed), seed, f64());
+}
+
 TEST_P(Adjoint, GivesTheGradientOfADistanceOrAnExcursionInAllThatASearchMoves) {
-  for (unsigned seed = 0; seed < 14; ++seed) {
-    const host::Problem problem = seed < 12 ? rough_problem(seed) : sensing_problem(3 * (seed - 11));
+  for (unsigned seed = 0; seed < 17; ++seed) {
+    const host::Problem problem = seed < 12   ? rough_problem(seed)
+                                  : seed < 14 ? sensing_problem(3 * (seed - 11))
+                                              : expression_problem(2 * (seed - 14) + 1);
     const auto engine = make_engine(problem, random_weights(problem, seed), f64());
     const host::Scenario middle = searched(*engine, problem.steps)[0];
     const std::array parts{&host::Scenario::start, &host::Scenario::factors, &host::Scenario::disturbance};

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 #include <random>
 
@@ -207,6 +208,71 @@ host::Problem sensing_problem(unsigned seed, int robots, const Names& more) {
   }
   keys.insert(keys.end(), more.begin(), more.end());
   return parsed(random_fleet(seed, robots, dimensions), keys);
+}
+
+Names as_expressions(const host::Problem& problem) {
+  Names keys;
+  for (int i = 0; i < problem.node_count(); ++i) {
+    const host::NodeModel& model = *problem.nodes[i].model;
+    const auto error = [](int r) { return fmt::format("(x{0} - x{0}_target)", r); };
+    Names states;
+    Names terms;
+    Names rows;
+    for (int r = 0; r < model.n; ++r) {
+      states.push_back(fmt::format("'x{}'", r));
+      Names row;
+      for (int c = 0; c < model.n; ++c) {
+        terms.push_back(fmt::format("a * {} * {} * {} / 2", error(r), model.quadratic(r, c), error(c)));
+        row.push_back(fmt::format("'b * {}'", model.dissipation(r, c)));
+      }
+      rows.push_back(fmt::format("[{}]", fmt::join(row, ",")));
+    }
+    for (const host::Ridge& ridge : model.ridges) {
+      Names along;
+      for (int r = 0; r < model.n; ++r) along.push_back(fmt::format("{} * {}", ridge.direction[r], error(r)));
+      constexpr std::array shapes{"-cos({0} + {1}) + cos({1}) - sin({1}) * ({0})",
+                                  "({0} + {1})^4 / 4 - ({1})**4 / 4 - ({1})^3 * ({0})",
+                                  "logcosh({0} + {1}) - logcosh({1}) - tanh({1}) * ({0})"};
+      terms.push_back(fmt::format("{} * ({})", ridge.gain,
+                                  fmt::format(fmt::runtime(shapes.at(static_cast<std::size_t>(ridge.shape))),
+                                              fmt::format("{}", fmt::join(along, " + ")), ridge.offset)));
+    }
+    const host::Node& node = problem.nodes[i];
+    keys.push_back(fmt::format(
+        "plant.nodes[{}]={{model='written',start=[{}],target=[{}],states=[{}],energy='{}',interconnection={},"
+        "dissipation=[{}],ports={},disturbance_ports={},position=[{}],state_weights=[{}],input_limit={},bounds={}}}",
+        i, fmt::join(node.start, ","), fmt::join(node.target, ","), fmt::join(states, ","), fmt::join(terms, " + "),
+        text_of(model.interconnection), fmt::join(rows, ","), text_of(model.ports), text_of(model.disturbance_ports),
+        fmt::join(model.position, ","), fmt::join(model.state_weights, ","), model.limit_of(0), model.bound_of(0)));
+  }
+  keys.emplace_back("models.written.parameters={a=1,b=1}");
+  return keys;
+}
+
+host::Problem expression_problem(unsigned seed) {
+  const host::Problem plain = parsed(random_network(seed));
+  Names keys = seed % 2 == 1 ? rough_world(seed / 2 * 4 + seed % 4, false) : Names{};
+  const auto position = [&](int i) { return fmt::join(plain.nodes[i].model->position, ","); };
+  keys.insert(keys.end(),
+              {R"(models.odd={states=['a','b','c'],parameters={k=1.2,n=2.5,d=0.3,g=0.8,z=0.2},
+                  define={s='atan(a * b) / pi',r='sqrt(1 + (a - a_target)^2)'},
+                  energy='k * r + cosh(b - b_target) + (1 + c^2)^(n / 2) / (3 + sin(a)) + logcosh(a - c) + z^b',
+                  interconnection=[[0,'s','g * cos(c)'],['-s',0,1],['-g * cos(c)',-1,0]],
+                  dissipation=['d * (1 + abs(b))','exp(-c^2)','log(2 + tanh(a))'],
+                  ports=[['cos(b)','tan(a / 4)',0],[0,'g','sinh(c / 2)']],disturbance_ports=[['b',1,'k * a * c']]})",
+               fmt::format("plant.nodes[0]={{model='odd',start=[0.4,-0.7,0.3],target=[0.1,0.2,-0.3],position=[{}]}}",
+                           position(0)),
+               fmt::format("plant.nodes[1]={{model='long',start=[0.5,0.2,-0.6,0.8,0.1],position=[{}]}}", position(1)),
+               R"(models.long={states=['p','q','u','v','w'],parameters={k=0.7},dissipation=['k * q^2',0,1,1,1],
+                  quadratic=[[1,0,0,0,0],[0,2,0,0,0],[0,0,1,0,0],[0,0,0,1,0],[0,0,0,0,1]],
+                  ridges=[{shape='cosine',gain=0.3,direction=[1,0,1,0,0],offset=0.2}],ports=[[1,'w',0,0,0]]})",
+               "plant.couplings=[{nodes=[0,1],block=[[0.3,0,0,0.1,0],[0,-0.4,0,0,0],[0,0,0.2,0,0.5]]}]"});
+  if (seed % 2 == 1) {
+    keys.insert(keys.end(), {"models.odd.spread={k=0.3,n=0.1,z=0.5,input=0.2}", "models.long.spread.k=0.4",
+                             "models.odd.input_limit=0.35", "models.odd.bounds=0.9", "models.long.bounds=0.8"});
+  }
+  for (std::string& key : keys) std::ranges::replace(key, '\n', ' ');
+  return parsed(random_network(seed), keys);
 }
 
 Vector random_vector(unsigned seed, std::size_t size, double spread) {

@@ -24,6 +24,13 @@ host::Problem rough_problem(unsigned seed);
 // missions; in a rough world; with a deep network; and with a coupled node that is no body.
 host::Problem sensing_problem(unsigned seed, int robots = 5, const Names& more = {});
 
+// Overrides that write each node of a problem as expressions, with the parameters a and b in place of the factors
+// `quadratic` and `dissipation`.
+Names as_expressions(const host::Problem& problem);
+
+// A random network whose first two nodes have every function in V, Ω, R, G and E. Odd seeds are in a rough world.
+host::Problem expression_problem(unsigned seed);
+
 // Every tensor random, those that are not trained too.
 host::Weights random_weights(const host::Problem& problem, unsigned seed);
 

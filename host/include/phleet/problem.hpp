@@ -24,7 +24,7 @@ class PHLEET_API Problem {
     std::string model{};
     int states = 0;
     int ports = 0;
-    std::string name{};  ///< empty if it has none
+    std::string name{};                      ///< empty if it has none
     std::vector<std::string> state_names{};  ///< likewise
   };
 

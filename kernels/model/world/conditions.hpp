@@ -54,7 +54,8 @@ class Conditions {
   PHLEET_DEVICE void begin_return() const {
     t.for_each_node([&](int i) {
       repeat(Row::disturbance + t.shape.p, [&](int row) { t.condition_pulls(i)[row] = Lane{}; });
-      if constexpr (T::serves_expressions) repeat(t.model.sizes.factors, [&](int k) { t.factor_results(i)[k] = Lane{}; });
+      if constexpr (T::serves_expressions)
+        repeat(t.model.sizes.factors, [&](int k) { t.factor_results(i)[k] = Lane{}; });
       repeat(t.job.results.disturbance.length,
              [&](int index) { repeat(t.shape.p, [&](int r) { level_pull(i, index)[r] = Lane{}; }); });
     });

@@ -11,7 +11,8 @@ static double ridge_slope(int shape, double s) {
 
 /* Nodes that are given by expressions also write their own parts of y and x_rate. */
 static void find_gradient(const double* x, const double* u, double* y, double* x_rate) {
-  for (const world_node* node = world_nodes; node < world_nodes + WORLD_NODES; ++node, u += PHLEET_PORTS, y += PHLEET_PORTS) {
+  for (const world_node* node = world_nodes; node < world_nodes + WORLD_NODES;
+       ++node, u += PHLEET_PORTS, y += PHLEET_PORTS) {
     const double* own = x + node->first;
     double* out = grad_v + node->first;
     if (node->equations) {
