@@ -45,6 +45,10 @@ bool barrier_holds(const Problem& problem, const Weights& weights) {
 Condition start_condition(const Problem& problem) {
   Condition condition{"no collision: bodies start apart", true, "there is no distance to keep"};
   if (!problem.has_distances()) return condition;
+  if (problem.has_missions() && problem.missions.spacing <= problem.safe_distance) {
+    return {condition.name, false, "missions.spacing is not over safety.distance, so bodies can start in collision. Raise it",
+            problem.missions.spacing};
+  }
   const auto engine =
       make_engine(problem, first_weights(problem), {.device = Device::cpu, .precision = Precision::f64, .threads = 1});
   engine->evaluate(Samples::of(Starts{problem.start()}), {}, false, [&](Evaluated&& run) {

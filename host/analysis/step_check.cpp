@@ -19,6 +19,7 @@ constexpr double tolerance = 0.01;
 constexpr const char* jump = "a run collides, which the barrier rules out, so the steps are too long";
 // A run that never settles, being chaotic or truly divergent, may take about a second for one start, or three halvings.
 constexpr double most_node_stages = 1e7;
+constexpr double cost_of_sensing = 4;  // of a stage
 constexpr int least_refinement = 8;
 // Where the problem sets its sub-steps, finer ones only serve to name a remedy.
 constexpr int most_refinement_of_set = 64;
@@ -105,7 +106,7 @@ bool StepCheck::can_afford(int substeps) const {
   return substeps <= 2 * limits::substeps &&
          problem.substeps_in_step(integration) * its_rollout.steps <= 2 * limits::all_substeps &&
          (substeps <= least_refinement * given ||
-          Workload::of_rollouts(problem, integration, its_rollout.steps, 1).node_stages <= most_node_stages);
+          Workload::of_rollouts(problem, integration, its_rollout.steps, 1).node_stages * (problem.senses() ? cost_of_sensing : 1) <= most_node_stages);
 }
 
 StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
@@ -116,9 +117,12 @@ StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
     bool always_diverged;
   };
   std::vector<Suspect> suspects;
-  for (const Run& run : most_telling(runs, has_barrier)) suspects.push_back({run, scenario_of(run), run.diverged});
-
   Finding finding{given};
+  for (const Run& run : most_telling(runs, has_barrier)) {
+    // The barrier throws such bodies apart, through a force without limit, which no step resolves.
+    finding.has_overlap = finding.has_overlap || (has_barrier && run.started_in_collision);
+    if (!has_barrier || !run.started_in_collision) suspects.push_back({run, scenario_of(run), run.diverged});
+  }
   for (int substeps = 2 * given; !suspects.empty() && can_afford(substeps); substeps *= 2) {
     ScenarioList scenarios;
     for (Suspect& suspect : suspects) scenarios.push_back(std::move(suspect.scenario));
@@ -164,6 +168,9 @@ StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
 void StepCheck::cast_doubt(const Finding& finding) {
   if (!finding.rounding.empty())
     precision_doubt = fmt::format("the figures depend on the precision: {}. Use --precision f64", finding.rounding);
+  if (finding.has_overlap && step_doubt.empty()) {
+    step_doubt = "bodies overlap at a start, and the barrier throws them apart, so the costs may be far too high. Start them apart";
+  }
   if (finding.substeps == its_rollout.integration.substeps || !step_doubt.empty()) return;
   step_doubt = fmt::format(
       "the figures depend on evaluation.substeps: {}. {}", finding.evidence,

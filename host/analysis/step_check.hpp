@@ -37,6 +37,7 @@ class StepCheck {
     int substeps;  // that are enough; 0 if none were found
     std::string evidence{};
     std::string rounding{};  // evidence that f32 is too coarse
+    bool has_overlap = false;
   };
 
   std::vector<Run> runs_with(Engine& device, const ScenarioList& scenarios, int substeps, bool with_states) const;

@@ -37,8 +37,8 @@ constexpr std::string_view on_any_robot =
 
 constexpr std::string_view on_sensing = R"(## Sensing
 
-At each sample, a robot lists the robots and obstacles within {:g} of it, calls `phleet_sense`, and applies u.
-`phleet_sense.h` explains the arguments. {}
+At each sample, a robot lists the robots within {:g} of it, and the obstacles whose surface is that near. It calls
+`phleet_sense`, and applies u. `phleet_sense.h` explains the arguments. {}
 
 )";
 
@@ -55,8 +55,10 @@ move, to see how fast your agents must be.)";
 
 constexpr std::string_view on_sampling =
     R"(That is the problem's rate, and the example has its delay, loss and noise. A second argument seeds the
-last two, and 0 leaves them out. An agent keeps the last message that it heard from each neighbour, so
-let all exchange one before they start.)";
+last two, and 0 leaves them out.)";
+
+constexpr std::string_view on_losses =
+    "An agent keeps the last message that it heard from each neighbour, so let all exchange one before they start.\n\n";
 
 // Markdown and HTML then have nothing to interpret.
 std::string plain(std::string_view text) {
@@ -96,6 +98,7 @@ std::string messages_page(const Problem& problem, const Provenance& provenance) 
   if (controller.kind == ControllerKind::none)
     return page + "There is no controller: nothing is sent, and `phleet_control` gives u = 0.\n";
 
+  if (problem.is_sampled()) page += on_losses;
   struct Round {
     std::string what;
     const Neighbourhoods& to;

@@ -19,7 +19,7 @@ std::string sensing_weights(const Problem& problem, const Weights& weights, Prec
                     matrix, arrays.add_reals("biases", layout.sensing()[2 * l + 1].in(weights.values), precision)));
     widest = std::max({widest, layer.in, layer.out});
   }
-  const std::string list = arrays.add("sensing_layer", "layers", layers);
+  const std::string list = arrays.add("phleet_pair_layer", "layers", layers);
 
   std::string text =
       "/* The numbers of the sensing law, with the gains in force. Only phleet_sense.c includes this. */\n";
@@ -32,7 +32,7 @@ std::string sensing_weights(const Problem& problem, const Weights& weights, Prec
   add("speed", sensing.speed);
   const auto gains = gains_in_force(problem, weights);
   for (std::size_t g = 0; g < gains.size(); ++g) add(gain_names[g], gains.at(g));
-  return fmt::format("{}\n{}#define SENSING_LAYERS {}\nenum {{ SENSING_LAYER_COUNT = {}, SENSING_WIDEST = {} }};\n",
+  return fmt::format("{}\n{}#define PHLEET_PAIR_LAYERS {}\nenum {{ PHLEET_PAIR_LAYER_COUNT = {}, PHLEET_PAIR_WIDEST = {} }};\n",
                      text, arrays.text(), list, layers.size(), widest);
 }
 

@@ -81,7 +81,7 @@ std::string fitting_steps(const Problem& problem, double rate) {
                      problem.controller.slices > 1 ? ", which needs a training with those steps" : "");
 }
 
-void read_sampling(const Value& table, Problem& problem) {
+void read_sampling(const Value& table, bool senses, Problem& problem) {
   SamplingSpec& sampling = problem.sampling;
   table.with_keys({"rate", "delay", "loss", "noise"});
   sampling.rate = table["rate"].real(Sign::positive);
@@ -108,6 +108,10 @@ void read_sampling(const Value& table, Problem& problem) {
     table[sampling.delay_ticks > 0 ? "delay" : "loss"].fail(
         "needs controller.energy_hops = 0, as a shared energy takes three rounds of messages in a tick. Set either to "
         "0");
+  }
+  if (senses && problem.controller.kind == ControllerKind::none && (sampling.delay > 0 || sampling.loss > 0)) {
+    problem.warnings.push_back(table[sampling.delay > 0 ? "delay" : "loss"].message(
+        "acts on messages, and with controller.kind = \"none\" there are none; sensing has no delay or loss"));
   }
   if (table["noise"])
     sampling.noise = table["noise"].sizes(problem.m, fmt::format("a node has up to {} ports", problem.m));
@@ -151,7 +155,7 @@ void read_node_world(const Value& node, const Value& shared, NodeModel& model) {
 
 void read_world(const Value& root, Problem& problem) {
   if (root["disturbance"]) read_disturbance(root["disturbance"], problem);
-  if (root["sampling"]) read_sampling(root["sampling"], problem);
+  if (root["sampling"]) read_sampling(root["sampling"], static_cast<bool>(root["sensing"]), problem);
   const auto idle = std::ranges::find_if(problem.nodes, [](const Node& node) {
     return node.model->momenta == 0 && node.model->ridges.empty() && node.model->spread[Factor::ridges] > 0;
   });

@@ -36,11 +36,12 @@ std::vector<Variation> default_variations(const Problem& problem) {
   };
   const Value root(*problem.document);
   const SamplingSpec& sampling = problem.sampling;
-  if (problem.is_sampled() && problem.controller.energy_hops == 0) {
+  const bool has_messages = !problem.controller.pairs.empty();
+  if (problem.is_sampled() && has_messages && problem.controller.energy_hops == 0) {
     add("sampling.delay", std::max((sampling.delay_ticks + 1) / 2, 1) / sampling.rate, {0, 1, 2, 3, 4},
         limits::delay_ticks / sampling.rate);
   }
-  up_to_twice("sampling.loss", root["sampling"]["loss"], 1);
+  if (has_messages) up_to_twice("sampling.loss", root["sampling"]["loss"], 1);
   up_to_twice("sampling.noise", root["sampling"]["noise"], limits::magnitude);
   up_to_twice("disturbance.amplitude", root["disturbance"]["amplitude"], limits::magnitude);
   std::map<std::string, const NodeModel*> used;

@@ -127,7 +127,7 @@ class Reproduction {
   }
 
   void draw(Engine& engine, const char* figure, const std::string& name) {
-    const Scene scene(engine.problem(), 3, -1);
+    const Scene scene(engine.problem(), 3);
     StepCheck check(engine, engine.problem().steps);
     check.prepare({});
     pictures["stage"] = scene.stage();

@@ -150,7 +150,7 @@ class RunReport {
     add_margins();
     add_sensitivity();
 
-    const Scene scene(problem, 2, worst.encounter.node);
+    const Scene scene(problem, 2, worst);
     data["stage"] = scene.stage();
     data["after"] = nominal_run(scene, check, "After training", true);
     data["worst"] = scene.run(check, scenario_of(worst), "Worst case found", problem.is_rough());
@@ -228,6 +228,7 @@ class RunReport {
       notes.push_back(fmt::format("No search for the worst case was run, {}. Random samples can miss it.",
                                   is_bounded ? "at this size; for one, run phleet falsify" : "as a gaussian has none"));
     }
+    if (problem.has_missions()) own.worst.push_back(check.evaluate({}).front());
     Run worst = worst_of_all(problem, {own}).front();
     data["worst_verdict"] = worst.diverged          ? "it diverges"
                             : !worst.collision_free ? "it COLLIDES"
@@ -243,7 +244,12 @@ class RunReport {
   }
 
   void add_margins() {
-    const std::vector<Variation> variations = how.vary.empty() && !how.brief ? default_variations(problem) : how.vary;
+    std::vector<Variation> variations = how.vary.empty() && !how.brief ? default_variations(problem) : how.vary;
+    if (how.vary.empty() && !variations.empty() && affordable_samples(problem, how) < 32) {
+      notes.push_back(fmt::format("Margins are left out at this size. For one, add: --vary {}={}", variations[0].key,
+                                  fmt::join(variations[0].values, ",")));
+      variations.clear();
+    }
     const std::int64_t samples = how.samples.value_or(std::max<std::int64_t>(samples_of(problem, how) / 2, 16));
     data["margins"] = margin_curves(engine, weights, variations, samples, options);
   }

@@ -60,7 +60,7 @@ std::vector<std::int64_t> packed(const Json& path, std::vector<double> from, dou
 
 }  // namespace
 
-Scene::Scene(const Problem& source, int horizon_count, int focus)
+Scene::Scene(const Problem& source, int horizon_count, const Run& focus)
     : problem(source), steps(horizon_count * source.steps) {
   if (problem.bodies > 0) choose_bodies(focus);
   const std::size_t coordinates = bodies.size() * problem.dimensions;
@@ -78,22 +78,26 @@ std::vector<double> Scene::position(const std::vector<double>& state, int node, 
   return at;
 }
 
-void Scene::choose_bodies(int focus) {
+void Scene::choose_bodies(const Run& run) {
   for (int i = 0; i < problem.node_count(); ++i) {
     if (!problem.nodes[i].model->position.empty()) bodies.push_back(i);
   }
   obstacles.resize(problem.obstacles.size());
   std::iota(obstacles.begin(), obstacles.end(), 0);
-  const auto start_of = [&](int node) { return position(problem.nodes[node].start, node, 0); };
-  focus = focus >= 0 ? focus : bodies[0];
+  const std::vector<double> start = run.start.empty() ? problem.start() : run.start;
+  const int focus = run.encounter.node >= 0 ? run.encounter.node : bodies[0];
+  const auto start_of = [&](int node) {
+    node = node == run.encounter.other_node ? focus : node;  // so that it is always shown
+    return position(start, node, problem.nodes[node].first_state);
+  };
   keep_nearest(bodies, problem.is_crowd() ? most_bodies_of_crowd : most_plain_coordinates / problem.dimensions,
                start_of(focus), start_of);
   keep_nearest(obstacles, most_obstacles, start_of(focus), [&](int o) { return problem.obstacles[o].center; });
   if (std::ssize(bodies) < problem.bodies || obstacles.size() < problem.obstacles.size()) {
     thinned.push_back(
         fmt::format("The pictures are thinned to the {} of {} bodies, and {} of {} obstacles, that start nearest to "
-                    "node {}. The figures cover all.",
-                    bodies.size(), problem.bodies, obstacles.size(), problem.obstacles.size(), focus));
+                    "node {}{}. The figures cover all.",
+                    bodies.size(), problem.bodies, obstacles.size(), problem.obstacles.size(), focus, problem.has_missions() ? " in the worst case" : ""));
   }
 }
 

@@ -9,8 +9,8 @@ namespace phleet::host {
 
 class Scene {
  public:
-  // Runs last so many horizons. Of a large fleet, the bodies around node `focus` are shown.
-  Scene(const Problem& source, int horizon_count, int focus);
+  // Runs last so many horizons. Of a large fleet, the bodies around the closest approach of `focus` are shown.
+  Scene(const Problem& source, int horizon_count, const Run& focus = {});
 
   // What all runs share: times, bodies, obstacles and links.
   Json stage() const;
@@ -27,7 +27,7 @@ class Scene {
     int index;
   };
 
-  void choose_bodies(int focus);
+  void choose_bodies(const Run& focus);
   void choose_signals();
   // Those of a crowd that have not arrived at the horizon.
   std::vector<int> late_nodes(const StepCheck& check, const Scenario& scenario) const;

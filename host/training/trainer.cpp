@@ -43,6 +43,8 @@ class Trainer {
     state.machine = fmt::format("{}; ranks: {}", description.substr(0, description.rfind(',')) + ")", ranks::count());
     state.first = state.weights = with_movable_feedthrough(problem, engine.weights());
     if (!how.folder.empty()) open_folder();
+    if (spec.epochs > 0 && std::ranges::none_of(WeightLayout(problem).tensors, &TensorPlace::trained))
+      say("warning: no weights are trained. Name some in controller.train or sensing.train");
     say(describe_scales(problem));
     say(describe_batch(problem, given));
   }

@@ -58,7 +58,7 @@ Names fit_sensing(const Problem& problem, const WeightLayout& layout, TensorFile
     file.tensors[place.name] = {Dtype::f32, place.shape, {values.begin(), values.end()}};
   }
   return {origin +
-          ": has no tensors for [sensing], which so has its first weights. To train them, give these weights to train"};
+          ": has no tensors for [sensing], so that takes its first weights. To train them, give these weights to train"};
 }
 
 // Weights keep the scales that they were made in, unless the problem sets others. Returns any warning.

@@ -105,12 +105,17 @@ TEST(Sensing, TheProofNamesTheConditionThatFails) {
        {std::pair{"sensing.barrier=0", "sensing.barrier is 0"},
         {"models.robot.input_limit=9", "input_limit"},
         {"sampling.rate=100", "[sampling]"},
+        {"missions={low=0,high=9,spacing=0.5}", "missions.spacing is not over"},
         {"controller={kind='mlp',layers=[]}", "an MLP"},
         {"safety.obstacles=[{center=[2,1],radius=1}]", "node 1 starts 0.5 from obstacle 0"}}) {
     EXPECT_THAT(failures(head_on({change})), testing::ElementsAre(HasSubstr(word)));
   }
   const host::Problem blind = shipped("robots12");
   EXPECT_FALSE(host::certify(blind, host::first_weights(blind)).collision_free);
+  const host::Problem overlapping = head_on({"plant.nodes[1].start=[0,0,-1.8,0]"});
+  EXPECT_FALSE(host::certify(overlapping, host::first_weights(overlapping)).guaranteed);
+  const host::Problem shaken = head_on({"perturbation.radius=2"});
+  EXPECT_THAT(host::certify(shaken, host::first_weights(shaken)).statement, HasSubstr("can make bodies overlap"));
 }
 
 TEST(Sensing, CanBeLeftOutOfTrainingAndStillActAfterIt) {
@@ -140,6 +145,7 @@ TEST(Sensing, ACollisionThatTheBarrierRulesOutShortensTheStepsOrIsDoubted) {
   const auto [jumped, doubted] = checked({"evaluation.substeps=1"});
   EXPECT_EQ(jumped.unharmed, 0);
   EXPECT_THAT(doubted.doubt, HasSubstr("the steps are too long"));
+  EXPECT_THAT(checked({"plant.nodes[1].start=[0,0,-1.8,0]"}).second.doubt, HasSubstr("overlap at a start"));
   const auto [held, accuracy] = checked({});
   EXPECT_EQ(held.unharmed, 1);
   EXPECT_GT(accuracy.substeps, 2);

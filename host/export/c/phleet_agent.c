@@ -120,6 +120,7 @@ void phleet_energy_shares(const phleet_agent* agent, long slice, const phleet_re
   const int count = agent->source_count * PHLEET_STATES;
   phleet_real v[PHLEET_WIDEST];
   phleet_real slopes[PHLEET_UNITS + 1];
+  if (PHLEET_STATES == 0) return;
   copy(v, xi, count);
   forward(agent, slice, v, count, slopes);
   copy(v, agent->readout + slice * PHLEET_WIDTH, PHLEET_WIDTH);

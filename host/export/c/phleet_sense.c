@@ -17,7 +17,7 @@ typedef struct {
   phleet_real step;           /* of a Hamiltonian layer */
   const phleet_real* weights; /* [out][in] */
   const phleet_real* biases;
-} sensing_layer;
+} phleet_pair_layer;
 
 #include "phleet_sense_weights.h"
 
@@ -35,8 +35,8 @@ static phleet_real sigma(int kind, phleet_real s) {
 
 /* Replaces the first 8 entries of v by the network's 3 outputs. */
 static void run_network(phleet_real* v) {
-  phleet_real s[SENSING_WIDEST];
-  for (const sensing_layer* l = SENSING_LAYERS; l < SENSING_LAYERS + SENSING_LAYER_COUNT; ++l) {
+  phleet_real s[PHLEET_PAIR_WIDEST];
+  for (const phleet_pair_layer* l = PHLEET_PAIR_LAYERS; l < PHLEET_PAIR_LAYERS + PHLEET_PAIR_LAYER_COUNT; ++l) {
     const int half = l->in / 2;
     for (int r = 0; r < l->out; ++r) s[r] = sigma(l->kind, l->biases[r] + dot(l->weights + r * l->in, v, l->in));
     for (int r = 0; r < l->out; ++r) {
@@ -65,7 +65,7 @@ static void add_pair(const phleet_real* heading, const phleet_real* own, const p
   const phleet_real s = gap <= 0                        ? (phleet_real)0.01
                         : gap < cushion - safe_distance ? gap / (cushion - safe_distance)
                                                         : 1;
-  phleet_real o[SENSING_WIDEST] = {2 * r - 1,
+  phleet_real o[PHLEET_PAIR_WIDEST] = {2 * r - 1,
                                    a / speed,
                                    b / speed,
                                    other_a / speed,

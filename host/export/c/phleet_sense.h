@@ -21,7 +21,8 @@ typedef struct {
  *
  *   to_target  the target less the own position
  *   velocity   the own one
- *   sensed     `count` things. What is PHLEET_RANGE or more away is ignored, and may be left out
+ *   sensed     `count` things. A robot that is PHLEET_RANGE or more away may be left out, and so may an obstacle
+ *              whose surface, not its centre, is
  *   limit      for each axis, negative for none; or null for none at all
  *   u          0 where sensing is the whole controller, and else what phleet_control or phleet_mlp gave */
 void phleet_sense(const phleet_real* to_target, const phleet_real* velocity, const phleet_sensed* sensed, int count,

@@ -4,7 +4,7 @@ const FLEET_KEY = "Stars are starts and rings are targets. Paths are dotted afte
   "discs overlap, and are then crossed out. Grey lines are communication links; a body's centre must stay out of grey discs.";
 
 const MOST_TRAILS = 100;
-const CROWD_KEY = ` Bodies that have not arrived at T are orange, with a black rim. Of over ${MOST_TRAILS} bodies only those have paths, if they are few.`;
+const CROWD_KEY = ` Bodies that have not arrived at T are orange, with a black rim. In a crowd of over ${MOST_TRAILS}, paths are drawn only for them, and only if they are that few.`;
 
 function starPath(x, y, size) {
   const corner = (i) => [x + (i % 2 ? 0.42 : 1) * size * Math.sin((i * Math.PI) / 5), y - (i % 2 ? 0.42 : 1) * size * Math.cos((i * Math.PI) / 5)];

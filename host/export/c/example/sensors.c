@@ -1,4 +1,6 @@
 /* What each robot's sensors would give it. */
+#include <math.h>
+
 #include "world.h"
 
 #if PHLEET_SENSES
@@ -24,7 +26,7 @@ static int look_around(const double* x, const double* y, int i) {
     }
     other->radius = (phleet_real)(obstacle ? obstacle[3] : 0);
     other->is_obstacle = obstacle != 0;
-    if (obstacle || squared < PHLEET_RANGE * PHLEET_RANGE) ++count;
+    if (sqrt(squared) - (double)other->radius < PHLEET_RANGE) ++count;
   }
   return count;
 }
