@@ -136,7 +136,8 @@ void add_world(const Problem& problem, std::vector<Condition>& conditions) {
 std::string overlap_caveat(const Problem& problem, const Condition& start) {
   double reach = 0;
   for (const Node& node : problem.nodes) {
-    for (const int entry : node.model->position) reach = std::max(reach, problem.radius * node.model->perturbation_scale[entry]);
+    for (const int entry : node.model->position)
+      reach = std::max(reach, problem.radius * node.model->perturbation_scale[entry]);
   }
   if (problem.shape == kernels::Perturbation::box) reach *= std::sqrt(problem.dimensions);
   if (problem.shape == kernels::Perturbation::gaussian && reach > 0) reach = INFINITY;
@@ -156,7 +157,8 @@ std::string add_collision_proof(const Problem& problem, const Weights& weights, 
     return fmt::format(" Freedom from collisions is not proven, as \"{}\" fails. Measure it with sweep and falsify.",
                        failed->name);
   return " Proven collision-free: in the exact motion, for any masses and any weights of [sensing], bodies that start "
-         "apart never collide. That does not promise that they arrive." + overlap_caveat(problem, own.back());
+         "apart never collide. That does not promise that they arrive." +
+         overlap_caveat(problem, own.back());
 }
 
 }  // namespace
@@ -189,15 +191,18 @@ Certificate certify(const Problem& problem, const Weights& weights) {
   if (problem.senses()) {
     const bool overlaps = problem.sensing.gains[kernels::Gain::barrier] > 0 && !start_condition(problem).holds;
     conditions.push_back({"sensing is passive", !overlaps,
-                          overlaps ? "not shown: the barrier adds energy to bodies that overlap, as these can at their start"
-                                   : "by construction, for any weights, while the bodies are apart"});
+                          overlaps
+                              ? "not shown: the barrier adds energy to bodies that overlap, as these can at their start"
+                              : "by construction, for any weights, while the bodies are apart"});
   }
   add_world(problem, conditions);
   certificate.guaranteed = std::ranges::all_of(conditions, &Condition::holds);
   certificate.statement =
       std::string(certificate.guaranteed ? "Guaranteed: " : "Not guaranteed. If every condition held: ") +
       "in continuous time, once the weights are frozen after the horizon and no disturbance acts, the total energy "
-      "never rises, and from any start " + (problem.senses() ? "with the bodies apart " : "") + "the closed loop converges to the largest invariant set on which nothing is "
+      "never rises, and from any start " +
+      (problem.senses() ? "with the bodies apart " : "") +
+      "the closed loop converges to the largest invariant set on which nothing is "
       "dissipated. That set need not be the target. This says nothing of " +
       (problem.senses() ? "" : "collisions or ") +
       "bounds (see sweep and falsify), "

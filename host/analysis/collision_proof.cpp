@@ -46,7 +46,8 @@ Condition start_condition(const Problem& problem) {
   Condition condition{"no collision: bodies start apart", true, "there is no distance to keep"};
   if (!problem.has_distances()) return condition;
   if (problem.has_missions() && problem.missions.spacing <= problem.safe_distance) {
-    return {condition.name, false, "missions.spacing is not over safety.distance, so bodies can start in collision. Raise it",
+    return {condition.name, false,
+            "missions.spacing is not over safety.distance, so bodies can start in collision. Raise it",
             problem.missions.spacing};
   }
   const auto engine =

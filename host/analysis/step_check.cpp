@@ -106,7 +106,9 @@ bool StepCheck::can_afford(int substeps) const {
   return substeps <= 2 * limits::substeps &&
          problem.substeps_in_step(integration) * its_rollout.steps <= 2 * limits::all_substeps &&
          (substeps <= least_refinement * given ||
-          Workload::of_rollouts(problem, integration, its_rollout.steps, 1).node_stages * (problem.senses() ? cost_of_sensing : 1) <= most_node_stages);
+          Workload::of_rollouts(problem, integration, its_rollout.steps, 1).node_stages *
+                  (problem.senses() ? cost_of_sensing : 1) <=
+              most_node_stages);
 }
 
 StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
@@ -169,7 +171,9 @@ void StepCheck::cast_doubt(const Finding& finding) {
   if (!finding.rounding.empty())
     precision_doubt = fmt::format("the figures depend on the precision: {}. Use --precision f64", finding.rounding);
   if (finding.has_overlap && step_doubt.empty()) {
-    step_doubt = "bodies overlap at a start, and the barrier throws them apart, so the costs may be far too high. Start them apart";
+    step_doubt =
+        "bodies overlap at a start, and the barrier throws them apart, so the costs may be far too high. Start them "
+        "apart";
   }
   if (finding.substeps == its_rollout.integration.substeps || !step_doubt.empty()) return;
   step_doubt = fmt::format(

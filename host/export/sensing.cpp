@@ -32,8 +32,9 @@ std::string sensing_weights(const Problem& problem, const Weights& weights, Prec
   add("speed", sensing.speed);
   const auto gains = gains_in_force(problem, weights);
   for (std::size_t g = 0; g < gains.size(); ++g) add(gain_names[g], gains.at(g));
-  return fmt::format("{}\n{}#define PHLEET_PAIR_LAYERS {}\nenum {{ PHLEET_PAIR_LAYER_COUNT = {}, PHLEET_PAIR_WIDEST = {} }};\n",
-                     text, arrays.text(), list, layers.size(), widest);
+  return fmt::format(
+      "{}\n{}#define PHLEET_PAIR_LAYERS {}\nenum {{ PHLEET_PAIR_LAYER_COUNT = {}, PHLEET_PAIR_WIDEST = {} }};\n", text,
+      arrays.text(), list, layers.size(), widest);
 }
 
 }  // namespace phleet::host

@@ -157,7 +157,8 @@ void read_missions(const Value& root, Problem& problem) {
     return std::ranges::any_of(node.model->position, [&](int r) { return node.start[r] != 0 || node.target[r] != 0; });
   });
   if (is_placed)
-    problem.warnings.push_back(table.message("replaces the positions in the nodes' `start` and `target`. Make those 0, or remove this table"));
+    problem.warnings.push_back(
+        table.message("replaces the positions in the nodes' `start` and `target`. Make those 0, or remove this table"));
   for (Node& node : problem.nodes) {
     std::copy_n(fixed->start.begin() + node.first_state, node.model->n, node.start.begin());
     std::copy_n(fixed->target.begin() + node.first_state, node.model->n, node.target.begin());

@@ -97,7 +97,8 @@ void Scene::choose_bodies(const Run& run) {
     thinned.push_back(
         fmt::format("The pictures are thinned to the {} of {} bodies, and {} of {} obstacles, that start nearest to "
                     "node {}{}. The figures cover all.",
-                    bodies.size(), problem.bodies, obstacles.size(), problem.obstacles.size(), focus, problem.has_missions() ? " in the worst case" : ""));
+                    bodies.size(), problem.bodies, obstacles.size(), problem.obstacles.size(), focus,
+                    problem.has_missions() ? " in the worst case" : ""));
   }
 }
 

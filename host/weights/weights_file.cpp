@@ -57,8 +57,9 @@ Names fit_sensing(const Problem& problem, const WeightLayout& layout, TensorFile
     const auto values = place.in(first.values);
     file.tensors[place.name] = {Dtype::f32, place.shape, {values.begin(), values.end()}};
   }
-  return {origin +
-          ": has no tensors for [sensing], so that takes its first weights. To train them, give these weights to train"};
+  return {
+      origin +
+      ": has no tensors for [sensing], so that takes its first weights. To train them, give these weights to train"};
 }
 
 // Weights keep the scales that they were made in, unless the problem sets others. Returns any warning.

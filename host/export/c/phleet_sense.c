@@ -66,13 +66,13 @@ static void add_pair(const phleet_real* heading, const phleet_real* own, const p
                         : gap < cushion - safe_distance ? gap / (cushion - safe_distance)
                                                         : 1;
   phleet_real o[PHLEET_PAIR_WIDEST] = {2 * r - 1,
-                                   a / speed,
-                                   b / speed,
-                                   other_a / speed,
-                                   dot(t, other->velocity, AXES) / speed,
-                                   dot(n, heading, AXES),
-                                   dot(t, heading, AXES),
-                                   (phleet_real)(other->is_obstacle != 0)};
+                                       a / speed,
+                                       b / speed,
+                                       other_a / speed,
+                                       dot(t, other->velocity, AXES) / speed,
+                                       dot(n, heading, AXES),
+                                       dot(t, heading, AXES),
+                                       (phleet_real)(other->is_obstacle != 0)};
   run_network(o);
   const phleet_real fade = steering * (1 - r) * (1 - r);
   const phleet_real along =
