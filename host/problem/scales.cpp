@@ -71,7 +71,7 @@ class PlantSizes {
       all.add(mobility);
     }
     return within(all.or_else(1), 1.0 / 6, 6) && within(energy, 0.05, 100) &&
-           (within(time, 0.35, 4) || within(own_time, 0.35, 4));
+           (within(time, 0.35, 2.5) || within(own_time, 0.35, 3.5));
   }
 
   // The output of a port whose inertia holds that energy.
@@ -213,7 +213,7 @@ std::string span_of_ports(const Problem& problem, Of&& of) {
       high = std::max(high, of(problem.scales.outputs[i * problem.m + c]));
     }
   }
-  return low == high ? fmt::format("{:.3g}", low) : fmt::format("{:.3g} to {:.3g}", low, high);
+  return low == high ? fmt::format("{:g}", low) : fmt::format("{:g} to {:g}", low, high);
 }
 
 }  // namespace
@@ -281,7 +281,7 @@ std::string describe_scales(const Problem& problem) {
       "scales: energy {:g}, time {:g}, outputs {}, inputs {}{}. The controller's settings, learning_rate and clip are "
       "read in these; see controller.scales",
       scales.energy, scales.time, span_of_ports(problem, std::identity{}),
-      span_of_ports(problem, [&](double output) { return scales.input_for(output); }),
+      span_of_ports(problem, [&](double output) { return to_two_digits(scales.input_for(output)); }),
       scales.cost == 1 ? "" : fmt::format(", cost {:g}", scales.cost));
 }
 

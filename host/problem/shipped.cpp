@@ -92,8 +92,11 @@ std::string crowd_problem(int robots) {
   const int steps = 10 * static_cast<int>(std::ceil(13 * side));
   set("count = ", robots, " }");
   set("\nhigh = ", fmt::format("[{0}, {0}]", side), "\n");
+  set("\nspacing = ", 0.2, "\n");
   set("\nsteps = ", steps, "\n");
   set("\nduration = ", steps * 3 / 100.0, "\n");
+  const std::size_t remark = text.find("# A short horizon");
+  text.erase(remark, text.find("[horizon]") - remark);
   set("# ", fmt::format("{} robots that sense each other. Give it the --weights of a run of `crowd`.", robots), "\n");
   return text;
 }
