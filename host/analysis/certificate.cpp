@@ -73,6 +73,20 @@ Condition dissipation(const Problem& problem) {
   return condition;
 }
 
+Condition definedness(const Problem& problem) {
+  Condition condition{"plant expressions are defined at every state", true, "proven, and over the spread"};
+  for_each_model(problem, [&](int i, const NodeModel& model) {
+    const std::string key = condition.holds && model.form ? key_not_proven_defined(model) : "";
+    if (key.empty()) return;
+    condition.holds = false;
+    condition.detail = fmt::format(
+        "not shown for {}: `{}` of '{}' may have a pole, or a root, logarithm or power of a negative number. So any "
+        "guarantee is local only. Sweep the starts that matter",
+        node_text(problem, i), key, model.name);
+  });
+  return condition;
+}
+
 Condition radii(const Problem& problem) {
   const int output = problem.controller.matrix_hops;
   const int state = output + 2 * problem.controller.energy_hops;
@@ -164,7 +178,7 @@ std::string add_collision_proof(const Problem& problem, const Weights& weights, 
 }  // namespace
 
 std::string passivity_doubt(const Problem& problem) {
-  for (const Condition& premise : {skewness(problem), dissipation(problem)}) {
+  for (const Condition& premise : {skewness(problem), dissipation(problem), definedness(problem)}) {
     if (!premise.holds) return premise.detail;
   }
   if (!problem.unproven_terms.empty()) return problem.unproven_terms.front() + " may add energy. Leave it out";
@@ -176,6 +190,7 @@ Certificate certify(const Problem& problem, const Weights& weights) {
   Certificate certificate;
   std::vector<Condition>& conditions = certificate.conditions;
   conditions = {skewness(problem), dissipation(problem), plant_energy_condition(problem)};
+  if (problem.has_expressions) conditions.push_back(definedness(problem));
   for (const std::string& key : problem.unproven_terms)
     conditions.push_back({key + " adds no energy", false, "not shown. For the guarantee, leave it out"});
   if (kind != ControllerKind::none) conditions.push_back(radii(problem));

@@ -26,6 +26,12 @@ std::vector<ValueRange> ranges_of(const NodeModel& model, const ExpressionGraph&
   return ranges;
 }
 
+bool are_defined(const ExpressionRows& rows, const std::vector<ValueRange>& ranges) {
+  return std::ranges::all_of(rows, [&](const Expressions& row) {
+    return std::ranges::all_of(row, [&](Expression entry) { return ranges[entry.id].is_defined; });
+  });
+}
+
 // A lower bound on the eigenvalues of every symmetric matrix with entries in these ranges, scaled to a unit diagonal.
 double least_scaled_eigenvalue(const ExpressionRows& rows, const std::vector<ValueRange>& ranges) {
   const int n = static_cast<int>(rows.size());
@@ -35,7 +41,7 @@ double least_scaled_eigenvalue(const ExpressionRows& rows, const std::vector<Val
   Matrix middle(n, n);
   double widest_row = 0;
   for (int r = 0; r < n; ++r) {
-    if (std::isnan(roots[r])) return -1;
+    if (std::isnan(roots[r]) || !are_defined({rows[r]}, ranges)) return -1;
     worst(r, r) = middle(r, r) = roots[r] > 0 ? 1 : 0;
     double row = 0;
     for (int c = 0; c < n; ++c) {
@@ -68,6 +74,7 @@ bool is_strongly_convex(const NodeModel& model) {
   const PlantForm& form = *model.form;
   ExpressionGraph graph = form.graph;
   const std::vector<ValueRange> ranges = ranges_of(model, graph, form.written_vertices);
+  if (!ranges[form.energy.id].is_defined) return false;
   try {
     Expression rest;
     int visits = 0;
@@ -83,15 +90,10 @@ bool is_strongly_convex(const NodeModel& model) {
         rest = graph.sum(rest, term);
       }
     }
-    // A kink may bend downward, and a pole or an edge of the domain may lie between two states.
+    // A kink may bend downward.
     const std::vector<bool> needed = graph.needed_for({rest});
     for (int id = 0; id < form.written_vertices; ++id) {
-      const Vertex& vertex = graph[id];
-      const bool has_edge = vertex.is(Operation::abs) || vertex.is(Operation::sqrt) || vertex.is(Operation::log) ||
-                            vertex.is(Operation::power) || vertex.is(Operation::divide);
-      const ValueRange& argument = ranges[vertex.is(Operation::divide) ? vertex.b : vertex.a];
-      if (needed[id] && vertex.varies && (vertex.is(Operation::tan) || (has_edge && argument.smallest() == 0)))
-        return false;
+      if (needed[id] && graph[id].varies && graph[id].is(Operation::abs)) return false;
     }
     ExpressionRows hessian;
     for (const Expression slope : graph.gradient(rest, form.errors))
@@ -103,10 +105,26 @@ bool is_strongly_convex(const NodeModel& model) {
 }
 
 ValueRange energy_range(const NodeModel& model) {
-  return range_in(ranges_of(model, model.form->graph, model.form->written_vertices), model.form->energy);
+  const ValueRange range =
+      range_in(ranges_of(model, model.form->graph, model.form->written_vertices), model.form->energy);
+  return range.is_defined ? range : ValueRange{};
 }
 
 }  // namespace
+
+std::string key_not_proven_defined(const NodeModel& model) {
+  const PlantForm& form = *model.form;
+  const std::vector<ValueRange> ranges = ranges_of(model, form.graph, form.written_vertices);
+  const ExpressionRows energy{{form.energy}, form.gradient};
+  for (const auto& [key, rows] : {std::pair{"energy", &energy},
+                                  {"interconnection", &form.interconnection},
+                                  {"dissipation", &form.dissipation},
+                                  {"ports", &form.ports},
+                                  {"disturbance_ports", &form.disturbance_ports}}) {
+    if (!are_defined(*rows, ranges)) return key;
+  }
+  return {};
+}
 
 bool is_proven_skew(const NodeModel& model) { return is_mirrored(model.form->interconnection, true); }
 

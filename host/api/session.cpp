@@ -5,6 +5,7 @@
 #include "host/analysis/stiffness.hpp"
 #include "host/api/session_state.hpp"
 #include "host/problem/scales.hpp"
+#include "host/training/trainer.hpp"
 #include "host/weights/provenance.hpp"
 
 namespace phleet {
@@ -64,12 +65,25 @@ void SessionState::replace_tensors(const Tensors& replacements) {
   its_controller = std::move(replaced);
 }
 
-void SessionState::replace_scales(const Scales& scales) {
+void SessionState::fit_scales_to(const TrainOptions& how) {
   require_idle();
-  Problem rescaled = problem();
-  set_scales(rescaled, scales);
+  std::optional<Problem> rescaled;
+  if (weights().provenance.are_first)
+    rescaled = rescaled_for(problem(), some_given_starts(problem(), how.starts, how.scenarios));
+  if (const std::optional<Scales> saved = scales_to_resume_in(rescaled ? *rescaled : problem(), how)) {
+    if (!rescaled) rescaled = problem();
+    set_scales(*rescaled, *saved);
+  }
+  if (!rescaled) return;
+  Weights same = weights();
+  if (same.provenance.are_first) {
+    const std::vector<double> before = weight_units(problem());
+    const std::vector<double> after = weight_units(*rescaled);
+    for (std::size_t k = 0; k < before.size(); ++k) same.values[k] /= before[k];
+    for (std::size_t k = 0; k < after.size(); ++k) same.values[k] *= after[k];
+  }
   its_engine.reset();
-  its_controller = Access::wrap(Access::wrap(std::move(rescaled)), weights());
+  its_controller = Access::wrap(Access::wrap(std::move(*rescaled)), std::move(same));
 }
 
 void SessionState::require_idle() const {

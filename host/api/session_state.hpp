@@ -44,7 +44,8 @@ class SessionState {
   void warn_of_steps(const Weights& with) const;
 
   void replace_tensors(const Tensors& replacements);
-  void replace_scales(const Scales& scales);
+  // For a training: first weights take the scales of its starts, and a run that is resumed keeps its own.
+  void fit_scales_to(const TrainOptions& how);
   // Takes over the weights that a job has left in the engine.
   void keep_trained(const Controller& trained) {
     its_controller = trained;

@@ -12,7 +12,7 @@ namespace phleet {
 
 TrainResult Session::train(const TrainOptions& how) {
   host::check_given(state->problem(), how.starts, how.scenarios);
-  if (const auto scales = host::scales_to_resume_in(state->problem(), how)) state->replace_scales(*scales);
+  state->fit_scales_to(how);
   const host::Problem& problem = state->problem();
   const host::EngineLease engine = state->engine(host::training_workload(problem, how));
 

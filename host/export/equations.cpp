@@ -11,7 +11,7 @@ std::string c_operation(Operation operation, const std::string& a, const std::st
                              "{0} - {1}",
                              "{0} * {1}",
                              "{0} / {1}",
-                             "pow({0}, {1})",
+                             "{0} < 0 ? NAN : pow({0}, {1})",
                              "-{0}",
                              "({0} > 0) - ({0} < 0)",
                              "fabs({0})",

@@ -110,13 +110,16 @@ Expression ExpressionGraph::dot(std::span<const Expression> a, std::span<const E
   return total;
 }
 
-std::pair<Expression, Expression> ExpressionGraph::slopes(int id) {
+std::pair<Expression, Expression> ExpressionGraph::slopes(int id, bool flat_roots) {
   const Operation operation = vertices[id].operation;
   const Expression a{vertices[id].a};
   const Expression b{vertices[id].b};
   const Expression result{id};
   const Expression one = number(1);
   using enum Operation;
+  // For a ≥ 0: x, or x + 1 where a is 0; and the slope, or 0 there.
+  const auto off_zero = [&](Expression x) { return sum(x, sum(one, -function(sign, a))); };
+  const auto flattened = [&](Expression slope) { return product(function(sign, a), slope); };
   switch (operation) {
     case add:
       return {one, one};
@@ -128,8 +131,8 @@ std::pair<Expression, Expression> ExpressionGraph::slopes(int id) {
       return {quotient(one, b), -product(result, quotient(one, b))};
     case power:
       // 0^b does not change with b, so the logarithm is taken of 1 there.
-      return {product(b, this->power(a, sum(b, -one))),
-              product(result, function(log, sum(a, sum(one, -function(sign, a)))))};
+      return {product(b, flat_roots ? flattened(this->power(off_zero(a), sum(b, -one))) : this->power(a, sum(b, -one))),
+              product(result, function(log, off_zero(a)))};
     case negate:
       return {-one, {}};
     case sign:
@@ -137,7 +140,7 @@ std::pair<Expression, Expression> ExpressionGraph::slopes(int id) {
     case abs:
       return {function(sign, a), {}};
     case sqrt:
-      return {quotient(number(0.5), result), {}};
+      return {flat_roots ? flattened(quotient(number(0.5), off_zero(result))) : quotient(number(0.5), result), {}};
     case exp:
       return {result, {}};
     case log:
@@ -162,7 +165,7 @@ std::pair<Expression, Expression> ExpressionGraph::slopes(int id) {
   return {function(tanh, a), {}};
 }
 
-Expressions ExpressionGraph::gradient(Expression of, const Expressions& symbols) {
+Expressions ExpressionGraph::gradient(Expression of, const Expressions& symbols, bool flat_roots) {
   const int end = size();
   std::vector<bool> depends(end);
   for (const Expression symbol : symbols) depends[symbol.id] = true;
@@ -174,7 +177,7 @@ Expressions ExpressionGraph::gradient(Expression of, const Expressions& symbols)
   for (int id = of.id; id > 0; --id) {
     const Vertex vertex = vertices[id];
     if (vertex.kind != Vertex::Kind::operation || !depends[id] || bars[id].is_zero()) continue;
-    const auto [of_a, of_b] = slopes(id);
+    const auto [of_a, of_b] = slopes(id, flat_roots);
     if (depends[vertex.a]) bars[vertex.a] = sum(bars[vertex.a], product(bars[id], of_a));
     if (depends[vertex.b]) bars[vertex.b] = sum(bars[vertex.b], product(bars[id], of_b));
   }

@@ -56,7 +56,8 @@ class ExpressionGraph {
   Expression function(Operation operation, Expression argument);
   Expression dot(std::span<const Expression> a, std::span<const Expression> b);
   // The derivatives of `of` in these symbols, by the chain rule in reverse.
-  Expressions gradient(Expression of, const Expressions& symbols);
+  // With `flat_roots`, a root or a power of 0 has the slope 0, as abs has: |v| v is smooth there, though |v| is not.
+  Expressions gradient(Expression of, const Expressions& symbols, bool flat_roots = false);
 
   // A vertex that has this value, sign and all.
   int vertex_of(Expression x);
@@ -74,7 +75,7 @@ class ExpressionGraph {
   Expression combine(Operation operation, int a, int b);
   std::optional<Expression> cancelled(Expression a, Expression b) const;
   // The derivatives of an operation in its two operands.
-  std::pair<Expression, Expression> slopes(int id);
+  std::pair<Expression, Expression> slopes(int id, bool flat_roots);
 
   std::vector<Vertex> vertices;
   std::map<std::tuple<Vertex::Kind, Operation, int, int, std::uint64_t>, int> ids;

@@ -31,6 +31,13 @@ const std::map<std::string_view, const char*> remedies{{"−", "Write -"},
                                                        {"=", "Write only the right-hand side"},
                                                        {",", "Write a decimal point; each function has one argument"}};
 
+const std::map<std::string, const char*> hints{{"max", "Write max(a, b) as (a + b + abs(a - b)) / 2"},
+                                               {"min", "Write min(a, b) as (a + b - abs(a - b)) / 2"},
+                                               {"sign", "For a smooth one, write tanh(x / width)"},
+                                               {"ln", "Write log"},
+                                               {"pow", "Write a^b"},
+                                               {"time", "A plant cannot depend on the time; see [disturbance]"}};
+
 bool is_figure(char c) { return c >= '0' && c <= '9'; }
 bool continues_character(char c) { return (static_cast<unsigned char>(c) & 0xC0U) == 0x80U; }
 
@@ -174,6 +181,8 @@ class Parser {
     }
     if (word == "pi") return graph.number(std::numbers::pi);
     if (std::ranges::count(vocabulary.names, word) > 0) return vocabulary.look_up(word, column_of(first), nesting);
+    if (const auto hint = hints.find(word); hint != hints.end())
+      fail(first, fmt::format("there is no '{}'. {}", word, hint->second));
     std::vector<std::string> known = is_called ? std::vector<std::string>{} : vocabulary.names;
     if (!is_called) known.emplace_back("pi");
     for (const auto& entry : functions) {

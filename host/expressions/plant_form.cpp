@@ -52,11 +52,11 @@ void PlantForm::derive() {
   Expression pairing = graph.dot(rate_pulls, rates);
   pairing = graph.sum(pairing, graph.dot(output_pulls, outputs));
   pairing = graph.sum(pairing, graph.dot(gradient_pulls, gradient));
-  error_pulls = graph.gradient(pairing, errors);
+  error_pulls = graph.gradient(pairing, errors, true);
   input_pulls = graph.gradient(pairing, inputs);
   further_pulls = graph.gradient(pairing, disturbances);
   further_pulls.push_back(graph.dot(inputs, input_pulls));
-  std::ranges::copy(graph.gradient(pairing, factors), std::back_inserter(further_pulls));
+  std::ranges::copy(graph.gradient(pairing, factors, true), std::back_inserter(further_pulls));
 
   // A program's result is a vertex.
   for (const Expressions* all : {&gradient, &outputs, &rates, &input_pulls, &error_pulls, &further_pulls}) {

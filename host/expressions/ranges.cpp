@@ -9,7 +9,7 @@ namespace {
 
 using Growth = decltype(ValueRange::grows);
 
-ValueRange opposite(const ValueRange& a) { return {-a.high, -a.low, a.grows}; }
+ValueRange opposite(const ValueRange& a) { return {-a.high, -a.low, a.grows, a.is_defined}; }
 ValueRange magnitude(const ValueRange& a) { return {a.smallest(), a.largest(), a.grows}; }
 
 ValueRange plus(const ValueRange& a, const ValueRange& b) {
@@ -117,6 +117,15 @@ ValueRange of_operation(const ExpressionGraph& graph, int id, std::span<const Va
   return rising(operation, a, false);
 }
 
+bool is_in_domain(Operation operation, const ValueRange& a, const ValueRange& b) {
+  using enum Operation;
+  if (operation == divide) return b.smallest() > 0;
+  if (operation == sqrt) return a.low >= 0;
+  if (operation == log) return a.low > 0;
+  if (operation == power) return a.low > 0 || (a.low == 0 && b.low >= 0);
+  return operation != tan || a.largest() < 1.57;
+}
+
 }  // namespace
 
 void find_ranges(const ExpressionGraph& graph, std::span<ValueRange> ranges) {
@@ -125,6 +134,10 @@ void find_ranges(const ExpressionGraph& graph, std::span<ValueRange> ranges) {
     if (graph[id].kind == Vertex::Kind::number) own = {graph[id].number, graph[id].number};
     if (graph[id].kind == Vertex::Kind::operation) own = of_operation(graph, id, ranges);
     if (!(own.low <= own.high) || own.low == INFINITY || own.high == -INFINITY) own = {};
+    if (graph[id].kind != Vertex::Kind::operation) continue;
+    const ValueRange& a = ranges[graph[id].a];
+    const ValueRange& b = ranges[graph[id].b];
+    own.is_defined = a.is_defined && b.is_defined && is_in_domain(graph[id].operation, a, b);
   }
 }
 

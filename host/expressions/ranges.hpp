@@ -14,13 +14,15 @@ struct ValueRange {
   double high = INFINITY;
   // The magnitude grows without limit when any of these states does, whatever the others do.
   std::bitset<limits::states> grows{};
+  // Else it may have a pole, or leave the domain of a function, and the rest holds only where it does not.
+  bool is_defined = true;
 
   bool is_bounded() const { return std::isfinite(low) && std::isfinite(high); }
   double largest() const { return std::max(-low, high); }
   double smallest() const { return std::max({low, -high, 0.0}); }
 };
 
-// Computes the ranges of the first ranges.size() vertices, where they are defined, from those of the symbols there.
+// Computes the ranges of the first ranges.size() vertices, from those of the symbols there.
 void find_ranges(const ExpressionGraph& graph, std::span<ValueRange> ranges);
 
 ValueRange range_in(std::span<const ValueRange> ranges, Expression x);

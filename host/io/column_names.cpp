@@ -9,12 +9,22 @@
 
 namespace phleet::host {
 
+namespace {
+
+std::string loosely(std::string_view heading) {
+  std::string plain = lower_case(heading);
+  std::ranges::replace_if(plain, [](char c) { return c == ' ' || c == '.'; }, '_');
+  return plain;
+}
+
+}  // namespace
+
 ColumnNames::ColumnNames(const std::vector<std::vector<std::string>>& spellings) {
   for (int c = 0; c < std::ssize(spellings); ++c) {
     names.push_back(spellings[c].front());
     for (const std::string& name : spellings[c]) {
       for (int* column :
-           {&exact.try_emplace(name, c).first->second, &in_any_case.try_emplace(lower_case(name), c).first->second})
+           {&exact.try_emplace(name, c).first->second, &loose.try_emplace(loosely(name), c).first->second})
         *column = *column == c ? c : -1;
     }
   }
@@ -23,8 +33,12 @@ ColumnNames::ColumnNames(const std::vector<std::vector<std::string>>& spellings)
 
 int ColumnNames::column_of(std::string_view heading) const {
   if (const auto found = exact.find(heading); found != exact.end()) return found->second;
-  const auto found = in_any_case.find(lower_case(heading));
-  return found != in_any_case.end() ? found->second : -1;
+  if (const auto found = loose.find(loosely(heading)); found != loose.end()) return found->second;
+  const std::size_t unit = heading.find_last_of("[(");  // as in "speed [m/s]"
+  const bool has_unit = unit != std::string_view::npos && (heading.ends_with(']') || heading.ends_with(')'));
+  if (!has_unit) return -1;
+  const auto found = loose.find(loosely(trimmed(heading.substr(0, unit))));
+  return found != loose.end() ? found->second : -1;
 }
 
 std::size_t ColumnNames::count_in(std::span<const std::string_view> headings) const {

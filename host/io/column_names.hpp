@@ -14,6 +14,8 @@ class ColumnNames {
   // For each wanted column, its heading and then other spellings. One that two columns share stands for neither.
   explicit ColumnNames(const std::vector<std::vector<std::string>>& spellings);
 
+  // The heading of the first wanted column; empty if there are none.
+  std::string example() const { return names.empty() ? "" : names.front(); }
   // How many of these headings name a wanted column.
   std::size_t count_in(std::span<const std::string_view> headings) const;
   // The place of each wanted column among them. Throws InputError, with `place` first, unless each has one.
@@ -24,7 +26,7 @@ class ColumnNames {
 
   std::vector<std::string> names;
   std::map<std::string, int, std::less<>> exact;
-  std::map<std::string, int, std::less<>> in_any_case;
+  std::map<std::string, int, std::less<>> loose;  // in any letter case, and with spaces, dots and underscores alike
 };
 
 }  // namespace phleet::host

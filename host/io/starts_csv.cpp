@@ -124,6 +124,12 @@ class StartsReader {
     if (first == lines.size())
       throw InputError(fmt::format("{}: has no starts. Write one in each row, as {} numbers", origin, states));
     if (!by_name && !indexed && !has_header) indexed = has_bare_index();
+    if (has_header && !names.example().empty() && count_numbers(split(lines[first - 1].text, separator)) == 0) {
+      fail(lines[first - 1],
+           fmt::format("the header has none of the states' names, such as '{}'. Use those; or remove it, and "
+                       "the columns are read in the problem's order",
+                       names.example()));
+    }
     if (has_header) read_header(lines[first - 1]);
     Starts starts;
     for (const Line& line : std::span(lines).subspan(first)) starts.push_back(read_row(line));

@@ -185,7 +185,7 @@ Problem parse_problem(std::string text, const std::string& origin, const std::ve
 
 Problem with_overrides(const Problem& problem, const Names& overrides) {
   Problem changed = parse_problem(problem.document->toml(), problem.document->origin(), overrides);
-  if (!changed.sets_scales && scales_fit(changed, problem.scales)) set_scales(changed, problem.scales);
+  if (can_take_scales(changed, problem.scales)) set_scales(changed, problem.scales);
   return changed;
 }
 

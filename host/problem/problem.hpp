@@ -164,6 +164,8 @@ struct Scales {
   bool operator==(const Scales&) const = default;
 };
 
+enum class ScalesKey : std::uint8_t { automatic, off, table };
+
 struct LossSpec {
   double state_weight = 1;
   double control_weight = 0;
@@ -277,7 +279,9 @@ struct Problem {
   int state_radius = 1;
   ControllerSpec controller;
   Scales scales;
-  bool sets_scales = false;         // else they are the natural ones, or those of the weights
+  ScalesKey scales_key = ScalesKey::automatic;
+  Scales set_in_key{0, 0, 0};  // what a table leaves out is 0, and follows the weights or else the plant
+  std::string scales_doubt;
   std::vector<double> state_sizes;  // a typical error of each state; empty if the problem is near 1
 
   SensingSpec sensing;

@@ -25,6 +25,15 @@ bool all_finite(const std::vector<double>& values) {
   return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
 }
 
+bool has_no_number(const LocalValues& at) {
+  const auto has_nan = [](const Matrix* a) {
+    return std::ranges::any_of(a->entries, [](double entry) { return std::isnan(entry); });
+  };
+  return std::isnan(at.energy) ||
+         std::ranges::any_of(std::array{&at.interconnection, &at.dissipation, &at.ports, &at.disturbance_ports},
+                             has_nan);
+}
+
 // A state has no natural unit, so every third probe takes 1 for it, which suits angles.
 Probe probe_around(const Problem& problem, int i, int number) {
   constexpr double widest = 4;
@@ -103,32 +112,36 @@ std::string rest_fault(const Problem& problem, int i, const std::vector<Probe>& 
   return {};
 }
 
-void check_finite(const Value& entry, const Value& shared, const Problem& problem, int i, bool at_start) {
-  const Node& node = problem.nodes[i];
-  const std::vector<double>& x = at_start ? node.start : node.target;
-  const LocalValues at = values_at(node, x);
-  const auto check = [&](const char* key, const std::string& what, double value) {
-    if (std::isfinite(value)) return;
-    own_or_shared(entry, shared, key)
-        .fail(fmt::format("{} is {} at the {} of {}, where {}. Look for a division by 0, or a root, logarithm or power "
-                          "of what is not "
-                          "positive",
-                          what, std::isnan(value) ? "not a number, so not finite," : "not finite",
-                          at_start ? "start" : "target", node_text(problem, i), point_text(*node.model, x)));
-  };
-  check("energy", "its value", at.energy);
-  for (int r = 0; r < node.model->n; ++r) {
-    if (!std::isfinite(at.gradient[r])) check("energy", "its slope in " + node.model->state_names[r], at.gradient[r]);
+// The key of a value that is not finite, and which value that is; or a null key.
+std::pair<const char*, std::string> first_not_finite(const NodeModel& model, const LocalValues& at) {
+  if (!std::isfinite(at.energy)) return {"energy", "its value"};
+  for (int r = 0; r < model.n; ++r) {
+    if (!std::isfinite(at.gradient[r])) return {"energy", "its slope in " + model.state_names[r]};
   }
   for (const auto& [key, a] : {std::pair{"interconnection", &at.interconnection},
                                {"dissipation", &at.dissipation},
                                {"ports", &at.ports},
                                {"disturbance_ports", &at.disturbance_ports}}) {
     for (int k = 0; k < std::ssize(a->entries); ++k) {
-      if (!std::isfinite(a->entries[k]))
-        check(key, fmt::format("entry [{}][{}]", k / a->columns, k % a->columns), a->entries[k]);
+      if (!std::isfinite(a->entries[k])) return {key, fmt::format("entry [{}][{}]", k / a->columns, k % a->columns)};
     }
   }
+  return {};
+}
+
+constexpr const char* domain_remedy =
+    "Look for a division by 0, or a root, logarithm or power of what is not positive. For x^n, write abs(x)^n, or n as "
+    "a "
+    "number";
+
+void check_finite(const Value& entry, const Value& shared, const Problem& problem, int i, bool at_start) {
+  const Node& node = problem.nodes[i];
+  const std::vector<double>& x = at_start ? node.start : node.target;
+  const auto [key, what] = first_not_finite(*node.model, values_at(node, x));
+  if (key == nullptr) return;
+  own_or_shared(entry, shared, key)
+      .fail(fmt::format("{} is not finite at the {} of {}, where {}. {}", what, at_start ? "start" : "target",
+                        node_text(problem, i), point_text(*node.model, x), domain_remedy));
 }
 
 }  // namespace
@@ -148,6 +161,13 @@ SampledPremises sample_premises(const Problem& problem, int node) {
 
   NodeModel frozen = model;
   for (const Probe& probe : probes) {
+    // An overflow may only mean that the probe is far too wide for these units.
+    if (const auto [key, what] = first_not_finite(model, probe.values);
+        key != nullptr && found.undefined.empty() && has_no_number(probe.values)) {
+      found.undefined_key = key;
+      found.undefined = fmt::format("{} is not a number {}. A run that gets there diverges. {}", what,
+                                    place_of(problem, node, probe), domain_remedy);
+    }
     frozen.interconnection = probe.values.interconnection;
     frozen.dissipation = probe.values.dissipation;
     const auto look = [&](std::string& fault, const Matrix& a, auto fault_of) {
@@ -163,14 +183,14 @@ SampledPremises sample_premises(const Problem& problem, int node) {
 
 void examine_expressions(const Value& root, Problem& problem) {
   if (!problem.has_expressions) return;
-  std::set<std::string> reported;
+  std::set<std::pair<const Names*, std::string>> reported;
   for_each_entry(root, [&](const Value& entry, int first, int copies) {
     const NodeModel& model = *problem.nodes[first].model;
     if (!model.form) return;
     const Value shared = root["models"][model.name];
     const auto report = [&](const char* key, const std::string& fault, Names& list) {
       const Value value = own_or_shared(entry, shared, key);
-      if (!fault.empty() && reported.insert(value.key()).second) list.push_back(value.message(fault));
+      if (!fault.empty() && reported.insert({&list, value.key()}).second) list.push_back(value.message(fault));
     };
     for (int i = first; i < first + copies; ++i) {
       for (const bool at_start : {true, false}) check_finite(entry, shared, problem, i, at_start);
@@ -178,6 +198,7 @@ void examine_expressions(const Value& root, Problem& problem) {
       report("interconnection", found.interconnection, problem.violations);
       report("dissipation", found.dissipation, problem.violations);
       report("energy", found.rest, problem.warnings);
+      if (found.undefined_key != nullptr) report(found.undefined_key, found.undefined, problem.warnings);
     }
   });
 }

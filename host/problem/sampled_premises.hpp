@@ -10,6 +10,8 @@ struct SampledPremises {
   std::string interconnection;
   std::string dissipation;
   std::string rest;  // ∇V is not 0 at the target
+  const char* undefined_key = nullptr;
+  std::string undefined;
   int samples = 0;
 };
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <charconv>
+#include <phleet/starts.hpp>
 
 #include "host/problem/local.hpp"
 #include "host/problem/sections.hpp"
@@ -56,10 +57,10 @@ std::vector<double> applied_to(const Matrix& a, const std::vector<double>& x, bo
 // What the plant shows at its ports, from its linearisation at the targets.
 class PlantSizes {
  public:
-  explicit PlantSizes(const Problem& source) : problem(source) {
+  PlantSizes(const Problem& source, const Starts& starts) : problem(source) {
     for (const Node& node : problem.nodes) linearise(node);
     find_time();
-    find_energy();
+    find_energy(starts.empty() ? Starts{problem.start()} : starts);
   }
 
   // Problems like these are the ones that the controller's defaults were made for.
@@ -71,7 +72,7 @@ class PlantSizes {
       all.add(mobility);
     }
     return within(all.or_else(1), 1.0 / 6, 6) && within(energy, 0.05, 100) &&
-           (within(time, 0.35, 2.5) || within(own_time, 0.35, 3.5));
+           (within(time, 0.35, 2.5) || within(std::isinf(own_time) ? problem.duration : own_time, 0.35, 3.5));
   }
 
   // The output of a port whose inertia holds that energy.
@@ -80,6 +81,11 @@ class PlantSizes {
     for (const double mobility : mobilities)
       outputs.push_back(is_usable(mobility) ? to_two_digits(std::sqrt(held * mobility)) : 1);
     return outputs;
+  }
+
+  bool has_every_inertia() const {
+    return std::ranges::all_of(
+        linear, [](const auto& entry) { return std::ranges::all_of(entry.second.mobilities, is_usable); });
   }
 
   std::vector<double> state_sizes() const {
@@ -96,6 +102,7 @@ class PlantSizes {
 
   double energy = 1;  // for each node that has a port
   double time = 1;
+  bool has_energy = false;
 
  private:
   struct Linear {
@@ -105,6 +112,20 @@ class PlantSizes {
     std::vector<double> squared_rates;  // of the node's own answer to a push, as energy
   };
   const Linear& of(const Node& node) const { return linear.at(node.model.get()); }
+
+  // From a perturbed start instead.
+  void take_ports_that_vanish(const Node& node, Matrix& ports) const {
+    std::vector<double> x = node.start;
+    for (int r = 0; r < node.model->n; ++r) x[r] += problem.radius * node.model->perturbation_scale[r] / 2;
+    const Matrix elsewhere = values_at(node, x).ports;
+    for (int c = 0; c < ports.rows; ++c) {
+      const auto largest = [&](const Matrix& a) {
+        return std::ranges::max(row_in(a, c), {}, [](double entry) { return std::abs(entry); });
+      };
+      if (std::abs(largest(ports)) < 0.01 * std::abs(largest(elsewhere)))
+        std::ranges::copy(row_in(elsewhere, c), &ports(c, 0));
+    }
+  }
 
   void linearise(const Node& node) {
     const auto [entry, is_new] = linear.try_emplace(node.model.get());
@@ -116,6 +137,7 @@ class PlantSizes {
       for (int r = 0; r < node.model->n; ++r) {
         if (!is_usable(own.hessian(r, r))) own.hessian(r, r) = at_start(r, r);  // a quartic is flat at its target
       }
+      take_ports_that_vanish(node, own.at.ports);
       Matrix structure = own.at.interconnection;
       std::ranges::transform(structure.entries, own.at.dissipation.entries, structure.entries.begin(), std::minus{});
       for (int c = 0; c < own.at.ports.rows; ++c) {
@@ -153,15 +175,19 @@ class PlantSizes {
   }
 
   // That of the start, the perturbation, and a disturbance that acts for the time.
-  void find_energy() {
+  void find_energy(const Starts& starts) {
     double total = 0;
     int driven = 0;
     const std::vector<double>& amplitudes = problem.disturbance.amplitudes;
     for (const Node& node : problem.nodes) {
       const Linear& own = of(node);
       driven += own.at.ports.rows > 0 ? 1 : 0;
-      total +=
-          std::abs(values_at(node, node.start).energy - (node.model->form ? values_at(node, node.target).energy : 0));
+      const double at_rest = node.model->form ? values_at(node, node.target).energy : 0;
+      for (const std::vector<double>& start : starts) {
+        const auto first = start.begin() + node.first_state;
+        total += std::abs(values_at(node, {first, first + node.model->n}).energy - at_rest) /
+                 static_cast<double>(starts.size());
+      }
       for (int r = 0; r < node.model->n; ++r) {
         const double shift = problem.radius * node.model->perturbation_scale[r];
         total += std::abs(own.hessian(r, r)) * shift * shift / (2 * node.model->n);
@@ -170,7 +196,8 @@ class PlantSizes {
         total +=
             curvature_along(own.hessian, row_in(own.at.disturbance_ports, r)) * std::pow(amplitudes[r] * time, 2) / 6;
     }
-    if (is_usable(total / driven)) energy = to_two_digits(total / driven);
+    has_energy = is_usable(total / driven);
+    if (has_energy) energy = to_two_digits(total / driven);
   }
 
   const Problem& problem;
@@ -216,33 +243,60 @@ std::string span_of_ports(const Problem& problem, Of&& of) {
   return low == high ? fmt::format("{:g}", low) : fmt::format("{:g} to {:g}", low, high);
 }
 
+void choose_scales(Problem& problem, const Starts& starts) {
+  const PlantSizes sizes(problem, starts);
+  const bool is_needed = problem.scales_key == ScalesKey::table || !sizes.are_near_one();
+  problem.state_sizes = is_needed ? sizes.state_sizes() : std::vector<double>{};
+  problem.scales_doubt.clear();
+  set_scales(problem, {});
+  if (!is_needed || problem.scales_key == ScalesKey::off || problem.controller.kind == ControllerKind::none) return;
+
+  const Scales& set = problem.set_in_key;
+  const auto either = [](double given, double natural) { return given > 0 ? given : natural; };
+  Scales scales{either(set.energy, sizes.energy), either(set.time, sizes.time), either(set.cost, cost_scale(problem))};
+  scales.outputs = set.outputs.empty() ? sizes.outputs_for(scales.energy) : set.outputs;
+  set_scales(problem, std::move(scales));
+  if (set.outputs.empty() && !sizes.has_every_inertia())
+    problem.scales_doubt = "a port shows no inertia, so its output has the scale 1. Set controller.scales.output";
+  if (set.energy == 0 && !sizes.has_energy)
+    problem.scales_doubt = "nothing gives the plant any energy, so that has the scale 1. Set controller.scales.energy";
+}
+
 }  // namespace
 
 void read_scales(const Value& root, Problem& problem) {
   const Value key = root["controller"]["scales"];
-  const bool is_table = key && !key.is_text();
-  if (is_table) key.with_keys({"energy", "time", "output", "cost"});
-  const bool is_off = key.is_text() && key.choice({"auto", "off"}) == 1;
-  problem.sets_scales = is_table || is_off;
-  const PlantSizes sizes(problem);
-  if (is_table || !sizes.are_near_one()) problem.state_sizes = sizes.state_sizes();
-  if (is_off || problem.state_sizes.empty() || problem.controller.kind == ControllerKind::none) return;
-
-  const auto given = [&](const char* name, double otherwise) {
-    return is_table ? key[name].real(Sign::positive, otherwise) : otherwise;
-  };
-  Scales scales{given("energy", sizes.energy), given("time", sizes.time), given("cost", cost_scale(problem))};
-  scales.outputs = is_table && key["output"] ? read_outputs(key["output"], problem) : sizes.outputs_for(scales.energy);
-  set_scales(problem, std::move(scales));
-  if (problem.controller.kind == ControllerKind::mlp && problem.controller.layers.front().hamiltonian) {
+  if (key.is_text()) {
+    problem.scales_key = static_cast<ScalesKey>(key.choice({"auto", "off"}));
+  } else if (key.with_keys({"energy", "time", "output", "cost"})) {
+    problem.scales_key = ScalesKey::table;
+    problem.set_in_key = {key["energy"].real(Sign::positive, 0), key["time"].real(Sign::positive, 0),
+                          key["cost"].real(Sign::positive, 0)};
+    if (key["output"]) problem.set_in_key.outputs = read_outputs(key["output"], problem);
+  }
+  choose_scales(problem, {});
+  if (problem.scales.are_on() && problem.controller.kind == ControllerKind::mlp &&
+      problem.controller.layers.front().hamiltonian) {
     problem.warnings.push_back(root["controller"]["layers"].message(
         "begins with a Hamiltonian layer, which passes the outputs on in their own units. Put a dense one first"));
   }
 }
 
-bool scales_fit(const Problem& problem, const Scales& scales) {
-  return !scales.are_on() || (problem.controller.kind != ControllerKind::none &&
-                              std::ssize(scales.outputs) == std::int64_t{problem.node_count()} * problem.m);
+std::optional<Problem> rescaled_for(const Problem& problem, const Starts& starts) {
+  if (starts.empty() || (!problem.scales.are_on() && PlantSizes(problem, {}).has_energy)) return {};
+  Problem rescaled = problem;
+  choose_scales(rescaled, starts);
+  return rescaled.scales != problem.scales ? std::optional(std::move(rescaled)) : std::nullopt;
+}
+
+bool can_take_scales(const Problem& problem, const Scales& scales) {
+  if (!scales.are_on()) return problem.scales_key != ScalesKey::table;
+  const Scales& set = problem.set_in_key;
+  const auto allows = [](double given, double own) { return given == 0 || given == own; };
+  return problem.scales_key != ScalesKey::off && problem.controller.kind != ControllerKind::none &&
+         std::ssize(scales.outputs) == std::int64_t{problem.node_count()} * problem.m &&
+         allows(set.energy, scales.energy) && allows(set.time, scales.time) && allows(set.cost, scales.cost) &&
+         (set.outputs.empty() || set.outputs == scales.outputs);
 }
 
 void set_scales(Problem& problem, Scales scales) {
@@ -271,10 +325,10 @@ std::optional<Scales> parse_scales(std::string_view text) {
 std::string describe_scales(const Problem& problem) {
   const Scales& scales = problem.scales;
   if (!scales.are_on()) {
-    const bool is_kept_off =
-        !problem.sets_scales && !problem.state_sizes.empty() && problem.controller.kind != ControllerKind::none;
+    const bool is_kept_off = problem.scales_key == ScalesKey::automatic && !problem.state_sizes.empty() &&
+                             problem.controller.kind != ControllerKind::none;
     return is_kept_off ? "warning: this problem's units are far from 1, but its weights were made without scales, so "
-                         "they train in those units. To train in the natural ones, set controller.scales = {}"
+                         "they train in those units. For the natural ones, begin a new run with controller.scales = {}"
                        : "";
   }
   return fmt::format(

@@ -8,7 +8,10 @@
 
 namespace phleet::host {
 
-bool scales_fit(const Problem& problem, const Scales& scales);
+// Whether they fit its nodes, and its key allows them.
+bool can_take_scales(const Problem& problem, const Scales& scales);
+// Those for a training from these starts, if they should replace the problem's.
+std::optional<Problem> rescaled_for(const Problem& problem, const std::vector<std::vector<double>>& starts);
 void set_scales(Problem& problem, Scales scales);
 
 // As files record them; empty if they are off. The second gives nothing for other text.

@@ -149,6 +149,18 @@ ScenarioList given_scenarios(const Problem& problem, const Starts& starts, const
   return scenarios;
 }
 
+Starts some_given_starts(const Problem& problem, const Starts& starts, const Scenarios& tensors) {
+  const std::int64_t all = starts.empty() && !tensors.contains("start") ? 0 : given_count(starts, tensors);
+  const std::int64_t count = std::min<std::int64_t>(all, 64);
+  Starts some;
+  for (std::int64_t k = 0; k < count; ++k) {
+    const std::int64_t row = k * all / count;
+    const double* first = starts.empty() ? &tensors.at("start").values[row * problem.states] : starts[row].data();
+    some.emplace_back(first, first + problem.states);
+  }
+  return some;
+}
+
 Scenarios scenario_tensors(const Problem& problem, std::span<const Scenario> scenarios) {
   Scenarios tensors;
   const std::int64_t samples = std::ssize(scenarios);

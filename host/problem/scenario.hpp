@@ -45,6 +45,9 @@ void check_given(const Problem& problem, const Starts& starts, const phleet::Sce
 ScenarioList given_scenarios(const Problem& problem, const Starts& starts, const phleet::Scenarios& tensors);
 std::int64_t given_count(const Starts& starts, const phleet::Scenarios& tensors);
 
+// A few, spread evenly over those that were given. None if the scenarios have no starts.
+Starts some_given_starts(const Problem& problem, const Starts& starts, const phleet::Scenarios& tensors);
+
 // Of whole scenarios.
 phleet::Scenarios scenario_tensors(const Problem& problem, std::span<const Scenario> scenarios);
 

@@ -46,6 +46,7 @@ class Trainer {
     if (spec.epochs > 0 && std::ranges::none_of(WeightLayout(problem).tensors, &TensorPlace::trained))
       say("warning: no weights are trained. Name some in controller.train or sensing.train");
     say(describe_scales(problem));
+    if (problem.scales.are_on() && !problem.scales_doubt.empty()) say("warning: " + problem.scales_doubt);
     say(describe_batch(problem, given));
   }
 
@@ -282,11 +283,11 @@ Workload training_workload(const Problem& problem, const TrainOptions& how) {
 }
 
 std::optional<Scales> scales_to_resume_in(const Problem& problem, const TrainOptions& how) {
-  if (!how.resume || how.folder.empty() || problem.sets_scales) return {};
+  if (!how.resume || how.folder.empty()) return {};
   const auto saved = ranks::index() == 0 ? saved_checkpoint(how.folder) : std::nullopt;
   const std::optional<Scales> scales =
       parse_scales(ranks::broadcast(saved ? saved->scales : format_scales(problem.scales), 0));
-  return scales && *scales != problem.scales && scales_fit(problem, *scales) ? scales : std::nullopt;
+  return scales && *scales != problem.scales && can_take_scales(problem, *scales) ? scales : std::nullopt;
 }
 
 Trained run_training(Engine& engine, const TrainOptions& how, const Options& options) {

@@ -13,12 +13,12 @@ struct Trained {
 };
 
 // All ranks must call it.
-// Those of the run that is resumed, if the problem would have others.
-std::optional<Scales> scales_to_resume_in(const Problem& problem, const TrainOptions& how);
-
 Workload training_workload(const Problem& problem, const TrainOptions& how);
 
 // Leaves the result in the engine too. The ranks share each batch, and rank 0 writes.
 Trained run_training(Engine& engine, const TrainOptions& how, const Options& options = {});
+
+// Those of the run that is resumed, if the problem would have others. All ranks must call it.
+std::optional<Scales> scales_to_resume_in(const Problem& problem, const TrainOptions& how);
 
 }  // namespace phleet::host

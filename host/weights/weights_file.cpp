@@ -64,13 +64,16 @@ Names fit_sensing(const Problem& problem, const WeightLayout& layout, TensorFile
 
 // Weights keep the scales that they were made in, unless the problem sets others. Returns any warning.
 Names fit_scales(const Problem& problem, Metadata& metadata, const std::string& origin) {
-  if (problem.sets_scales || problem.controller.kind == ControllerKind::none) return {};
+  if (problem.controller.kind == ControllerKind::none) return {};
   const std::optional<Scales> own = parse_scales(metadata["scales"]);
-  if (!own || !scales_fit(problem, *own))
+  if (!own || !can_take_scales(problem, *own)) {
+    if (problem.scales_key != ScalesKey::automatic) return {};
     throw InputError(origin +
                      ": its metadata 'scales' does not fit this problem. Restore the file, or set controller.scales");
+  }
   if (*own != problem.scales)
     throw HasOtherScales(origin + ": has other scales than the problem. Set controller.scales", *own);
+  if (own->are_on() || problem.scales_key == ScalesKey::off) return {};
   if (problem.state_sizes.empty() || problem.controller.anchor == 0 || !metadata["phleet"].empty()) return {};
   return {origin +
           ": records no scales, so controller.anchor is read in the problem's own units. If these weights were "

@@ -30,7 +30,7 @@ PHLEET_DEVICE void probe(const T& t) {
     Lane power{};
     t.for_each_node([&](int i) {
       const bool is_published = t.model.sizes.plant != PlantKind::point_masses;
-      const Cells<Lane> grad_v = is_published ? t.grad_v(f, i) : t.scratch().take(t.shape.n);
+      const Cells<Lane> grad_v = t.team.base(is_published ? t.grad_v(f, i) : t.scratch().take(t.shape.n));
       if (!is_published) MatrixNode<T>(t, i).energy_gradient(t.e(state, i), grad_v);
       power += dot<Lane>(t.n_of(i), grad_v, t.e(out, i)) + dot<Lane>(t.shape.q, t.g(f, i), t.xi(out, i));
       with_plant(OneOf<ExpressionNode, MatrixNode>{}, t, i,

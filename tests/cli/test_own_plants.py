@@ -48,6 +48,15 @@ def test_weights_keep_their_scales_under_another_start():
     assert "controller.anchor" in run("simulate", "run", *sets("controller.scales=off")).stderr
 
 
+def test_scales_come_from_the_starts_that_are_given():
+    Path("one.csv").write_text("3000,-3,-1500,-16,2250,-42,-3000,-57,750,-84\n")
+    at_rest = sets("plant.nodes=[{model='car',count=5,start=[0,0],shift=[0,-20]}]", "perturbation.radius=0")
+    words = ["train", PLATOON, *at_rest, "--no-report"]
+    assert result(*words, "--out", "run", "--starts", "one.csv")["loss"]["total"] == pytest.approx(391, rel=0.01)
+    assert "resuming" in run(*words, "--out", "run", "--starts", "one.csv", "--resume").stderr
+    assert "Set controller.scales.energy" in run(*words, "--out", "other", *sets("training.epochs=1")).stderr
+
+
 def test_a_run_that_began_without_scales_goes_on_without():
     """As those of release 0.1.0, whose problems have no such key."""
     run("train", PLATOON, "--out", "first", "--no-report", *sets("training.epochs=0", "controller.scales=off"))

@@ -25,7 +25,8 @@ std::vector<TrajectoryPoint> points_of(Session& session, const TrajectoryOptions
 
 TEST_F(Library, AProblemGivesItsFacts) {
   const Problem problem = Problem::parse(unlike_nodes);
-  EXPECT_THAT(problem.nodes(), ElementsAre(FieldsAre("tank", 1, 1), FieldsAre("robot", 4, 2)));
+  EXPECT_THAT(problem.nodes(), ElementsAre(FieldsAre("tank", 1, 1, "", testing::IsEmpty()),
+                                           FieldsAre("robot", 4, 2, "", testing::IsEmpty())));
   EXPECT_THAT(problem.start(), ElementsAre(1, 0, 0, 1, 2));
   EXPECT_EQ(problem.duration(), 1);
   EXPECT_EQ(problem.steps(), 5);

@@ -75,8 +75,8 @@ TEST(OwnPlants, EachOtherMistakeIsNamedWithItsRemedy) {
       {{"plant.couplings=[{block=[[1,0],[0,1]]}]"}, "needs exactly one of"},
       {{of_spring("energy='p^2 + 1 / q'")},
        "energy: its value is not finite at the target of node 0 (left), where p = 0, q = 0"},
-      {{of_spring("energy='sqrt(p^2 + q^2)'")}, "its slope in p is not a number"},
-      {{of_spring("ports=[['log(q - 2)',0]]")}, "ports: entry [0][0] is not a number"},
+      {{of_spring("energy='sqrt(p^2 + q^2)'")}, "its slope in p is not finite"},
+      {{of_spring("ports=[['log(q - 2)',0]]")}, "ports: entry [0][0] is not finite"},
       {{of_spring("interconnection=[[0,'-sin(q)'],['q',0]]")},
        "for node 0 (left) at p = 0, q = 1, it is not skew-symmetric"},
       {{of_spring("dissipation=['4 - p^2',0]")}, "it is not positive semidefinite"},
@@ -94,18 +94,20 @@ TEST(OwnPlants, CheckSaysThatAPremiseHoldsOnlyIfItIsProven) {
   };
   EXPECT_EQ(verdict("interconnection=[[0,'-k * sin(p - q) / 2'],['-sin(q - p) * k / 2',0]]", 0), "holds");
   EXPECT_THAT(verdict("interconnection=[[0,'-sin(2 * q)'],['2 * sin(q) * cos(q)',0]]", 0), HasSubstr("not shown"));
+  EXPECT_THAT(verdict("ports=[['tan(q)',0]]", 3), HasSubstr("may have a pole"));
   EXPECT_THAT(verdict("interconnection=[[0,'q'],['q',0]]", 0), HasSubstr("is not skew-symmetric"));
   for (const char* sure :
        {"['k * p * p + abs(q)','exp(-q^2)']", "[['1 + tanh(p)^2','sin(q) / 2'],['sin(q) / 2',1]]", "['k - 0.6',0]"})
     EXPECT_EQ(verdict(std::string("dissipation=") + sure, 1), "holds") << sure;
   // The second is false, but only far from any sample.
-  for (const char* unsure : {"[['p^2','p * q'],['p * q','q^2']]", "['1000 - q',0]"})
+  for (const char* unsure : {"[['p^2','p * q'],['p * q','q^2']]", "['1000 - q',0]", "['sqrt(q + 1000)',0]"})
     EXPECT_THAT(verdict(std::string("dissipation=") + unsure, 1), HasSubstr("not shown")) << unsure;
   for (const char* grows :
        {"p^2 + k * logcosh(q - q_target)", "p^2 / (2 + cos(q)) + sqrt(1 + q^2)", "(p - q)^2 + k * q^2 - cos(q)"})
     EXPECT_EQ(verdict(std::string("energy='") + grows + "'", 2), "holds") << grows;
-  for (const char* level : {"p^2 - k * cos(q)", "(p - q)^2", "p^2 + q^3", "p^2 * exp(-q^2) + tanh(q)^2",
-                            "p^2 + q^2 - 3 * p * q", "p^2 + (k - 0.8) * q^2"})
+  for (const char* level :
+       {"p^2 - k * cos(q)", "(p - q)^2", "p^2 + q^3", "p^2 + q^2 + (q + 9)^k", "p^2 + q^2 + atan(1 / (q - 9))",
+        "p^2 * exp(-q^2) + tanh(q)^2", "p^2 + q^2 - 3 * p * q", "p^2 + (k - 0.8) * q^2"})
     EXPECT_THAT(verdict(std::string("energy='") + level + "'", 2), HasSubstr("not shown")) << level;
 }
 
@@ -117,6 +119,7 @@ TEST(OwnPlants, TheTrapsOfANewcomerGetAWarning) {
               HasSubstr("nodes[3].target: is not at rest"));
   EXPECT_THAT(warnings(springs({"plant.nodes[1].target=[1,0]"})),
               HasSubstr("has the slope 0.5 in p at the target of node 1"));
+  EXPECT_THAT(warnings(springs({of_spring("energy='p^2 + q^mass'")})), HasSubstr("A run that gets there diverges"));
   EXPECT_THAT(warnings(springs({of_spring("parameters.mas=3")})), HasSubstr("is used by no expression"));
   EXPECT_THAT(warnings(springs({of_spring("perturbation_scale=2")})),
               HasSubstr("perturbation.radius, which is not set"));
@@ -148,11 +151,13 @@ TEST(OwnPlants, StartsAreReadByNameInAnyOrder) {
   for (const char* text :
        {"left.p,left.q,spring_1.p,spring_1.q\n1,2,3,4\n", "Starts of p\nq1;LEFT.P;note;p_1;left_q\n4;1,0;x;3;2\n",
         "# spring_1.q left.p left.q spring_1.p\n4 1 2 3\n", "time,q1,p1,q0,p0\ns,m,Ns,m,Ns\n9,4,3,2,1\n",
-        "\"q1\",\"p1\",\"q0\",\"p0\"\n\"1\",4,3,2,1\n", "a,b,c,d\n1,2,3,4\n", "1,2,3,4\n"})
+        "\"q1\",\"p1\",\"q0\",\"p0\"\n\"1\",4,3,2,1\n", "left q [m],left.p (N s),q1,p1\n2,1,4,3\n", "1,2,3,4\n"})
     EXPECT_EQ(read(text), (Starts{{1, 2, 3, 4}})) << text;
   EXPECT_THAT([&] { read("left.p,left.q,spring_1.p,sprig_1.q\n1,2,3,4\n"); },
               fails_with<InputError>(
                   "s.csv:1: the header names states, but no column is 'spring_1.q'. Add it, or rename 'sprig_1.q'"));
+  EXPECT_THAT([&] { read("a,b,c,d\n1,2,3,4\n"); },
+              fails_with<InputError>("none of the states' names, such as 'left.p'"));
   EXPECT_THAT([&] { read("p0,q0,p1,q1,left.p\n1,2,3,4,5\n"); },
               fails_with<InputError>("columns 1 and 5 are both 'left.p'"));
   EXPECT_THAT([&] { read("p0,q0,p1,q1\n1,2,3,4\n1,2,3\n"); },

@@ -40,7 +40,7 @@ TEST_P(Scales, ATrainingEndsAtTheSameLossInAnyUnits) {
   for (const Names& changes : {Names{}, Names{"controller={kind='mlp',slices=2,layers=[{width=3}]}"}}) {
     const auto losses = [&](double mass, double length, double time) {
       const host::Problem problem = cars(mass, length, time, changes);
-      const Options any{.device = GetParam(), .threads = 2};
+      const Options any{.device = GetParam(), .precision = Precision::automatic, .threads = 2};
       Vector all;
       host::run_training(*host::make_engine(problem, host::first_weights(problem), any),
                          {.on_epoch = [&](std::int64_t, const Loss& loss) { all.push_back(loss.total); }}, {});
@@ -69,11 +69,20 @@ TEST(ChosenScales, AreOffNearOneAndFollowTheKey) {
 }
 
 TEST(ChosenScales, StayWithTheirWeightsWhenThePlantIsVaried) {
-  const host::Problem problem = cars(1000, 1, 1);
+  const host::Problem problem = cars(1000, 1, 1, {"controller.scales={time=1}"});
+  EXPECT_EQ(host::with_overrides(problem, {"controller.scales.time=2"}).scales.time, 2);
   const host::Problem heavier = host::with_overrides(problem, {"plant.nodes[0].mass=9000"});
   EXPECT_EQ(heavier.scales, problem.scales);
   EXPECT_THAT(host::carried_over(problem, host::first_weights(problem), heavier).provenance.warnings,
               testing::IsEmpty());
+}
+
+TEST(ChosenScales, ComeFromElsewhereForAPortThatVanishesAtTheTarget) {
+  const auto output = [](const std::string& gain) {
+    return shipped("arms", {"models.arm.ports=[[0,0,1,0],[0,0,0,'" + gain + " * sin(elbow - elbow_target)']]"})
+        .scales.outputs.at(1);
+  };
+  EXPECT_DOUBLE_EQ(output("1000"), 1000 * output("1"));
 }
 
 TEST(ChosenScales, KeepTheFastestModeRightAndCallForF64WhereF32WouldOverflow) {

@@ -31,7 +31,7 @@ TEST(Sensing, EachMistakeIsNamedWithItsRemedy) {
       {{"sensing.range=0.1"}, "sensing.range: is 0.1, but must exceed safety.distance"},
       {{"sensing.cushion=0.5"}, "be at most sensing.range, 0.4"},
       {{"sensing.softness=0"}, "sensing.softness: is 0, but must be greater than 0"},
-      {{"sensing.in_training=false"}, "leaves nothing to train"},
+      {{"sensing.in_training=false", "sensing.train=[]"}, "leaves nothing to train"},
       {{"sensing.in_training=false", "sensing.train=['layers']"}, "sensing.train: cannot be trained"},
       {{"sensing.brake=-1"}, "sensing.brake"},
       {{"sensing.train=['barier']"}, "Did you mean 'barrier'?"},
@@ -70,7 +70,7 @@ TEST(Sensing, WeightsFitAnyNumberAndJoinOrLeaveAnotherController) {
   EXPECT_EQ(many.values, weights.values);
   EXPECT_THAT(many.provenance.warnings, testing::IsEmpty());
   EXPECT_THAT(host::carried_over(few, weights, shipped("crowd", {"sensing.speed=2"})).provenance.warnings,
-              testing::ElementsAre(HasSubstr("sensing.speed was 0.5")));
+              testing::ElementsAre(HasSubstr("sensing.speed was 0.3")));
 
   const host::Problem blind = shipped("robots12");
   const host::Problem both = shipped("robots12", {"sensing={}"});

@@ -1,4 +1,5 @@
 // Nodes that are given by expressions, against those given by matrices and against the C++ library's functions.
+#include <algorithm>
 #include <complex>
 
 #include "tests/support/random_problems.hpp"
@@ -56,7 +57,7 @@ TEST_P(Expressions, HaveTheValuesAndSlopesOfTheirFunctionsWithPythonsPrecedence)
       {"sin(x) - cos(2 * x) / 3", [](Z x) { return sin(x) - cos(2.0 * x) / 3.0; }},
       {"tan(x / 2) * atan(3 * x)", [](Z x) { return tan(x / 2.0) * atan(3.0 * x); }},
       {"exp(-x) + log(x^2) - sqrt(x + 4)", [](Z x) { return exp(-x) + log(x * x) - sqrt(x + 4.0); }},
-      {"sinh(x) + cosh(-x) * tanh(-x)", [](Z x) { return sinh(x) + cosh(x) * tanh(-x); }},
+      {"sinh(2 * x) + cosh(-x) * tanh(-3 * x)", [](Z x) { return sinh(2.0 * x) + cosh(x) * tanh(-3.0 * x); }},
       {"logcosh(3 * x) + abs(x)^1.5", [](Z x) { return log(cosh(3.0 * x)) + pow(x.real() < 0 ? -x : x, 1.5); }},
       {"-x^2 + 2^-x^2 - 8 / 4 / x", [](Z x) { return -x * x + pow(2.0, -x * x) - 2.0 / x; }},
       {"x^3^2 / 99 + x ** -(1 + 2) - -pi", [](Z x) { return pow(x, 9) / 99.0 + 1.0 / (x * x * x) + std::acos(-1.0); }},
@@ -86,6 +87,13 @@ TEST_P(Expressions, GiveNoNumberOutsideTheirDomainAndNoSlopeAtAKink) {
   EXPECT_EQ(at("exp(x)", -1000).energy, 0);
   EXPECT_EQ(at("abs(x)", 0).rate[0], 0);
   EXPECT_EQ(at("abs(x)^1.5", 0).rate[0], 0);
+}
+
+TEST_P(Expressions, HaveAGradientFromRestUnderQuadraticDrag) {
+  const host::Problem problem = shipped(
+      "carts", {"models.cart.dissipation=['sqrt(p^2 + l^2)','abs(l)^0.3',0,0,0]", "horizon={duration=0.3,steps=3}"});
+  const Gradient got = gradient_of(*host::make_engine(problem, host::first_weights(problem), f32()), drawn(problem, 2));
+  EXPECT_TRUE(std::ranges::all_of(got.values, [](double slope) { return std::isfinite(slope); }));
 }
 
 TEST_P(Expressions, KeepAnErrorExactFarFromTheOrigin) {

@@ -141,5 +141,6 @@ function fleetPlayer(stage, runs) {
     show(scrub.valueAsNumber);
   });
   show(0);
-  return html("div", {}, html("div", { class: "controls" }, play, scrub, clock, planes), figures(runs.map((run, r) => figure(run.name, views[r].picture))));
+  return html("div", {}, html("div", { class: "controls" }, play, scrub, clock, planes),
+              html("div", { class: "figures runs" }, runs.map((run, r) => figure(run.name, views[r].picture))));
 }

@@ -26,7 +26,7 @@ main.append(
     card("Worst case found", outcome(worst, worstKey),
          `${worstKey.replace("closest", "closest approach")}, by ${data.searched ? "search" : "sampling alone"}; ${data.worst_verdict}`),
     data.crowd && card("Bodies arrived", percent(ownSweep.arrived), `in those ${samplesWord}; unharmed: ${percent(ownSweep.unharmed)}`),
-    data.senses && card("No collision", certificate.collision_free ? "proven" : "not proven", "for bodies that start apart; see the certificate"),
+    data.senses && card("No collision", certificate.collision_free ? "proven" : "not proven", certificate.collision_free ? "for bodies that start apart" : "see the certificate"),
     card("Stability", certificate.guaranteed ? "guaranteed" : "not guaranteed", "see the certificate")),
   ...data.notes.map((note) => html("p", { class: "note" }, note)));
 
