@@ -1,24 +1,27 @@
 # Everything but the choice between the real CUDA back end and the emulated one.
 add_library(phleet_host OBJECT
   embedded.cpp
-  analysis/certificate.cpp analysis/collision_proof.cpp analysis/energy_growth.cpp analysis/expression_proofs.cpp
-  analysis/aims.cpp analysis/search.cpp analysis/search_space.cpp analysis/sensitivity.cpp analysis/step_check.cpp
-  analysis/stiffness.cpp analysis/sweep.cpp
-  api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/scenarios.cpp
-  api/session.cpp api/shipped.cpp api/simulate.cpp api/starts.cpp api/sweep.cpp api/train.cpp
-  engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp engine/flatten_crowd.cpp engine/flatten_world.cpp engine/learner.cpp
-  engine/precision.cpp engine/samples.cpp engine/tableau.cpp engine/tree.cpp
+  analysis/aims.cpp analysis/certificate.cpp analysis/collision_proof.cpp analysis/energy_growth.cpp
+  analysis/expression_proofs.cpp analysis/search.cpp analysis/search_space.cpp analysis/sensitivity.cpp
+  analysis/step_check.cpp analysis/stiffness.cpp analysis/sweep.cpp
+  api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/scenarios.cpp api/session.cpp
+  api/shipped.cpp api/simulate.cpp api/starts.cpp api/sweep.cpp api/train.cpp
+  engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp engine/flatten_crowd.cpp engine/flatten_plant.cpp
+  engine/flatten_world.cpp engine/learner.cpp engine/precision.cpp engine/samples.cpp engine/tableau.cpp engine/tree.cpp
   export/equations.cpp export/export.cpp export/messages.cpp export/sensing.cpp export/world.cpp
-  expressions/compiler.cpp expressions/graph.cpp expressions/parser.cpp expressions/plant_form.cpp expressions/ranges.cpp
+  expressions/compiler.cpp expressions/graph.cpp expressions/parser.cpp expressions/plant_form.cpp
+  expressions/ranges.cpp
   io/column_names.cpp io/csv.cpp io/files.cpp io/log.cpp io/safetensors.cpp io/starts_csv.cpp io/text.cpp
-  problem/document.cpp problem/graph.cpp problem/missions.cpp problem/premises.cpp problem/problem.cpp problem/read_controller.cpp
-  problem/read_crowd.cpp problem/read_plant.cpp problem/read_world.cpp problem/scenario.cpp problem/shipped.cpp problem/spectrum.cpp problem/table.cpp
-  problem/local.cpp problem/names.cpp problem/read_expressions.cpp problem/read_model.cpp problem/sampled_premises.cpp
-  problem/scales.cpp problem/traps.cpp
+  problem/document.cpp problem/graph.cpp problem/local.cpp problem/missions.cpp problem/names.cpp
+  problem/plant_sizes.cpp problem/premises.cpp problem/problem.cpp problem/read_controller.cpp problem/read_crowd.cpp
+  problem/read_expressions.cpp problem/read_model.cpp problem/read_plant.cpp problem/read_world.cpp
+  problem/sampled_premises.cpp problem/scales.cpp problem/scenario.cpp problem/shipped.cpp problem/spectrum.cpp
+  problem/table.cpp problem/traps.cpp
   report/margins.cpp report/page.cpp report/reproduce.cpp report/response.cpp report/run_report.cpp report/scene.cpp
   system/cgroups.cpp system/machine.cpp system/ranks.cpp
   training/checkpoint.cpp training/epochs.cpp training/run_folder.cpp training/trainer.cpp
-  weights/first_weights.cpp weights/layout.cpp weights/provenance.cpp weights/tensors.cpp weights/units.cpp weights/weights_file.cpp)
+  weights/first_weights.cpp weights/layout.cpp weights/provenance.cpp weights/tensors.cpp weights/units.cpp
+  weights/weights_file.cpp)
 phleet_compile_by_folder(phleet_host)
 file(GLOB term_readers CONFIGURE_DEPENDS terms/*.cpp)
 target_sources(phleet_host PRIVATE ${term_readers})
