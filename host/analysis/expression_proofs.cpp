@@ -35,8 +35,8 @@ bool are_defined(const ExpressionRows& rows, const std::vector<ValueRange>& rang
 // A lower bound on the eigenvalues of every symmetric matrix with entries in these ranges, scaled to a unit diagonal.
 double least_scaled_eigenvalue(const ExpressionRows& rows, const std::vector<ValueRange>& ranges) {
   const int n = static_cast<int>(rows.size());
-  std::vector<double> roots;
-  for (int r = 0; r < n; ++r) roots.push_back(std::sqrt(range_in(ranges, rows[r][r]).low));
+  std::vector<double> roots(n);
+  for (int r = 0; r < n; ++r) roots[r] = std::sqrt(range_in(ranges, rows[r][r]).low);
   Matrix worst(n, n);  // each entry as large as it gets, and against the diagonal
   Matrix middle(n, n);
   double widest_row = 0;

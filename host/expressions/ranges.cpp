@@ -133,7 +133,7 @@ void find_ranges(const ExpressionGraph& graph, std::span<ValueRange> ranges) {
     ValueRange& own = ranges[id];
     if (graph[id].kind == Vertex::Kind::number) own = {graph[id].number, graph[id].number};
     if (graph[id].kind == Vertex::Kind::operation) own = of_operation(graph, id, ranges);
-    if (!(own.low <= own.high) || own.low == INFINITY || own.high == -INFINITY) own = {};
+    if (!(own.low <= own.high) || own.low == HUGE_VAL || own.high == -HUGE_VAL) own = {};
     if (graph[id].kind != Vertex::Kind::operation) continue;
     const ValueRange& a = ranges[graph[id].a];
     const ValueRange& b = ranges[graph[id].b];

@@ -10,8 +10,8 @@
 namespace phleet::host {
 
 struct ValueRange {
-  double low = -INFINITY;
-  double high = INFINITY;
+  double low = -HUGE_VAL;
+  double high = HUGE_VAL;
   // The magnitude grows without limit when any of these states does, whatever the others do.
   std::bitset<limits::states> grows{};
   // Else it may have a pole, or leave the domain of a function, and the rest holds only where it does not.

@@ -27,7 +27,7 @@ class Scene {
     int index;
   };
 
-  void choose_bodies(const Run& focus);
+  void choose_bodies(const Run& run);
   void choose_signals();
   // Those of a crowd that have not arrived at the horizon.
   std::vector<int> late_nodes(const StepCheck& check, const Scenario& scenario) const;

@@ -1,4 +1,6 @@
 // Reading users' own plants: expressions, names and repeated structure; and what is said of them.
+#include <algorithm>
+
 #include "host/analysis/certificate.hpp"
 #include "host/analysis/search_space.hpp"
 #include "host/analysis/stiffness.hpp"
@@ -139,7 +141,7 @@ TEST(OwnPlants, CopiesAndPathsStandForTheirLists) {
   EXPECT_EQ(problem.start(), (Vector{1, 2, 1, -18, 1, -38}));
   EXPECT_EQ(problem.target(), (Vector{0, 0, 0, -20, 0, -40}));
   std::vector<host::Pair> pairs;
-  for (const host::Coupling& coupling : problem.couplings) pairs.push_back(coupling.nodes);
+  std::ranges::transform(problem.couplings, std::back_inserter(pairs), &host::Coupling::nodes);
   EXPECT_EQ(pairs, (std::vector<host::Pair>{{2, 1}, {1, 0}, {0, 2}, {0, 2}}));
   EXPECT_EQ(parsed(problem.document->toml()).start(), problem.start());
 }
