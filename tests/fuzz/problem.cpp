@@ -4,6 +4,7 @@
 
 #include "host/engine/flatten.hpp"
 #include "host/problem/document.hpp"
+#include "kernels/interface/flat_model.hpp"
 
 using namespace phleet::host;
 
