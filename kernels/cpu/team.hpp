@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "kernels/cpu/lane.hpp"
+#include "kernels/cpu/philox.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
@@ -49,6 +50,8 @@ struct CpuTeam {
   static Real sample_of(const Lane& lane, int s) { return lane.raw[s]; }
   static Real& sample_in(Lane& lane, int s) { return reinterpret_cast<Real*>(&lane.raw)[s]; }
   static Real add_to_count(Real& count, Real step) { return std::exchange(count, count + step); }
+
+  static void scramble(std::uint32_t (&words)[4][lanes], philox4x32_key_t key) { philox_of_all(words, key); }
 
   static Cells<Lane> base(Cells<Lane> cells) { return cells; }
 

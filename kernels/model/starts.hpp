@@ -16,7 +16,7 @@ PHLEET_DEVICE void draw_starts(const T& t, const Batch& batch, std::int64_t firs
   const auto sample = [&](int s) { return first + (s < t.samples ? s : t.samples - 1); };
   const Lane drawn = t.team.per_sample([&](int s) { return Real(sample(s) >= batch.given ? 1 : 0); });
   const auto uniforms = [&](int i, int block) {
-    return uniform_lanes(t.team, [&](int s) { return random_bits(draw, sample(s), {i, Address::start + block}); });
+    return uniform_lanes(t.team, [&](int s) { return lot_of(draw, sample(s), {i, Address::start + block}); });
   };
   if (t.job.rough && t.team.worker() == 0) {
     const Cells<Lane> ticket = t.input + t.job.given.ticket;

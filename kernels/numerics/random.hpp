@@ -27,18 +27,28 @@ struct Address {
   int time = 0;
 };
 
-PHLEET_DEVICE philox4x32_ctr_t random_bits(const Draw& draw, std::uint32_t sample_low, std::uint32_t sample_high,
-                                           Address at) {
+// What Philox turns into four random words. The key does not depend on the sample.
+struct Lot {
+  philox4x32_ctr_t counter;
+  philox4x32_key_t key;
+};
+
+PHLEET_DEVICE Lot lot_of(const Draw& draw, std::uint32_t sample_low, std::uint32_t sample_high, Address at) {
   const auto word = [](auto value) { return static_cast<std::uint32_t>(value); };
   // The counter has no room for the time. The odd factor keeps its keys away from those of other seeds.
   const philox4x32_key_t key{{word(draw.seed), word(draw.seed >> 32U) + word(at.time) * 0x2545F491U}};
   const std::uint32_t tag = sample_high | word(at.block) << 16U | word(draw.purpose) << 28U;
   const philox4x32_ctr_t counter{{sample_low, tag, word(at.node), draw.epoch}};
-  return philox4x32(counter, key);
+  return {counter, key};
+}
+
+PHLEET_DEVICE Lot lot_of(const Draw& draw, std::int64_t sample, Address at) {
+  return lot_of(draw, static_cast<std::uint32_t>(sample), static_cast<std::uint32_t>(sample >> 32U), at);
 }
 
 PHLEET_DEVICE philox4x32_ctr_t random_bits(const Draw& draw, std::int64_t sample, Address at) {
-  return random_bits(draw, static_cast<std::uint32_t>(sample), static_cast<std::uint32_t>(sample >> 32U), at);
+  const Lot lot = lot_of(draw, sample, at);
+  return philox4x32(lot.counter, lot.key);
 }
 
 // Strictly between 0 and 1, and the same in both precisions to within rounding.
@@ -58,16 +68,18 @@ PHLEET_DEVICE void make_normal(Lane& a, Lane& b) {
   b = length * sin(angle);
 }
 
-// Four uniform numbers for each sample s of a tile, from bits_of(s).
-template <class Team, class Bits>
-PHLEET_DEVICE Vec<typename Team::Lane, 4> uniform_lanes(const Team& team, Bits&& bits_of) {
+// Four uniform numbers for each sample s of a tile, from lot_of_sample(s).
+template <class Team, class Lots>
+PHLEET_DEVICE Vec<typename Team::Lane, 4> uniform_lanes(const Team& team, Lots&& lot_of_sample) {
   using Real = RealOf<typename Team::Lane>;
   constexpr int held = Team::serial ? Team::lanes : 1;
   std::uint32_t words[4][held];
   team.for_each_sample([&](int s) {
-    const philox4x32_ctr_t bits = bits_of(s);
+    const Lot lot = lot_of_sample(s);
+    const philox4x32_ctr_t bits = Team::serial ? lot.counter : philox4x32(lot.counter, lot.key);
     repeat(Fixed<4>{}, [&](int k) { words[k][s % held] = bits.v[k]; });
   });
+  if constexpr (Team::serial) Team::scramble(words, lot_of_sample(0).key);
   Vec<typename Team::Lane, 4> u;
   repeat(Fixed<4>{},
          [&](int k) { u[k] = team.per_sample([&](int s) { return to_uniform<Real>(words[k][s % held]); }); });

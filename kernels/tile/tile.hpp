@@ -19,6 +19,7 @@
 //   load<Alignment>(weights, n)  n weights, in registers or else where they are
 //   base(cells)                  the same cells of the cold area, as an address that others are counted from
 //   least(lane), greatest(lane)  over the samples
+//   scramble(counters, key)      Philox for all samples at once, if the team is serial
 //   add_sums(to, vec)            to[i] += the sum of vec[i] over the samples
 //   add_outer_sums(…)            serves the last add_gradient() below, unless the team is serial
 #pragma once

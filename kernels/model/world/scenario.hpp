@@ -136,7 +136,7 @@ class Scenario {
         return static_cast<std::uint32_t>(static_cast<int>(t.team.sample_of(lane, s)));
       };
       const std::uint32_t high = word(highs);
-      return random_bits(t.job.draw, word(lows) | high << TicketRow::low_bits, high >> (32 - TicketRow::low_bits), at);
+      return lot_of(t.job.draw, word(lows) | high << TicketRow::low_bits, high >> (32 - TicketRow::low_bits), at);
     });
   }
 
