@@ -69,7 +69,7 @@ class PlantMeter {
       all.add(mobility);
     }
     return within(all.or_else(1), 1.0 / 6, 6) && within(energy, 0.05, 100) &&
-           (within(time, 0.35, 2.5) || within(std::isinf(own_time) ? problem.duration : own_time, 0.35, 3.5));
+           (within(time, 0.35, 2) || within(std::isinf(own_time) ? problem.duration : own_time, 0.35, 3.2));
   }
 
   bool has_every_inertia() const {
