@@ -5,18 +5,19 @@ add_library(phleet_host OBJECT
   analysis/expression_proofs.cpp analysis/search.cpp analysis/search_space.cpp analysis/sensitivity.cpp
   analysis/step_check.cpp analysis/stiffness.cpp analysis/sweep.cpp
   api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/scenarios.cpp api/session.cpp
-  api/shipped.cpp api/simulate.cpp api/starts.cpp api/sweep.cpp api/train.cpp
+  api/shipped.cpp api/simulate.cpp api/starts.cpp api/stepper.cpp api/sweep.cpp api/train.cpp
   engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp engine/flatten_crowd.cpp engine/flatten_plant.cpp
   engine/flatten_world.cpp engine/learner.cpp engine/precision.cpp engine/samples.cpp engine/tableau.cpp engine/tree.cpp
   export/equations.cpp export/export.cpp export/messages.cpp export/sensing.cpp export/world.cpp
   expressions/compiler.cpp expressions/graph.cpp expressions/parser.cpp expressions/plant_form.cpp
   expressions/ranges.cpp
   io/column_names.cpp io/csv.cpp io/files.cpp io/log.cpp io/safetensors.cpp io/starts_csv.cpp io/text.cpp
+  output/json.cpp output/progress_line.cpp
   problem/document.cpp problem/graph.cpp problem/local.cpp problem/missions.cpp problem/names.cpp
   problem/plant_sizes.cpp problem/premises.cpp problem/problem.cpp problem/read_controller.cpp problem/read_crowd.cpp
   problem/read_expressions.cpp problem/read_model.cpp problem/read_plant.cpp problem/read_world.cpp
   problem/sampled_premises.cpp problem/scales.cpp problem/scenario.cpp problem/shipped.cpp problem/spectrum.cpp
-  problem/table.cpp problem/traps.cpp
+  problem/table.cpp problem/ticking.cpp problem/traps.cpp
   report/margins.cpp report/page.cpp report/reproduce.cpp report/response.cpp report/run_report.cpp report/scene.cpp
   system/cgroups.cpp system/machine.cpp system/ranks.cpp
   training/checkpoint.cpp training/epochs.cpp training/run_folder.cpp training/trainer.cpp
@@ -27,7 +28,7 @@ file(GLOB term_readers CONFIGURE_DEPENDS terms/*.cpp)
 target_sources(phleet_host PRIVATE ${term_readers})
 target_link_libraries(phleet_host
   PUBLIC phleet_kernels nlohmann_json::nlohmann_json
-  PRIVATE tomlplusplus::tomlplusplus Eigen3::Eigen Boost::headers ${CMAKE_DL_LIBS})
+  PRIVATE phleet_toml Eigen3::Eigen Boost::headers ${CMAKE_DL_LIBS})
 file(GLOB_RECURSE embedded CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}
   ${PROJECT_SOURCE_DIR}/configs/*.toml report/page/* export/c/*.c export/c/*.h)
 phleet_embed(${CMAKE_CURRENT_BINARY_DIR}/embedded_files.inc ${embedded})
@@ -69,4 +70,8 @@ if(PHLEET_MPI AND MPI_FOUND)
   add_dependencies(phleet_program phleet_mpi)
 else()
   message(STATUS "phleet: without MPI, this build cannot run under mpirun")
+endif()
+
+if(PHLEET_PYTHON)
+  add_subdirectory(python)
 endif()

@@ -1,5 +1,5 @@
 add_library(phleet_kernels STATIC interface/summary.cpp tile/layout.cpp cpu/backend.cpp cpu/dispatch.cpp cpu/products.cpp)
-target_link_libraries(phleet_kernels PUBLIC phleet_options OpenMP::OpenMP_CXX fmt::fmt PRIVATE Eigen3::Eigen)
+target_link_libraries(phleet_kernels PUBLIC phleet_options OpenMP::OpenMP_CXX phleet_fmt PRIVATE Eigen3::Eigen)
 target_include_directories(phleet_kernels SYSTEM PUBLIC ${RANDOM123_INCLUDE_DIR})
 
 # Only Highway's headers are used: its library would time the processor at every start.

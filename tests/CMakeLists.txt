@@ -26,7 +26,8 @@ target_link_libraries(phleet-tests PRIVATE phleet_test_cases phleet_host phleet_
 gtest_discover_tests(phleet-tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
 
 # As a user's program: it sees only what the shared library exports.
-add_executable(phleet-library-tests host/library_test.cpp host/library_errors_test.cpp)
+add_executable(phleet-library-tests host/library_test.cpp host/library_errors_test.cpp host/stepper_test.cpp
+  host/stopping_test.cpp)
 phleet_compile_by_folder(phleet-library-tests)
 target_link_libraries(phleet-library-tests PRIVATE phleet::phleet phleet_options GTest::gmock_main)
 target_compile_options(phleet-library-tests PRIVATE ${optimised})

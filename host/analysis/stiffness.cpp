@@ -91,6 +91,12 @@ double fastest_mode(const Problem& problem, const Weights& weights) {
                   fastest_mode_at(*engine, rest_of(problem), problem.steps));
 }
 
+// Euler's method bears two e-foldings a step. The plant's own modes are not left to it.
+double least_rate(const Problem& problem, const Weights& weights) {
+  const double loop = fastest_mode(problem, weights);
+  return loop > 2 * fastest_mode(problem) ? loop / 2 : 0;
+}
+
 double stable_substeps(const Problem& problem, const Weights& weights, Integrator integrator) {
   const double mode = integrates_controller(problem) ? fastest_mode(problem, weights) : fastest_mode(problem);
   return std::ceil(problem.period() * mode / stable.at(static_cast<std::size_t>(integrator)));

@@ -10,6 +10,9 @@ double fastest_mode(const Problem& problem);
 // The same for the closed loop: at its start, or at rest under the last weights, whichever is faster.
 double fastest_mode(const Problem& problem, const Weights& weights);
 
+// About the lowest sample rate at which ξ does not blow up by itself, or 0.
+double least_rate(const Problem& problem, const Weights& weights);
+
 // About the least number of sub-steps with which the integrator does not blow up by itself.
 double stable_substeps(const Problem& problem, const Weights& weights, Integrator integrator);
 

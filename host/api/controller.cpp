@@ -47,6 +47,18 @@ Controller Controller::from_run(const Problem& problem, const std::filesystem::p
   return with_weights_from(problem, [&](const host::Problem& own) { return host::run_weights(own, run_folder); });
 }
 
+Controller Controller::parse(const Problem& problem, const std::string& bytes) {
+  return with_weights_from(problem,
+                           [&](const host::Problem& own) { return host::parse_weights(own, bytes, "weights"); });
+}
+
+Controller Controller::from_tensors(const Problem& problem, const Tensors& tensors) {
+  const host::Scales& scales = Access::unwrap(problem).scales;
+  host::Metadata metadata{{"phleet", "weights"}};
+  if (scales.are_on()) metadata["scales"] = host::format_scales(scales);
+  return parse(problem, host::format_tensors(tensors, metadata));
+}
+
 Controller Controller::with_overrides(const std::vector<std::string>& overrides) const {
   const host::Problem& before = Access::unwrap(its_problem);
   return with_weights_from(Access::wrap(host::with_overrides(before, overrides)),
@@ -56,9 +68,8 @@ Controller Controller::with_overrides(const std::vector<std::string>& overrides)
 std::optional<TrainingProgress> Controller::training() const { return data->provenance.training; }
 std::vector<std::string> Controller::warnings() const { return host::warnings_of(data->provenance); }
 
-void Controller::save(const std::filesystem::path& weights) const {
-  host::write_file(weights, host::format_weights(Access::unwrap(its_problem), *data));
-}
+void Controller::save(const std::filesystem::path& weights) const { host::write_file(weights, format()); }
+std::string Controller::format() const { return host::format_weights(Access::unwrap(its_problem), *data); }
 
 Tensors Controller::tensors() const { return host::weight_tensors(Access::unwrap(its_problem), *data); }
 

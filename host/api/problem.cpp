@@ -72,6 +72,7 @@ std::optional<Problem::Scales> Problem::scales() const {
 int Problem::states() const { return Access::unwrap(*this).states; }
 std::string Problem::toml() const { return Access::unwrap(*this).document->toml(); }
 std::vector<double> Problem::start() const { return Access::unwrap(*this).start(); }
+std::vector<double> Problem::target() const { return Access::unwrap(*this).target(); }
 double Problem::duration() const { return Access::unwrap(*this).duration; }
 int Problem::steps() const { return Access::unwrap(*this).steps; }
 double Problem::radius() const { return Access::unwrap(*this).radius; }

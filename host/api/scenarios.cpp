@@ -6,6 +6,7 @@
 #include "host/io/text.hpp"
 #include "host/system/machine.hpp"
 #include "host/training/run_folder.hpp"
+#include "host/weights/tensors.hpp"
 
 namespace phleet {
 
@@ -19,12 +20,7 @@ Scenarios read_scenarios(const std::filesystem::path& file, const Problem& probl
 
 std::string format_scenarios(const Problem& problem, const Scenarios& scenarios) {
   host::check_scenarios(host::Access::unwrap(problem), scenarios, "scenarios");
-  std::vector<host::TensorView> views;
-  for (const auto& [name, tensor] : scenarios) {
-    const bool fits_f32 = std::ranges::all_of(tensor.values, [](double x) { return static_cast<float>(x) == x; });
-    views.push_back({name, fits_f32 ? host::Dtype::f32 : host::Dtype::f64, tensor.shape, tensor.values});
-  }
-  return host::format_safetensors(views, {{"phleet", "scenario file"}});
+  return host::format_tensors(scenarios, {{"phleet", "scenario file"}});
 }
 
 void write_scenarios(const std::filesystem::path& file, const Problem& problem, const Scenarios& scenarios) {

@@ -28,6 +28,11 @@ EngineLease SessionState::engine(const Workload& job) {
   return {*its_engine, is_leased};
 }
 
+Learner& SessionState::learner() {
+  if (!its_learner) its_learner = its_engine->make_learner();
+  return *its_learner;
+}
+
 void SessionState::say(const std::string& message) const {
   if (its_options.on_message) its_options.on_message(message);
 }
@@ -82,6 +87,7 @@ void SessionState::fit_scales_to(const TrainOptions& how) {
     for (std::size_t k = 0; k < before.size(); ++k) same.values[k] /= before[k];
     for (std::size_t k = 0; k < after.size(); ++k) same.values[k] *= after[k];
   }
+  its_learner.reset();
   its_engine.reset();
   its_controller = Access::wrap(Access::wrap(std::move(*rescaled)), std::move(same));
 }

@@ -36,6 +36,8 @@ class SessionState {
   // The only way to the engine, which the first call opens, on a device that suits that job. It has
   // weights() between jobs.
   EngineLease engine(const Workload& job);
+  // For a job that has the engine. It is kept, since users' optimisers ask for gradient after gradient.
+  Learner& learner();
 
   // Warns of weights that are not what they seem. Jobs that judge a controller or hand it on call it first.
   void describe_weights();
@@ -60,6 +62,7 @@ class SessionState {
   Controller its_controller;  // owns the problem, so it must outlive the engine
   Options its_options;
   std::unique_ptr<Engine> its_engine;
+  std::unique_ptr<Learner> its_learner;
   bool is_leased = false;
   bool has_described_weights = false;
   bool has_warned_of_meaning = false;

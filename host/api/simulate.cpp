@@ -7,17 +7,13 @@ namespace {
 
 TrajectoryPoint to_point(const host::Problem& problem, std::int64_t run, const host::Snapshot& snapshot) {
   const auto first_of_controller = snapshot.state.begin() + problem.states;
-  TrajectoryPoint point{.run = run,
-                        .step = snapshot.step,
-                        .time = snapshot.step * problem.duration / problem.steps,
-                        .state = {snapshot.state.begin(), first_of_controller},
-                        .controller_state = {first_of_controller, snapshot.state.end()},
-                        .energy = snapshot.energy};
-  for (std::ptrdiff_t i = 0; i < problem.node_count(); ++i) {
-    const auto first = snapshot.input.begin() + i * problem.m;
-    point.input.insert(point.input.end(), first, first + problem.nodes[i].model->ports.rows);
-  }
-  return point;
+  return {.run = run,
+          .step = snapshot.step,
+          .time = snapshot.step * problem.duration / problem.steps,
+          .state = {snapshot.state.begin(), first_of_controller},
+          .controller_state = {first_of_controller, snapshot.state.end()},
+          .input = host::inputs_of(problem, snapshot),
+          .energy = snapshot.energy};
 }
 
 double run_count(const host::ScenarioList& given) { return std::max(static_cast<double>(given.size()), 1.0); }

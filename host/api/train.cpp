@@ -6,7 +6,6 @@
 #include "host/io/files.hpp"
 #include "host/training/epochs.hpp"
 #include "host/training/trainer.hpp"
-#include "host/weights/tensors.hpp"
 
 namespace phleet {
 
@@ -45,18 +44,17 @@ GradientResult Session::gradient(const GradientOptions& how) {
   const host::EngineLease engine = state->engine(host::Workload::of_adjoints(
       problem, problem.integration, problem.steps + problem.tail, static_cast<double>(batch.count)));
 
-  const auto learner = engine->make_learner();
-  const host::Learner::Result result = learner->differentiate(batch, problem.loss.collision_weight);
+  host::Learner& learner = state->learner();
+  const host::Learner::Result result = learner.differentiate(batch, problem.loss.collision_weight);
   if (!result.finite) {
     throw RunError(fmt::format("{}. Try more horizon.substeps, another horizon.integrator or --precision f64",
                                host::describe_fault(result)));
   }
-  const host::Weights slope = learner->gradient();
   if (file) {
-    file->write(host::format_gradient(problem, slope));
+    file->write(host::format_gradient(problem, learner.gradient()));
     file->commit();
   }
-  GradientResult found{result.loss, result.gradient_norm, host::gradient_tensors(problem, slope), engine->device()};
+  GradientResult found{result.loss, result.gradient_norm, learner.gradient_tensors(), engine->device()};
   if (!problem.scales.are_on()) return found;
   found.gradient_norm = 0;
   for (const auto& entry : found.tensors) {

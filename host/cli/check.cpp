@@ -10,17 +10,11 @@ int check_command(const Arguments& arguments) {
   const Problem problem = Problem::load_for_check(arguments.problem, arguments.overrides);
   const Controller controller = with_weights(arguments, problem);
   const Certificate certificate = Session(controller, arguments.options).check();
-  Json conditions = Json::array();
   std::string text;
   for (const Condition& c : certificate.conditions) {
-    conditions.push_back({{"name", c.name}, {"holds", c.holds}, {"detail", c.detail}, {"margin", c.margin}});
     text += fmt::format("{:<5}{}\n     {}\n", c.holds ? "yes" : "NO", c.name, c.detail);
   }
-  print_result(arguments, controller,
-               {{"guaranteed", certificate.guaranteed},
-                {"collision_free", certificate.collision_free},
-                {"conditions", conditions},
-                {"statement", certificate.statement}},
+  print_result(arguments, controller, output::certificate_json(certificate),
                host::wrapped(text, 5) + '\n' + host::wrapped(certificate.statement, 0) + '\n');
   return certificate.guaranteed && (certificate.collision_free || !problem.senses()) ? 0 : 1;
 }

@@ -31,17 +31,7 @@ int falsify_command(const Arguments& arguments) {
     rows.push_back(
         {"excursion", fmt::format("{}, by {}", figure(worst.excursion), describe(problem.nodes(), worst.furthest))});
   rows.push_back({"searched", fmt::format("{} aims, in {} rollouts", found.aims, found.rollouts)});
-  const Json json{{"radius", found.radius},
-                  {"shape", found.shape},
-                  {"closest", worst.closest},
-                  {"time", worst.time},
-                  {"rollouts", found.rollouts},
-                  {"diverged", worst.diverged},
-                  {"collision_free", worst.collision_free},
-                  {"note", found.note},
-                  {"accuracy", accuracy_json(found.accuracy)}};
-  print_result(arguments, controller, with_safety(with_encounter(json, worst.encounter), worst),
-               table(rows) + found.note + '\n');
+  print_result(arguments, controller, output::falsify_json(found), table(rows) + found.note + '\n');
   return 0;
 }
 

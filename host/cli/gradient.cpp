@@ -11,9 +11,10 @@ int gradient_command(const Arguments& arguments) {
   const GradientResult result = Session(controller, arguments.options).gradient(how);
   std::vector<Row> rows = loss_rows(controller.problem(), result.loss);
   rows.push_back({"gradient norm", figure(result.gradient_norm)});
-  print_result(arguments,
-               {{"loss", loss_json(result.loss)}, {"gradient_norm", result.gradient_norm}, {"device", result.device}},
-               table(rows));
+  print_result(
+      arguments,
+      {{"loss", output::loss_json(result.loss)}, {"gradient_norm", result.gradient_norm}, {"device", result.device}},
+      table(rows));
   return 0;
 }
 

@@ -64,48 +64,11 @@ void print_result(const Arguments& arguments, const Json& json, const std::strin
 
 void print_result(const Arguments& arguments, const Controller& controller, Json json, const std::string& text) {
   const std::optional<TrainingProgress> training = controller.training();
-  json["weights_warnings"] = controller.warnings();
-  json["training"] = nullptr;
-  if (training) {
-    json["training"] = {{"epochs", training->epochs},
-                        {"planned_epochs", training->planned_epochs},
-                        {"finished", training->finished},
-                        {"diverged", training->diverged}};
-  }
+  json.update(output::provenance_json(controller));
   const std::string caveat = !training || training->finished ? ""
                                                              : fmt::format("These weights have only {} of {} epochs.\n",
                                                                            training->epochs, training->planned_epochs);
   print_result(arguments, json, text + caveat);
-}
-
-Json accuracy_json(const Accuracy& accuracy) {
-  return {{"substeps", accuracy.substeps}, {"doubt", accuracy.doubt.empty() ? Json() : Json(accuracy.doubt)}};
-}
-
-Json loss_json(const Loss& loss) {
-  return {{"total", loss.total},         {"state", loss.state},           {"control", loss.control},
-          {"collision", loss.collision}, {"step_error", loss.step_error}, {"smoothness", loss.smoothness},
-          {"bounds", loss.bounds}};
-}
-
-Json count_json(double count) { return std::isfinite(count) ? Json(std::llround(count)) : Json(); }
-
-Json with_encounter(Json object, const Encounter& encounter) {
-  object["nodes"] = nullptr;
-  if (encounter.node >= 0) object["nodes"].push_back(encounter.node);
-  if (encounter.other_node >= 0) object["nodes"].push_back(encounter.other_node);
-  if (encounter.obstacle >= 0) object["obstacle"] = encounter.obstacle;
-  return object;
-}
-
-Json with_safety(Json object, const Run& run) {
-  object["excursion"] = run.excursion;
-  object["furthest"] =
-      run.furthest.node < 0 ? Json() : Json{{"node", run.furthest.node}, {"state", run.furthest.state}};
-  object["safe"] = run.safe;
-  object["arrived"] = run.arrived;
-  object["unharmed"] = run.unharmed;
-  return object;
 }
 
 std::string figure(double value) { return std::isfinite(value) ? fmt::format("{:.6g}", value) : "-"; }

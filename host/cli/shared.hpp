@@ -1,14 +1,13 @@
 // What the commands have in common: reading their inputs and printing their results.
 #pragma once
 
-#include <nlohmann/json.hpp>
-
 #include "host/cli/arguments.hpp"
 #include "host/io/files.hpp"
+#include "host/output/json.hpp"
 
 namespace phleet::cli {
 
-using Json = nlohmann::ordered_json;
+using output::Json;
 using Row = std::vector<std::string>;
 
 // PROBLEM if it is a folder, and else empty.
@@ -29,16 +28,6 @@ void print_result(const Arguments& arguments, const Json& json, const std::strin
 
 // The same for a result that judges a controller or hands it on. Both say how far that is trained.
 void print_result(const Arguments& arguments, const Controller& controller, Json json, const std::string& text);
-
-Json accuracy_json(const Accuracy& accuracy);
-Json loss_json(const Loss& loss);
-// A count, or null for NaN.
-Json count_json(double count);
-// Adds "nodes", and "obstacle" if there is one.
-Json with_encounter(Json object, const Encounter& encounter);
-
-// Adds "excursion", "safe", and "furthest" with its node and state.
-Json with_safety(Json object, const Run& run);
 
 // For people: six digits, and "-" for what is not finite.
 std::string figure(double value);

@@ -39,25 +39,16 @@ int simulate_command(const Arguments& arguments) {
   }
 
   const std::vector<Problem::Node> nodes = problem.nodes();
-  Json list = Json::array();
   std::vector<Row> rows{{"run", "cost", "closest", "time", "between", "contacts", "outcome"}};
   if (problem.has_bounds()) rows.back().insert(rows.back().end() - 1, "excursion");
   if (is_crowd(problem)) rows.back().insert(rows.back().end() - 1, {"arrived", "unharmed"});
   for (const Run& run : runs) {
-    const Json figures{{"cost", run.cost},
-                       {"closest", run.closest},
-                       {"contacts", count_json(run.contacts)},
-                       {"final_state", run.final_state},
-                       {"diverged", run.diverged},
-                       {"time", run.time}};
-    list.push_back(with_safety(with_encounter(figures, run.encounter), run));
     rows.push_back({std::to_string(run.sample), figure(run.cost), figure(run.closest), figure(run.time),
                     describe(nodes, run.encounter), figure(run.contacts), outcome_of(problem, run)});
     if (problem.has_bounds()) rows.back().insert(rows.back().end() - 1, figure(run.excursion));
     if (is_crowd(problem)) rows.back().insert(rows.back().end() - 1, {percent(run.arrived), percent(run.unharmed)});
   }
-  print_result(arguments, controller, {{"runs", list}, {"accuracy", accuracy_json(runs.front().accuracy)}},
-               table(rows));
+  print_result(arguments, controller, output::simulation_json(runs), table(rows));
   return 0;
 }
 

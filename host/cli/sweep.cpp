@@ -37,50 +37,6 @@ std::string sample_row(const Problem& problem, double radius, const Run& run) {
   return host::csv_row(row);
 }
 
-// A number or a list as such, and else as text.
-Json value_json(const SweepResult& s) {
-  const Json parsed = Json::parse(s.value, nullptr, false);
-  return s.key.empty() ? Json() : parsed.is_discarded() ? Json(s.value) : parsed;
-}
-
-Json sweep_json(const SweepResult& s) {
-  Json worst = Json::array();
-  for (const Run& run : s.worst) {
-    const Json figures{{"sample", run.sample},
-                       {"closest", run.closest},
-                       {"time", run.time},
-                       {"cost", run.cost},
-                       {"diverged", run.diverged}};
-    worst.push_back(with_safety(with_encounter(figures, run.encounter), run));
-  }
-  Json collisions = Json::array();
-  for (const SweepResult::Collisions& pair : s.collisions) {
-    collisions.push_back(with_encounter(
-        {{"count", pair.count}, {"time", {{"min", pair.earliest}, {"mean", pair.mean_time}, {"max", pair.latest}}}},
-        pair.encounter));
-  }
-  return {{"radius", s.radius},
-          {"shape", s.shape},
-          {"key", s.key.empty() ? Json() : Json(s.key)},
-          {"value", value_json(s)},
-          {"samples", s.samples},
-          {"collision_free", s.collision_free},
-          {"safe", s.safe},
-          {"diverged", s.diverged},
-          {"started_in_collision", s.started_in_collision},
-          {"rate", s.rate},
-          {"arrived", s.arrived},
-          {"unharmed", s.unharmed},
-          {"interval", {s.rate_low, s.rate_high}},
-          {"closest", {{"min", s.closest_min}, {"p01", s.closest_p01}, {"median", s.closest_median}}},
-          {"cost", {{"mean", s.cost_mean}, {"p99", s.cost_p99}, {"max", s.cost_max}}},
-          {"excursion", {{"median", s.excursion_median}, {"p99", s.excursion_p99}, {"max", s.excursion_max}}},
-          {"worst", worst},
-          {"collisions", collisions},
-          {"seconds", s.seconds},
-          {"accuracy", accuracy_json(s.accuracy)}};
-}
-
 // One column for each sweep, of which all have one key.
 std::string sweep_text(std::span<const SweepResult> sweeps, const Problem& problem) {
   // A varied key may be what gives the problem these.
@@ -196,7 +152,7 @@ int sweep_command(const Arguments& arguments) {
   if (samples) samples->commit();
 
   Json list = Json::array();
-  std::ranges::transform(sweeps, std::back_inserter(list), sweep_json);
+  std::ranges::transform(sweeps, std::back_inserter(list), output::sweep_json);
   print_result(arguments, controller, {{"sweeps", list}}, sweeps_text(sweeps, problem));
   const double least = std::ranges::min(sweeps, {}, &SweepResult::rate_low).rate_low;
   const bool is_doubtful = std::ranges::any_of(sweeps, [](const SweepResult& s) { return !s.accuracy.doubt.empty(); });

@@ -39,15 +39,6 @@ class StopSignals {
   std::array<void (*)(int), numbers.size()> before{};
 };
 
-Json scales_json(const std::optional<Problem::Scales>& scales) {
-  if (!scales) return nullptr;
-  return {{"energy", scales->energy},
-          {"time", scales->time},
-          {"cost", scales->cost},
-          {"output", scales->outputs},
-          {"input", scales->inputs}};
-}
-
 }  // namespace
 
 int train_command(const Arguments& arguments) {
@@ -91,25 +82,7 @@ int train_command(const Arguments& arguments) {
     rows.insert(rows.end(), {{"arrived", percent(run.arrived)}, {"unharmed", percent(run.unharmed)}});
   rows.push_back({"run folder", folder.string()});
   if (!arguments.no_report) rows.push_back({"report", session.report({.run_folder = folder, .brief = true}).string()});
-  print_result(arguments,
-               {{"epochs", result.epochs},
-                {"seconds", result.seconds},
-                {"gradients_per_second", result.gradients_per_second},
-                {"parameters", result.parameters},
-                {"device", result.device},
-                {"scales", scales_json(result.controller.problem().scales())},
-                {"loss", loss_json(result.loss)},
-                {"evaluation",
-                 {{"cost", run.cost},
-                  {"closest", run.closest},
-                  {"contacts", count_json(run.contacts)},
-                  {"excursion", run.excursion},
-                  {"safe", run.safe},
-                  {"arrived", run.arrived},
-                  {"unharmed", run.unharmed},
-                  {"diverged", run.diverged},
-                  {"accuracy", accuracy_json(run.accuracy)}}}},
-               table(rows));
+  print_result(arguments, output::training_json(result), table(rows));
   return 0;
 }
 

@@ -73,12 +73,13 @@ class TypedEngine final : public Engine {
   }
 
   // Goes in windows, so that memory does not grow with the length of the run.
-  void trace(const Scenario& scenario, const Rollout& rollout, int every,
-             const std::function<void(Snapshot&&)>& use) override {
+  void trace_on(const Scenario& scenario, std::vector<double>& radio, const Rollout& rollout, int every,
+                const std::function<void(Snapshot&&)>& use) override {
     constexpr std::int64_t window_rows = 1 << 16;
     const std::int64_t window_steps = every * std::max<std::int64_t>(window_rows / loop.record_rows(), 1);
     std::vector<Real> records(loop.record_rows());
     loop.write_state(scenario, {records.data(), 1});
+    std::ranges::copy(radio, records.begin() + loop.state_rows());
     int done = 0;
     do {
       const Rollout window{rollout.integration,
@@ -95,6 +96,7 @@ class TypedEngine final : public Engine {
       probe(scenario, records, window, every, done == 0 ? 0 : 1, use);
       done += window.steps;
     } while (done < rollout.steps);
+    radio.assign(records.end() - (loop.record_rows() - loop.state_rows()), records.end());
   }
 
   std::vector<AimedDistance> aim(const Samples& samples, std::span<const Aim> aims, const Rollout& rollout) override {
@@ -302,6 +304,7 @@ std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weigh
   chosen.local_rank = ranks::local_index();
   chosen.local_ranks = ranks::local_count();
   chosen.on_message = options.on_message;
+  chosen.should_stop = options.should_stop;
   chosen.tape_budget = 1e6 * options.tape_megabytes;
   chosen.fixed_shapes = tuning.fixed_shapes;
   const char* wanted_set = std::getenv("PHLEET_ISA");

@@ -107,6 +107,8 @@ class Learner {
   // The ranks share the samples.
   virtual Result differentiate(const Samples& samples, double collision_weight) = 0;
   virtual Weights gradient() const = 0;
+  // Its trained tensors.
+  virtual Tensors gradient_tensors() const = 0;
   // One clipped Adam step along the last gradient.
   virtual void update(double learning_rate) = 0;
   // The weights from before the last update, or the present ones if there was none.
@@ -146,8 +148,13 @@ class Engine {
                         const std::function<void(Evaluated&&)>& use) = 0;
   virtual kernels::Summary summarise(const Samples& samples, const Rollout& rollout) = 0;
   // One run, seen at its first step, then every so many steps, and at its last.
-  virtual void trace(const Scenario& scenario, const Rollout& rollout, int every,
-                     const std::function<void(Snapshot&&)>& use) = 0;
+  void trace(const Scenario& scenario, const Rollout& rollout, int every, const std::function<void(Snapshot&&)>& use) {
+    std::vector<double> radio;
+    trace_on(scenario, radio, rollout, every, use);
+  }
+  // The same, from what a sampled controller remembers, which it updates. That is empty at the start of a run.
+  virtual void trace_on(const Scenario& scenario, std::vector<double>& radio, const Rollout& rollout, int every,
+                        const std::function<void(Snapshot&&)>& use) = 0;
   virtual std::vector<AimedDistance> aim(const Samples& samples, std::span<const Aim> aims, const Rollout& rollout) = 0;
   // Given samples of so many steps, with their draws made.
   virtual ScenarioList spell(const Samples& samples, int steps, Detail detail) = 0;
@@ -181,6 +188,8 @@ std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weigh
 Options options_like(const Engine& engine, Options options);
 
 Run to_run(const Problem& problem, const Integration& integration, Evaluated evaluated);
+// Without the ports that nodes lack.
+std::vector<double> inputs_of(const Problem& problem, const Snapshot& snapshot);
 Encounter to_encounter(const Aim& aim);
 NodeState furthest_of(const Problem& problem, const kernels::Outcome& outcome);
 Scenario scenario_of(const Run& run);

@@ -225,11 +225,10 @@ void add_loss(const Problem& problem, FlatModel<Real>& flat) {
   model.step_error_weight = static_cast<Real>(loss.step_error_weight);
   model.safe_distance = static_cast<Real>(problem.safe_distance);
   model.arrival = static_cast<Real>(problem.arrival);
-  const std::int64_t slices = problem.controller.slices;
   std::vector<kernels::Step<Real>> steps;
   for (int k = 0; k <= problem.steps; ++k) {
     steps.push_back(
-        {static_cast<int>(std::min(k * slices / problem.steps, slices - 1)),
+        {problem.slice_of(k),
          static_cast<Real>(loss.state_weight * std::pow(loss.discount, (problem.steps - k) * problem.step()))});
   }
   flat.keep(model.steps, std::move(steps));

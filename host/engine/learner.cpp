@@ -96,6 +96,13 @@ class TypedLearner final : public Learner {
 
   Weights gradient() const override { return loop.widened(slope); }
 
+  Tensors gradient_tensors() const override {
+    Tensors tensors;
+    for (const TensorPlace& place : trained)
+      tensors[place.name] = {place.shape, {place.in(slope).begin(), place.in(slope).end()}};
+    return tensors;
+  }
+
   void allocate_adam() {
     mean.resize(slope.size());
     square.resize(slope.size());

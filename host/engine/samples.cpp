@@ -39,6 +39,15 @@ std::shared_ptr<const Scenario> Samples::scenario_of(const Problem& problem, std
 
 Scenario scenario_of(const Run& run) { return run.scenario ? *run.scenario : Scenario{run.start}; }
 
+std::vector<double> inputs_of(const Problem& problem, const Snapshot& snapshot) {
+  std::vector<double> inputs;
+  for (std::ptrdiff_t i = 0; i < problem.node_count(); ++i) {
+    const auto first = snapshot.input.begin() + i * problem.m;
+    inputs.insert(inputs.end(), first, first + problem.nodes[i].model->ports.rows);
+  }
+  return inputs;
+}
+
 Encounter to_encounter(const Aim& aim) {
   return {aim.node, std::max(aim.other, -1), aim.other < 0 ? -1 - aim.other : -1};
 }

@@ -10,9 +10,6 @@ std::string world_config(const Problem& problem, const Weights& weights) {
   constexpr double most_radians = 0.25;  // of the plant's fastest mode, in one of the example's steps
   const double plant = fastest_mode(problem);
   const double needed = std::fmin(std::ceil(problem.step() * plant / most_radians), 1e6);
-  // Euler's method bears two e-foldings a step. The plant's own modes are not left to it.
-  const double loop = fastest_mode(problem, weights);
-  const double least_rate = loop > 2 * plant ? loop / 2 : 0;
   return fmt::format(
       R"(/* The sizes of the plant. */
 #define WORLD_NODES {}
@@ -32,7 +29,8 @@ std::string world_config(const Problem& problem, const Weights& weights) {
       problem.node_count(), problem.states, problem.couplings.size(), problem.dimensions, problem.obstacles.size(),
       c_number(problem.safe_distance), c_number(problem.loss.state_weight), c_number(problem.loss.control_weight),
       problem.has_bounds(), c_number(problem.sampling.delay), c_number(problem.sampling.loss),
-      std::max(4 * problem.substeps_in_step(problem.evaluation), static_cast<std::int64_t>(needed)), least_rate);
+      std::max(4 * problem.substeps_in_step(problem.evaluation), static_cast<std::int64_t>(needed)),
+      least_rate(problem, weights));
 }
 
 std::string world_source(const Problem& problem) {

@@ -8,6 +8,8 @@
 namespace phleet::host {
 
 constexpr int problem_format = 1;
+// The origin of a text that was generated, and so has no lines that its user could look up.
+constexpr const char* generated_origin = "problem dict";
 
 class Document {
  public:

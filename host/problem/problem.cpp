@@ -139,6 +139,11 @@ std::vector<double> Problem::target() const {
   return row;
 }
 
+int Problem::slice_of(int step) const {
+  const std::int64_t slices = controller.slices;
+  return slice_of_step.empty() ? static_cast<int>(std::min(step * slices / steps, slices - 1)) : slice_of_step[step];
+}
+
 int Problem::steps_in(double seconds) const {
   const double count = std::round(seconds / step());
   const std::int64_t most = std::min(limits::steps, limits::all_substeps / substeps_in_step(evaluation));

@@ -200,6 +200,9 @@ struct SamplingSpec {
   std::vector<double> noise;  // [m], or empty for none
 };
 
+// Rounded up.
+double ticks_of_delay(double delay, double rate);
+
 struct SensingSpec {
   double range = 0;  // 0 if nothing is sensed
   double cushion = 0;
@@ -257,8 +260,9 @@ struct Problem {
   double duration = 0;
   int steps = 0;
   int tail = 0;
-  Integration integration;  // in training
-  Integration evaluation;   // the least; see StepCheck
+  std::vector<int> slice_of_step;  // empty where the slices share the steps evenly
+  Integration integration;         // in training
+  Integration evaluation;          // the least; see StepCheck
   bool sets_integrator = false;
   bool sets_evaluation_substeps = false;
 
@@ -309,6 +313,7 @@ struct Problem {
   int node_count() const { return static_cast<int>(nodes.size()); }
   int closed_loop_states() const { return states + node_count() * controller.q; }
   double step() const { return duration / steps; }
+  int slice_of(int step) const;  // up to `steps`
   bool has_distances() const { return bodies >= 2 || (bodies == 1 && !obstacles.empty()); }
   // Of two bodies, or of a body and an obstacle.
   std::int64_t pair_count() const { return bodies * (std::int64_t{bodies} - 1) / 2 + bodies * std::ssize(obstacles); }

@@ -97,7 +97,7 @@ void read_sampling(const Value& table, bool senses, Problem& problem) {
   sampling.ticks = static_cast<int>(std::round(ticks));
 
   sampling.delay = table["delay"].real(Sign::non_negative, 0);
-  const double delay_ticks = std::ceil(sampling.delay * sampling.rate - whole_tolerance);
+  const double delay_ticks = ticks_of_delay(sampling.delay, sampling.rate);
   if (delay_ticks > limits::delay_ticks) {
     table["delay"].fail(fmt::format("is {:.6g} ticks, and the limit is {}. Lower it; it is in seconds", delay_ticks,
                                     limits::delay_ticks));
@@ -119,6 +119,8 @@ void read_sampling(const Value& table, bool senses, Problem& problem) {
 }
 
 }  // namespace
+
+double ticks_of_delay(double delay, double rate) { return std::ceil(delay * rate - whole_tolerance); }
 
 int DisturbanceSpec::levels_in(int steps) const {
   if (timing.kind != DisturbanceKind::gust) return timing.kind == DisturbanceKind::step ? 1 : 0;

@@ -39,7 +39,7 @@ Value::Value(const Document& source) : document(&source), node(&source.tree().ro
 
 std::string Value::message(const std::string& what) const {
   std::string place = document->origin();
-  if (nearest != &document->tree().root) {
+  if (nearest != &document->tree().root && place != generated_origin) {
     // What an override put there has no place in the file.
     place += nearest->source().path ? fmt::format(":{}", nearest->source().begin.line) : " (--set)";
   }

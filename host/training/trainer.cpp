@@ -52,17 +52,15 @@ class Trainer {
 
   Trained run() {
     const Stopwatch clock;
-    while (state.trials_done < trials() && try_restarts(trials_at_once())) {
-    }
+    until_stopped([&] {
+      while (state.trials_done < trials() && try_restarts(trials_at_once())) {
+      }
+    });
     learner->restore(state.weights, state.adam);
-    while (state.trials_done == trials() && state.epoch < spec.epochs && !is_stopped()) {
-      run_epoch();
-      const bool due = spec.checkpoint_every > 0 ? is_due(state.epoch, spec.checkpoint_every)
-                                                 : since_save.seconds() > seconds_between_checkpoints;
-      if (due && state.epoch < spec.epochs && folder) take_and_save();
-    }
+    until_stopped([&] { run_epochs(); });
     const double seconds = clock.seconds();
     take_and_save();
+    if (was_cut_short) throw Stopped();
     const bool finished = progress_of(problem, state).finished;
     return {std::move(state), finished, seconds, gradients};
   }
@@ -70,7 +68,17 @@ class Trainer {
  private:
   int trials() const { return spec.restarts > 1 ? spec.restarts : 0; }
   // Rank 0 saves, and its exit then ends the others.
-  bool is_stopped() const { return ranks::index() == 0 && how.stop != nullptr && *how.stop; }
+  bool is_stopped() const { return was_cut_short || (ranks::index() == 0 && how.stop != nullptr && *how.stop); }
+
+  // An epoch or a restart that is cut short leaves no trace in the state.
+  template <class Work>
+  void until_stopped(Work&& work) {
+    try {
+      work();
+    } catch (const Stopped&) {
+      was_cut_short = true;
+    }
+  }
 
   void say(const std::string& message) const {
     if (options.on_message && !message.empty()) options.on_message(message);
@@ -172,6 +180,15 @@ class Trainer {
     return true;
   }
 
+  void run_epochs() {
+    while (state.trials_done == trials() && state.epoch < spec.epochs && !is_stopped()) {
+      run_epoch();
+      const bool due = spec.checkpoint_every > 0 ? is_due(state.epoch, spec.checkpoint_every)
+                                                 : since_save.seconds() > seconds_between_checkpoints;
+      if (due && state.epoch < spec.epochs && folder) take_and_save();
+    }
+  }
+
   void run_epoch() {
     const kernels::ProfileRange range("epoch");
     const std::int64_t epoch = state.epoch;
@@ -191,6 +208,7 @@ class Trainer {
       has_warned = !warning.empty();
       say(warning);
     }
+    if (spec.sensitivity_every > 0 && (last || is_due(epoch, spec.sensitivity_every))) log_sensitivities();
     const Loss& loss = state.loss = result.loss;
     if (validates || last || is_due(epoch, spec.log_every)) {
       state.history.add({static_cast<double>(epoch), loss.total, loss.state, loss.control, loss.collision,
@@ -199,7 +217,6 @@ class Trainer {
                          validation.closest, validation.collision_free});
       if (state.logs_bounds()) state.history.add({loss.bounds, validation.excursion, validation.safe});
     }
-    if (spec.sensitivity_every > 0 && (last || is_due(epoch, spec.sensitivity_every))) log_sensitivities();
     learner->update(learning_rate_at(problem, done));
     has_updated = true;
     ++state.epoch;
@@ -209,12 +226,14 @@ class Trainer {
 
   // For the ends N and N/2, as the paper plots them.
   void log_sensitivities() {
+    std::vector<SensitivityResult> all;
     for (const int end : {problem.steps, problem.steps / 2}) {
-      if (end == 0) continue;
-      const SensitivityResult norms = sensitivity(engine, {problem.start()}, end);
-      for (int k = 0; k < end; ++k) {
-        state.sensitivities.add({static_cast<double>(state.epoch), static_cast<double>(end), static_cast<double>(k),
-                                 norms.spectral[k], norms.frobenius[k]});
+      if (end > 0) all.push_back(sensitivity(engine, {problem.start()}, end));
+    }
+    for (const SensitivityResult& norms : all) {
+      for (int k = 0; k < norms.end; ++k) {
+        state.sensitivities.add({static_cast<double>(state.epoch), static_cast<double>(norms.end),
+                                 static_cast<double>(k), norms.spectral[k], norms.frobenius[k]});
       }
     }
   }
@@ -247,6 +266,7 @@ class Trainer {
   std::int64_t gradients = 0;
   bool has_warned = false;
   bool has_updated = false;
+  bool was_cut_short = false;
 };
 
 // Rank 0 alone may be able to read the folder.

@@ -7,26 +7,15 @@
 #include "host/io/text.hpp"
 
 namespace phleet::host {
-namespace {
 
-Tensors named_tensors(const Problem& problem, const Weights& weights, bool trained_only) {
+Tensors weight_tensors(const Problem& problem, const Weights& weights) {
   const WeightLayout layout(problem);
   Tensors tensors;
   for (const TensorPlace& place : layout.tensors) {
     const auto values = place.in(weights.values);
-    if (place.trained || !trained_only) tensors[place.name] = {place.shape, {values.begin(), values.end()}};
+    tensors[place.name] = {place.shape, {values.begin(), values.end()}};
   }
   return tensors;
-}
-
-}  // namespace
-
-Tensors weight_tensors(const Problem& problem, const Weights& weights) {
-  return named_tensors(problem, weights, false);
-}
-
-Tensors gradient_tensors(const Problem& problem, const Weights& gradient) {
-  return named_tensors(problem, gradient, true);
 }
 
 Weights replace_tensors(const Problem& problem, Weights weights, const Tensors& replacements) {
@@ -42,7 +31,7 @@ Weights replace_tensors(const Problem& problem, Weights weights, const Tensors& 
     if (tensor.shape != place.shape || std::ssize(tensor.values) != place.size) {
       throw InputError(fmt::format(
           "tensor '{}' has the shape [{}] and {} values, but the problem needs [{}] and {}. Start from the one that "
-          "Controller::tensors gives",
+          "the controller has",
           name, fmt::join(tensor.shape, ", "), tensor.values.size(), fmt::join(place.shape, ", "), place.size));
     }
     std::ranges::copy(tensor.values, place.in(weights.values).begin());
@@ -55,6 +44,15 @@ Weights replace_tensors(const Problem& problem, Weights weights, const Tensors& 
   weights.dtype = Dtype::f64;
   weights.provenance = {};
   return weights;
+}
+
+std::string format_tensors(const Tensors& tensors, const Metadata& metadata) {
+  std::vector<TensorView> all;
+  for (const auto& [name, tensor] : tensors) {
+    const bool fits_f32 = std::ranges::all_of(tensor.values, [](double x) { return static_cast<float>(x) == x; });
+    all.push_back({name, fits_f32 ? Dtype::f32 : Dtype::f64, tensor.shape, tensor.values});
+  }
+  return format_safetensors(all, metadata);
 }
 
 }  // namespace phleet::host

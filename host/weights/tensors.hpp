@@ -8,10 +8,11 @@
 namespace phleet::host {
 
 Tensors weight_tensors(const Problem& problem, const Weights& weights);
-// Only the trained ones.
-Tensors gradient_tensors(const Problem& problem, const Weights& gradient);
 
 // Throws InputError, naming the tensor, unless each fits.
 Weights replace_tensors(const Problem& problem, Weights weights, const Tensors& replacements);
+
+// As safetensors, each in F32 if that loses nothing.
+std::string format_tensors(const Tensors& tensors, const Metadata& metadata);
 
 }  // namespace phleet::host

@@ -4,18 +4,21 @@
 #include <omp.h>
 
 #include <algorithm>
+#include <cmath>
 #include <phleet/errors.hpp>
 
 #include "kernels/cpu/aligned_buffer.hpp"
 #include "kernels/cpu/denormals.hpp"
 #include "kernels/cpu/dispatch.hpp"
 #include "kernels/cpu/products.hpp"
+#include "kernels/cpu/stop_watcher.hpp"
 #include "kernels/tile/layout.hpp"
 
 namespace phleet::kernels {
 namespace {
 
 constexpr double wave_memory = 32e6;  // for the results of the chunks in flight
+constexpr double node_stages_between_pauses = 2e4;
 
 std::int64_t ceil_div(std::int64_t a, std::int64_t b) { return (a + b - 1) / b; }
 
@@ -62,6 +65,9 @@ class CpuBackend final : public Backend<Real> {
     std::int64_t chunks = 0;
     std::int64_t wave = 1;  // chunks between two meetings of the threads
     std::int64_t gradient_size = 0;
+    int passes_per_call = 1;
+
+    bool pauses() const { return passes_per_call < job.layout.passes; }
   };
 
   struct Workspace {
@@ -78,14 +84,18 @@ class CpuBackend final : public Backend<Real> {
     allocate(plan);
     for (std::int64_t first = 0; first < plan.chunks; first += plan.wave) {
       const std::int64_t count = std::min(plan.wave, plan.chunks - first);
+      StopWatcher watcher(options.should_stop);
 #pragma omp parallel num_threads(plan.threads) if (plan.threads > 1)
       {
         const FlushDenormals flush;
-#pragma omp for schedule(dynamic)
-        for (std::int64_t slot = 0; slot < count; ++slot) run_chunk(work, plan, first + slot, slot);
+#pragma omp for schedule(dynamic) nowait
+        for (std::int64_t slot = 0; slot < count; ++slot) run_chunk(work, plan, first + slot, slot, watcher);
+        if (plan.pauses()) watcher.watch_until_all_are_done();
+#pragma omp barrier
         add_partials(work.network_gradient, 0, plan, first == 0 ? 1 : 0, count);
         add_partials(work.link_gradient, std::ssize(work.network_gradient), plan, first == 0 ? 1 : 0, count);
       }
+      if (watcher.was_stopped()) throw Stopped();
       const std::int64_t begin = first * plan.chunk_tiles * lanes;
       const std::int64_t samples = std::min(count * plan.chunk_tiles * lanes, work.batch.count - begin);
       for (std::int64_t s = 0; s < samples; ++s) {
@@ -98,6 +108,7 @@ class CpuBackend final : public Backend<Real> {
     Plan plan{work.job};
     plan.job.layout = plan_layout(model, work.job, {1, lanes, true}, options);
     plan.job.passes = {0, plan.job.layout.passes};
+    plan.passes_per_call = options.should_stop ? passes_between_pauses(plan.job) : plan.job.layout.passes;
     plan.fixed = fixed_dimensions(model, work.job.task, options) > 0;
     plan.gradient_size = ceil_div(std::ssize(work.network_gradient) + std::ssize(work.link_gradient), 16) * 16;
     const double cell = static_cast<double>(lanes) * sizeof(Real);
@@ -128,6 +139,12 @@ class CpuBackend final : public Backend<Real> {
     return plan;
   }
 
+  int passes_between_pauses(const Job<Real>& job) const {
+    const double node_stages = 1.0 * model.sizes.nodes * job.steps * job.scheme.substeps * job.scheme.stages;
+    const double share = node_stages_between_pauses / std::max(node_stages, node_stages_between_pauses);
+    return static_cast<int>(std::ceil(share * job.layout.passes));
+  }
+
   void allocate(const Plan& plan) {
     if (std::ssize(workspaces) < plan.threads) workspaces.resize(plan.threads);
     for (Workspace& space : std::span(workspaces).first(plan.threads)) {
@@ -139,7 +156,8 @@ class CpuBackend final : public Backend<Real> {
     if (plan.chunks > 1) partials.reserve(plan.wave * plan.gradient_size);
   }
 
-  void run_chunk(const Work<Real>& work, const Plan& plan, std::int64_t chunk, std::int64_t slot) {
+  void run_chunk(const Work<Real>& work, const Plan& plan, std::int64_t chunk, std::int64_t slot,
+                 StopWatcher& watcher) {
     const Workspace& space = workspaces[omp_get_thread_num()];
     const Batch& batch = work.batch;
     // The first chunk sums straight into the result.
@@ -163,14 +181,22 @@ class CpuBackend final : public Backend<Real> {
                         link_gradient};
     for (std::int64_t tile = 0; tile < plan.chunk_tiles; ++tile) {
       const std::int64_t done = (chunk * plan.chunk_tiles + tile) * lanes;
-      if (done >= batch.count) break;
+      if (done >= batch.count || watcher.is_stopped()) break;
       call.first = batch.first + done;
       call.samples = static_cast<int>(std::min<std::int64_t>(lanes, batch.count - done));
       call.output = outputs.data() + (slot * plan.chunk_tiles + tile) * plan.job.output_rows * lanes;
       fill_tile(work, call.first, call.samples, call.input, lanes);
       if (call.first + call.samples > batch.given) kernels.general.draw(call);
-      kernels.runner(plan.fixed, plan.job.rough)(call);
+      run_tile(call, plan, watcher);
     }
+  }
+
+  void run_tile(TileCall<Real> call, const Plan& plan, StopWatcher& watcher) const {
+    const auto runner = kernels.runner(plan.fixed, plan.job.rough);
+    if (!plan.pauses()) return runner(call);
+    Job<Real> part = plan.job;
+    call.job = &part;
+    for (part.passes = {}; part.take_next_passes(plan.passes_per_call) && !watcher.is_stopped();) runner(call);
   }
 
   // Each thread of the enclosing region takes some of the entries through all slots, in order.

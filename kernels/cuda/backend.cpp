@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <optional>
+#include <phleet/errors.hpp>
 
 #include "kernels/cuda/plan.hpp"
 #include "kernels/cuda/products.hpp"
@@ -132,11 +133,19 @@ class CudaBackend final : public Backend<Real> {
     if (launch.batch.count == 0) return launch.batch;
     place_starts(work, plan, launch);
     const ProfileRange range("rollout");
-    for (Range& passes = launch.job.passes; passes.end < launch.job.layout.passes;) {
-      passes = {passes.end, passes.end + std::min(plan.passes_per_launch, launch.job.layout.passes - passes.end)};
+    while (launch.job.take_next_passes(plan.passes_per_launch)) {
+      if (options.should_stop) stop_if_asked(launch.job.passes.begin > 0);
       plan.kernel(launch, plan.grid, stream.get());
     }
     return launch.batch;
+  }
+
+  // Launches that were all queued at once could no longer be called off.
+  void stop_if_asked(bool follows_a_launch) {
+    if (follows_a_launch) stream.wait();
+    if (!options.should_stop()) return;
+    stream.wait();  // the next job writes the pinned memory
+    throw Stopped();
   }
 
   void place_starts(const Work<Real>& work, const Plan<Real>& plan, const Launch<Real>& launch) {

@@ -20,6 +20,7 @@ struct BackendOptions {
   bool fixed_shapes = true;       // false forces run-time shapes, to compare the two
   std::string instruction_set{};  // empty for the best that the processor has
   std::function<void(const std::string& message)> on_message{};  // may be empty
+  std::function<bool()> should_stop{};                           // likewise. On true, a run throws Stopped
 };
 
 template <class Real>

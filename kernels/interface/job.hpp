@@ -171,6 +171,12 @@ struct Job {
   // The back end sets the rest.
   Layout layout;
   Range passes;  // those of the layout's that this call runs. The tile's memory carries on from call to call
+
+  // Moves `passes` on by up to so many. False if none was left.
+  bool take_next_passes(int most) {
+    passes = {passes.end, layout.passes - passes.end > most ? passes.end + most : layout.passes};
+    return passes.begin < passes.end;
+  }
 };
 
 // The samples first .. first + count − 1. The caller gives those below `given`; the rest are drawn.

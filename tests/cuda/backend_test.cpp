@@ -35,6 +35,18 @@ TEST_F(CudaBackend, RunsABatchInSeveralChunks) {
   }
 }
 
+TEST_F(CudaBackend, StopsBetweenLaunchesAndThenRunsAsBefore) {
+  const host::Problem problem = parsed(random_fleet(0, 2, 2));
+  gpu().memory = 72'000;
+  int asked = 0;
+  Options options = cuda;
+  options.should_stop = [&] { return ++asked == 2; };
+  const auto engine = make_engine(problem, random_weights(problem, 0), options);
+  EXPECT_THROW(gradient_of(*engine, drawn(problem, 300)), Stopped);
+  EXPECT_EQ(asked, 2);
+  expect_agreement(*engine, *make_engine(problem, random_weights(problem, 0), cpu_f64), 300, 1e-4);
+}
+
 TEST_F(CudaBackend, SumsUpASweepOverChunksAndDownloadsOnlySummaries) {
   const host::Problem problem = parsed(random_fleet(4, 3, 2), {"perturbation.radius=0.8"});
   const host::Weights weights = random_weights(problem, 4);

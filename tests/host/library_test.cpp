@@ -74,6 +74,16 @@ TEST_F(Library, ReplacedTensorsAreSavedAndTheOthersKept) {
   EXPECT_EQ(first.tensors().at("K.local").values, before.at("K.local").values);
 }
 
+TEST_F(Library, AControllerIsMadeAgainFromItsBytesOrAllItsTensors) {
+  const Controller trained = train(first_controller(unlike_nodes, {"controller.scales={}"}), {}, exact).controller;
+  EXPECT_EQ(Controller::parse(trained.problem(), trained.format()).format(), trained.format());
+  Tensors tensors = trained.tensors();
+  EXPECT_EQ(cost_of(Controller::from_tensors(trained.problem(), tensors)), cost_of(trained));
+  tensors.erase("readout");
+  EXPECT_THAT([&] { Controller::from_tensors(trained.problem(), tensors); },
+              testing::ThrowsMessage<InputError>(HasSubstr("readout")));
+}
+
 TEST_F(Library, EachTensorOfTheGradientMatchesADifferenceOfLosses) {
   Session session(first_controller(unlike_nodes), exact);
   const GradientResult at = session.gradient({.file = "gradient.safetensors"});

@@ -44,12 +44,19 @@ class PHLEET_API Controller {
   /// The same weights, for the run's problem with overrides. A problem without a controller takes none.
   static Controller from_run(const Problem& problem, const std::filesystem::path& run_folder);
 
+  /// From the bytes of a weights file.
+  static Controller parse(const Problem& problem, const std::string& bytes);
+  /// From all the tensors that such a file has. They keep the problem's scales.
+  static Controller from_tensors(const Problem& problem, const Tensors& tensors);
+
   const Problem& problem() const { return its_problem; }
   /// Nothing if the weights are first ones, were changed since, or come from a file that does not say.
   std::optional<TrainingProgress> training() const;
   /// Why these weights may not be the controller that was meant: an unfinished training, or a changed problem.
   std::vector<std::string> warnings() const;
   void save(const std::filesystem::path& weights) const;
+  /// The bytes of that file.
+  std::string format() const;
 
   /// All weights, trained or not.
   Tensors tensors() const;

@@ -20,4 +20,10 @@ class PHLEET_API RunError : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+/// Options::should_stop has ended the job.
+class PHLEET_API Stopped : public RunError {
+ public:
+  Stopped() : RunError("the job was stopped") {}
+};
+
 }  // namespace phleet

@@ -22,6 +22,9 @@ struct Options {
   /// Gets the device's name and any warnings.
   std::function<void(const std::string& message)> on_message{};
   std::function<void(const std::string& unit, std::int64_t done, std::int64_t total)> on_progress{};
+  /// Is asked many times a second, on the caller's thread, so it must be quick, and it must not throw.
+  /// On true the job throws Stopped. A training first saves the epochs that it has finished.
+  std::function<bool()> should_stop{};
 };
 
 /// The largest counts that this build accepts. The least is 1.

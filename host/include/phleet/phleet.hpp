@@ -13,5 +13,6 @@
 #include <phleet/session.hpp>
 #include <phleet/simulate.hpp>
 #include <phleet/starts.hpp>
+#include <phleet/stepper.hpp>
 #include <phleet/sweep.hpp>
 #include <phleet/train.hpp>

@@ -56,6 +56,7 @@ class PHLEET_API Problem {
   /// None if the problem's own units serve. A Controller's problem has those of its weights.
   std::optional<Scales> scales() const;
   std::vector<double> start() const;  ///< the unperturbed one
+  std::vector<double> target() const;
   double duration() const;
   int steps() const;
   double radius() const;

@@ -1,0 +1,38 @@
+# Finds the libraries, and names all that are missing in one message.
+set(missing "")
+macro(phleet_find name debian_package)
+  find_package(${name} QUIET ${ARGN})
+  if(NOT ${name}_FOUND)
+    list(APPEND missing ${debian_package})
+  endif()
+endmacro()
+
+find_package(OpenMP REQUIRED COMPONENTS CXX)
+phleet_find(hwy libhwy-dev)
+phleet_find(fmt libfmt-dev)
+phleet_find(tomlplusplus libtomlplusplus-dev)
+phleet_find(nlohmann_json nlohmann-json3-dev)
+phleet_find(Eigen3 libeigen3-dev NO_MODULE)
+phleet_find(Boost libboost-dev CONFIG)
+phleet_find(CLI11 libcli11-dev)
+find_path(RANDOM123_INCLUDE_DIR Random123/philox.h)
+if(NOT RANDOM123_INCLUDE_DIR)
+  list(APPEND missing librandom123-dev)
+endif()
+if(missing)
+  list(JOIN missing " " missing)
+  message(FATAL_ERROR "phleet needs libraries that are not installed. On Debian or Ubuntu, this installs them:\n"
+                      "  sudo apt install ${missing}\n")
+endif()
+
+# A wheel may need no shared library of these.
+add_library(phleet_fmt INTERFACE)
+add_library(phleet_toml INTERFACE)
+if(SKBUILD)
+  target_link_libraries(phleet_fmt INTERFACE fmt::fmt-header-only)
+  target_include_directories(phleet_toml SYSTEM INTERFACE
+    $<TARGET_PROPERTY:tomlplusplus::tomlplusplus,INTERFACE_INCLUDE_DIRECTORIES>)
+else()
+  target_link_libraries(phleet_fmt INTERFACE fmt::fmt)
+  target_link_libraries(phleet_toml INTERFACE tomlplusplus::tomlplusplus)
+endif()

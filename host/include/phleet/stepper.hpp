@@ -1,0 +1,48 @@
+// A controller run tick by tick, to close the loop around another simulator.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <phleet/controller.hpp>
+#include <phleet/options.hpp>
+#include <vector>
+
+namespace phleet {
+
+namespace host {
+class StepperState;
+}  // namespace host
+
+struct StepperOptions {
+  std::optional<double> rate{};  ///< ticks in a second; default: `sampling.rate`, or else one tick in each step
+  std::vector<double> target{};  ///< for step_from_state; default: the problem's
+};
+
+/// Does what the controller does at each tick under [sampling]: with the problem's delay and input limits, but
+/// without noise or lost messages. Each list has all nodes' entries side by side. Use it from one thread at a time.
+class PHLEET_API Stepper {
+ public:
+  explicit Stepper(const Controller& controller, const StepperOptions& how = {}, const Options& options = {});
+  /// The moved-from stepper can only be assigned to or destroyed.
+  Stepper(Stepper&& other) noexcept;
+  Stepper& operator=(Stepper&& other) noexcept;
+  ~Stepper();
+
+  /// Takes the measured outputs y, and gives the inputs u to hold until the next tick.
+  /// A tick that throws leaves the stepper as it was.
+  std::vector<double> step(const std::vector<double>& outputs);
+  /// The same from the plant's state x. A controller that senses needs this one.
+  std::vector<double> step_from_state(const std::vector<double>& plant_state);
+  /// Goes back to time 0.
+  void reset();
+
+  double rate() const;
+  std::int64_t ticks() const;  ///< done so far
+  std::vector<double> controller_state() const;
+
+ private:
+  std::unique_ptr<host::StepperState> state;
+};
+
+}  // namespace phleet

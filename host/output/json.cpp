@@ -1,0 +1,164 @@
+#include "host/output/json.hpp"
+
+#include <cmath>
+
+namespace phleet::output {
+namespace {
+
+// A count, or null for NaN.
+Json count_json(double count) { return std::isfinite(count) ? Json(std::llround(count)) : Json(); }
+
+Json with_encounter(Json object, const Encounter& encounter) {
+  object["nodes"] = nullptr;
+  if (encounter.node >= 0) object["nodes"].push_back(encounter.node);
+  if (encounter.other_node >= 0) object["nodes"].push_back(encounter.other_node);
+  if (encounter.obstacle >= 0) object["obstacle"] = encounter.obstacle;
+  return object;
+}
+
+Json with_safety(Json object, const Run& run) {
+  object["excursion"] = run.excursion;
+  object["furthest"] =
+      run.furthest.node < 0 ? Json() : Json{{"node", run.furthest.node}, {"state", run.furthest.state}};
+  object["safe"] = run.safe;
+  object["arrived"] = run.arrived;
+  object["unharmed"] = run.unharmed;
+  return object;
+}
+
+// A number or a list as such, and else as text.
+Json value_json(const SweepResult& s) {
+  const Json parsed = Json::parse(s.value, nullptr, false);
+  return s.key.empty() ? Json() : parsed.is_discarded() ? Json(s.value) : parsed;
+}
+
+}  // namespace
+
+Json accuracy_json(const Accuracy& accuracy) {
+  return {{"substeps", accuracy.substeps}, {"doubt", accuracy.doubt.empty() ? Json() : Json(accuracy.doubt)}};
+}
+
+Json loss_json(const Loss& loss) {
+  return {{"total", loss.total},         {"state", loss.state},           {"control", loss.control},
+          {"collision", loss.collision}, {"step_error", loss.step_error}, {"smoothness", loss.smoothness},
+          {"bounds", loss.bounds}};
+}
+
+Json scales_json(const std::optional<Problem::Scales>& scales) {
+  if (!scales) return nullptr;
+  return {{"energy", scales->energy},
+          {"time", scales->time},
+          {"cost", scales->cost},
+          {"output", scales->outputs},
+          {"input", scales->inputs}};
+}
+
+Json provenance_json(const Controller& controller) {
+  Json json{{"weights_warnings", controller.warnings()}, {"training", nullptr}};
+  if (const std::optional<TrainingProgress> training = controller.training()) {
+    json["training"] = {{"epochs", training->epochs},
+                        {"planned_epochs", training->planned_epochs},
+                        {"finished", training->finished},
+                        {"diverged", training->diverged}};
+  }
+  return json;
+}
+
+Json training_json(const TrainResult& result) {
+  const Run& run = result.evaluation;
+  return {{"epochs", result.epochs},
+          {"seconds", result.seconds},
+          {"gradients_per_second", result.gradients_per_second},
+          {"parameters", result.parameters},
+          {"device", result.device},
+          {"scales", scales_json(result.controller.problem().scales())},
+          {"loss", loss_json(result.loss)},
+          {"evaluation",
+           {{"cost", run.cost},
+            {"closest", run.closest},
+            {"contacts", count_json(run.contacts)},
+            {"excursion", run.excursion},
+            {"safe", run.safe},
+            {"arrived", run.arrived},
+            {"unharmed", run.unharmed},
+            {"diverged", run.diverged},
+            {"accuracy", accuracy_json(run.accuracy)}}}};
+}
+
+Json simulation_json(const std::vector<Run>& runs) {
+  Json list = Json::array();
+  for (const Run& run : runs) {
+    const Json figures{{"cost", run.cost},
+                       {"closest", run.closest},
+                       {"contacts", count_json(run.contacts)},
+                       {"final_state", run.final_state},
+                       {"diverged", run.diverged},
+                       {"time", run.time}};
+    list.push_back(with_safety(with_encounter(figures, run.encounter), run));
+  }
+  return {{"runs", list}, {"accuracy", accuracy_json(runs.front().accuracy)}};
+}
+
+Json sweep_json(const SweepResult& s) {
+  Json worst = Json::array();
+  for (const Run& run : s.worst) {
+    const Json figures{{"sample", run.sample},
+                       {"closest", run.closest},
+                       {"time", run.time},
+                       {"cost", run.cost},
+                       {"diverged", run.diverged}};
+    worst.push_back(with_safety(with_encounter(figures, run.encounter), run));
+  }
+  Json collisions = Json::array();
+  for (const SweepResult::Collisions& pair : s.collisions) {
+    collisions.push_back(with_encounter(
+        {{"count", pair.count}, {"time", {{"min", pair.earliest}, {"mean", pair.mean_time}, {"max", pair.latest}}}},
+        pair.encounter));
+  }
+  return {{"radius", s.radius},
+          {"shape", s.shape},
+          {"key", s.key.empty() ? Json() : Json(s.key)},
+          {"value", value_json(s)},
+          {"samples", s.samples},
+          {"collision_free", s.collision_free},
+          {"safe", s.safe},
+          {"diverged", s.diverged},
+          {"started_in_collision", s.started_in_collision},
+          {"rate", s.rate},
+          {"arrived", s.arrived},
+          {"unharmed", s.unharmed},
+          {"interval", {s.rate_low, s.rate_high}},
+          {"closest", {{"min", s.closest_min}, {"p01", s.closest_p01}, {"median", s.closest_median}}},
+          {"cost", {{"mean", s.cost_mean}, {"p99", s.cost_p99}, {"max", s.cost_max}}},
+          {"excursion", {{"median", s.excursion_median}, {"p99", s.excursion_p99}, {"max", s.excursion_max}}},
+          {"worst", worst},
+          {"collisions", collisions},
+          {"seconds", s.seconds},
+          {"accuracy", accuracy_json(s.accuracy)}};
+}
+
+Json falsify_json(const FalsifyResult& found) {
+  const Run& worst = found.worst.front();
+  const Json json{{"radius", found.radius},
+                  {"shape", found.shape},
+                  {"closest", worst.closest},
+                  {"time", worst.time},
+                  {"rollouts", found.rollouts},
+                  {"diverged", worst.diverged},
+                  {"collision_free", worst.collision_free},
+                  {"note", found.note},
+                  {"accuracy", accuracy_json(found.accuracy)}};
+  return with_safety(with_encounter(json, worst.encounter), worst);
+}
+
+Json certificate_json(const Certificate& certificate) {
+  Json conditions = Json::array();
+  for (const Condition& c : certificate.conditions)
+    conditions.push_back({{"name", c.name}, {"holds", c.holds}, {"detail", c.detail}, {"margin", c.margin}});
+  return {{"guaranteed", certificate.guaranteed},
+          {"collision_free", certificate.collision_free},
+          {"conditions", conditions},
+          {"statement", certificate.statement}};
+}
+
+}  // namespace phleet::output

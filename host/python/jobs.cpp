@@ -1,0 +1,183 @@
+// Each job takes a console first, and gives the JSON of its command as dicts and lists, with what JSON cannot hold.
+#include "host/api/access.hpp"
+#include "host/python/bindings.hpp"
+#include "host/python/listener.hpp"
+
+namespace phleet::python {
+namespace {
+
+using Duration = std::optional<double>;
+using MaybeArray = std::optional<Array>;
+using MaybePath = std::optional<std::filesystem::path>;
+using Variations = std::vector<std::pair<std::string, std::vector<std::string>>>;
+
+std::vector<Variation> to_variations(const Variations& given) {
+  std::vector<Variation> variations;
+  for (const auto& [key, values] : given) variations.push_back({key, values});
+  return variations;
+}
+
+class Jobs {
+ public:
+  Jobs(const Controller& controller, const Options& options)
+      : session(controller, listener.connect(options)), loaded(controller) {}
+
+  // `on_epoch` ends the training by returning true.
+  nb::tuple train(nb::handle console, const std::filesystem::path& folder, bool force, bool resume,
+                  const MaybeArray& starts, const Arrays& scenarios, const std::optional<nb::callable>& on_epoch) {
+    std::atomic<bool> stop = false;
+    TrainOptions how{folder, force, resume, to_starts(starts), &stop, {}, to_tensors(scenarios)};
+    how.on_epoch = [&](std::int64_t epoch, const Loss& loss) {
+      listener.show_loss(loss.total);
+      if (on_epoch)
+        listener.in_python([&] { stop = nb::cast<bool>((*on_epoch)(epoch, to_object(output::loss_json(loss)))); });
+      if (listener.has_failed()) stop = true;
+    };
+    TrainResult result = listener.run(console, [&] { return session.train(how); });
+    return nb::make_tuple(to_object(output::training_json(result)), std::move(result.controller), result.finished);
+  }
+
+  // `controller` has the session's problem, and maybe other weights.
+  nb::tuple gradient(nb::handle console, const Controller& controller, const MaybeArray& starts,
+                     const Arrays& scenarios) {
+    const GradientOptions how{.starts = to_starts(starts), .scenarios = to_tensors(scenarios)};
+    GradientResult result = listener.run(console, [&] {
+      if (&host::Access::weights(controller) != &host::Access::weights(loaded)) {
+        session.set_tensors(controller.tensors());
+        loaded = controller;
+      }
+      return session.gradient(how);
+    });
+    return nb::make_tuple(to_object(output::loss_json(result.loss)), to_arrays(std::move(result.tensors)),
+                          result.gradient_norm, to_text(result.device));
+  }
+
+  nb::tuple evaluate(nb::handle console, const MaybeArray& starts, const Arrays& scenarios, Duration duration) {
+    const TrajectoryOptions given{.starts = to_starts(starts), .scenarios = to_tensors(scenarios)};
+    Runs runs{listener.run(console, [&] {
+      return given.scenarios.empty() ? session.evaluate(given.starts, duration)
+                                     : session.replay(given.scenarios, duration);
+    })};
+    const nb::object accuracy = to_object(output::accuracy_json(runs.all.front().accuracy));
+    return nb::make_tuple(std::move(runs), accuracy);
+  }
+
+  // A row for each run and point: the time, x, ξ, u and the energy.
+  nb::object trajectories(nb::handle console, const MaybeArray& starts, const Arrays& scenarios, Duration duration,
+                          int every, std::size_t runs) {
+    const TrajectoryOptions how{to_starts(starts), duration, every, to_tensors(scenarios)};
+    const Problem problem = loaded.problem();
+    const std::size_t width = problem.column_names().size() + 2;
+    std::vector<double> table = listener.run(console, [&] {
+      const int steps = duration ? host::Access::unwrap(problem).steps_in(*duration) : problem.steps();
+      const std::size_t size = runs * (steps / std::max(every, 1) + 2) * width;
+      host::require_memory(static_cast<double>(size * sizeof(double)), "holding these trajectories");
+      std::vector<double> rows;
+      rows.reserve(size);
+      session.trajectories(how, [&](const TrajectoryPoint& point) {
+        rows.push_back(point.time);
+        for (const auto* part : {&point.state, &point.controller_state, &point.input})
+          rows.insert(rows.end(), part->begin(), part->end());
+        rows.push_back(point.energy);
+      });
+      return rows;
+    });
+    const std::size_t points = table.size() / width / runs;
+    return to_array(std::move(table), {runs, points, width});
+  }
+
+  nb::dict scenarios_of(nb::handle console, const Runs& runs, Duration duration) {
+    return to_arrays(listener.run(console, [&] { return session.scenarios_of(runs.all, duration); }));
+  }
+
+  // For each sweep: its figures, its worst runs, all its runs if they are kept, and the override that it had.
+  nb::list sweeps(nb::handle console, const std::vector<double>& radii, std::optional<std::int64_t> samples,
+                  Duration duration, const MaybeArray& starts, const Arrays& scenarios, const Variations& vary,
+                  bool keeps) {
+    SweepsOptions how{radii, samples, duration, to_starts(starts), {}, to_tensors(scenarios), to_variations(vary)};
+    std::vector<Run> kept;
+    if (keeps) {
+      double sweeps = 0;
+      for (const Variation& variation : how.vary) sweeps += static_cast<double>(variation.values.size());
+      const double all = static_cast<double>(samples.value_or(1)) * std::max(sweeps, 1.0) *
+                         std::max(static_cast<double>(radii.size()), 1.0);
+      host::require_memory(all * (1200 + 40.0 * loaded.problem().states()), "keeping every sample");
+      how.on_sample = [&](double, const Run& run) { kept.push_back(run); };
+    }
+    SweepsResult result = listener.run(console, [&] { return session.sweeps(std::move(how)); });
+    nb::list list;
+    auto next = std::make_move_iterator(kept.begin());
+    for (SweepResult& sweep : result.sweeps) {
+      const nb::object figures = to_object(output::sweep_json(sweep));
+      std::optional<Runs> all;
+      if (keeps) {
+        all = Runs{{next, next + sweep.samples}};
+        next += sweep.samples;
+      }
+      const Overrides overrides = sweep.key.empty() ? Overrides{} : Overrides{sweep.key + '=' + sweep.value};
+      list.append(nb::make_tuple(figures, Runs{std::move(sweep.worst)}, std::move(all), overrides));
+    }
+    return list;
+  }
+
+  nb::tuple falsify(nb::handle console, std::optional<double> radius, Duration duration, std::optional<int> restarts,
+                    std::optional<int> aims) {
+    const FalsifyOptions how{radius, duration, restarts, aims.value_or(FalsifyOptions{}.aims)};
+    FalsifyResult found = listener.run(console, [&] { return session.falsify(how); });
+    const nb::object figures = to_object(output::falsify_json(found));
+    return nb::make_tuple(figures, Runs{std::move(found.worst)});
+  }
+
+  nb::tuple sensitivity(nb::handle console, const MaybeArray& start, const Arrays& scenario, std::optional<int> end) {
+    const SensitivityOptions how{to_vector(start), end, to_tensors(scenario)};
+    const SensitivityResult norms = listener.run(console, [&] { return session.sensitivity(how); });
+    return nb::make_tuple(to_array(norms.spectral), to_array(norms.frobenius), norms.end);
+  }
+
+  nb::object check(nb::handle console) {
+    return to_object(output::certificate_json(listener.run(console, [&] { return session.check(); })));
+  }
+
+  void report(nb::handle console, const std::filesystem::path& file, const MaybePath& run_folder,
+              std::optional<std::int64_t> samples, bool brief, const Variations& vary) {
+    const ReportOptions how{file, run_folder.value_or(""), samples, brief, to_variations(vary)};
+    listener.run(console, [&] { return session.report(how); });
+  }
+
+  int export_c(nb::handle console, const std::filesystem::path& folder, bool force, const std::string& prefix) {
+    return listener.run(console, [&] { return session.export_c({folder, force, prefix}); }).agents;
+  }
+
+ private:
+  Listener listener;
+  Session session;
+  Controller loaded;  // whose weights the session has
+};
+
+nb::str reproduce_paper(nb::handle console, const Options& options, const std::filesystem::path& folder, bool force,
+                        int seeds, std::int64_t samples, const Overrides& overrides) {
+  Listener listener;
+  const ReproduceOptions how{folder, force, seeds, samples, overrides};
+  return to_text(listener.run(console, [&] { return reproduce(how, listener.connect(options)); }).json);
+}
+
+}  // namespace
+
+void bind_jobs(nb::module_& module) {
+  nb::class_<Jobs>(module, "Jobs")
+      .def(nb::init<const Controller&, const Options&>())
+      .def("train", &Jobs::train)
+      .def("gradient", &Jobs::gradient)
+      .def("evaluate", &Jobs::evaluate)
+      .def("trajectories", &Jobs::trajectories)
+      .def("scenarios_of", &Jobs::scenarios_of)
+      .def("sweeps", &Jobs::sweeps)
+      .def("falsify", &Jobs::falsify)
+      .def("sensitivity", &Jobs::sensitivity)
+      .def("check", &Jobs::check)
+      .def("report", &Jobs::report)
+      .def("export_c", &Jobs::export_c);
+  module.def("reproduce", reproduce_paper);
+}
+
+}  // namespace phleet::python

@@ -1,0 +1,69 @@
+"""Trains distributed port-Hamiltonian controllers, and measures their robustness.
+
+>>> problem = phleet.Problem.shipped("robots12", {"training.epochs": 1000})
+>>> controller = phleet.train(problem).controller
+>>> phleet.sweep(controller, samples=100_000).rate
+
+Each command of the program is a function here, and its result has the names of the command's JSON.
+"""
+
+from . import _native, grids
+from ._controller import Controller
+from ._documents import Export, Report, export, report, reproduce
+from ._errors import InputError, PhleetWarning, RunError
+from ._files import read_scenarios, read_starts, write_scenarios, write_starts
+from ._gradient import Gradient, gradient
+from ._jobs import check, falsify, sensitivity, simulate, sweep, sweeps
+from ._options import Options
+from ._problem import Problem, shipped
+from ._results import Certificate, Falsification, Figures, Loss, Sensitivity, Sweep
+from ._runs import Run, Runs, Simulation, Trajectories
+from ._stepper import Stepper
+from ._training import Training, train
+
+__version__: str = _native.version
+__all__ = [
+    "Certificate",
+    "Controller",
+    "Export",
+    "Falsification",
+    "Figures",
+    "Gradient",
+    "InputError",
+    "Loss",
+    "Options",
+    "PhleetWarning",
+    "Problem",
+    "Report",
+    "Run",
+    "RunError",
+    "Runs",
+    "Sensitivity",
+    "Simulation",
+    "Stepper",
+    "Sweep",
+    "Training",
+    "Trajectories",
+    "check",
+    "export",
+    "falsify",
+    "gradient",
+    "grids",
+    "read_scenarios",
+    "read_starts",
+    "report",
+    "reproduce",
+    "sensitivity",
+    "shipped",
+    "simulate",
+    "sweep",
+    "sweeps",
+    "train",
+    "write_scenarios",
+    "write_starts",
+]
+
+# Pickles and tracebacks then use these names, which later releases keep.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__

@@ -1,0 +1,149 @@
+"""MATPOWER and PYPOWER cases: reading them, and solving their power flow."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Floats, PathLike, floats, is_path
+from ._errors import InputError
+
+Case = Mapping[str, Any] | PathLike
+Complex = NDArray[np.complex128]
+Indices = NDArray[np.int64]
+
+# The columns of MATPOWER's case format, version 2.
+BUS_I, BUS_TYPE, PD, QD, VM, VA = 0, 1, 2, 3, 7, 8
+GEN_BUS, PG, QG, QMAX, QMIN, GEN_STATUS = 0, 1, 2, 3, 4, 7
+F_BUS, T_BUS, BR_X, BR_STATUS = 0, 1, 3, 10
+ISOLATED = 4
+_COLUMNS = {"bus": (13, 13), "gen": (10, 21), "branch": (11, 13)}  # the least that a case has, and that PYPOWER needs
+
+
+@dataclass
+class Flow:
+    """A solved grid, in per unit. Only what is in service is here, and buses go by their rows."""
+
+    admittance: Any  # sparse
+    voltage: Complex
+    load: Complex
+    branch_ends: Indices
+    branch_reactance: Floats
+    bus_numbers: Indices
+    generator_rows: Indices  # in the case's table
+    generator_buses: Indices
+    generation: Complex
+
+
+def _read_m_file(path: Path) -> dict[str, Any]:
+    from matpowercaseframes.reader import parse_file
+
+    text = re.sub(r"%.*", "", path.read_text(encoding="latin-1"))
+    if code := re.search(r"^\s*mpc\.(bus|gen|branch)\s*\(", text, re.MULTILINE):
+        line = text.count("\n", 0, code.end()) + 1
+        raise InputError(f"{path}:{line}: changes its tables by MATLAB code. Run it, and save it with savecase")
+    text = re.sub(r"\.\.\..*\n", " ", text).replace(",", " ").replace(";", ";\n")
+    return {name: table for name in ("baseMVA", *_COLUMNS) if (table := parse_file(name, text)) is not None}
+
+
+def _read_file(path: Path) -> Mapping[str, Any]:
+    from scipy.io import loadmat
+    from scipy.io.matlab import MatReadError
+
+    if path.suffix.lower() not in (".m", ".mat"):
+        raise InputError(f"{path}: must be a MATPOWER case, .m or .mat. For PYPOWER, give the dict that a case returns")
+    try:
+        if path.suffix.lower() == ".m":
+            return _read_m_file(path)
+        with path.open("rb") as file:
+            variables = loadmat(file, simplify_cells=True)
+        return dict(variables.get("mpc", variables))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}. Check the path") from None
+    except InputError:
+        raise
+    except (MatReadError, NotImplementedError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {error}. Save it again with MATPOWER's savecase") from None
+
+
+def read_case(case: Case) -> dict[str, Any]:
+    """A copy that has only what the power flow needs."""
+    origin = str(case) if is_path(case) else "case"
+    given = _read_file(Path(case)) if is_path(case) else case
+    if not isinstance(given, Mapping):
+        raise InputError("case: must be a PYPOWER dict, such as case39(), or the path of a MATPOWER file")
+    if missing := [name for name in ("baseMVA", *_COLUMNS) if name not in given]:
+        raise InputError(f"{origin}: has no {missing[0]}. Give a case of MATPOWER's version 2")
+    base = floats(given["baseMVA"], f"{origin}: baseMVA")
+    if base.size != 1 or not 0 < base.item() < np.inf:
+        raise InputError(f"{origin}: baseMVA: must be one number above 0")
+    tables: dict[str, Any] = {"version": "2", "baseMVA": base.item()}
+    for name, (least, needed) in _COLUMNS.items():
+        table = np.atleast_2d(floats(given[name], f"{origin}: {name}"))
+        if table.ndim != 2 or table.shape[1] < least or np.isnan(table[:, :least]).any():
+            raise InputError(f"{origin}: {name}: must be a table with numbers in at least {least} columns")
+        tables[name] = np.pad(table[:, :needed], [(0, 0), (0, max(needed - table.shape[1], 0))])
+    numbers = tables["bus"][:, BUS_I]
+    if len(set(numbers)) < len(numbers):
+        raise InputError(f"{origin}: bus: two rows have the same number. Give each its own")
+    for name, columns in ("gen", [GEN_BUS]), ("branch", [F_BUS, T_BUS]):
+        if len(strays := np.setdiff1d(tables[name][:, columns], numbers)):
+            raise InputError(f"{origin}: {name}: names the bus {strays[0]:g}, which the table bus lacks")
+    return tables
+
+
+def solve(case: dict[str, Any]) -> Flow:
+    """By Newton's method, without limits on reactive power."""
+    from pypower.makeYbus import makeYbus
+    from pypower.ppoption import ppoption
+    from pypower.runpf import runpf
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    # Numbered from 0, and with the generators sorted by bus, a case keeps its order in PYPOWER.
+    bus = case["bus"][case["bus"][:, BUS_TYPE] != ISOLATED]
+    numbers = bus[:, BUS_I].astype(np.int64)
+    row_of = np.vectorize({number: row for row, number in enumerate(numbers)}.get, otypes=[np.int64])
+    gen, branch = case["gen"], case["branch"]
+    rows = np.flatnonzero((gen[:, GEN_STATUS] > 0) & np.isin(gen[:, GEN_BUS], numbers))
+    if not len(rows):
+        raise InputError("case: gen: has no generator in service. Check its status column")
+    rows = rows[np.argsort(row_of(gen[rows, GEN_BUS]), kind="stable")]
+    gen = gen[rows]
+    branch = branch[(branch[:, BR_STATUS] > 0) & np.isin(branch[:, :2], numbers).all(axis=1)]
+    bus[:, BUS_I], gen[:, GEN_BUS], branch[:, :2] = np.arange(len(bus)), row_of(gen[:, GEN_BUS]), row_of(branch[:, :2])
+    gen[:, [QMAX, QMIN]] = gen[:, [QMAX, QMIN]].clip(-1e9, 1e9)  # infinite ones would give NaN
+    ends = branch[:, :2].astype(np.int64)
+    _, islands = connected_components(coo_array((np.ones(len(ends)), ends.T), (len(bus),) * 2), directed=False)
+    if islands.any():
+        apart = numbers[islands.argmax()]
+        raise InputError(f"case: no branches in service join bus {apart} to {numbers[0]}. Give one island at a time")
+
+    base = case["baseMVA"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of NumPy's matrices, and of a singular Jacobian, which fails below
+        try:
+            solved, success = runpf(case | {"bus": bus, "gen": gen, "branch": branch}, ppoption(VERBOSE=0, OUT_ALL=0))
+        except (IndexError, ValueError):
+            success = False
+        if not success or not np.isfinite(solved["gen"][:, [PG, QG]]).all():
+            raise InputError("case: its power flow has no solution. Check its loads, impedances and reference bus")
+        admittance = makeYbus(base, bus, branch)[0]
+    order = np.argsort(rows)
+    gen = solved["gen"][order]
+    return Flow(
+        admittance=admittance,
+        voltage=solved["bus"][:, VM] * np.exp(1j * np.radians(solved["bus"][:, VA])),
+        load=(bus[:, PD] + 1j * bus[:, QD]) / base,
+        branch_ends=ends,
+        branch_reactance=branch[:, BR_X],
+        bus_numbers=numbers,
+        generator_rows=rows[order],
+        generator_buses=gen[:, GEN_BUS].astype(np.int64),
+        generation=(gen[:, PG] + 1j * gen[:, QG]) / base,
+    )

@@ -1,0 +1,96 @@
+"""What phleet writes for others to read: reports, exported C, and the paper's results."""
+
+import contextlib
+import html
+import json
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Unpack
+
+from . import _native
+from ._arrays import PathLike, whole, whole_or_none
+from ._console import Console
+from ._controller import Source
+from ._errors import InputError
+from ._jobs import Job
+from ._options import Options, native_options
+from ._results import Judgement
+from ._toml import assignments, variations
+
+
+class Report(Judgement):
+    """One HTML page that needs no network. It shows itself in a notebook."""
+
+    report: Path | None
+    """The file, if one was written."""
+    _html: str
+
+    @property
+    def html(self) -> str:
+        """The page."""
+        return self._html
+
+    def save(self, path: PathLike) -> None:
+        """Writes the page."""
+        _native.write_file(path, self._html.encode())
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's styles and scripts apart from the notebook's.
+        style = "width: 100%; height: 80vh; min-height: 480px; border: 0; resize: vertical"
+        return f'<div><iframe title="phleet report" style="{style}" srcdoc="{html.escape(self._html)}"></iframe></div>'
+
+
+class Export(Judgement):
+    """Where the C was written, and for how many nodes."""
+
+    folder: Path
+    agents: int
+
+
+def report(
+    controller: Source,
+    out: PathLike | None = None,
+    *,
+    samples: int | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    **options: Unpack[Options],
+) -> Report:
+    """The report on a controller, which is also written to the file `out` if that is given.
+
+    `samples` is the size of its sweeps, and `vary` has the keys to draw margins against.
+    """
+    job = Job(controller, options)
+    run = job.controller._run
+    with (
+        tempfile.TemporaryDirectory(prefix="phleet-") as scratch,
+        contextlib.nullcontext() if run is None else run.on_disk() as folder,
+        job.console as console,
+    ):
+        file = Path(scratch, "report.html") if out is None else Path(out)
+        job.native.report(console, file, folder, whole_or_none(samples, "samples", bits=64), False, variations(vary))
+        page = file.read_text(encoding="utf-8")
+    return Report({"report": None if out is None else file, "_html": page} | job.provenance)
+
+
+def export(
+    controller: Source, out: PathLike, *, force: bool = False, prefix: str = "phleet", **options: Unpack[Options]
+) -> Export:
+    """Writes the controller as C99 into the folder `out`. `force` replaces an export, and `prefix` begins each name."""
+    job = Job(controller, options)
+    with job.console as console:
+        agents = job.native.export_c(console, out, bool(force), prefix)
+    return Export({"folder": Path(out), "agents": agents} | job.provenance)
+
+
+def reproduce(
+    out: PathLike, *, seeds: int = 5, samples: int = 4096, force: bool = False, **options: Unpack[Options]
+) -> dict[str, Any]:
+    """Repeats the experiments of Furieri et al. (2022) in the folder `out`, and returns its `results.json`."""
+    settings = native_options(options)
+    if options.get("seed") is not None:
+        raise InputError("seed: reproduce trains with the seeds from 0 on. Give their number as `seeds`")
+    counts = whole(seeds, "seeds"), whole(samples, "samples", bits=64)
+    with Console(options.get("progress")) as console:
+        text = _native.reproduce(console, settings, out, bool(force), *counts, assignments(options.get("overrides")))
+    return dict(json.loads(text))

@@ -1,0 +1,76 @@
+"""Starts and scenarios: as jobs take them, and in files."""
+
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arrays import Floats, PathLike, Tensors, floats, is_path, tensors
+from ._errors import InputError
+from ._problem import Problem
+
+Starts = ArrayLike | PathLike
+Scenarios = Mapping[str, ArrayLike] | PathLike
+
+
+def read_starts(path: PathLike, problem: Problem) -> Floats:
+    """Reads what `--starts` reads, with a row for each start."""
+    return _native.read_starts(path, problem._native)
+
+
+def write_starts(path: PathLike, problem: Problem, starts: ArrayLike) -> None:
+    """Writes a CSV file that reads back to the same bits."""
+    _native.write_starts(path, problem._native, _rows(starts, problem))
+
+
+def read_scenarios(path: PathLike, problem: Problem) -> Tensors:
+    """Reads what `--scenarios` reads."""
+    return _native.read_scenarios(path, problem._native)
+
+
+def write_scenarios(path: PathLike, problem: Problem, scenarios: Mapping[str, ArrayLike]) -> None:
+    """Writes a safetensors file that reads back to the same bits."""
+    _native.write_scenarios(path, problem._native, tensors(scenarios, "scenarios"))
+
+
+def _by_name(frame: Any, problem: Problem) -> Floats:
+    """A pandas table with named columns is read as its CSV file would be."""
+    with tempfile.TemporaryDirectory(prefix="phleet-") as folder:
+        file = Path(folder, "starts")
+        frame.astype(dict.fromkeys(frame.select_dtypes("number"), float)).to_csv(file, index=False, na_rep="nan")
+        try:
+            return read_starts(file, problem)
+        except InputError as error:
+            raise InputError(str(error).replace(str(file), "starts")) from None
+
+
+def _rows(starts: Any, problem: Problem) -> Floats:
+    if not isinstance(starts, np.ndarray):
+        if is_path(starts):
+            return read_starts(starts, problem)
+        if hasattr(starts, "select_dtypes") and all(isinstance(name, str) for name in starts.columns):
+            return _by_name(starts, problem)
+    given = floats(starts, "starts")
+    states = problem._native.states()
+    rows = given[None] if given.ndim == 1 else given
+    if given.ndim == 3 and [node.states for node in problem.nodes] == [given.shape[2]] * given.shape[1]:
+        rows = given.reshape(-1, states)
+    if rows.shape[1:] != (states,) or not len(rows):
+        raise InputError(
+            f"starts: has the shape {given.shape}, but needs rows of {states}: all nodes' states side by side"
+        )
+    return rows
+
+
+def samples_of(starts: Starts | None, scenarios: Scenarios | None, problem: Problem) -> tuple[Floats | None, Tensors]:
+    """A job's `starts` and `scenarios`."""
+    given: Tensors = {}
+    if scenarios is not None:
+        given = read_scenarios(scenarios, problem) if is_path(scenarios) else tensors(scenarios, "scenarios")
+        if not given:
+            raise InputError("scenarios: is empty. Give at least one tensor, or None")
+    return None if starts is None else _rows(starts, problem), given

@@ -1,0 +1,190 @@
+"""The jobs that judge a controller. Each takes a Controller, a Problem, its dict, its file or a run folder."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from . import _native
+from ._arrays import is_path, real, whole_or_none
+from ._console import Console, warn
+from ._controller import Controller, Source, controller_of
+from ._errors import InputError
+from ._files import Scenarios, Starts, samples_of
+from ._options import Options, native_options
+from ._problem import Problem
+from ._results import Certificate, Falsification, Sensitivity, Sweep
+from ._runs import Replay, Runs, Simulation
+from ._toml import assignments, problem_text, variations
+
+
+class Job:
+    """A controller as it is now, on a device."""
+
+    def __init__(self, source: Source, options: Options, shape: str | None = None) -> None:
+        settings = native_options(options)
+        if shape is not None:
+            options = options | {
+                "overrides": assignments(options.get("overrides")) + assignments({"perturbation.shape": shape})
+            }
+        given = controller_of(source, options)
+        self.controller = Controller._of(given._current(), given.problem, given._run)
+        self.problem = given.problem
+        self.native = _native.Jobs(self.controller._native, settings)
+        self.console = Console(options.get("progress"))
+        self.provenance = self.controller._native.provenance()
+        self.options = options | {"overrides": None, "seed": None}
+
+
+def simulate(
+    controller: Source,
+    *,
+    starts: Starts | None = None,
+    scenarios: Scenarios | None = None,
+    duration: float | None = None,
+    **options: Unpack[Options],
+) -> Simulation:
+    """Evaluates the nominal run, or each of `starts` or `scenarios`, for `duration` or else the horizon.
+
+    The result has a `cost` and so on for each run, and its `states` and `inputs` at each of `times`.
+    """
+    job, duration = Job(controller, options), real(duration, "duration")
+    rows, tensors = samples_of(starts, scenarios, job.problem)
+    given = None if rows is None else rows.copy(), {name: tensor.copy() for name, tensor in tensors.items()}
+    with job.console as console:
+        runs, accuracy = job.native.evaluate(console, *given, duration)
+    return Simulation(
+        runs, Replay(job.controller, job.options, duration, given), job.provenance | {"accuracy": accuracy}
+    )
+
+
+def sweep(
+    controller: Source,
+    *,
+    samples: int | float | None = None,
+    radius: float | None = None,
+    shape: str | None = None,
+    duration: float | None = None,
+    starts: Starts | None = None,
+    scenarios: Scenarios | None = None,
+    keep_samples: bool = False,
+    **options: Unpack[Options],
+) -> Sweep:
+    """Evaluates `samples` drawn scenarios, by default 10,000, or the given `starts` or `scenarios`.
+
+    `radius` and `shape` replace those of the perturbation. With `keep_samples`, the result's `runs` has every one.
+    """
+    if np.iterable(radius) or "vary" in options:
+        raise InputError("sweep gives one result. For several radii, or for `vary`, use phleet.sweeps")
+    (only,) = sweeps(
+        controller,
+        samples=samples,
+        radius=radius,
+        shape=shape,
+        duration=duration,
+        starts=starts,
+        scenarios=scenarios,
+        keep_samples=keep_samples,
+        **options,
+    )
+    return only
+
+
+def sweeps(
+    controller: Source,
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    samples: int | float | None = None,
+    radius: float | Iterable[float] | None = None,
+    shape: str | None = None,
+    duration: float | None = None,
+    starts: Starts | None = None,
+    scenarios: Scenarios | None = None,
+    keep_samples: bool = False,
+    **options: Unpack[Options],
+) -> list[Sweep]:
+    """A `sweep` at each radius, for each value of each key of `vary`, as in `{"sampling.delay": [0, 0.05]}`.
+
+    It varies one key at a time.
+    """
+    job, duration = Job(controller, options, shape), real(duration, "duration")
+    radii = [real(r, "radius") for r in (radius if isinstance(radius, Iterable) else [radius])]
+    with job.console as console:
+        results = job.native.sweeps(
+            console,
+            [r for r in radii if r is not None],
+            whole_or_none(samples, "samples", bits=64),
+            duration,
+            *samples_of(starts, scenarios, job.problem),
+            variations(vary),
+            bool(keep_samples),
+        )
+    found = []
+    for figures, worst, kept, overrides in results:
+        replays = Replay(job.controller, job.options, duration, overrides=tuple(overrides))
+        runs = {"worst": Runs(worst, replays), "runs": None if kept is None else Runs(kept, replays)}
+        found.append(Sweep(figures | runs | job.provenance))
+    return found
+
+
+def falsify(
+    controller: Source,
+    *,
+    radius: float | None = None,
+    shape: str | None = None,
+    duration: float | None = None,
+    restarts: int | None = None,
+    aims: int | None = None,
+    **options: Unpack[Options],
+) -> Falsification:
+    """Searches by gradient for the worst starts, factors and disturbances.
+
+    `restarts` sets the size of the search, and `aims` the most pairs and bounds that it aims at.
+    """
+    job, duration = Job(controller, options, shape), real(duration, "duration")
+    with job.console as console:
+        figures, worst = job.native.falsify(
+            console, real(radius, "radius"), duration, whole_or_none(restarts, "restarts"), whole_or_none(aims, "aims")
+        )
+    return Falsification(
+        figures | {"worst": Runs(worst, Replay(job.controller, job.options, duration))} | job.provenance
+    )
+
+
+def sensitivity(
+    controller: Source,
+    *,
+    end: int | None = None,
+    starts: Starts | None = None,
+    scenarios: Scenarios | None = None,
+    **options: Unpack[Options],
+) -> Sensitivity:
+    """How much the state at the step `end`, by default the last, depends on that at each earlier step.
+
+    It follows the nominal run, or one start or scenario.
+    """
+    job = Job(controller, options)
+    rows, tensors = samples_of(starts, scenarios, job.problem)
+    if rows is not None and len(rows) > 1:
+        raise InputError("starts: has several, and sensitivity follows one run. Keep one row")
+    with job.console as console:
+        spectral, frobenius, last = job.native.sensitivity(console, rows, tensors, whole_or_none(end, "end"))
+    if not np.isfinite(frobenius).all():
+        warn('the run or its sensitivities diverge. Try more horizon.substeps, or precision="f64"')
+    return Sensitivity({"spectral": spectral, "frobenius": frobenius, "end": last} | job.provenance)
+
+
+def check(controller: Source, **options: Unpack[Options]) -> Certificate:
+    """Says which premises of the guarantee hold. From a dict or a path, it also takes a problem that breaks them."""
+    overrides = assignments(options.get("overrides"))
+    if not isinstance(controller, Controller | Problem) and (isinstance(controller, Mapping) or is_path(controller)):
+        if isinstance(controller, Mapping):
+            problem, run = _native.Problem.parse(problem_text(controller), None, overrides, True, None), None
+        else:
+            problem = _native.Problem.load(controller, overrides, True)
+            run = controller if Path(controller).is_dir() else None
+        controller, options = Controller(Problem._of(problem), run), options | {"overrides": None}
+    job = Job(controller, options)
+    with job.console as console:
+        return Certificate(job.native.check(console) | job.provenance)

@@ -1,0 +1,43 @@
+"""The keywords that every job takes."""
+
+import difflib
+from typing import Literal, TypedDict
+
+from . import _native
+from ._arrays import real, whole
+from ._errors import InputError
+from ._toml import Overrides
+
+
+class Options(TypedDict, total=False):
+    """The keywords that every job takes. Each means what its flag does, and None is its default."""
+
+    device: Literal["auto", "cpu", "cuda"] | None
+    precision: Literal["auto", "f32", "f64"] | None
+    threads: int | None
+    tape_megabytes: float | None
+    seed: int | None
+    overrides: Overrides | None
+    """As `--set`: {"plant.nodes[3].mass": 1.2}."""
+    progress: bool | None
+    """By default it is shown in a terminal and in a notebook."""
+
+
+def _choice(options: Options, name: Literal["device", "precision"], known: list[str]) -> str:
+    value = options.get(name)
+    if value is not None and (not isinstance(value, str) or value.lower() not in known):
+        raise InputError(f"{name}: is {value!r}, but must be one of {', '.join(map(repr, known))}")
+    return "auto" if value is None else value.lower()
+
+
+def native_options(options: Options) -> _native.Options:
+    for name in options.keys() - Options.__optional_keys__:
+        close = difflib.get_close_matches(name, Options.__optional_keys__, 1)
+        raise TypeError(f"unexpected keyword argument '{name}'" + (f". Did you mean '{close[0]}'?" if close else ""))
+    threads, tape = options.get("threads"), real(options.get("tape_megabytes"), "tape_megabytes")
+    return _native.Options(
+        _native.Device[_choice(options, "device", ["auto", "cpu", "cuda"])],
+        _native.Precision[_choice(options, "precision", ["auto", "f32", "f64"])],
+        0 if threads is None else whole(threads, "threads"),
+        4.0 if tape is None else tape,
+    )

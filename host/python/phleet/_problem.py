@@ -1,0 +1,137 @@
+"""Problems: from a dict, a file, or those that come with phleet."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native
+from ._arrays import Floats, PathLike, whole_or_none
+from ._console import Console
+from ._errors import InputError
+from ._results import Node, Scales
+from ._toml import Overrides, assignments, problem_text
+
+
+def shipped() -> dict[str, str]:
+    """The names that `Problem.shipped` takes, each with a summary."""
+    return _native.shipped_problems()
+
+
+class Problem:
+    """A plant, a kind of controller, a loss and a recipe for training. It is validated, and never changes.
+
+    `table` has the keys of a problem file, and may hold arrays where that has lists. A key whose value is None is
+    left out. `overrides` does what `--set` does, as in `{"training.epochs": 50}`.
+    """
+
+    def __init__(self, table: Mapping[str, Any], overrides: Overrides | None = None) -> None:
+        if not isinstance(table, Mapping):
+            raise InputError(f"Problem takes a dict, not a {type(table).__name__}. For a file, use Problem.load")
+        self._take(_native.Problem.parse(problem_text(table), None, assignments(overrides), False, None))
+
+    def _take(self, native: _native.Problem) -> None:
+        self._native = native
+        self._idle_jobs: dict[object, tuple[_native.Jobs, Console]] = {}  # that of the last gradient, by its options
+
+    @classmethod
+    def _of(cls, native: _native.Problem) -> "Problem":
+        problem = cls.__new__(cls)
+        problem._take(native)
+        return problem
+
+    @classmethod
+    def load(cls, path: PathLike, overrides: Overrides | None = None) -> "Problem":
+        """From a problem file or a run folder."""
+        return cls._of(_native.Problem.load(path, assignments(overrides), False))
+
+    @classmethod
+    def shipped(cls, name: str, overrides: Overrides | None = None, *, robots: int | None = None) -> "Problem":
+        """One that `phleet init` writes. `robots` is the size of "fleet" and "crowd"."""
+        text, file = _native.shipped_problem(name, whole_or_none(robots, "robots"))
+        return cls._of(_native.Problem.parse(text, file, assignments(overrides), False, None))
+
+    def with_overrides(self, overrides: Overrides) -> "Problem":
+        """A copy with these keys changed."""
+        return self._of(_native.Problem.parse(self._native.toml(), None, assignments(overrides), False, None))
+
+    def to_dict(self) -> dict[str, Any]:
+        """A table that gives this problem again."""
+        return tomllib.loads(self._native.toml())
+
+    def save(self, path: PathLike) -> None:
+        """Writes a problem file."""
+        _native.write_file(os.fspath(path), self._native.toml().encode())
+
+    @property
+    def nodes(self) -> list[Node]:
+        """The plant's nodes, in the order in which starts, states and inputs have their entries."""
+        return [Node(node) for node in self._native.nodes()]
+
+    @property
+    def state_names(self) -> list[str]:
+        """One for each entry of a start, as in the tables that phleet writes."""
+        return self._native.column_names()[: self._native.states()]
+
+    @property
+    def input_names(self) -> list[str]:
+        """One for each port."""
+        return self._native.column_names()[self._first_input :]
+
+    @property
+    def _first_input(self) -> int:
+        return self._native.states() + len(self._native.nodes()) * self._native.controller_states()
+
+    @property
+    def start(self) -> Floats:
+        """The unperturbed start: all nodes' states side by side."""
+        return self._native.start()
+
+    @property
+    def target(self) -> Floats:
+        """All nodes' targets side by side."""
+        return self._native.target()
+
+    @property
+    def duration(self) -> float:
+        """The horizon."""
+        return self._native.duration()
+
+    @property
+    def steps(self) -> int:
+        """Of the horizon."""
+        return self._native.steps()
+
+    @property
+    def parameters(self) -> int:
+        """How many trained weights have an effect."""
+        return self._native.parameters()
+
+    @property
+    def pairs(self) -> NDArray[np.int64]:
+        """The linked nodes, with a row for each entry of the tensors `J.pairs`, `Rc.pairs` and `K.pairs`."""
+        return np.array(self._native.pairs(), np.int64).reshape(-1, 2)
+
+    @property
+    def scales(self) -> Scales | None:
+        """The units in which the controller's settings are read, or None if the problem's own serve."""
+        scales = self._native.scales()
+        return None if scales is None else Scales(scales)
+
+    def __repr__(self) -> str:
+        return f"<phleet.Problem: {len(self.nodes)} nodes, {len(self.start)} states, {self.parameters} parameters>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format_version": 1, "toml": self._native.toml(), "scales": self._native.recorded_scales()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_pickle(state)
+        self._take(_native.Problem.parse(state["toml"], None, [], False, state["scales"]))
+
+
+def check_pickle(state: dict[str, Any]) -> None:
+    if state["format_version"] != 1:
+        raise InputError("this pickle comes from a later phleet. Upgrade to read it")

@@ -1,0 +1,210 @@
+"""Evaluated runs, as columns, and their trajectories."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native
+from ._arrays import Floats, Tensors, whole
+from ._console import QuietConsole
+from ._controller import Controller
+from ._errors import InputError
+from ._options import Options, native_options
+from ._results import Accuracy, Figures, Judgement, NodeState
+
+_MOST_WORST = 100
+
+
+class Trajectories(Figures):
+    """`times` has an entry for each point. The others have a row for each run, and in it one for each point."""
+
+    times: Floats
+    states: Floats
+    controller_states: Floats
+    inputs: Floats
+    energy: Floats
+
+
+@dataclass
+class Replay:
+    """What it takes to repeat a job's runs."""
+
+    controller: Controller  # a copy of its own
+    options: Options
+    duration: float | None
+    given: tuple[Floats | None, Tensors] | None = None  # starts and scenarios, if they are known
+    overrides: tuple[str, ...] = ()
+
+    def jobs(self) -> _native.Jobs:
+        controller = self.controller.with_overrides(self.overrides) if self.overrides else self.controller
+        return _native.Jobs(controller._native, native_options(self.options))
+
+
+class Run(Figures):
+    """One run, with the names of its JSON."""
+
+    sample: int
+    cost: float
+    safe: bool
+    diverged: bool
+    collision_free: bool
+    started_in_collision: bool
+    closest: float
+    time: float
+    nodes: list[int] | None
+    obstacle: int
+    contacts: float
+    excursion: float
+    furthest: NodeState | None
+    arrived: float
+    unharmed: float
+    start: Floats
+    final_state: Floats | None
+
+
+class Runs(Figures):
+    """Runs. Each figure is an array with a row for each, and `runs[i]` is one `Run`.
+
+    In `nodes` (two columns), `obstacle` and `furthest` (the node and its state), -1 stands for none. The trajectories
+    are computed when they are first read.
+    """
+
+    sample: NDArray[np.int64]
+    cost: Floats
+    safe: NDArray[np.bool_]
+    diverged: NDArray[np.bool_]
+    collision_free: NDArray[np.bool_]
+    started_in_collision: NDArray[np.bool_]
+    closest: Floats
+    time: Floats
+    nodes: NDArray[np.int32]
+    obstacle: NDArray[np.int32]
+    contacts: Floats
+    excursion: Floats
+    furthest: NDArray[np.int32]
+    arrived: Floats
+    unharmed: Floats
+    start: Floats
+    final_state: Floats | None
+    """None for the runs of a sweep or a search."""
+
+    def __init__(self, native: _native.Runs, replay: Replay, more: Mapping[str, Any] | None = None) -> None:
+        columns = native.columns()
+        super().__init__(columns | dict(more or {}))
+        self._columns = list(columns)
+        self._native: _native.Runs | None = native
+        self._replay = replay
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    @overload
+    def __getitem__(self, name: str) -> Any: ...
+    @overload
+    def __getitem__(self, name: int) -> Run: ...
+    @overload
+    def __getitem__(self, name: slice) -> list[Run]: ...
+    def __getitem__(self, name: str | int | slice) -> Any:
+        if isinstance(name, str):
+            return super().__getitem__(name)
+        return [self._run(row) for row in range(len(self))[name]] if isinstance(name, slice) else self._run(name)
+
+    def __iter__(self) -> Iterator[Run]:
+        return map(self._run, range(len(self)))
+
+    def _run(self, row: int) -> Run:
+        cells = {name: None if self[name] is None else self[name][row] for name in self._columns}
+        run = {name: cell.item() if isinstance(cell, np.generic) else cell for name, cell in cells.items()}
+        run["nodes"] = [node for node in self.nodes[row].tolist() if node >= 0] or None
+        node, state = self.furthest[row].tolist()
+        run["furthest"] = None if node < 0 else NodeState({"node": node, "state": state})
+        if self.obstacle[row] < 0:
+            del run["obstacle"]
+        return Run(run)
+
+    def _to_plain(self) -> Any:
+        return [run.to_dict() for run in self]
+
+    @property
+    def scenarios(self) -> Tensors:
+        """All that these runs met. As a job's `scenarios`, it repeats them."""
+        return self._scenarios
+
+    @cached_property
+    def _scenarios(self) -> Tensors:
+        if self._replay.given is not None:
+            return self._replay.given[1] or {"start": self.start}
+        if self._native is None:
+            raise InputError(f"a pickle keeps the scenarios of at most {_MOST_WORST} runs. Read them before pickling")
+        return self._replay.jobs().scenarios_of(QuietConsole(), self._native, self._replay.duration)
+
+    def trajectories(self, every: int = 1) -> Trajectories:
+        """With a point at every so many steps, and at the last."""
+        replay = self._replay
+        starts, scenarios = replay.given or (None, self.scenarios)
+        jobs = replay.jobs()
+        table = jobs.trajectories(QuietConsole(), starts, scenarios, replay.duration, whole(every, "every"), len(self))
+        ends = [1, 1 + self.start.shape[1], 1 + replay.controller.problem._first_input, table.shape[2] - 1]
+        times, states, controller_states, inputs, energy = np.split(table, ends, axis=2)
+        return Trajectories(
+            {
+                "times": times[0, :, 0],
+                "states": states,
+                "controller_states": controller_states,
+                "inputs": inputs,
+                "energy": energy[..., 0],
+            }
+        )
+
+    @cached_property
+    def _trajectories(self) -> Trajectories:
+        return self.trajectories()
+
+    @property
+    def times(self) -> Floats:
+        """Of each step, from 0 to the end."""
+        return self._trajectories.times
+
+    @property
+    def states(self) -> Floats:
+        """x, by run, time and entry. The entries are `problem.state_names`."""
+        return self._trajectories.states
+
+    @property
+    def controller_states(self) -> Floats:
+        """ξ, by run, time and entry."""
+        return self._trajectories.controller_states
+
+    @property
+    def inputs(self) -> Floats:
+        """u as applied, by run, time and port. The ports are `problem.input_names`."""
+        return self._trajectories.inputs
+
+    @property
+    def energy(self) -> Floats:
+        """Of plant and controller, by run and time."""
+        return self._trajectories.energy
+
+    def __repr__(self) -> str:
+        counts = f"{len(self)} run{'s' * (len(self) > 1)}, {self.safe.sum()} safe, {self.diverged.sum()} diverged"
+        return f"<phleet.{type(self).__name__}: {counts}, mean cost {self.cost.mean():.6g}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        can_keep = self._native is not None and len(self) <= _MOST_WORST
+        return vars(self) | {"_native": None} | ({"_scenarios": self._scenarios} if can_keep else {})
+
+
+class Simulation(Runs, Judgement):
+    """The runs that `simulate` evaluated."""
+
+    _parts: ClassVar = Judgement._parts | {"accuracy": Accuracy}
+    accuracy: Accuracy
+
+    @property
+    def runs(self) -> list[Run]:
+        """One by one, as the JSON has them."""
+        return list(self)

@@ -1,0 +1,142 @@
+"""Training."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ClassVar, Unpack
+
+from . import _native
+from ._arrays import Floats, PathLike, is_path
+from ._console import Console, warn
+from ._controller import Controller, Source, controller_of
+from ._errors import InputError
+from ._files import Scenarios, Starts, samples_of
+from ._options import Options, native_options
+from ._results import Accuracy, Figures, Loss, Scales
+from ._run_files import RunFiles
+
+
+class Evaluation(Figures):
+    """The nominal run of a trained controller."""
+
+    _parts: ClassVar = {"accuracy": Accuracy}
+    cost: float
+    closest: float
+    contacts: int | None
+    excursion: float
+    safe: bool
+    arrived: float
+    unharmed: float
+    diverged: bool
+    accuracy: Accuracy
+
+
+class Training(Figures):
+    """A trained `controller`, and how it came about. `loss` is the last epoch's."""
+
+    _parts: ClassVar = {"loss": Loss, "scales": Scales, "evaluation": Evaluation}
+    controller: Controller
+    epochs: int
+    finished: bool
+    """False if `on_epoch` stopped it."""
+    seconds: float
+    gradients_per_second: float
+    parameters: int
+    device: str
+    scales: Scales | None
+    loss: Loss
+    evaluation: Evaluation
+    folder: Path | None
+    _history: dict[str, Floats]
+    _source: Path | dict[str, bytes]
+
+    @property
+    def history(self) -> dict[str, Floats]:
+        """The columns of `history.csv`."""
+        return self._history
+
+    def save(self, folder: PathLike) -> None:
+        """Writes the run into a new folder, which the commands and `Controller.load` then take."""
+        RunFiles(self._source).save(Path(folder))
+
+
+def _asking_to_stop(on_epoch: Callable[[int, Loss], object]) -> Callable[[int, dict[str, float]], bool]:
+    def call(epoch: int, loss: dict[str, float]) -> bool:
+        try:
+            on_epoch(epoch, Loss(loss))
+        except StopIteration:
+            return True
+        return False
+
+    return call
+
+
+def _tell_of_run(error: BaseException, folder: Path, is_temporary: bool) -> None:
+    """A training that fails keeps what it has saved."""
+    has_run = (folder / "checkpoint.safetensors").exists()
+    if is_temporary and not has_run:
+        shutil.rmtree(folder, ignore_errors=True)
+    if not has_run or isinstance(error, InputError):
+        return
+    vars(error)["folder"] = folder
+    if isinstance(error, KeyboardInterrupt):
+        print(f"The run is saved. Go on with phleet.train({str(folder)!r}, resume=True)", file=sys.stderr)
+    else:
+        error.add_note(f"What the training had saved is in {folder}")
+
+
+def train(
+    problem: Source,
+    out: PathLike | None = None,
+    *,
+    force: bool = False,
+    resume: bool = False,
+    starts: Starts | None = None,
+    scenarios: Scenarios | None = None,
+    on_epoch: Callable[[int, Loss], object] | None = None,
+    report: bool = True,
+    **options: Unpack[Options],
+) -> Training:
+    """Trains from a problem's first weights, or from those of a controller or a run folder.
+
+    `out` gets a run folder, with a `report` unless that is False. `force` replaces a run there, and `resume` goes on
+    with it. `starts` or `scenarios` are the batch of every epoch. `on_epoch(epoch, loss)` is called after each epoch,
+    and can raise StopIteration to end the training early.
+
+    Ctrl-C saves the run, in a temporary folder if there is no `out`. The KeyboardInterrupt has that as its `folder`.
+    """
+    settings = native_options(options)
+    if on_epoch is not None and not callable(on_epoch):
+        raise InputError("on_epoch: must be a function that takes the epoch and its loss")
+    if resume and out is None:
+        if not is_path(problem) or not Path(problem).is_dir():
+            raise InputError('resume: needs the run to go on with, as in phleet.train("run", resume=True)')
+        out = problem
+    if out is not None and (not is_path(out) or out == ""):
+        raise InputError(f'out: is {out!r}, but must name the folder to write, as in "run"')
+    # A resumed training takes its weights from the checkpoint.
+    first = controller_of(problem, options, with_run_weights=not resume)
+    samples = samples_of(starts, scenarios, first.problem)
+    jobs = _native.Jobs(first._current(), settings)
+    folder = Path(tempfile.mkdtemp(prefix="phleet-run-") if out is None else out)
+    call = None if on_epoch is None else _asking_to_stop(on_epoch)
+    try:
+        with Console(options.get("progress")) as console:
+            figures, native, finished = jobs.train(console, folder, bool(force), bool(resume), *samples, call)
+            if out is not None and report and finished:
+                jobs.report(console, folder / "report.html", folder, None, True, [])
+    except BaseException as error:
+        _tell_of_run(error, folder, is_temporary=out is None)
+        raise
+
+    run = RunFiles(folder)
+    if out is None:
+        run = RunFiles(run.contents())
+        shutil.rmtree(folder)
+    if figures["evaluation"]["diverged"]:
+        warn("the trained controller diverges from the unperturbed start. Lower training.learning_rate")
+    more: dict[str, Any] = {"finished": finished, "folder": None if out is None else folder}
+    more |= {"controller": Controller._of(native, first.problem, run), "_history": run.history(), "_source": run.source}
+    return Training(figures | more)

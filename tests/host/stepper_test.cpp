@@ -1,0 +1,55 @@
+#include "tests/support/library.hpp"
+
+namespace phleet::tests {
+namespace {
+
+using testing::DoubleNear;
+using testing::HasSubstr;
+using testing::Pointwise;
+using testing::ThrowsMessage;
+
+Controller sampled_controller(const std::string& more) {
+  return first_controller(unlike_nodes, {"horizon.steps=20", "sampling.rate=20", "controller.slices=4",
+                                         "controller.feedthrough=0.5", "models.robot.input_limit=1", more});
+}
+
+std::vector<TrajectoryPoint> sampled_run(const Controller& controller) {
+  std::vector<TrajectoryPoint> points;
+  Session(controller, exact).trajectories({.duration = 1.5}, [&](const TrajectoryPoint& p) { points.push_back(p); });
+  points.pop_back();
+  return points;
+}
+
+TEST(Stepper, GivesTheInputsOfTheSampledLoopFromOutputsOrStates) {
+  for (const char* more : {"sampling.delay=0", "sampling.delay=0.1", "controller.kind='mlp'"}) {
+    Controller controller = sampled_controller("controller.layers=[{width=3}]");
+    controller = Controller(Problem::parse(controller.problem().toml(), {more}));
+    Stepper from_outputs(controller, {}, exact);
+    Stepper from_states(controller, {}, exact);
+    for (int round = 0; round < 2; ++round) {
+      for (const TrajectoryPoint& point : sampled_run(controller)) {
+        EXPECT_EQ(from_outputs.ticks(), point.step);
+        EXPECT_THAT(from_outputs.controller_state(), Pointwise(DoubleNear(1e-12), point.controller_state));
+        // The tank's output is 2 x, and the robot's its momenta.
+        const std::vector<double> outputs{2 * point.state[0], point.state[1], point.state[2]};
+        EXPECT_THAT(from_outputs.step(outputs), Pointwise(DoubleNear(1e-12), point.input)) << more;
+        EXPECT_THAT(from_states.step_from_state(point.state), Pointwise(DoubleNear(1e-12), point.input)) << more;
+      }
+      from_outputs.reset();
+      from_states.reset();
+    }
+  }
+}
+
+TEST(Stepper, ARefusedTickChangesNothing) {
+  const Controller controller = sampled_controller("sampling.delay=0.05");
+  Stepper stepper(controller, {}, exact);
+  EXPECT_THAT([&] { stepper.step({1, 2}); }, ThrowsMessage<InputError>(HasSubstr("must be 3 finite numbers")));
+  EXPECT_THAT([&] { stepper.step({1, 2, NAN}); }, ThrowsMessage<InputError>(HasSubstr("must be 3 finite numbers")));
+  EXPECT_EQ(stepper.ticks(), 0);
+  EXPECT_EQ(stepper.step({1, 2, 3}), Stepper(controller, {}, exact).step({1, 2, 3}));
+  EXPECT_THAT([&] { Stepper(controller, {.rate = -1}, exact); }, ThrowsMessage<InputError>(HasSubstr("rate")));
+}
+
+}  // namespace
+}  // namespace phleet::tests
