@@ -45,13 +45,18 @@ endif()
 
 add_test(NAME cmake/cuda_architectures COMMAND ${CMAKE_COMMAND} -P ${CMAKE_CURRENT_SOURCE_DIR}/cuda/architectures_test.cmake)
 
-# The program from outside. These cap its memory, which a sanitized one cannot bear.
+# The program and the Python package from outside. These cap its memory, which a sanitized one cannot bear.
 if(NOT PHLEET_SANITIZE)
-  file(GLOB modules CONFIGURE_DEPENDS cli/test_*.py)
+  file(GLOB modules CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cli/test_*.py python/test_*.py)
+  if(NOT PHLEET_PYTHON)
+    list(FILTER modules EXCLUDE REGEX ^python/)
+  endif()
   foreach(module IN LISTS modules)
-    cmake_path(GET module STEM name)
-    add_test(NAME cli/${name} COMMAND ${PROJECT_SOURCE_DIR}/scripts/python -m pytest -q -p no:cacheprovider ${module})
-    set_tests_properties(cli/${name} PROPERTIES ENVIRONMENT PHLEET_BUILD=${PROJECT_BINARY_DIR})
+    cmake_path(REMOVE_EXTENSION module OUTPUT_VARIABLE name)
+    add_test(NAME ${name}
+      COMMAND ${PROJECT_SOURCE_DIR}/scripts/python -m pytest -q -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR}/${module})
+    set_tests_properties(${name} PROPERTIES
+      ENVIRONMENT "PHLEET_BUILD=${PROJECT_BINARY_DIR};PYTHONPATH=${PROJECT_BINARY_DIR}/python")
   endforeach()
   set_tests_properties(cli/test_crashes cli/test_mpi PROPERTIES PROCESSORS 2)
 endif()

@@ -67,6 +67,12 @@ std::string difference(const Problem& problem, const Run& coarse, const Run& fin
   return {};
 }
 
+// A run that starts at its target and stays there. All its cost is rounding, which no two ways of running it share.
+bool is_at_rest(const Problem& problem, const Scenario& scenario, const Run& coarse, const Run& fine) {
+  return scenario.start == (scenario.target.empty() ? problem.target() : scenario.target) && !fine.diverged &&
+         fine.cost < 1e-20 * problem.scales.cost && !coarse.diverged && coarse.cost < problem.negligible_cost();
+}
+
 std::string step_difference(const Problem& problem, const Run& coarse, const Run& fine) {
   return difference(problem, coarse, fine, fmt::format("with {}", coarse.accuracy.substeps),
                     fmt::format("with {}", fine.accuracy.substeps));
@@ -132,6 +138,7 @@ StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
     std::vector<Run> unrounded;  // with the given steps
     std::vector<Suspect> unsettled;
     for (std::size_t s = 0; s < finer.size(); ++s) {
+      if (is_at_rest(problem, scenarios[s], suspects[s].run, finer[s])) continue;
       const bool has_jumped = has_barrier && collides_on_the_way(suspects[s].run);
       const std::string change = has_jumped ? fmt::format("with {} {}", substeps / 2, jump)
                                             : step_difference(problem, suspects[s].run, finer[s]);

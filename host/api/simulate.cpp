@@ -61,10 +61,8 @@ void Session::trajectories(const TrajectoryOptions& how, const std::function<voi
   check.conclude();
 
   if (given.empty()) given.push_back({problem.start()});
-  for (std::int64_t run = 0; run < std::ssize(given); ++run) {
-    engine->trace(given[run], check.rollout(), how.every,
-                  [&](host::Snapshot&& snapshot) { on_point(to_point(problem, run, snapshot)); });
-  }
+  engine->trace_each(given, check.rollout(), how.every,
+                     [&](std::int64_t run, host::Snapshot&& snapshot) { on_point(to_point(problem, run, snapshot)); });
 }
 
 SensitivityResult Session::sensitivity(const SensitivityOptions& how) {

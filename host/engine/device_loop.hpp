@@ -58,6 +58,13 @@ struct DeviceLoop {
   // A state, and what a sampled controller remembers.
   std::int64_t record_rows() const { return state_rows() + kernels::radio_size(flat.model); }
 
+  // Makes the job give a record at every so many steps.
+  void record(kernels::Job<Real>& job, int every) const {
+    job.record_every = every;
+    job.records = 1 + (job.steps + every - 1) / every;
+    job.output_rows += job.records * record_rows();
+  }
+
   // Calls f(index in a closed-loop state, row in the kernels' state, what the kernels subtract).
   template <class F>
   void for_each_state(const Scenario& scenario, F&& f) const {

@@ -5,6 +5,7 @@
 
 #include "host/engine/device_loop.hpp"
 #include "host/engine/precision.hpp"
+#include "host/engine/tracer.hpp"
 #include "host/problem/limits.hpp"
 #include "host/system/machine.hpp"
 #include "host/system/ranks.hpp"
@@ -52,7 +53,7 @@ class TypedEngine final : public Engine {
   void evaluate(const Samples& samples, const Rollout& rollout, bool with_states,
                 const std::function<void(Evaluated&&)>& use) override {
     kernels::Work<Real> work = loop.work(Task::evaluate, samples, rollout);
-    if (with_states) record(work.job, std::max(rollout.steps, 1));
+    if (with_states) loop.record(work.job, std::max(rollout.steps, 1));
     work.drain = [&](std::int64_t sample, Column<const Real> rows) {
       Evaluated run{kernels::read_outcome(rows, sample, loop.flat.model.safety())};
       if (with_states) {
@@ -72,31 +73,14 @@ class TypedEngine final : public Engine {
     return loop.backend->summarise(loop.work(Task::evaluate, samples, rollout));
   }
 
-  // Goes in windows, so that memory does not grow with the length of the run.
+  void trace_each(std::span<const Scenario> scenarios, const Rollout& rollout, int every,
+                  const std::function<void(std::int64_t, Snapshot&&)>& use) override {
+    Tracer<Real>(loop).trace_each(scenarios, rollout, every, use);
+  }
+
   void trace_on(const Scenario& scenario, std::vector<double>& radio, const Rollout& rollout, int every,
                 const std::function<void(Snapshot&&)>& use) override {
-    constexpr std::int64_t window_rows = 1 << 16;
-    const std::int64_t window_steps = every * std::max<std::int64_t>(window_rows / loop.record_rows(), 1);
-    std::vector<Real> records(loop.record_rows());
-    loop.write_state(scenario, {records.data(), 1});
-    std::ranges::copy(radio, records.begin() + loop.state_rows());
-    int done = 0;
-    do {
-      const Rollout window{rollout.integration,
-                           static_cast<int>(std::min<std::int64_t>(window_steps, rollout.steps - done)),
-                           rollout.first_step + done};
-      records.erase(records.begin(), records.end() - loop.record_rows());
-      kernels::Work<Real> work = single(Task::evaluate, scenario, window, records);
-      record(work.job, every);
-      work.drain = [&](std::int64_t, Column<const Real> rows) {
-        records.resize(work.job.output_rows - figure_rows);
-        for (std::int64_t row = 0; row < std::ssize(records); ++row) records[row] = rows[figure_rows + row];
-      };
-      if (window.steps > 0) loop.backend->run(work);
-      probe(scenario, records, window, every, done == 0 ? 0 : 1, use);
-      done += window.steps;
-    } while (done < rollout.steps);
-    radio.assign(records.end() - (loop.record_rows() - loop.state_rows()), records.end());
+    Tracer<Real>(loop).trace_on(scenario, radio, rollout, every, use);
   }
 
   std::vector<AimedDistance> aim(const Samples& samples, std::span<const Aim> aims, const Rollout& rollout) override {
@@ -181,49 +165,6 @@ class TypedEngine final : public Engine {
   }
 
  private:
-  void record(kernels::Job<Real>& job, int every) const {
-    job.record_every = every;
-    job.records = 1 + (job.steps + every - 1) / every;
-    job.output_rows += job.records * loop.record_rows();
-  }
-
-  // A job on one sample, whose input begins with records as the kernels have them.
-  kernels::Work<Real> single(Task task, const Scenario& scenario, const Rollout& rollout,
-                             const std::vector<Real>& records) const {
-    kernels::Work<Real> work =
-        loop.work(task, Samples::of({&scenario, 1}), rollout, std::ssize(records) - loop.state_rows());
-    work.job.resumes = true;
-    work.fill = [&records, fill = work.fill](std::int64_t sample, Column<Real> rows) {
-      fill(sample, rows);
-      for (std::int64_t row = 0; row < std::ssize(records); ++row) rows[row] = records[row];
-    };
-    return work;
-  }
-
-  void probe(const Scenario& scenario, const std::vector<Real>& records, const Rollout& window, int every,
-             int first_record, const std::function<void(Snapshot&&)>& use) {
-    const std::int64_t inputs = std::int64_t{problem().node_count()} * problem().m;
-    const std::int64_t result_rows = loop.state_rows() + inputs + 2;
-    const int size = problem().closed_loop_states();
-    kernels::Work<Real> work = single(Task::probe, scenario, window, records);
-    record(work.job, every);
-    work.job.output_rows = work.job.records * result_rows;
-    work.drain = [&](std::int64_t, Column<const Real> rows) {
-      for (int r = first_record; r < work.job.records; ++r) {
-        Snapshot snapshot;
-        snapshot.step = window.first_step + std::min(r * every, window.steps);
-        snapshot.state = loop.read_state({records.data(), 1}, r * loop.record_rows(), size, &scenario);
-        snapshot.rate = loop.read_state(rows, r * result_rows, size, nullptr);
-        for (std::int64_t c = 0; c < inputs; ++c)
-          snapshot.input.push_back(rows[r * result_rows + loop.state_rows() + c]);
-        snapshot.energy = rows[(r + 1) * result_rows - 2];
-        snapshot.power = rows[(r + 1) * result_rows - 1];
-        use(std::move(snapshot));
-      }
-    };
-    loop.backend->run(work);
-  }
-
   const Obstacle* obstacle_of(const Aim& aim) const {
     return aim.entry < 0 && aim.other < 0 ? &problem().obstacles[-1 - aim.other] : nullptr;
   }

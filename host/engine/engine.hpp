@@ -152,7 +152,10 @@ class Engine {
     std::vector<double> radio;
     trace_on(scenario, radio, rollout, every, use);
   }
-  // The same, from what a sampled controller remembers, which it updates. That is empty at the start of a run.
+  // The same for several, one after the other.
+  virtual void trace_each(std::span<const Scenario> scenarios, const Rollout& rollout, int every,
+                          const std::function<void(std::int64_t run, Snapshot&&)>& use) = 0;
+  // One run, from what a sampled controller remembers, which it updates. That is empty at the start of a run.
   virtual void trace_on(const Scenario& scenario, std::vector<double>& radio, const Rollout& rollout, int every,
                         const std::function<void(Snapshot&&)>& use) = 0;
   virtual std::vector<AimedDistance> aim(const Samples& samples, std::span<const Aim> aims, const Rollout& rollout) = 0;

@@ -223,6 +223,7 @@ void add_loss(const Problem& problem, FlatModel<Real>& flat) {
   model.state_weight = static_cast<Real>(loss.state_weight);
   model.control_weight = static_cast<Real>(loss.control_weight);
   model.step_error_weight = static_cast<Real>(loss.step_error_weight);
+  model.negligible_cost = static_cast<Real>(problem.negligible_cost());
   model.safe_distance = static_cast<Real>(problem.safe_distance);
   model.arrival = static_cast<Real>(problem.arrival);
   std::vector<kernels::Step<Real>> steps;

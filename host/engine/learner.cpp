@@ -56,7 +56,7 @@ class TypedLearner final : public Learner {
         sums[row] += rows[row];
         all += rows[row];
       }
-      const bool is_negative = std::isfinite(all) && rows[Row::control] < 0;
+      const bool is_negative = std::isfinite(all) && rows[Row::control] < -problem.negligible_cost();
       sums[terms] += is_negative ? 1 : 0;
       if (fault == 0 && (is_negative || !std::isfinite(all))) fault = static_cast<double>(sample + 1);
     };

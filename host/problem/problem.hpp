@@ -317,6 +317,8 @@ struct Problem {
   bool has_distances() const { return bodies >= 2 || (bodies == 1 && !obstacles.empty()); }
   // Of two bodies, or of a body and an obstacle.
   std::int64_t pair_count() const { return bodies * (std::int64_t{bodies} - 1) / 2 + bodies * std::ssize(obstacles); }
+  // More than rounding alone can cost.
+  double negligible_cost() const { return 1e-6 * scales.cost; }
   bool has_bounds() const { return bounded_states > 0; }
   bool is_sampled() const { return sampling.rate > 0; }
   bool has_disturbance() const { return !disturbance.amplitudes.empty(); }

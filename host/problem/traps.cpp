@@ -150,7 +150,7 @@ void warn_of_traps(const Value& root, Problem& problem) {
     }
     if (root["perturbation"]["radius"]) return;
     const Value scale = own_or_shared(entry, root["models"][problem.nodes[first].model->name], "perturbation_scale");
-    if (scale)
+    if (scale && std::ranges::any_of(problem.nodes[first].model->perturbation_scale, [](double s) { return s != 0; }))
       warn_once(2, scale, "multiplies perturbation.radius, which is not set, and so 0. Set it, as a rule to 1");
   });
 }

@@ -51,13 +51,14 @@ struct Model {
   Real state_weight{};
   Real control_weight{};
   Real step_error_weight{};
+  Real negligible_cost{};
 
   Terms<Real> terms;
   World<Real> world;
   Sensing<Real> sensing;
   Equations<Real> equations;
 
-  Safety safety() const { return {safe_distance, terms.template get<Bounds>().used}; }
+  Safety safety() const { return {safe_distance, terms.template get<Bounds>().used, negligible_cost}; }
   // Only the rough kernels of run-time shape hold a crowd's code.
   bool is_crowd() const { return sensing.used || grid.buckets > 0; }
 };

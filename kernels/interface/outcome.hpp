@@ -48,6 +48,7 @@ struct Outcome {
 struct Safety {
   double distance = 0;
   bool has_bounds = false;
+  double negligible_cost = 0;
 
   PHLEET_DEVICE double danger(double closest, double excursion) const {
     return has_bounds ? max(distance > 0 ? distance / closest : 0, excursion) : 0;
@@ -70,8 +71,9 @@ PHLEET_DEVICE Outcome read_outcome(Column<const Real> rows, std::int64_t sample,
     o.furthest = static_cast<int>(rows[Row::furthest]);
     o.danger = safety.danger(o.closest, o.excursion);
   }
-  // Only an integrator that has blown up can give a negative cost.
-  o.diverged = !(rows[Row::fault] == 0 && rows[Row::cost] >= 0 && rows[Row::cost] < infinity<Real>);
+  // A cost is negative if the integrator has blown up, or by rounding if the plant is at rest.
+  o.diverged = !(rows[Row::fault] == 0 && o.cost >= -safety.negligible_cost && o.cost < infinity<double>);
+  if (!o.diverged && o.cost < 0) o.cost = 0;
   o.arrived = o.diverged ? 0 : static_cast<int>(rows[Row::arrived]);
   o.unharmed = o.diverged ? 0 : static_cast<int>(rows[Row::unharmed]);
   o.collided = !o.diverged && o.closest < safety.distance;

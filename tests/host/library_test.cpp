@@ -74,6 +74,40 @@ TEST_F(Library, ReplacedTensorsAreSavedAndTheOthersKept) {
   EXPECT_EQ(first.tensors().at("K.local").values, before.at("K.local").values);
 }
 
+TEST_F(Library, APlantThatRestsAtItsTargetRaisesNoDoubtAndNoWarning) {
+  for (const std::string energy :
+       {"quadratic=[[1,0],[0,0]],ridges=[{shape='cosine',gain=3,direction=[0,1],offset=0.7}]",
+        "states=['p','q'],energy='p^2/2 - 3*cos(q) - 3*sin(0.7)*q'"}) {
+    const Controller pendulum =
+        first_controller(
+            "horizon={duration=10,steps=100,integrator='dopri5'}\ncontroller={state_size=1,feedthrough=9,scales='off'}"
+            "\n"
+            "communication.graph='none'\nloss.control_weight=100\n"
+            "plant.nodes=[{model='arm',start=[0,0.7],target=[0,0.7]}]",
+            {"models.arm={interconnection=[[0,-1],[1,0]],ports=[[1,0]],perturbation_scale=0," + energy + "}"})
+            .with_tensors({{"K.local", {{1, 1, 1}, {0}}}});
+    for (const Precision precision : {Precision::f32, Precision::f64}) {
+      const Options options{Device::cpu, precision, 1, 4, [](const std::string& said) { ADD_FAILURE() << said; }};
+      const phleet::Run run = evaluate(pendulum, {}, {}, options)[0];
+      EXPECT_LT(run.cost, 1e-6);
+      EXPECT_THAT(run.accuracy, FieldsAre(2, ""));
+    }
+  }
+}
+
+TEST_F(Library, TrajectoriesOfManyStartsAreThoseOfEachAlone) {
+  Session session(first_controller(unlike_nodes, {"sampling={rate=10,delay=0.2}"}), exact);
+  Starts starts;
+  for (int s = 0; s < 35; ++s) starts.push_back({0.1 * s, 0, 1, 2, -0.2 * s});
+  const std::vector<TrajectoryPoint> all = points_of(session, {.starts = starts, .every = 2});
+  ASSERT_EQ(all.size(), 35 * 4);
+  auto next = all.begin();
+  for (int s = 0; s < 35; ++s) {
+    for (const TrajectoryPoint& p : points_of(session, {.starts = {starts[s]}, .every = 2}))
+      EXPECT_THAT(*next++, FieldsAre(s, p.step, p.time, p.state, p.controller_state, p.input, p.energy));
+  }
+}
+
 TEST_F(Library, AControllerIsMadeAgainFromItsBytesOrAllItsTensors) {
   const Controller trained = train(first_controller(unlike_nodes, {"controller.scales={}"}), {}, exact).controller;
   EXPECT_EQ(Controller::parse(trained.problem(), trained.format()).format(), trained.format());

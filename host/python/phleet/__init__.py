@@ -16,21 +16,42 @@ from ._gradient import Gradient, gradient
 from ._jobs import check, falsify, sensitivity, simulate, sweep, sweeps
 from ._options import Options
 from ._problem import Problem, shipped
-from ._results import Certificate, Falsification, Figures, Loss, Sensitivity, Sweep
+from ._results import (
+    Accuracy,
+    Certificate,
+    Collisions,
+    Condition,
+    Falsification,
+    Figures,
+    Loss,
+    Node,
+    NodeState,
+    Scales,
+    Sensitivity,
+    Statistics,
+    Sweep,
+    TrainingProgress,
+)
 from ._runs import Run, Runs, Simulation, Trajectories
 from ._stepper import Stepper
-from ._training import Training, train
+from ._training import Evaluation, Training, train
 
 __version__: str = _native.version
 __all__ = [
+    "Accuracy",
     "Certificate",
+    "Collisions",
+    "Condition",
     "Controller",
+    "Evaluation",
     "Export",
     "Falsification",
     "Figures",
     "Gradient",
     "InputError",
     "Loss",
+    "Node",
+    "NodeState",
     "Options",
     "PhleetWarning",
     "Problem",
@@ -38,11 +59,14 @@ __all__ = [
     "Run",
     "RunError",
     "Runs",
+    "Scales",
     "Sensitivity",
     "Simulation",
+    "Statistics",
     "Stepper",
     "Sweep",
     "Training",
+    "TrainingProgress",
     "Trajectories",
     "check",
     "export",

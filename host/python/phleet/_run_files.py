@@ -38,9 +38,11 @@ class RunFiles:
         if isinstance(self.source, Path):
             yield self.source if self.source.is_dir() else None
             return
-        with tempfile.TemporaryDirectory(prefix="phleet-") as folder:
-            self._write_into(Path(folder))
-            yield Path(folder)
+        with tempfile.TemporaryDirectory(prefix="phleet-") as scratch:
+            folder = Path(scratch, "run")  # the title of a report
+            folder.mkdir()
+            self._write_into(folder)
+            yield folder
 
     def save(self, folder: Path) -> None:
         """Whole or not at all."""

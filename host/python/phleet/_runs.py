@@ -195,7 +195,11 @@ class Runs(Figures):
 
     def __getstate__(self) -> dict[str, Any]:
         can_keep = self._native is not None and len(self) <= _MOST_WORST
-        return vars(self) | {"_native": None} | ({"_scenarios": self._scenarios} if can_keep else {})
+        scenarios = {"_scenarios": self._scenarios} if can_keep else {}
+        return vars(self) | scenarios | {"_native": None, "_replay": vars(self._replay)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _replay=Replay(**state["_replay"]))
 
 
 class Simulation(Runs, Judgement):
