@@ -20,6 +20,7 @@ DAMPING = INERTIA
 MACHINES = len(INERTIA)
 MEGAWATTS = 100
 WORLD = {
+    "horizon.substeps": 2,  # high gains make fast modes
     "disturbance": {"kind": "step", "amplitude": 3, "share": 0.3, "until": 2},
     "models.machine.input_limit": 1,
     "models.machine.bounds": 0.3,
@@ -49,27 +50,28 @@ def tuned_baseline(integrates: bool, samples: int) -> phleet.Controller:
         tensor[...] = 0
     i, j = controller.problem.pairs.T
 
-    def put(gains: np.ndarray) -> list[np.ndarray]:
-        r, k, d = np.split(gains, [MACHINES, 2 * MACHINES])
+    # The search moves the gains' logarithms, so with k = 0 droop stays droop.
+    first = np.repeat([4.0, 5.0 * integrates, 0.3], [MACHINES, MACHINES, len(i)])
+
+    def put(logarithms: np.ndarray) -> list[np.ndarray]:
+        r, k, d = np.split(first * np.exp(logarithms), [MACHINES, 2 * MACHINES])
         weights["F.local"][:MACHINES, 0, 0] = r
         weights["K.local"][:MACHINES, 0, 0] = k
         weights["Rc.pairs"][:, :, 0] = np.column_stack([d * k[i], -d * k[j]])
-        return [k, d]
+        return [r, k, d]
 
-    def loss_and_gradient(gains: np.ndarray) -> tuple[float, np.ndarray]:
-        k, d = put(gains)
+    def loss_and_gradient(logarithms: np.ndarray) -> tuple[float, np.ndarray]:
+        r, k, d = put(logarithms)
         try:
             loss, slope = phleet.gradient(controller)
-        except phleet.RunError:  # gains too high for the integrator's steps: the search then steps back
-            return 1e4, np.zeros_like(gains)
+        except phleet.RunError:  # a trial step went too far
+            return 1e3, np.zeros_like(first)
         at_i, at_j = slope["Rc.pairs"][:, :, 0].T
         through_links = np.bincount(i, at_i * d, MACHINES) - np.bincount(j, at_j * d, MACHINES)
-        by_r, by_k = slope["F.local"][:MACHINES, 0, 0], slope["K.local"][:MACHINES, 0, 0]
-        return loss.total, np.concatenate([by_r, by_k + through_links, at_i * k[i] - at_j * k[j]])
+        by_r, by_k = slope["F.local"][:MACHINES, 0, 0], slope["K.local"][:MACHINES, 0, 0] + through_links
+        return loss.total, np.concatenate([r * by_r, k * by_k, d * (at_i * k[i] - at_j * k[j])])
 
-    # With k = 0 the gradient of k and d is 0, so droop stays droop.
-    first = np.repeat([4.0, 5.0 * integrates, 0.35], [MACHINES, MACHINES, len(i)])
-    put(minimize(loss_and_gradient, first, jac=True, method="L-BFGS-B", options={"maxfun": 50}).x)
+    put(minimize(loss_and_gradient, 0 * first, jac=True, method="L-BFGS-B", options={"maxfun": 50, "ftol": 1e-6}).x)
     return controller
 
 
