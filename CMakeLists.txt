@@ -1,4 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
+include(cmake/compiler.cmake)
 project(phleet VERSION 0.1.0 LANGUAGES C CXX
         DESCRIPTION "Trains distributed port-Hamiltonian controllers and measures their robustness")
 

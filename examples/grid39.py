@@ -1,6 +1,6 @@
 """Frequency control of the IEEE 39-bus grid: a trained controller against droop and distributed averaging PI.
 
-pip install scipy pypower matpowercaseframes matplotlib
+pip install scipy pypower matplotlib
 python grid39.py [--plot grid39.svg]
 """
 
@@ -101,20 +101,20 @@ def plot(
     scenario: Mapping[str, np.ndarray],
 ) -> Figure:
     figure = Figure((9, 5), layout="constrained")
-    axes = figure.subplot_mosaic([["frequency"] * 2 + ["input"] * 2, FIGURES], height_ratios=[3, 2])
+    axes = figure.subplot_mosaic("ffuu;0123", height_ratios=[3, 2])
     for name, controller in controllers.items():
         run = phleet.simulate(controller, scenarios=scenario)
         mean_frequency = run.states[0, :, :MACHINES] @ INERTIA / INERTIA.sum()
-        axes["frequency"].plot(run.times, 1e3 * mean_frequency, label=name)
-        axes["input"].plot(run.times, MEGAWATTS * run.inputs[0].sum(1))
-    axes["frequency"].set(xlabel="time, s", ylabel="mHz", title="One scenario: the mean frequency")
-    axes["input"].set(xlabel="time, s", ylabel="MW", title="and the sum of the inputs")
-    axes["frequency"].legend(frameon=False)
-    for name in FIGURES:
+        axes["f"].plot(run.times, 1e3 * mean_frequency, label=name)
+        axes["u"].plot(run.times, MEGAWATTS * run.inputs[0].sum(1))
+    axes["f"].set(xlabel="time, s", ylabel="mHz", title="One scenario: the mean frequency")
+    axes["u"].set(xlabel="time, s", ylabel="MW", title="and the sum of the inputs")
+    axes["f"].legend(frameon=False)
+    for panel, name in zip("0123", FIGURES, strict=True):
         means = [results[controller][name].mean() for controller in controllers]
-        axes[name].bar_label(axes[name].bar(list(controllers), means, color=["C0", "C1", "C2"]), fmt="%.1f")
-        axes[name].set(xlabel=f"mean {name}", xticks=[], ymargin=0.2)
-        axes[name].autoscale()
+        axes[panel].bar_label(axes[panel].bar(list(controllers), means, color=["C0", "C1", "C2"]), fmt="%.1f")
+        axes[panel].set(xlabel=f"mean {name}", xticks=[], ymargin=0.2)
+        axes[panel].autoscale()
     return figure
 
 

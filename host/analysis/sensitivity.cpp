@@ -30,7 +30,7 @@ SensitivityResult sensitivity(Engine& engine, const Scenario& scenario, int end,
   SensitivityResult result{std::vector<double>(end), std::vector<double>(end), end};
   const auto measure = [&](int k, const Matrix& of) {
     result.frobenius[k] = std::sqrt(std::inner_product(of.entries.begin(), of.entries.end(), of.entries.begin(), 0.0));
-    result.spectral[k] = std::isfinite(result.frobenius[k]) ? stretch(of).greatest : NAN;
+    result.spectral[k] = std::isfinite(result.frobenius[k]) ? greatest_stretch(of, options.should_stop) : NAN;
     if (options.on_progress) options.on_progress("steps", end - k, end);
   };
 

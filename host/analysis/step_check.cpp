@@ -67,10 +67,14 @@ std::string difference(const Problem& problem, const Run& coarse, const Run& fin
   return {};
 }
 
-// A run that starts at its target and stays there. All its cost is rounding, which no two ways of running it share.
-bool is_at_rest(const Problem& problem, const Scenario& scenario, const Run& coarse, const Run& fine) {
+// Whether this run in f64 starts at its target and stays there. Any cost that it has in other ways is rounding.
+bool is_at_rest(const Problem& problem, const Scenario& scenario, const Run& fine) {
   return scenario.start == (scenario.target.empty() ? problem.target() : scenario.target) && !fine.diverged &&
-         fine.cost < 1e-20 * problem.scales.cost && !coarse.diverged && coarse.cost < problem.negligible_cost();
+         fine.cost < 1e-20 * problem.scales.cost;
+}
+
+bool costs_nothing(const Problem& problem, const Run& run) {
+  return !run.diverged && run.cost < problem.negligible_cost();
 }
 
 std::string step_difference(const Problem& problem, const Run& coarse, const Run& fine) {
@@ -138,7 +142,15 @@ StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
     std::vector<Run> unrounded;  // with the given steps
     std::vector<Suspect> unsettled;
     for (std::size_t s = 0; s < finer.size(); ++s) {
-      if (is_at_rest(problem, scenarios[s], suspects[s].run, finer[s])) continue;
+      if (is_at_rest(problem, scenarios[s], finer[s])) {
+        if (costs_nothing(problem, suspects[s].run)) {
+          finding.substeps = substeps / 2;
+          continue;
+        }
+        // Rounding has grown, and f64 may have had none. The job's own precision shows if the steps are to blame.
+        Run own = runs_with(its_engine, {scenarios[s]}, substeps, false).front();
+        if (!step_difference(problem, suspects[s].run, own).empty()) finer[s] = std::move(own);
+      }
       const bool has_jumped = has_barrier && collides_on_the_way(suspects[s].run);
       const std::string change = has_jumped ? fmt::format("with {} {}", substeps / 2, jump)
                                             : step_difference(problem, suspects[s].run, finer[s]);

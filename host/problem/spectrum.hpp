@@ -1,5 +1,7 @@
-// Questions about small dense matrices.
+// Questions about dense matrices.
 #pragma once
+
+#include <functional>
 
 #include "host/problem/problem.hpp"
 
@@ -19,5 +21,7 @@ struct Stretch {
   double greatest = 0;
 };
 Stretch stretch(const Matrix& a);
+// The greatest alone, which is far quicker for a large matrix. Throws Stopped if asked to.
+double greatest_stretch(const Matrix& a, const std::function<bool()>& should_stop = {});
 
 }  // namespace phleet::host

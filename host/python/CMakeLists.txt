@@ -7,11 +7,12 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(phleet_python NB_SUPPRESS_WARNINGS NOMINSIZE
-  controllers.cpp convert.cpp jobs.cpp listener.cpp module.cpp problems.cpp runs.cpp stepper.cpp)
+  controllers.cpp convert.cpp gil.cpp jobs.cpp listener.cpp module.cpp problems.cpp runs.cpp stepper.cpp)
 target_link_libraries(phleet_python PRIVATE phleet_host phleet_cuda)
 target_link_options(phleet_python PRIVATE LINKER:--exclude-libs,ALL)
 set(package ${PROJECT_BINARY_DIR}/python/phleet)
-set_target_properties(phleet_python PROPERTIES OUTPUT_NAME _native LIBRARY_OUTPUT_DIRECTORY ${package} UNITY_BUILD ON)
+set_target_properties(phleet_python PROPERTIES OUTPUT_NAME _native LIBRARY_OUTPUT_DIRECTORY ${package}
+  UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 
 # With python/ of the build folder on PYTHONPATH, the package runs from its sources.
 file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/phleet phleet/*.py phleet/*.pyi phleet/py.typed)

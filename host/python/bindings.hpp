@@ -2,6 +2,7 @@
 #pragma once
 
 #include "host/python/convert.hpp"
+#include "host/python/gil.hpp"
 
 namespace phleet::python {
 

@@ -47,7 +47,7 @@ Controller restore(const Problem& problem, const nb::bytes& file, const std::pai
 }  // namespace
 
 void bind_controllers(nb::module_& module) {
-  const nb::call_guard<nb::gil_scoped_release> without_gil;
+  const nb::call_guard<WithoutGil> without_gil;
   nb::class_<Controller>(module, "Controller")
       .def(nb::init<const Problem&>(), without_gil)
       .def(nb::init<const Problem&, const std::filesystem::path&>(), without_gil)

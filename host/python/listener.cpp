@@ -19,8 +19,9 @@ Options Listener::connect(Options options) {
 bool Listener::should_stop() {
   constexpr double seconds_between_looks = 0.1;  // another thread can hold on to the GIL for 5 ms
   if (since_signals.seconds() > seconds_between_looks) {
-    in_python([] {
+    in_python([this] {
       if (PyErr_CheckSignals() != 0) throw nb::python_error();
+      console.attr("raise_if_stopped")();
     });
     since_signals = {};
   }

@@ -3,6 +3,7 @@
 
 #include "host/output/progress_line.hpp"
 #include "host/python/convert.hpp"
+#include "host/python/gil.hpp"
 
 namespace phleet::python {
 
@@ -22,7 +23,7 @@ class Listener {
     const Turn turn(*this, shown_on);
     try {
       auto result = [&] {
-        const nb::gil_scoped_release released;
+        const WithoutGil released;
         return job();
       }();
       raise_what_was_kept();
@@ -36,7 +37,7 @@ class Listener {
   // From within a job. Its exception is kept for run(), so that a training can save first.
   template <class Call>
   void in_python(Call&& call) {
-    if (kept) return;
+    if (has_failed()) return;
     const nb::gil_scoped_acquire held;
     try {
       call();
@@ -45,7 +46,7 @@ class Listener {
     }
   }
 
-  bool has_failed() const { return kept != nullptr; }
+  bool has_failed() const { return kept != nullptr || WithoutGil::is_too_late(); }
   void show_loss(double loss) { line.loss = loss; }
 
  private:

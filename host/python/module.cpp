@@ -41,6 +41,7 @@ NB_MODULE(_native, module) {
   using namespace phleet::python;
   // A forked child, as multiprocessing makes, has none of OpenMP's threads, and would wait for them for ever.
   pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
+  WithoutGil::watch_for_the_end();
   nb::set_leak_warnings(false);  // notebooks and tracebacks keep objects until the very end
   nb::register_exception_translator(translate);
   module.attr("version") = phleet::version();

@@ -9,7 +9,6 @@ namespace {
 
 using host::Access;
 using Path = std::filesystem::path;
-using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
 
 // Without an origin, the text was made from a dict. `scales` are as a weights file records them.
 Problem parse_text(const std::string& toml, const std::optional<std::string>& origin, const Overrides& overrides,
@@ -58,13 +57,13 @@ void bind_files(nb::module_& module) {
 
 void bind_problems(nb::module_& module) {
   nb::class_<Problem>(module, "Problem")
-      .def_static("parse", parse_text, WithoutGil())
+      .def_static("parse", parse_text, nb::call_guard<WithoutGil>())
       .def_static(
           "load",
           [](const Path& path, const Overrides& overrides, bool for_check) {
             return for_check ? Problem::load_for_check(path, overrides) : Problem::load(path, overrides);
           },
-          WithoutGil())
+          nb::call_guard<WithoutGil>())
       .def("is_same", [](const Problem& a, const Problem& b) { return &Access::unwrap(a) == &Access::unwrap(b); })
       .def("toml", &Problem::toml)
       .def("recorded_scales",

@@ -54,6 +54,14 @@ nb::dict columns_of(const Runs& runs) {
 
 }  // namespace
 
-void bind_runs(nb::module_& module) { nb::class_<Runs>(module, "Runs").def("columns", columns_of); }
+void bind_runs(nb::module_& module) {
+  nb::class_<Runs>(module, "Runs")
+      .def("columns", columns_of)
+      .def("take", [](const Runs& runs, const std::vector<std::size_t>& chosen) {
+        Runs some;
+        for (const std::size_t row : chosen) some.all.push_back(runs.all.at(row));
+        return some;
+      });
+}
 
 }  // namespace phleet::python

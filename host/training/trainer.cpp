@@ -228,7 +228,7 @@ class Trainer {
   void log_sensitivities() {
     std::vector<SensitivityResult> all;
     for (const int end : {problem.steps, problem.steps / 2}) {
-      if (end > 0) all.push_back(sensitivity(engine, {problem.start()}, end));
+      if (end > 0) all.push_back(sensitivity(engine, {problem.start()}, end, {.should_stop = options.should_stop}));
     }
     for (const SensitivityResult& norms : all) {
       for (int k = 0; k < norms.end; ++k) {

@@ -53,7 +53,7 @@ class CpuBackend final : public Backend<Real> {
   }
 
   void multiply(std::span<double> left, std::span<const double> right, int size) override {
-    multiply_on_cpu(left, right, size);
+    multiply_on_cpu(left, right, size, options.should_stop);
   }
 
  private:

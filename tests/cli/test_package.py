@@ -39,3 +39,14 @@ def test_the_central_optimum_of_the_robots_is_the_known_one():
         )
         == 31242
     )
+
+
+def test_a_missing_library_or_compiler_is_named_with_the_command_that_installs_it():
+    def complaint(*flags):
+        done = subprocess.run(["cmake", "-S", ROOT, "-B", f"build{len(flags)}", *flags], capture_output=True, text=True)
+        assert done.returncode != 0
+        return done.stderr
+
+    hidden = [f"-DCMAKE_DISABLE_FIND_PACKAGE_{name}=ON" for name in ("fmt", "Eigen3")]
+    assert "sudo apt install libfmt-dev libeigen3-dev\n" in complaint(*hidden)
+    assert "sudo apt install g++ " in complaint("-DPHLEET_ANY_COMPILER=OFF")

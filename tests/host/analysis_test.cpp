@@ -3,6 +3,7 @@
 #include "host/analysis/search_space.hpp"
 #include "host/analysis/stiffness.hpp"
 #include "host/analysis/sweep.hpp"
+#include "host/problem/spectrum.hpp"
 #include "tests/support/library.hpp"
 #include "tests/support/random_problems.hpp"
 
@@ -208,6 +209,24 @@ TEST(Certificate, JudgesControllerEnergies) {
   };
   EXPECT_EQ(doubts(shipped("robots12"), zero_a_row(false)), "");
   EXPECT_THAT(doubts(shipped("robots12"), zero_a_row(true)), HasSubstr("node 11"));
+}
+
+TEST(Spectrum, TheGreatestStretchOfALargeMatrixIsThatOfAllItsSingularValues) {
+  constexpr int size = 520;
+  // Entries at random; a chain, whose greatest singular values lie close together; equal blocks; and the identity.
+  const std::vector<std::function<double(int, int)>> kinds{
+      [](int r, int c) { return std::sin(1.0 * r * r + 3.0 * c * c * (r + 1)); },
+      [](int r, int c) { return r == c       ? 1e-90
+                                : c == r + 1 ? -1e-92
+                                             : 0; },
+      [](int r, int c) { return r / 2 == c / 2 ? r % 2 - 3.0 * (c % 2) : 0; },
+      [](int r, int c) { return r == c ? 1 : 0; }};
+  for (const auto& entry : kinds) {
+    host::Matrix a(size, size);
+    for (int e = 0; e < size * size; ++e) a.entries[e] = entry(e / size, e % size);
+    EXPECT_NEAR(host::greatest_stretch(a) / host::stretch(a).greatest, 1, 1e-12);
+    EXPECT_THROW(host::greatest_stretch(a, [] { return true; }), Stopped);
+  }
 }
 
 }  // namespace

@@ -8,7 +8,7 @@ import phleet
 import pytest
 from conftest import ROOT
 from phleet.grids import swing_problem
-from pypower.api import case9, case24_ieee_rts, case39, ext2int, makeYbus, ppoption, runpf
+from pypower.api import case9, case24_ieee_rts, case39, case57, ext2int, makeYbus, ppoption, runpf
 from scipy.integrate import solve_ivp
 from scipy.io import savemat
 
@@ -82,6 +82,21 @@ def test_samples_that_no_step_hits_rest_and_do_not_count_as_diverged():
     assert phleet.gradient(droop, overrides={"horizon.integrator": "dopri5"})[0].total > 0
 
 
+def test_rounding_that_long_steps_blow_up_is_blamed_on_the_steps():
+    run = phleet.simulate(swing_problem(case57(), 5, 2, overrides=UNCONTROLLED))
+    assert run.cost[0] < 1e-6 and run.accuracy.substeps > 2
+
+
+@pytest.mark.parametrize("degrees", [30, -60, 150])
+def test_a_phase_shift_on_a_radial_branch_changes_no_frequency(degrees):
+    shifted = case9()
+    shifted["branch"][3, 9] = shifted["bus"][2, 8] = degrees
+    step = {"disturbance": np.array([0, 0, -0.1, 0, 0, 0]).reshape(1, 1, 6, 1)}
+    problems = [swing_problem(case, 5, 2, overrides=UNCONTROLLED) for case in (shifted, case9())]
+    got, wanted = (phleet.simulate(problem, scenarios=step, precision="f64").states[..., :3] for problem in problems)
+    assert got == pytest.approx(wanted, abs=1e-7)
+
+
 def test_two_machines_have_the_textbook_line():
     problem = swing_problem(two_machines(), [4, 5], 1)
     assert lines_of(problem) == {"G7-G3": pytest.approx((1 / 0.2, np.arcsin(0.2)))}
@@ -130,7 +145,10 @@ def test_matpower_files_give_the_problem_of_the_dict():
     savemat("case.mat", {"mpc": case9()})
     Path("tabs.m").write_bytes(matlab_text(case9()).encode("cp1252"))
     Path("commas.m").write_bytes(matlab_text(case9(), ", ").encode("utf-8-sig"))
-    for file in "case.mat", "tabs.m", Path("commas.m"):
+    remarks = "mpc.branch = [\n%{\n1 9 0 0.01 0 0 0 0 0 0 1 0 0;\n%}\n"
+    names = "mpc.bus_name = {\n'50% a';\n'b';\n};\nmpc.if.map = [1 2]\nend\n"
+    Path("odd.m").write_text(matlab_text(case9()).replace("mpc.branch = [\r\n", remarks).replace("\n];", "\n]") + names)
+    for file in "case.mat", "tabs.m", Path("commas.m"), "odd.m":
         assert swing_problem(file, 5, 1).to_dict() == swing_problem(case9(), 5, 1).to_dict()
 
 
@@ -148,14 +166,30 @@ def test_matpower_files_give_the_problem_of_the_dict():
         ("has no baseMVA", {}, {}),
         ("missing.m: cannot be read", "missing.m", {}),
         ("cut.mat: cannot be read", "cut.mat", {}),
-        (r"code.m:\d+: changes its tables", "code.m", {}),
     ],
 )
 def test_a_bad_case_is_named(message, case, more):
     Path("cut.mat").write_bytes(b"MATLAB")
-    Path("code.m").write_text(matlab_text(case9()) + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\n")
     with pytest.raises(phleet.InputError, match=message):
         swing_problem(case, **({"inertia": 5, "damping": 1} | more))
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;",
+        "mpc = scale_load(1.5, mpc);",
+        "mpc.branch = [mpc.branch; 1 9];",
+        "mpc.gen = [1 0.1/2];",
+        "mpc.baseMVA = 100 * 2;",
+        "for i = 1:9, mpc.bus(i, 3) = 0; end",
+    ],
+)
+def test_a_file_with_code_is_refused_at_its_line(code):
+    text = matlab_text(case9())
+    Path("code.m").write_bytes((text + code).encode())
+    with pytest.raises(phleet.InputError, match=f"^code.m:{len(text.splitlines()) + 1}: .*savecase"):
+        swing_problem("code.m", 5, 1)
 
 
 def test_the_example_prints_its_table_and_draws_its_plot():

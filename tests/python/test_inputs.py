@@ -46,9 +46,10 @@ def test_one_start_a_file_and_a_table_with_named_columns(controller, starts):
     wanted = phleet.simulate(controller, starts=starts).cost
     phleet.write_starts("starts.csv", controller.problem, starts)
     named = pd.DataFrame(starts, columns=controller.problem.state_names).iloc[:, ::-1]
-    for form in Path("starts.csv"), named:
+    for form in Path("starts.csv"), named, named.assign(note="a"), pd.DataFrame(starts, columns=list("12345678")):
         assert np.array_equal(phleet.simulate(controller, starts=form).cost, wanted)
-    assert phleet.simulate(controller, starts=starts[2]).cost.tolist() == [wanted[2]]
+    for one in starts[2], named.iloc[2], pd.Series(starts[2]):
+        assert phleet.simulate(controller, starts=one).cost.tolist() == [wanted[2]]
 
 
 def test_a_dict_may_hold_arrays_and_any_text():
@@ -71,7 +72,7 @@ def test_a_dict_may_hold_arrays_and_any_text():
 def test_an_exception_has_the_message_of_the_command(problem):
     problem.save("problem.toml")
     for assignment, kind in ("training.epoch=5", phleet.InputError), ("training.learning_rate=1e20", phleet.RunError):
-        words = [PROGRAM, "train", "problem.toml", "--out", "run", "--force", "--set", assignment]
+        words = [PROGRAM, "train", "problem.toml", "--out", Path("run").absolute(), "--force", "--set", assignment]
         printed = subprocess.run(words, capture_output=True, text=True).stderr.replace("\n  ", " ")
         with pytest.raises(kind) as raised:
             phleet.train("problem.toml", "run", force=True, overrides=[assignment])
@@ -94,6 +95,9 @@ def test_an_exception_has_the_message_of_the_command(problem):
         ("samples: is 1e\\+30", lambda c: phleet.sweep(c, samples=1e30)),
         ("samples: is 0", lambda c: phleet.sweep(c, samples=0)),
         ("keeping every sample would need", lambda c: phleet.sweep(c, samples=1e13, keep_samples=True)),
+        ("radius: is empty", lambda c: phleet.sweeps(c, radius=[])),
+        ("rate: is 99", lambda c: phleet.sweep(c, samples=1).meets(99)),
+        ("prefix: is 3", lambda c: phleet.export(c, "c", prefix=3)),
         ("use phleet.sweeps", lambda c: phleet.sweep(c, radius=[1, 2])),
         ("vary: must have a list", lambda c: phleet.sweeps(c, vary={"models.robot.mass": 2})),
         ("precision: is 'half'", lambda c: phleet.sweep(c, precision="half")),
@@ -137,7 +141,9 @@ def test_the_gradient_follows_weights_that_are_changed_in_place(controller, star
 def test_controllers_of_one_problem_keep_their_own_weights(controller):
     changed = {"K.local": 2 * controller.weights["K.local"]}
     assigned = phleet.Controller(controller.problem, controller.weights)
-    assigned.weights = changed
+    held = assigned.weights
+    assigned.weights = {"K.local": controller.weights["K.local"]}
+    held["K.local"] *= 2
     copy = controller.with_weights(changed)
     copy.save("copy.safetensors")
     loaded = phleet.Controller(controller.problem, "copy.safetensors")
@@ -158,6 +164,7 @@ def test_trajectories_are_those_of_the_weights_and_starts_at_the_call(controller
     before, wanted = phleet.simulate(controller, starts=starts), phleet.simulate(controller, starts=starts).states
     controller.weights["K.local"] *= 3
     starts += 1
+    before.scenarios["start"] *= 2
     phleet.simulate(controller)
     assert np.array_equal(before.states, wanted)
 
@@ -177,3 +184,20 @@ def test_a_stepper_closes_the_loop_around_another_simulator(controller):
     assert stepper.ticks == 20 and stepper.controller_state == pytest.approx(wanted.controller_states[0, -1], abs=1e-12)
     stepper.reset()
     assert stepper.step_from_state(sampled.problem.start) == pytest.approx(wanted.inputs[0, 0], abs=1e-12)
+
+
+def test_some_of_the_runs_are_runs_too(controller, starts):
+    for runs in phleet.simulate(controller, starts=starts), phleet.sweep(controller, samples=5, keep_samples=True).runs:
+        for chosen in runs.cost > np.median(runs.cost), [4, 0], slice(1, 3):
+            some = runs[chosen]
+            assert np.array_equal(some.cost, runs.cost[chosen]) and np.array_equal(some.states, runs["states"][chosen])
+        assert runs[np.int8(-1)].cost == runs.cost[4] and list(runs[runs.diverged]) == []
+
+
+def test_a_training_keeps_its_own_run_when_the_folder_gets_another(problem):
+    first = phleet.train(problem, "run", report=False)
+    phleet.train(problem, "run", force=True, seed=5, report=False)
+    first.save("first")
+    assert same_tensors(phleet.Controller.load("first").weights, first.controller.weights)
+    with pytest.warns(phleet.PhleetWarning, match="no longer holds this controller's run"):
+        phleet.report(first.controller, samples=8)

@@ -29,6 +29,7 @@ ENDLESS = {
     "sweep": "phleet.sweep(robots, samples=1e12)",
     "gradient": "phleet.gradient(robots, overrides={'training.batch': 10**9})",
     "one long run": "phleet.simulate(robots, duration=4e5, overrides={'evaluation.substeps': 100})",
+    "sensitivity": "phleet.sensitivity(phleet.Problem.shipped('fleet', robots=500), end=10**3)",
     "falsify": "phleet.falsify(robots, duration=500, restarts=100)",
 }
 
@@ -48,20 +49,44 @@ def test_ctrl_c_stops_a_job_that_would_take_hours(job):
     assert done.stdout == "True\n", done.stderr
 
 
-@pytest.mark.parametrize("out", [None, "run"])
-def test_ctrl_c_keeps_a_run_that_resumes_to_the_same_bits(problem, controller, out, capsys):
+@pytest.mark.parametrize(("out", "given"), [(None, None), ("run", "starts"), (None, "scenarios")])
+def test_ctrl_c_keeps_a_run_that_the_printed_call_resumes_to_the_same_bits(problem, starts, out, given, capsys):
+    samples = {None: {}, "starts": {"starts": starts / 3}, "scenarios": {"scenarios": {"start": starts / 3}}}[given]
+
     def interrupt(epoch, _):
+        os.chdir("/" if epoch == 9 else home)
         if epoch == 10:
             signal.default_int_handler(signal.SIGINT, None)
 
+    home = Path.cwd()
+    problem = problem.with_overrides({"training.checkpoint_every": 10})
     with pytest.raises(KeyboardInterrupt) as raised:
-        phleet.train(problem, out, on_epoch=interrupt)
-    folder = raised.value.folder
-    assert f"phleet.train({str(folder)!r}, resume=True)" in capsys.readouterr().err
+        phleet.train(problem, out, on_epoch=interrupt, **samples)
     with pytest.warns(phleet.PhleetWarning, match="only 11 of 30 epochs") as warned:
-        assert not phleet.simulate(folder).training.finished
+        assert not phleet.simulate(raised.value.folder).training.finished
     assert warned[0].filename == __file__
-    assert same_tensors(phleet.train(folder, resume=True, report=False).controller.weights, controller.weights)
+    resumed = eval(capsys.readouterr().err.split("Go on with ")[1])
+    assert same_tensors(resumed.controller.weights, phleet.train(problem, **samples).controller.weights)
+
+
+def test_an_event_stops_the_job_of_another_thread(problem):
+    stop = threading.Event()
+    with ThreadPoolExecutor() as pool:
+        job = pool.submit(phleet.sweep, problem, samples=1e12, stop=stop)
+        stop.set()
+        with pytest.raises(phleet.RunError, match="stopped"):
+            job.result()
+
+
+@pytest.mark.parametrize("job", [ENDLESS["train"], ENDLESS["sweep"], "[phleet.gradient(robots) for _ in range(10**9)]"])
+def test_the_interpreter_ends_cleanly_while_a_daemon_thread_is_in_a_job(job):
+    script = f"""if True:
+        import threading, time, phleet
+        robots = phleet.Problem.shipped("robots12")
+        threading.Thread(target=lambda: {job}, daemon=True).start()
+        time.sleep(0.3)"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_a_callback_gets_each_epoch_and_can_stop_or_fail(problem):

@@ -58,3 +58,9 @@ def whole(value: Any, name: str, bits: int = 32) -> int:
 
 def whole_or_none(value: Any, name: str, bits: int = 32) -> int | None:
     return None if value is None else whole(value, name, bits)
+
+
+def text(value: Any, name: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name}: is {value!r}, but must be a string")
+    return value

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._arrays import Floats, PathLike, floats, is_path
+from ._console import warn
 from ._errors import InputError
 
 Case = Mapping[str, Any] | PathLike
@@ -40,15 +41,41 @@ class Flow:
     generation: Complex
 
 
-def _read_m_file(path: Path) -> dict[str, Any]:
-    from matpowercaseframes.reader import parse_file
+# What is not code: a block of comments, or the rest of a line. A text is matched too, as it may hold a %.
+_COMMENT = re.compile(r"(?P<text>'[^'\n]*')|^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$|%[^\n]*", re.MULTILINE | re.DOTALL)
+_STATEMENT = re.compile(
+    r"""[\s;,]* (?: function\b.* | (?:end|return)\b |
+        \w+ \. (?P<name>[\w.]+) \s*=\s* (?P<value> \[[^][]*\] | \{[^{}]*\} | '[^']*' | [-+.\deE]+ )
+        (?=[ \t]*(?:[;,\n]|$)) )""",
+    re.VERBOSE,
+)
 
-    text = re.sub(r"%.*", "", path.read_text(encoding="latin-1"))
-    if code := re.search(r"^\s*mpc\.(bus|gen|branch)\s*\(", text, re.MULTILINE):
-        line = text.count("\n", 0, code.end()) + 1
-        raise InputError(f"{path}:{line}: changes its tables by MATLAB code. Run it, and save it with savecase")
-    text = re.sub(r"\.\.\..*\n", " ", text).replace(",", " ").replace(";", ";\n")
-    return {name: table for name in ("baseMVA", *_COLUMNS) if (table := parse_file(name, text)) is not None}
+
+def _read_m_file(path: Path) -> dict[str, Any]:
+    """Only plain tables. The packages for this skip any code that changes them, and so give another grid."""
+    text = path.read_text(encoding="utf-8-sig", errors="replace")
+    text = _COMMENT.sub(lambda found: found["text"] or "\n" * found[0].count("\n"), text).rstrip("; \t\n")
+    tables: dict[str, Any] = {}
+    at = 0
+
+    def refusal(place: int, what: str) -> InputError:
+        line = text.count("\n", 0, len(text) - len(text[place:].lstrip("; \t\n"))) + 1
+        return InputError(f"{path}:{line}: {what}. Run the file in MATLAB, and save the case with savecase")
+
+    while at < len(text):
+        statement = _STATEMENT.match(text, at)
+        if statement is None:
+            raise refusal(at, "is code, and only plain tables can be read")
+        if statement["name"] in ("baseMVA", "dcline", *_COLUMNS):
+            body = re.sub(r"\.\.\..*\n", " ", statement["value"].strip("[]")).replace(",", " ")
+            try:
+                tables[statement["name"]] = np.array(
+                    [row.split() for row in re.split("[;\n]", body) if row.split()], float
+                )
+            except ValueError:
+                raise refusal(at, f"{statement['name']} is not a table of plain numbers") from None
+        at = statement.end()
+    return tables
 
 
 def _read_file(path: Path) -> Mapping[str, Any]:
@@ -88,6 +115,10 @@ def read_case(case: Case) -> dict[str, Any]:
         if table.ndim != 2 or table.shape[1] < least or np.isnan(table[:, :least]).any():
             raise InputError(f"{origin}: {name}: must be a table with numbers in at least {least} columns")
         tables[name] = np.pad(table[:, :needed], [(0, 0), (0, max(needed - table.shape[1], 0))])
+    if np.size(given.get("dcline", [])):
+        warn(f"{origin}: its DC lines are left out. To keep their power, add it to the loads of their buses")
+    if not np.isin(tables["bus"][:, BUS_TYPE], [1, 2, 3, ISOLATED]).all():
+        raise InputError(f"{origin}: bus: the types in its second column must be 1, 2, 3 or 4")
     numbers = tables["bus"][:, BUS_I]
     if len(set(numbers)) < len(numbers):
         raise InputError(f"{origin}: bus: two rows have the same number. Give each its own")

@@ -5,10 +5,11 @@ import os
 import shutil
 import sys
 import warnings
+from threading import Event
 from types import FrameType
 from typing import Any
 
-from ._errors import PhleetWarning
+from ._errors import InputError, PhleetWarning, RunError
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _log = logging.getLogger("phleet")
@@ -36,7 +37,10 @@ def _is_terminal() -> bool:
 class Console:
     """For one job. As a context, it takes its line of progress away at the end."""
 
-    def __init__(self, progress: bool | None) -> None:
+    def __init__(self, progress: bool | None, stop: Event | None = None) -> None:
+        if stop is not None and not hasattr(stop, "is_set"):
+            raise InputError("stop: must be a threading.Event")
+        self._stop = stop
         self.shows_progress = (_in_notebook() or _is_terminal()) if progress is None else bool(progress)
         self._width = 0  # of the line that is shown
         self._display: Any = None
@@ -47,6 +51,10 @@ class Console:
 
     def __exit__(self, *_: object) -> None:
         self.show("")
+
+    def raise_if_stopped(self) -> None:
+        if self._stop is not None and self._stop.is_set():
+            raise RunError("the job was stopped")
 
     def say(self, message: str) -> None:
         if message in self._said:

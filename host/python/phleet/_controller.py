@@ -12,7 +12,7 @@ from ._errors import InputError
 from ._options import Options
 from ._problem import Problem, check_pickle
 from ._results import TrainingProgress
-from ._run_files import RunFiles
+from ._run_files import Run, run_in
 from ._toml import Overrides, assignments
 
 if TYPE_CHECKING:
@@ -38,12 +38,12 @@ class Controller:
         elif not is_path(weights):
             native = _native.Controller.from_tensors(problem._native, tensors(weights, "weights"))
         elif Path(weights).is_dir():
-            native, run = _native.Controller.from_run(problem._native, weights), RunFiles(Path(weights))
+            native, run = _native.Controller.from_run(problem._native, weights), run_in(Path(weights))
         else:
             native = _native.Controller(problem._native, weights)
         self._take(native, problem, run)
 
-    def _take(self, native: _native.Controller, likely: Problem | None = None, run: RunFiles | None = None) -> None:
+    def _take(self, native: _native.Controller, likely: Problem | None = None, run: Run | None = None) -> None:
         # Weights can bring scales or a feedthrough into the problem.
         own = native.problem()
         self._problem = likely if likely is not None and own.is_same(likely._native) else Problem._of(own)
@@ -52,9 +52,7 @@ class Controller:
         self._arrays: Tensors | None = None
 
     @classmethod
-    def _of(
-        cls, native: _native.Controller, likely: Problem | None = None, run: RunFiles | None = None
-    ) -> "Controller":
+    def _of(cls, native: _native.Controller, likely: Problem | None = None, run: Run | None = None) -> "Controller":
         controller = cls.__new__(cls)
         controller._take(native, likely, run)
         return controller
@@ -90,7 +88,8 @@ class Controller:
     @weights.setter
     def weights(self, replacements: Mapping[str, ArrayLike]) -> None:
         if replacements is not self._arrays:
-            self._take(self._native_with(replacements), self._problem)
+            self._native, self._run = self._native_with(replacements), None
+            self.weights.update({name: array for name, array in self._native.tensors().items() if name in replacements})
 
     def _native_with(self, replacements: Mapping[str, ArrayLike]) -> _native.Controller:
         return self._native.with_tensors(tensors(self._arrays or {}, "weights") | tensors(replacements, "weights"))
@@ -138,13 +137,13 @@ class Controller:
             "problem": self._problem,
             "weights": native.format(),
             "history": native.history(),
-            "run": None if self._run is None else self._run.source,
+            "run": self._run,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_pickle(state)
         native = _native.Controller.restore(state["problem"]._native, state["weights"], state["history"])
-        self._take(native, state["problem"], None if state["run"] is None else RunFiles(state["run"]))
+        self._take(native, state["problem"], state["run"])
 
 
 Source = Controller | Problem | Mapping[str, Any] | PathLike

@@ -1,21 +1,22 @@
 """What phleet writes for others to read: reports, exported C, and the paper's results."""
 
-import contextlib
 import html
 import json
+import os
 import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Unpack
 
 from . import _native
-from ._arrays import PathLike, whole, whole_or_none
+from ._arrays import PathLike, text, whole, whole_or_none
 from ._console import Console
 from ._controller import Source
 from ._errors import InputError
 from ._jobs import Job
 from ._options import Options, native_options
 from ._results import Judgement
+from ._run_files import on_disk
 from ._toml import assignments, variations
 
 
@@ -61,10 +62,9 @@ def report(
     `samples` is the size of its sweeps, and `vary` has the keys to draw margins against.
     """
     job = Job(controller, options)
-    run = job.controller._run
     with (
         tempfile.TemporaryDirectory(prefix="phleet-") as scratch,
-        contextlib.nullcontext() if run is None else run.on_disk() as folder,
+        on_disk(job.controller._run) as folder,
         job.console as console,
     ):
         file = Path(scratch, "report.html") if out is None else Path(out)
@@ -79,7 +79,7 @@ def export(
     """Writes the controller as C99 into the folder `out`. `force` replaces an export, and `prefix` begins each name."""
     job = Job(controller, options)
     with job.console as console:
-        agents = job.native.export_c(console, out, bool(force), prefix)
+        agents = job.native.export_c(console, os.fspath(out), bool(force), text(prefix, "prefix"))
     return Export({"folder": Path(out), "agents": agents} | job.provenance)
 
 
@@ -91,6 +91,6 @@ def reproduce(
     if options.get("seed") is not None:
         raise InputError("seed: reproduce trains with the seeds from 0 on. Give their number as `seeds`")
     counts = whole(seeds, "seeds"), whole(samples, "samples", bits=64)
-    with Console(options.get("progress")) as console:
-        text = _native.reproduce(console, settings, out, bool(force), *counts, assignments(options.get("overrides")))
-    return dict(json.loads(text))
+    with Console(options.get("progress"), options.get("stop")) as console:
+        results = _native.reproduce(console, settings, out, bool(force), *counts, assignments(options.get("overrides")))
+    return dict(json.loads(results))

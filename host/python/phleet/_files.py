@@ -1,5 +1,6 @@
 """Starts and scenarios: as jobs take them, and in files."""
 
+import re
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -52,8 +53,11 @@ def _rows(starts: Any, problem: Problem) -> Floats:
     if not isinstance(starts, np.ndarray):
         if is_path(starts):
             return read_starts(starts, problem)
-        if hasattr(starts, "select_dtypes") and all(isinstance(name, str) for name in starts.columns):
-            return _by_name(starts, problem)
+        frame = starts.to_frame().T.infer_objects() if hasattr(starts, "to_frame") else starts
+        if hasattr(frame, "select_dtypes") and any(re.search(r"[^\W\d]", str(name)) for name in frame.columns):
+            if sorted(map(str, frame.columns)) != sorted(problem.state_names):
+                return _by_name(frame, problem)
+            starts = frame[problem.state_names]
     given = floats(starts, "starts")
     states = problem._native.states()
     rows = given[None] if given.ndim == 1 else given

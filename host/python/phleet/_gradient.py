@@ -33,7 +33,7 @@ def gradient(
     key = (native.was_trained_in_f64(), str(options))
     # Taken out while in use, so that another thread sets up its own.
     idle = problem._idle_jobs.pop(key, None)
-    jobs, console = idle or (_native.Jobs(native, native_options(options)), Console(False))
+    jobs, console = idle or (_native.Jobs(native, native_options(options)), Console(False, options.get("stop")))
     loss, tensors, norm, device = jobs.gradient(console, native, *samples)
     problem._idle_jobs = {key: (jobs, console)}
     slope = Gradient(tensors)

@@ -32,9 +32,9 @@ class Job:
         self.controller = Controller._of(given._current(), given.problem, given._run)
         self.problem = given.problem
         self.native = _native.Jobs(self.controller._native, settings)
-        self.console = Console(options.get("progress"))
+        self.console = Console(options.get("progress"), options.get("stop"))
         self.provenance = self.controller._native.provenance()
-        self.options = options | {"overrides": None, "seed": None}
+        self.options = options | {"overrides": None, "seed": None, "stop": None}
 
 
 def simulate(
@@ -109,7 +109,9 @@ def sweeps(
     It varies one key at a time.
     """
     job, duration = Job(controller, options, shape), real(duration, "duration")
-    radii = [real(r, "radius") for r in (radius if isinstance(radius, Iterable) else [radius])]
+    radii = [real(r, "radius") for r in (radius if np.iterable(radius) else [radius])]
+    if not radii:
+        raise InputError("radius: is empty. Give at least one, or None for the problem's")
     with job.console as console:
         results = job.native.sweeps(
             console,

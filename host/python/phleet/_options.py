@@ -1,6 +1,7 @@
 """The keywords that every job takes."""
 
 import difflib
+from threading import Event
 from typing import Literal, TypedDict
 
 from . import _native
@@ -21,6 +22,8 @@ class Options(TypedDict, total=False):
     """As `--set`: {"plant.nodes[3].mass": 1.2}."""
     progress: bool | None
     """By default it is shown in a terminal and in a notebook."""
+    stop: Event | None
+    """Once it is set, the job raises RunError. Ctrl-C reaches only the main thread's job."""
 
 
 def _choice(options: Options, name: Literal["device", "precision"], known: list[str]) -> str:

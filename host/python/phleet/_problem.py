@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._arrays import Floats, PathLike, whole_or_none
+from ._arrays import Floats, PathLike, text, whole_or_none
 from ._console import Console
 from ._errors import InputError
 from ._results import Node, Scales
@@ -46,13 +46,13 @@ class Problem:
     @classmethod
     def load(cls, path: PathLike, overrides: Overrides | None = None) -> "Problem":
         """From a problem file or a run folder."""
-        return cls._of(_native.Problem.load(path, assignments(overrides), False))
+        return cls._of(_native.Problem.load(os.fspath(path), assignments(overrides), False))
 
     @classmethod
     def shipped(cls, name: str, overrides: Overrides | None = None, *, robots: int | None = None) -> "Problem":
         """One that `phleet init` writes. `robots` is the size of "fleet" and "crowd"."""
-        text, file = _native.shipped_problem(name, whole_or_none(robots, "robots"))
-        return cls._of(_native.Problem.parse(text, file, assignments(overrides), False, None))
+        toml, file = _native.shipped_problem(text(name, "name"), whole_or_none(robots, "robots"))
+        return cls._of(_native.Problem.parse(toml, file, assignments(overrides), False, None))
 
     def with_overrides(self, overrides: Overrides) -> "Problem":
         """A copy with these keys changed."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from ._arrays import Floats
+from ._errors import InputError
 
 if TYPE_CHECKING:
     from ._runs import Runs
@@ -188,6 +189,8 @@ class Sweep(Judgement):
 
     def meets(self, rate: float) -> bool:
         """What `--require` tests: the interval lies at or above `rate`, and the figures are not in doubt."""
+        if not 0 <= rate <= 1:
+            raise InputError(f"rate: is {rate}, but must be a share from 0 to 1, such as 0.999")
         return self.interval[0] >= rate and self.accuracy.doubt is None
 
 

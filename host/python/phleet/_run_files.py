@@ -1,4 +1,4 @@
-"""The files of a run, in their folder or in memory."""
+"""The files of a run: in memory, or in a folder that another training may replace."""
 
 import contextlib
 import os
@@ -11,54 +11,63 @@ import numpy as np
 
 from . import _native
 from ._arrays import Floats
+from ._console import warn
 from ._errors import InputError, RunError
 
+Files = dict[str, bytes]
+Run = Files | tuple[Path, tuple[int, ...]]  # the folder comes with a stamp of its weights
+_NAMES = "problem.toml controller.safetensors checkpoint.safetensors history.csv sensitivity.csv report.html".split()
 
-class RunFiles:
-    def __init__(self, source: Path | dict[str, bytes]) -> None:
-        self.source = source.absolute() if isinstance(source, Path) else source
 
-    def contents(self) -> dict[str, bytes]:
-        if isinstance(self.source, dict):
-            return self.source
-        return {file.name: file.read_bytes() for file in self.source.iterdir() if file.is_file()}
+def _stamp(folder: Path) -> tuple[int, ...]:
+    try:
+        status = (folder / "controller.safetensors").stat()
+    except OSError:
+        return ()
+    return status.st_ino, status.st_mtime_ns, status.st_size
 
-    def history(self) -> dict[str, Floats]:
-        source = self.source
-        header, *lines = (
-            source["history.csv"].decode() if isinstance(source, dict) else (source / "history.csv").read_text()
-        ).splitlines()
-        names = header.split(",")
-        table = np.array([[float(cell or "nan") for cell in line.split(",")] for line in lines]).reshape(-1, len(names))
-        return {name: column for name, column in zip(names, table.T, strict=True) if name != "format_version"}
 
-    @contextlib.contextmanager
-    def on_disk(self) -> Iterator[Path | None]:
-        """None if the folder is gone."""
-        if isinstance(self.source, Path):
-            yield self.source if self.source.is_dir() else None
-            return
+def run_in(folder: Path) -> Run:
+    return folder.absolute(), _stamp(folder)
+
+
+def read_files(folder: Path) -> Files:
+    return {name: (folder / name).read_bytes() for name in _NAMES if (folder / name).exists()}
+
+
+def history_of(files: Files) -> dict[str, Floats]:
+    header, *lines = files["history.csv"].decode().splitlines()
+    names = header.split(",")
+    table = np.array([[float(cell or "nan") for cell in line.split(",")] for line in lines]).reshape(-1, len(names))
+    return {name: column for name, column in zip(names, table.T, strict=True) if name != "format_version"}
+
+
+def save_files(files: Files, folder: Path) -> None:
+    """Whole or not at all."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder}: already exists. Move it, or name another folder")
+    folder = folder.resolve()
+    draft = folder.with_name(f".{folder.name}.{os.getpid()}.tmp")
+    try:
+        draft.mkdir(parents=True)
+        for name, content in files.items():
+            _native.write_file(draft / name, content)
+        draft.rename(folder)
+    except OSError as error:
+        raise RunError(f"{folder}: cannot be written: {error.strerror}. Name another folder") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def on_disk(run: Run | None) -> Iterator[Path | None]:
+    """For a report."""
+    if isinstance(run, dict):
         with tempfile.TemporaryDirectory(prefix="phleet-") as scratch:
-            folder = Path(scratch, "run")  # the title of a report
-            folder.mkdir()
-            self._write_into(folder)
-            yield folder
-
-    def save(self, folder: Path) -> None:
-        """Whole or not at all."""
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-            raise InputError(f"{folder}: already exists. Move it, or name another folder")
-        folder = folder.resolve()
-        draft = folder.with_name(f".{folder.name}.{os.getpid()}.tmp")
-        try:
-            draft.mkdir(parents=True)
-            self._write_into(draft)
-            draft.rename(folder)
-        except OSError as error:
-            raise RunError(f"{folder}: cannot be written: {error.strerror}. Name another folder") from None
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
-
-    def _write_into(self, folder: Path) -> None:
-        for name, content in self.contents().items():
-            _native.write_file(folder / name, content)
+            save_files(run, Path(scratch, "run"))
+            yield Path(scratch, "run")
+    elif run is not None and run != run_in(run[0]):
+        warn(f"{run[0]} no longer holds this controller's run, so the report has no loss curves")
+        yield None
+    else:
+        yield None if run is None else run[0]

@@ -1,7 +1,7 @@
 """Evaluated runs, as columns, and their trajectories."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, overload
 
@@ -67,7 +67,7 @@ class Run(Figures):
 
 
 class Runs(Figures):
-    """Runs. Each figure is an array with a row for each, and `runs[i]` is one `Run`.
+    """Runs. Each figure is an array with a row for each, `runs[i]` is one `Run`, and `runs[mask]` some.
 
     In `nodes` (two columns), `obstacle` and `furthest` (the node and its state), -1 stands for none. The trajectories
     are computed when they are first read.
@@ -107,11 +107,21 @@ class Runs(Figures):
     @overload
     def __getitem__(self, name: int) -> Run: ...
     @overload
-    def __getitem__(self, name: slice) -> list[Run]: ...
-    def __getitem__(self, name: str | int | slice) -> Any:
+    def __getitem__(self, name: slice | Sequence[int] | NDArray[Any]) -> "Runs": ...
+    def __getitem__(self, name: Any) -> Any:
         if isinstance(name, str):
-            return super().__getitem__(name)
-        return [self._run(row) for row in range(len(self))[name]] if isinstance(name, slice) else self._run(name)
+            return getattr(self, name) if isinstance(getattr(Runs, name, None), property) else super().__getitem__(name)
+        rows = np.arange(len(self))[name]
+        return self._run(int(rows)) if np.ndim(rows) == 0 else self._take(rows)
+
+    def _take(self, rows: NDArray[np.int64]) -> "Runs":
+        some = Runs.__new__(Runs)
+        vars(some).update({name: None if self[name] is None else self[name][rows] for name in self._columns})
+        some._columns, some._replay = self._columns, self._replay
+        some._native = None if self._native is None else self._native.take(rows.tolist())
+        if self._replay.given is not None or "_scenarios" in vars(self):
+            some._replay = replace(self._replay, given=(None, {name: t[rows] for name, t in self._scenarios.items()}))
+        return some
 
     def __iter__(self) -> Iterator[Run]:
         return map(self._run, range(len(self)))
@@ -132,20 +142,23 @@ class Runs(Figures):
     @property
     def scenarios(self) -> Tensors:
         """All that these runs met. As a job's `scenarios`, it repeats them."""
-        return self._scenarios
+        return {name: tensor.copy() for name, tensor in self._scenarios.items()}
 
     @cached_property
     def _scenarios(self) -> Tensors:
         if self._replay.given is not None:
-            return self._replay.given[1] or {"start": self.start}
+            starts, scenarios = self._replay.given
+            return scenarios or {"start": self._replay.controller.problem.start[None] if starts is None else starts}
         if self._native is None:
             raise InputError(f"a pickle keeps the scenarios of at most {_MOST_WORST} runs. Read them before pickling")
         return self._replay.jobs().scenarios_of(QuietConsole(), self._native, self._replay.duration)
 
     def trajectories(self, every: int = 1) -> Trajectories:
         """With a point at every so many steps, and at the last."""
+        if not len(self):
+            raise InputError("no run is selected, so there are no trajectories")
         replay = self._replay
-        starts, scenarios = replay.given or (None, self.scenarios)
+        starts, scenarios = replay.given or (None, self._scenarios)
         jobs = replay.jobs()
         table = jobs.trajectories(QuietConsole(), starts, scenarios, replay.duration, whole(every, "every"), len(self))
         ends = [1, 1 + self.start.shape[1], 1 + replay.controller.problem._first_input, table.shape[2] - 1]
@@ -190,11 +203,11 @@ class Runs(Figures):
         return self._trajectories.energy
 
     def __repr__(self) -> str:
-        counts = f"{len(self)} run{'s' * (len(self) > 1)}, {self.safe.sum()} safe, {self.diverged.sum()} diverged"
-        return f"<phleet.{type(self).__name__}: {counts}, mean cost {self.cost.mean():.6g}>"
+        counts = f"{len(self)} run{'s' * (len(self) != 1)}, {self.safe.sum()} safe, {self.diverged.sum()} diverged"
+        return f"<phleet.{type(self).__name__}: {counts}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        can_keep = self._native is not None and len(self) <= _MOST_WORST
+        can_keep = self._native is not None and 0 < len(self) <= _MOST_WORST
         scenarios = {"_scenarios": self._scenarios} if can_keep else {}
         return vars(self) | scenarios | {"_native": None, "_replay": vars(self._replay)}
 

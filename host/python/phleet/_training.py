@@ -8,14 +8,15 @@ from pathlib import Path
 from typing import Any, ClassVar, Unpack
 
 from . import _native
-from ._arrays import Floats, PathLike, is_path
+from ._arrays import Floats, PathLike, Tensors, is_path
 from ._console import Console, warn
 from ._controller import Controller, Source, controller_of
 from ._errors import InputError
-from ._files import Scenarios, Starts, samples_of
+from ._files import Scenarios, Starts, samples_of, write_scenarios, write_starts
 from ._options import Options, native_options
+from ._problem import Problem
 from ._results import Accuracy, Figures, Loss, Scales
-from ._run_files import RunFiles
+from ._run_files import Files, history_of, read_files, run_in, save_files
 
 
 class Evaluation(Figures):
@@ -50,7 +51,7 @@ class Training(Figures):
     evaluation: Evaluation
     folder: Path | None
     _history: dict[str, Floats]
-    _source: Path | dict[str, bytes]
+    _files: Files
 
     @property
     def history(self) -> dict[str, Floats]:
@@ -58,8 +59,8 @@ class Training(Figures):
         return self._history
 
     def save(self, folder: PathLike) -> None:
-        """Writes the run into a new folder, which the commands and `Controller.load` then take."""
-        RunFiles(self._source).save(Path(folder))
+        """Writes the run as it ended into a new folder, which the commands and `Controller.load` then take."""
+        save_files(self._files, Path(folder))
 
 
 def _asking_to_stop(on_epoch: Callable[[int, Loss], object]) -> Callable[[int, dict[str, float]], bool]:
@@ -73,18 +74,15 @@ def _asking_to_stop(on_epoch: Callable[[int, Loss], object]) -> Callable[[int, d
     return call
 
 
-def _tell_of_run(error: BaseException, folder: Path, is_temporary: bool) -> None:
-    """A training that fails keeps what it has saved."""
-    has_run = (folder / "checkpoint.safetensors").exists()
-    if is_temporary and not has_run:
-        shutil.rmtree(folder, ignore_errors=True)
-    if not has_run or isinstance(error, InputError):
-        return
-    vars(error)["folder"] = folder
-    if isinstance(error, KeyboardInterrupt):
-        print(f"The run is saved. Go on with phleet.train({str(folder)!r}, resume=True)", file=sys.stderr)
-    else:
-        error.add_note(f"What the training had saved is in {folder}")
+def _keep_samples(folder: Path, problem: Problem, starts: Floats | None, scenarios: Tensors) -> str:
+    """A training resumes only with the same ones. Returns the keyword that names their file."""
+    if starts is not None:
+        write_starts(folder / "starts.csv", problem, starts)
+        return f", starts={str(folder / 'starts.csv')!r}"
+    if scenarios:
+        write_scenarios(folder / "scenarios.safetensors", problem, scenarios)
+        return f", scenarios={str(folder / 'scenarios.safetensors')!r}"
+    return ""
 
 
 def train(
@@ -110,6 +108,8 @@ def train(
     settings = native_options(options)
     if on_epoch is not None and not callable(on_epoch):
         raise InputError("on_epoch: must be a function that takes the epoch and its loss")
+    if is_path(report):
+        raise InputError("report: must be True or False. For a file of its own, use phleet.report")
     if resume and out is None:
         if not is_path(problem) or not Path(problem).is_dir():
             raise InputError('resume: needs the run to go on with, as in phleet.train("run", resume=True)')
@@ -120,23 +120,32 @@ def train(
     first = controller_of(problem, options, with_run_weights=not resume)
     samples = samples_of(starts, scenarios, first.problem)
     jobs = _native.Jobs(first._current(), settings)
-    folder = Path(tempfile.mkdtemp(prefix="phleet-run-") if out is None else out)
+    folder = Path(tempfile.mkdtemp(prefix="phleet-run-") if out is None else out).absolute()
     call = None if on_epoch is None else _asking_to_stop(on_epoch)
     try:
-        with Console(options.get("progress")) as console:
+        with Console(options.get("progress"), options.get("stop")) as console:
             figures, native, finished = jobs.train(console, folder, bool(force), bool(resume), *samples, call)
             if out is not None and report and finished:
                 jobs.report(console, folder / "report.html", folder, None, True, [])
     except BaseException as error:
-        _tell_of_run(error, folder, is_temporary=out is None)
+        has_run = (folder / "checkpoint.safetensors").exists()
+        if out is None and not has_run:
+            shutil.rmtree(folder, ignore_errors=True)
+        elif isinstance(error, KeyboardInterrupt) and has_run:
+            vars(error)["folder"] = folder
+            again = f"phleet.train({str(folder)!r}, resume=True{_keep_samples(folder, first.problem, *samples)})"
+            print(f"The run is saved. Go on with {again}", file=sys.stderr)
+        elif has_run and (out is None or not isinstance(error, InputError)):
+            vars(error)["folder"] = folder
+            error.add_note(f"What the training had saved is in {folder}")
         raise
 
-    run = RunFiles(folder)
+    files = read_files(folder)
     if out is None:
-        run = RunFiles(run.contents())
         shutil.rmtree(folder)
     if figures["evaluation"]["diverged"]:
         warn("the trained controller diverges from the unperturbed start. Lower training.learning_rate")
     more: dict[str, Any] = {"finished": finished, "folder": None if out is None else folder}
-    more |= {"controller": Controller._of(native, first.problem, run), "_history": run.history(), "_source": run.source}
+    more["controller"] = Controller._of(native, first.problem, files if out is None else run_in(folder))
+    more |= {"_history": history_of(files), "_files": files}
     return Training(figures | more)

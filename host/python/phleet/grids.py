@@ -109,7 +109,9 @@ def _fastest_rate(stiffness: Floats, mass: Floats, damping: Floats) -> float:
     return max(math.sqrt(max(squares[-1], 0)), (damping / mass).max())
 
 
-def _plant(names: list[str], mass: Floats, damping: Floats, capacity: Floats, across: Floats) -> dict[str, Any]:
+def _plant(
+    names: list[str], mass: Floats, damping: Floats, capacity: Floats, across: Floats, offset: Floats
+) -> dict[str, Any]:
     # V = m f²/2 makes the output f, in Hz. A line's energy is then K (1 − cos θ) / 2π, as θ̇ = 2π (f_i − f_j).
     nodes: list[dict[str, Any]] = [
         {
@@ -125,7 +127,7 @@ def _plant(names: list[str], mass: Floats, damping: Floats, capacity: Floats, ac
     couplings = []
     for i, j in zip(*np.nonzero(np.triu(capacity)), strict=True):
         line, angle = f"{names[i]}-{names[j]}", across[i, j]
-        ridge = {"shape": "cosine", "gain": capacity[i, j] / (2 * math.pi), "direction": [1], "offset": angle}
+        ridge = {"shape": "cosine", "gain": capacity[i, j] / (2 * math.pi), "direction": [1], "offset": offset[i, j]}
         nodes.append({"model": "line", "name": line, "start": [angle], "target": [angle], "ridges": [ridge]})
         couplings += [
             {"nodes": [line, names[k]], "block": [[sign * 2 * math.pi / mass[k]]]} for k, sign in ((i, 1), (j, -1))
@@ -156,8 +158,8 @@ def swing_problem(
 
     This neglects losses (the conductances of the reduced network), voltage dynamics, governors and turbines.
     """
-    if not all(map(find_spec, ("scipy", "pypower", "matpowercaseframes"))):
-        raise ImportError("grids need further packages: pip install scipy pypower matpowercaseframes")
+    if not all(map(find_spec, ("scipy", "pypower"))):
+        raise ImportError("grids need further packages: pip install scipy pypower")
     nominal = real(frequency, "frequency")
     if nominal is None or not 0 < nominal < math.inf:
         raise InputError(f"frequency: is {frequency}, but must be the grid's in Hz, such as 50 or 60")
@@ -176,11 +178,14 @@ def swing_problem(
 
     voltage, reduced = _reduce(flow, machines)
     across = np.angle(np.outer(voltage, voltage.conj()))
-    capacity = np.outer(abs(voltage), abs(voltage)) * (reduced.imag + reduced.imag.T) / 2
-    np.fill_diagonal(capacity, 0)
+    # The lossless part. Only phase shifters make it complex: their shifts then turn the angles in its sines.
+    susceptance = (reduced - reduced.conj().T) / 2j
+    np.fill_diagonal(susceptance, 0)
+    capacity = abs(np.outer(voltage, voltage) * susceptance).astype(float)
+    offset = across - np.angle(susceptance)
     mass, drag = 2 * machines.inertia / nominal, machines.damping / nominal
     duration, steps = 10.0, 100
-    substeps = max(1, math.ceil(_fastest_rate(capacity * np.cos(across), mass, drag) * duration / steps))
+    substeps = max(1, math.ceil(_fastest_rate(capacity * np.cos(offset), mass, drag) * duration / steps))
     load_step = max(0.1 * abs(machines.generation.real).mean(), 1e-3)
     table = {
         "horizon": {"duration": duration, "steps": steps, "integrator": "rk4", "substeps": substeps},
@@ -188,7 +193,7 @@ def swing_problem(
             "machine": {"states": ["frequency"]},
             "line": {"states": ["angle"], "state_weights": [0], "perturbation_scale": 0},
         },
-        "plant": _plant(_names(flow, machines), mass, drag, capacity, across),
+        "plant": _plant(_names(flow, machines), mass, drag, capacity, across, offset),
         "communication": {"edges": _neighbours(flow, machines)},
         "disturbance": {"kind": "step", "amplitude": load_step, "share": min(1, 3 / len(mass))},
         "controller": {"state_size": 2, "slices": 1, "anchor": 1, "train": _TRAINED},
