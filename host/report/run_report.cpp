@@ -10,6 +10,7 @@
 #include "host/analysis/sweep.hpp"
 #include "host/engine/tableau.hpp"
 #include "host/io/text.hpp"
+#include "host/output/json.hpp"
 #include "host/problem/document.hpp"
 #include "host/problem/scales.hpp"
 #include "host/report/margins.hpp"
@@ -92,16 +93,6 @@ Json histogram_json(const SweepResult& sweep, const std::vector<SweepResult::Bin
   return {{"low", low}, {"width", width}, {"counts", counts}};
 }
 
-Json certificate_json(const Certificate& certificate) {
-  Json conditions = Json::array();
-  for (const Condition& c : certificate.conditions)
-    conditions.push_back({{"name", c.name}, {"holds", c.holds}, {"detail", c.detail}, {"margin", c.margin}});
-  return {{"guaranteed", certificate.guaranteed},
-          {"collision_free", certificate.collision_free},
-          {"conditions", conditions},
-          {"statement", certificate.statement}};
-}
-
 std::string shell_word(std::string text) {
   const auto is_plain = [](unsigned char c) {
     return std::isalnum(c) != 0 || std::string_view("_-./").find(static_cast<char>(c)) != std::string_view::npos;
@@ -143,7 +134,7 @@ class RunReport {
             {"crowd", problem.is_crowd()},
             {"draws_world", problem.draws_world()},
             {"shape", name_of(problem.shape, shape_names)},
-            {"certificate", certificate_json(certify(problem, weights))},
+            {"certificate", output::certificate_json(certify(problem, weights))},
             {"history", history_json(past.history, notes)},
             {"sensitivity_history", sensitivity_curves(past.sensitivities)}};
     const Run worst = add_sweeps();
