@@ -83,7 +83,8 @@ def test_a_time_varying_controller(trained):
     ],
 )
 def test_other_controllers(problem, changes):
-    run("train", CONFIGS / f"{problem}.toml", "--out", "run", "--no-report", *sets("training.epochs=20", *changes))
+    briefly = sets("training.epochs=20", "training.restarts=1", *changes)
+    run("train", CONFIGS / f"{problem}.toml", "--out", "run", "--no-report", *briefly)
     assert_matches_simulate("run")
 
 

@@ -69,7 +69,7 @@ def test_the_controls_work(trained, show):
 
 @pytest.mark.parametrize("problem", ["microgrid", "swarm", "corridor", "paper/mlp"])
 def test_train_leaves_a_report_for_any_plant(problem, show):
-    run("train", CONFIGS / f"{problem}.toml", "--out", "run", *sets("training.epochs=5"))
+    run("train", CONFIGS / f"{problem}.toml", "--out", "run", *sets("training.epochs=5", "training.restarts=1"))
     page = show("run/report.html")
     assert ("not guaranteed" in page.inner_text(".cards")) == (problem == "paper/mlp")
     assert (page.locator(".body").count() == 0) == (problem == "microgrid")

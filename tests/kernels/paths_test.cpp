@@ -130,8 +130,10 @@ TEST_P(Paths, TheBroadPhaseFindsTheClosestPairOfASparseFleet) {
 
 TEST_P(Paths, ADivergedSampleIsCountedAndSpoilsNoOther) {
   for (const BroadPhase broad_phase : {BroadPhase::always, BroadPhase::never}) {
-    const host::Problem problem =
-        parsed(random_fleet(3, 9, 2), {"models.robot.ridges=[{shape='quartic',gain=1,direction=[0,0,1,0]}]"});
+    // The sweep tries ever shorter steps on the diverged sample, so the integrator is a cheap one.
+    const host::Problem problem = parsed(
+        random_fleet(3, 9, 2),
+        {"models.robot.ridges=[{shape='quartic',gain=1,direction=[0,0,1,0]}]", "evaluation.integrator=midpoint"});
     const auto engine = make_engine(problem, random_weights(problem, 3), f32(), {.broad_phase = broad_phase});
     Starts starts;
     for (const host::Evaluated& run : evaluations_of(*engine, drawn(problem, 6))) starts.push_back(run.start);
