@@ -19,6 +19,7 @@ DEEP = (
     "controller.layers=[{width=6,activation='tanh'},{hamiltonian_step=0.5},{width=5,activation='softplus'},{width=3}]"
 )
 SENSING = "sensing={range=2,cushion=1.5,pull=1,drag=1,barrier=0.5,brake=0.2,steering=1}"
+TOLERANCES = {"f32": 1e-4, "f64": 1e-8}
 
 
 def output(*words, text=""):
@@ -31,14 +32,15 @@ def build(main):
     return "./program"
 
 
-def assert_matches_simulate(source):
-    run("export", source, "--out", "c")
+def assert_matches_simulate(source, precisions=("f64", "f32")):
     tableau = " ".join(str(number) for row in [[2, 6], *DOPRI5] for number in row)
-    got = np.array(output(build(Path(__file__).with_name("integrate.c")), text=tableau).split(), float)
     want = np.array(
         result("simulate", source, "--precision", "f64", *sets("evaluation.substeps=2"))["runs"][0]["final_state"]
     )
-    assert np.linalg.norm(got - want) < 1e-4 * np.linalg.norm(want)
+    for precision in precisions:
+        run("export", source, "--out", "c", "--force", "--precision", precision)
+        got = np.array(output(build(Path(__file__).with_name("integrate.c")), text=tableau).split(), float)
+        assert np.linalg.norm(got - want) < TOLERANCES[precision] * np.linalg.norm(want), precision
 
 
 @pytest.mark.parametrize("problem", ["carts", "arms", "microgrid-si"])
@@ -79,13 +81,18 @@ def test_a_time_varying_controller(trained):
                 "sensing.layers=[{hamiltonian_step=0.5},{width=4,activation='softplus'}]",
             ],
         ),
-        ("swarm", [SENSING]),
     ],
 )
 def test_other_controllers(problem, changes):
     briefly = sets("training.epochs=20", "training.restarts=1", *changes)
     run("train", CONFIGS / f"{problem}.toml", "--out", "run", "--no-report", *briefly)
     assert_matches_simulate("run")
+
+
+def test_sensing_in_three_dimensions():
+    run("train", CONFIGS / "swarm.toml", "--out", "run", "--no-report", *sets("training.epochs=20", SENSING))
+    # These drones graze the barrier, which can amplify a rounding error a million times: too much for floats.
+    assert_matches_simulate("run", ["f64"])
 
 
 def test_an_agent_needs_only_its_own_weights_and_libm():
