@@ -7,6 +7,8 @@ add_library(phleet_lanes INTERFACE)
 target_include_directories(phleet_lanes SYSTEM INTERFACE
   $<TARGET_PROPERTY:hwy::hwy,INTERFACE_INCLUDE_DIRECTORIES> ${RANDOM123_INCLUDE_DIR})
 target_compile_options(phleet_lanes INTERFACE -ffp-contract=fast)
+# phleet dispatches by itself. Highway 1.0's list of targets does not compile for Ice Lake, Zen 4 and later processors.
+target_compile_definitions(phleet_lanes INTERFACE HWY_COMPILE_ONLY_STATIC)
 target_link_libraries(phleet_lanes INTERFACE phleet_options $<$<OR:$<CONFIG:Debug>,$<BOOL:${PHLEET_SANITIZE}>>:hwy::hwy>)
 
 # The kernels for one instruction set: fixed shapes in f32, and run-time shapes in both precisions.
