@@ -32,13 +32,13 @@ def build(main):
     return "./program"
 
 
-def assert_matches_simulate(source, precisions=("f64", "f32")):
+def assert_matches_simulate(*words, precisions=("f64", "f32")):
     tableau = " ".join(str(number) for row in [[2, 6], *DOPRI5] for number in row)
     want = np.array(
-        result("simulate", source, "--precision", "f64", *sets("evaluation.substeps=2"))["runs"][0]["final_state"]
+        result("simulate", *words, "--precision", "f64", *sets("evaluation.substeps=2"))["runs"][0]["final_state"]
     )
     for precision in precisions:
-        run("export", source, "--out", "c", "--force", "--precision", precision)
+        run("export", *words, "--out", "c", "--force", "--precision", precision)
         got = np.array(output(build(Path(__file__).with_name("integrate.c")), text=tableau).split(), float)
         assert np.linalg.norm(got - want) < TOLERANCES[precision] * np.linalg.norm(want), precision
 
@@ -91,8 +91,9 @@ def test_other_controllers(problem, changes):
 
 def test_sensing_in_three_dimensions():
     run("train", CONFIGS / "swarm.toml", "--out", "run", "--no-report", *sets("training.epochs=20", SENSING))
-    # These drones graze the barrier, which can amplify a rounding error a million times: too much for floats.
-    assert_matches_simulate("run", ["f64"])
+    assert_matches_simulate("run", *sets("horizon.duration=1"))
+    # Later these drones graze the barrier, which can amplify a rounding error a million times: too much for floats.
+    assert_matches_simulate("run", precisions=["f64"])
 
 
 def test_an_agent_needs_only_its_own_weights_and_libm():
