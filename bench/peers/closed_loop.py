@@ -1,11 +1,12 @@
 """The 12 robots' loss and sweep, for any array library that is like NumPy.
 
 Samples are the last axis, which both JAX and PyTorch vectorise best. A state is (p, q − target, ξ), with
-shapes [M, 2, B], [M, 2, B] and [M, 4, B]. There are three forms of the linear algebra:
+shapes [M, 2, B], [M, 2, B] and [M, 4, B]. There are four forms of the linear algebra:
 
   dense    whole-fleet matrices, so a few large matrix products
   batched  one small matrix product for each robot and neighbour
   sparse   the same blocks as element-wise arithmetic, which a compiler can fuse
+  mixed    dense between the robots, and element-wise within each
 """
 
 from collections.abc import Callable
@@ -17,8 +18,6 @@ Array = Any
 State = tuple[Array, Array, Array]
 Tensors = dict[str, Array]
 
-FORMS = ("dense", "batched", "sparse")
-TRAINED = ("layer0.W", "layer0.b", "J.pairs", "K.local", "K.pairs")
 SWEEP_SUBSTEPS = 4
 
 
@@ -33,6 +32,7 @@ class ClosedLoop:
         self, xp: Any, to_array: Callable[[Array], Array], problem: dict[str, Any], weights: Tensors, form: str
     ) -> None:
         self.xp, self.form, self.loss = xp, form, problem["loss"]
+        self.has_dense_links = form in ("dense", "mixed")
         horizon = problem["horizon"]
         self.steps, self.tail = horizon["steps"], horizon.get("tail", 0)
         self.h = horizon["duration"] / self.steps
@@ -61,7 +61,7 @@ class ClosedLoop:
         self.discounts = constant(self.loss.get("discount", 1) ** (np.maximum(self.steps - k, 0) * self.h))
 
     def first_state(self, starts: Array) -> State:
-        x = starts.T.reshape(self.count, 4, -1)
+        x = starts.reshape(self.count, 4, -1)
         return x[:, :2] * 1, x[:, 2:] - self.targets, self.xp.zeros_like(x) + self.initial_state
 
     def assemble(self, trained: Tensors) -> tuple[tuple[Array, Array, Array], Array, Array]:
@@ -82,19 +82,19 @@ class ClosedLoop:
         )
 
     def in_form(self, blocks: Array) -> Array:
-        if self.form == "dense":
+        if self.has_dense_links:
             return self.xp.einsum("ijrc->irjc", blocks).reshape(self.count * blocks.shape[2], -1)
         return self.xp.einsum("dij,ijrc->irdc", self.shifts, blocks).reshape(self.count, blocks.shape[2], -1)
 
     def times(self, matrix: Array, x: Array) -> Array:
-        if self.form == "dense":
+        if matrix.ndim == 2:
             return (matrix @ x.reshape(-1, x.shape[2])).reshape(self.count, -1, x.shape[2])
         if self.form == "batched":
             return matrix @ x
         return sum(matrix[:, :, c, None] * x[:, None, c] for c in range(x.shape[1]))
 
     def heard(self, x: Array) -> Array:
-        return x if self.form == "dense" else self.xp.concatenate([x, self.xp.roll(x, -1, 0), self.xp.roll(x, 1, 0)], 1)
+        return x if self.has_dense_links else self.xp.concatenate([x, self.xp.roll(x, -1, 0), self.xp.roll(x, 1, 0)], 1)
 
     def field(self, links: Array, w: Array, b: Array, z: State) -> tuple[State, Array]:
         """ż, and ‖u‖² for each sample."""

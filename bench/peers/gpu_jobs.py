@@ -16,10 +16,12 @@ from typing import Any
 import jax
 from jax_peer import Scan
 from phleet_runs import RECIPE, markdown, prepare
-from run_peer import TRIAL_BATCH, Session
+from session import Session
+from workloads import WORKLOADS
 
 EVALUATION = "evaluation={integrator='midpoint',substeps=4}"  # the one that the JAX peer has
 PAIRS = 66
+TRIAL_BATCH = 128  # at which the forms compete
 Calls = list[tuple[int, Callable[[], Any]]]  # how often each is made
 
 
@@ -37,28 +39,31 @@ def jobs_of(session: Session, folder: Path, scale: float) -> list[Job]:
     epochs, restarts, aim_restarts, samples = scaled(500), 1 + scaled(63), scaled(32), scaled(1 << 20)
     weights = session.trained()
 
+    def peer_and_starts(form: str, batch: int) -> tuple[Any, Any]:
+        peer = session.peer(form, batch)
+        return peer, peer.place(session.scenarios(batch))
+
     def training(form: str) -> Calls:
-        peer, starts = session.peer(form), session.starts(32)
+        peer, starts = peer_and_starts(form, 32)
         return [(epochs, lambda: peer.gradient(weights, starts))]
 
     def restarting(form: str) -> Calls:
-        gradients = jax.jit(jax.vmap(jax.value_and_grad(session.peer(form).loss), (0, None)))
-        stacked, starts = {name: jax.numpy.stack([w] * restarts) for name, w in weights.items()}, session.starts(32)
+        peer, starts = peer_and_starts(form, 32)
+        gradients = jax.jit(jax.vmap(peer.mean_gradient, (0, None)))
+        stacked = {name: jax.numpy.stack([w] * restarts) for name, w in weights.items()}
         return [(scaled(100), lambda: gradients(stacked, starts))]
 
     def searching(form: str) -> Calls:
-        peer = session.peer(form)
-        slopes = jax.jit(jax.grad(lambda starts: peer.roll_out(weights, starts)[1].sum()))
-
         def round_of(candidates: int) -> Callable[[], Any]:
-            starts = session.starts(candidates * aim_restarts)
+            peer, starts = peer_and_starts(form, candidates * aim_restarts)
+            slopes = jax.jit(jax.grad(lambda starts: peer.compiled_sweep(weights, starts)[1].sum()))
             return lambda: slopes(starts)
 
         return [(8, round_of(PAIRS + 8)), (20, round_of(32)), (60, round_of(8))]
 
     def sweeping(form: str) -> Calls:
         batch = min(samples, 1 << 16)
-        peer, starts = session.peer(form), session.starts(batch)
+        peer, starts = peer_and_starts(form, batch)
         return [(samples // batch, lambda: peer.sweep(weights, starts))]
 
     def train(problem: Path, *changes: str) -> list[object]:
@@ -112,11 +117,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         subprocess.run([program, "init", "fleet", "--robots", "1000"], cwd=folder, check=True, capture_output=True)
-        prepare(folder / "robots", RECIPE, TRIAL_BATCH, EVALUATION)
-        session = Session(Scan, folder / "robots")
+        prepare(folder / "robots", RECIPE, [32], EVALUATION)
+        session = Session(Scan, folder / "robots", WORKLOADS["plain"].tolerances)
         session.measure("sweep", "dense", TRIAL_BATCH)
-        trials = [session.measure("gradient", form, TRIAL_BATCH) for form in Scan.forms]
-        form = max(trials, key=lambda trial: trial["rate"])["form"]
+        trials = [session.measure("gradient", form, TRIAL_BATCH) for form in Scan.forms["gradient"]]
+        form = max(trials, key=lambda trial: trial.rate).form
         rows = []
         for job in jobs_of(session, folder, options.scale):
             own = [f"{phleet_seconds(program, job, device)[0]:.2f}" for device in devices]

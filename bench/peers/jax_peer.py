@@ -1,42 +1,26 @@
 """The job in JAX: with lax.scan, and through diffrax."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import diffrax
 import jax
 import jax.numpy as jnp
-from closed_loop import FORMS, SWEEP_SUBSTEPS, Array, ClosedLoop, State, Tensors
+from closed_loop import SWEEP_SUBSTEPS, Array, ClosedLoop, State, Tensors
+from jax_base import JaxPeer
 
 
-class Scan:
-    xp = jnp
-    to_array = staticmethod(jnp.asarray)
-    # "+remat" recomputes each step on the way back, in place of storing what it made.
-    forms: tuple[str, ...] = (*FORMS, "dense+remat", "sparse+remat")
+class Scan(JaxPeer):
+    forms: ClassVar[dict[str, tuple[str, ...]]] = {
+        "gradient": ("dense", "dense+remat", "batched+remat", "mixed+remat"),
+        "sweep": ("dense", "batched", "sparse", "mixed"),
+    }
     trains = True
 
-    def __init__(self, loop: ClosedLoop, form: str) -> None:
-        self.loop = loop
-        self.wrap: Callable[..., Any] = (
-            (lambda f: jax.checkpoint(f, prevent_cse=False)) if "remat" in form else (lambda f: f)
-        )
-        self.compiled_gradient = jax.jit(jax.value_and_grad(self.loss))
-        self.compiled_sweep = jax.jit(self.roll_out)
+    def __init__(self, problem: dict[str, Any], weights: Tensors, form: str, batch: int) -> None:
+        super().__init__(form, batch)
+        self.loop = ClosedLoop(jnp, jnp.asarray, problem, weights, self.layout)
 
-    @staticmethod
-    def device() -> str:
-        return str(jax.default_backend())
-
-    to_numpy = staticmethod(jax.device_get)
-
-    def gradient(self, trained: Tensors, starts: Array) -> Any:
-        return jax.block_until_ready(self.compiled_gradient(trained, starts))
-
-    def sweep(self, trained: Tensors, starts: Array) -> Any:
-        return jax.block_until_ready(self.compiled_sweep(trained, starts))
-
-    def loss(self, trained: Tensors, starts: Array) -> Array:
+    def loss(self, trained: Tensors, scenarios: Tensors) -> Array:
         loop = self.loop
         links, w, b = loop.assemble(trained)
 
@@ -44,11 +28,13 @@ class Scan:
             return loop.loss_step(links, *inputs, z)
 
         z, losses = jax.lax.scan(
-            self.wrap(step), loop.first_state(starts), (w[loop.slices], b[loop.slices], loop.discounts[:-1])
+            self.recomputed(step),
+            loop.first_state(scenarios["start"]),
+            (w[loop.slices], b[loop.slices], loop.discounts[:-1]),
         )
         return (losses.sum(0) + loop.grid_loss(loop.discounts[-1], z)).mean() + loop.smoothness(trained)
 
-    def roll_out(self, trained: Tensors, starts: Array) -> tuple[Array, Array]:
+    def roll_out(self, trained: Tensors, scenarios: Tensors) -> tuple[Array, Array]:
         loop = self.loop
         links, w, b = loop.assemble(trained)
 
@@ -58,7 +44,7 @@ class Scan:
             )
             return (z, cost + loop.state_cost(z), least), None
 
-        z = loop.first_state(starts)
+        z = loop.first_state(scenarios["start"])
         (_, cost, least), _ = jax.lax.scan(step, (z, loop.state_cost(z), loop.passage(z, z)), (w, b))
         return cost, jnp.sqrt(least)
 
@@ -66,10 +52,10 @@ class Scan:
 class Diffrax(Scan):
     """The effort is one more state of the ODE. Time counts sub-steps, so that it is exact."""
 
-    forms = ("dense", "sparse")
+    forms: ClassVar = {"gradient": ("dense", "mixed"), "sweep": ("dense", "mixed")}
     trains = False  # the recipe's step error needs a solver's stages, which diffrax keeps to itself
 
-    def solve(self, trained: Tensors, starts: Array, solver: Any, substeps: int) -> tuple[State, Array]:
+    def solve(self, trained: Tensors, scenarios: Tensors, solver: Any, substeps: int) -> tuple[State, Array]:
         loop = self.loop
         links, w, b = loop.assemble(trained)
         count = loop.steps * substeps
@@ -85,7 +71,7 @@ class Diffrax(Scan):
             0,
             count,
             1,
-            (loop.first_state(starts), jnp.zeros(len(starts))),
+            (loop.first_state(scenarios["start"]), jnp.zeros(scenarios["start"].shape[1])),
             saveat=diffrax.SaveAt(t0=True, steps=True),
             max_steps=count,
             adjoint=diffrax.RecursiveCheckpointAdjoint(checkpoints=count),
@@ -93,14 +79,14 @@ class Diffrax(Scan):
         ).ys
         return states, loop.loss["control_weight"] * efforts[-1]
 
-    def loss(self, trained: Tensors, starts: Array) -> Array:
-        states, control = self.solve(trained, starts, diffrax.Euler(), 1)
+    def loss(self, trained: Tensors, scenarios: Tensors) -> Array:
+        states, control = self.solve(trained, scenarios, diffrax.Euler(), 1)
         return (
             jax.vmap(self.loop.grid_loss)(self.loop.discounts, states).sum(0) + control
         ).mean() + self.loop.smoothness(trained)
 
-    def roll_out(self, trained: Tensors, starts: Array) -> tuple[Array, Array]:
-        states, control = self.solve(trained, starts, diffrax.Midpoint(), SWEEP_SUBSTEPS)
+    def roll_out(self, trained: Tensors, scenarios: Tensors) -> tuple[Array, Array]:
+        states, control = self.solve(trained, scenarios, diffrax.Midpoint(), SWEEP_SUBSTEPS)
 
         def part(which: slice) -> Any:
             return tuple(values[which] for values in states)

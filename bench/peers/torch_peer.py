@@ -1,9 +1,9 @@
 """The job in PyTorch: eager, and with each step under torch.compile."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
-from closed_loop import FORMS, SWEEP_SUBSTEPS, Array, ClosedLoop, Tensors
+from closed_loop import SWEEP_SUBSTEPS, Array, ClosedLoop, Tensors
 
 DEVICE = "cuda" if torch.cuda.is_available() else "cpu"
 torch.set_flush_denormal(True)
@@ -17,12 +17,11 @@ def finished(result: Any) -> Any:
 
 
 class Eager:
-    xp = torch
-    forms: tuple[str, ...] = FORMS
+    forms: ClassVar[dict[str, tuple[str, ...]]] = dict.fromkeys(("gradient", "sweep"), ("dense", "batched", "sparse"))
     trains = True
 
-    def __init__(self, loop: ClosedLoop, form: str) -> None:
-        self.loop = loop
+    def __init__(self, problem: dict[str, Any], weights: Tensors, form: str, batch: int) -> None:
+        self.loop = loop = ClosedLoop(torch, self.to_array, problem, weights, form)
         self.loss_step, self.sweep_substep = loop.loss_step, loop.sweep_substep
 
     @staticmethod
@@ -37,13 +36,24 @@ class Eager:
     def to_numpy(values: Array) -> Array:
         return values.detach().cpu().numpy()
 
-    def gradient(self, trained: Tensors, starts: Array) -> Any:
+    @staticmethod
+    def variants(form: str) -> tuple[str, ...]:
+        return ()
+
+    @staticmethod
+    def suits(problem: dict[str, Any], form: str) -> bool:
+        return True
+
+    def place(self, scenarios: Tensors) -> Tensors:
+        return {name: self.to_array(values) for name, values in scenarios.items()}
+
+    def gradient(self, trained: Tensors, scenarios: Tensors) -> Any:
         loop = self.loop
         leaves = {name: tensor.detach().requires_grad_() for name, tensor in trained.items()}
         links, w, b = loop.assemble(leaves)
         layers = list(zip(w.unbind(), b.unbind(), strict=True))
         # The first step then looks like the others, and shares their compiled graph.
-        z: Any = tuple(part.contiguous().requires_grad_() for part in loop.first_state(starts))
+        z: Any = tuple(part.contiguous().requires_grad_() for part in loop.first_state(scenarios["start"]))
         losses = []
         for k, discount in zip(loop.slices, loop.discounts, strict=False):
             weights, biases = layers[k]
@@ -52,11 +62,11 @@ class Eager:
         total = (torch.stack(losses).sum(0) + loop.grid_loss(loop.discounts[-1], z)).mean() + loop.smoothness(leaves)
         return finished((total, dict(zip(leaves, torch.autograd.grad(total, list(leaves.values())), strict=True))))
 
-    def sweep(self, trained: Tensors, starts: Array) -> Any:
+    def sweep(self, trained: Tensors, scenarios: Tensors) -> Any:
         loop = self.loop
         with torch.no_grad():
             links, w, b = loop.assemble(trained)
-            z: Any = tuple(part.contiguous() for part in loop.first_state(starts))
+            z: Any = tuple(part.contiguous() for part in loop.first_state(scenarios["start"]))
             cost, least = loop.state_cost(z), loop.passage(z, z)
             for k in range(loop.steps):
                 for _ in range(SWEEP_SUBSTEPS):
@@ -68,9 +78,9 @@ class Eager:
 class Compiled(Eager):
     """Compiling the whole horizon would unroll its hundred steps into one graph."""
 
-    forms = ("dense", "sparse")
+    forms: ClassVar = dict.fromkeys(("gradient", "sweep"), ("dense", "sparse"))
 
-    def __init__(self, loop: ClosedLoop, form: str) -> None:
-        super().__init__(loop, form)
-        self.loss_step = torch.compile(loop.loss_step, dynamic=False, fullgraph=True)
-        self.sweep_substep = torch.compile(loop.sweep_substep, dynamic=False, fullgraph=True)
+    def __init__(self, problem: dict[str, Any], weights: Tensors, form: str, batch: int) -> None:
+        super().__init__(problem, weights, form, batch)
+        self.loss_step = torch.compile(self.loop.loss_step, dynamic=False, fullgraph=True)
+        self.sweep_substep = torch.compile(self.loop.sweep_substep, dynamic=False, fullgraph=True)
