@@ -44,7 +44,7 @@ class JaxPeer:
     @classmethod
     def variants(cls, form: str) -> tuple[str, ...]:
         """What else to try for the best form, at the largest batch."""
-        return (f"{form}+whole",) if cls.device() == "cpu" and jax.device_count() > 1 else ()
+        return (f"{form}+whole",) if "whole" not in form and cls.device() == "cpu" and jax.device_count() > 1 else ()
 
     @classmethod
     def suits(cls, problem: dict[str, Any], form: str) -> bool:
@@ -55,6 +55,8 @@ class JaxPeer:
         return PartitionSpec(*[None] * (values.ndim - 1), "part")
 
     def place(self, scenarios: Tensors) -> Tensors:
+        if self.mesh.size == 1:
+            return jax.device_put(scenarios)
         return {name: jax.device_put(x, NamedSharding(self.mesh, self.by_sample(x))) for name, x in scenarios.items()}
 
     def in_parts(self, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -64,7 +66,7 @@ class JaxPeer:
                 function, mesh=self.mesh, in_specs=inputs, out_specs=PartitionSpec("part"), check_vma=False
             )(trained, scenarios)
 
-        return mapped
+        return function if self.mesh.size == 1 else mapped
 
     def mean_gradient(self, trained: Tensors, scenarios: Tensors) -> Any:
         def of_part(*inputs: Tensors) -> Any:

@@ -52,7 +52,8 @@ class Scan(JaxPeer):
 class Diffrax(Scan):
     """The effort is one more state of the ODE. Time counts sub-steps, so that it is exact."""
 
-    forms: ClassVar = {"gradient": ("dense", "mixed"), "sweep": ("dense", "mixed")}
+    # diffrax's adjoint cannot be traced inside shard_map.
+    forms: ClassVar = {"gradient": ("dense+whole", "mixed+whole"), "sweep": ("dense", "mixed")}
     trains = False  # the recipe's step error needs a solver's stages, which diffrax keeps to itself
 
     def solve(self, trained: Tensors, scenarios: Tensors, solver: Any, substeps: int) -> tuple[State, Array]:

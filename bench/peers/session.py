@@ -38,11 +38,11 @@ class Session:
         self.kind, self.folder, self.tolerances = kind, folder, asdict(tolerances)
         self.problem = tomllib.loads((folder / "problem.toml").read_text())
         self.weights = load_file(folder / "controller.safetensors")
-        self.answered = max(int(path.name) for path in (folder / "answers").iterdir())
-        self.trained_names = list(load_file(self.answers(self.answered) / "gradient.safetensors"))
+        self.answered = [int(path.name) for path in (folder / "answers").iterdir()]
+        self.trained_names = list(load_file(self.answers(self.answered[0]) / "gradient.safetensors"))
 
     def answers(self, batch: int) -> Path:
-        return self.folder / "answers" / str(min(batch, self.answered))
+        return self.folder / "answers" / str(batch if batch in self.answered else max(self.answered))
 
     def peer(self, form: str, batch: int) -> Any:
         return self.kind(self.problem, self.weights, form, batch)
