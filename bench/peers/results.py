@@ -5,6 +5,7 @@ from pathlib import Path
 
 from climb import Climb, Point
 from phleet_runs import markdown
+from session import MOST_TRAINING_SECONDS
 from workloads import TASKS, WORKLOADS
 
 DRAWS = (
@@ -48,7 +49,8 @@ def training_table(results: dict[str, Result], epochs: int) -> str:
         else [name, result.device, f"{result.training_seconds:.1f} s", f"{result.safe:.3%}"]
         for name, result in results.items()
     ]
-    return markdown(["", "device", f"training, {epochs} epochs", "collision-free"], rows)
+    table = markdown(["", "device", f"training, {epochs} epochs", "collision-free"], rows)
+    return f"{table}A training is not run if it would take over {MOST_TRAINING_SECONDS} s, or through diffrax.\n\n"
 
 
 def error_table(results: Results) -> str:
