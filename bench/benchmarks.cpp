@@ -107,15 +107,16 @@ std::vector<Case> all_cases() {
                           {"mlp", text("paper/mlp"), timed, {}, {1024}},
                           {"microgrid", text("microgrid"), {}, {}, {1024}},
                           {"recipe-robots12", text("robots12"), {}, {}, {32, 1024}},
-                          {"recipe-robots12-rough", text("robots12-rough"), {}, {}, {32, 1024}}};
+                          {"recipe-robots12-safe", text("robots12-safe"), {}, {}, {32, 1024}},
+                          {"recipe-robots12-rough", text("robots12-rough"), {}, {}, {32, 128, 1024, 4096, 16384}}};
   for (const int count : {100, 1000, 10000})
-    cases.push_back({"fleet" + std::to_string(count), fleet_problem(count), {timed[1]}, {}, {16}});
+    cases.push_back({"fleet" + std::to_string(count), fleet_problem(count), {timed[1]}, {}, {1, 16}});
   for (const int count : {100, 1000, 10000})
     cases.push_back({"crowd" + std::to_string(count),
                      crowd_problem(count),
                      {"horizon.steps=100", "horizon.duration=3"},
                      {},
-                     {1, 16}});
+                     count < 10000 ? std::vector<std::int64_t>{1, 16, 64, 256} : std::vector<std::int64_t>{1, 16}});
   return cases;
 }
 

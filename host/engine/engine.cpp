@@ -248,6 +248,7 @@ std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weigh
   chosen.should_stop = options.should_stop;
   chosen.tape_budget = 1e6 * options.tape_megabytes;
   chosen.fixed_shapes = tuning.fixed_shapes;
+  chosen.nodes_of_worker = tuning.nodes_of_worker;
   const char* wanted_set = std::getenv("PHLEET_ISA");
   chosen.instruction_set =
       tuning.instruction_set.empty() && wanted_set != nullptr ? wanted_set : tuning.instruction_set;

@@ -8,7 +8,7 @@
 #include "host/engine/device_choice.hpp"
 #include "host/engine/flatten.hpp"
 #include "host/problem/scenario.hpp"
-#include "kernels/interface/summary.hpp"
+#include "kernels/interface/backend.hpp"
 
 namespace phleet::host {
 
@@ -90,6 +90,7 @@ struct AdamState {
   std::int64_t steps = 0;
   std::vector<double> mean;  // as long as the weights, or empty before the first step
   std::vector<double> square;
+  std::vector<double> bases{};  // SOAP's
 };
 
 // Changes the weights of the engine that made it, which must outlive it.
@@ -109,7 +110,7 @@ class Learner {
   virtual Weights gradient() const = 0;
   // Its trained tensors.
   virtual Tensors gradient_tensors() const = 0;
-  // One clipped Adam step along the last gradient.
+  // One clipped step of the optimiser along the last gradient.
   virtual void update(double learning_rate) = 0;
   // The weights from before the last update, or the present ones if there was none.
   virtual Weights previous_weights() const = 0;
@@ -181,6 +182,7 @@ struct Tuning {
   bool fixed_shapes = true;
   BroadPhase broad_phase = BroadPhase::automatic;
   std::string instruction_set{};  // empty: PHLEET_ISA, else the best
+  int nodes_of_worker = kernels::BackendOptions{}.nodes_of_worker;
 };
 
 // The problem must outlive the engine. An automatic device goes by the workload.

@@ -11,6 +11,7 @@
 #include "kernels/cpu/denormals.hpp"
 #include "kernels/cpu/dispatch.hpp"
 #include "kernels/cpu/products.hpp"
+#include "kernels/cpu/sharing.hpp"
 #include "kernels/cpu/stop_watcher.hpp"
 #include "kernels/tile/layout.hpp"
 
@@ -26,10 +27,7 @@ template <class Real>
 class CpuBackend final : public Backend<Real> {
  public:
   CpuBackend(const FlatModel<Real>& flat, BackendOptions chosen)
-      : model(flat.model),
-        options(std::move(chosen)),
-        kernels(choose_kernels<Real>(options.instruction_set)),
-        lanes(kernels.general.lanes) {}
+      : model(flat.model), options(std::move(chosen)), kernels(choose_kernels<Real>(options.instruction_set)) {}
 
   std::string device() const override { return "cpu"; }
   std::string description() const override {
@@ -59,8 +57,10 @@ class CpuBackend final : public Backend<Real> {
  private:
   struct Plan {
     Job<Real> job;
-    bool fixed = false;
-    int threads = 1;
+    GeneralRunner<Real> runner{};
+    int workers = 1;
+    int threads = 1;       // that each take a chunk
+    int crew_threads = 1;  // that share a tile. One of these two is 1
     std::int64_t chunk_tiles = 1;
     std::int64_t chunks = 0;
     std::int64_t wave = 1;  // chunks between two meetings of the threads
@@ -72,6 +72,7 @@ class CpuBackend final : public Backend<Real> {
 
   struct Workspace {
     AlignedBuffer<Real> hot, cold, input;
+    std::unique_ptr<Crew> crew;
   };
 
   void run_alone(const Work<Real>& work) {
@@ -82,6 +83,7 @@ class CpuBackend final : public Backend<Real> {
       return;
     }
     allocate(plan);
+    const int lanes = plan.runner.lanes;
     for (std::int64_t first = 0; first < plan.chunks; first += plan.wave) {
       const std::int64_t count = std::min(plan.wave, plan.chunks - first);
       StopWatcher watcher(options.should_stop);
@@ -106,10 +108,15 @@ class CpuBackend final : public Backend<Real> {
 
   Plan make_plan(const Work<Real>& work) const {
     Plan plan{work.job};
-    plan.job.layout = plan_layout(model, work.job, {1, lanes, true}, options);
+    plan.workers = workers_for(model, work.job.task, options);
+    // A large network's time goes into moving its values, and empty lanes would move along.
+    plan.runner =
+        kernels.runner(fixed_dimensions(model, work.job.task, options) > 0, work.job.rough,
+                       plan.workers > 1 && work.batch.count > 0 && work.batch.count <= kernels.narrow_general.lanes);
+    const int lanes = plan.runner.lanes;
+    plan.job.layout = plan_layout(model, work.job, {plan.workers, lanes, true}, options);
     plan.job.passes = {0, plan.job.layout.passes};
     plan.passes_per_call = options.should_stop ? passes_between_pauses(plan.job) : plan.job.layout.passes;
-    plan.fixed = fixed_dimensions(model, work.job.task, options) > 0;
     plan.gradient_size = ceil_div(std::ssize(work.network_gradient) + std::ssize(work.link_gradient), 16) * 16;
     const double cell = static_cast<double>(lanes) * sizeof(Real);
 
@@ -132,6 +139,12 @@ class CpuBackend final : public Backend<Real> {
     plan.threads =
         static_cast<int>(std::max(1.0, std::min({static_cast<double>(options.threads), static_cast<double>(plan.chunks),
                                                  options.host_memory / per_thread})));
+    // Sharing each tile wins where chunks would leave threads idle.
+    const int sharers = std::min(options.threads, plan.workers);
+    if (ceil_div(plan.chunks, plan.threads) * sharers * 4 > plan.chunks * 5) {
+      plan.threads = 1;
+      plan.crew_threads = sharers;
+    }
     const std::int64_t per_turn = learns ? (plan.threads == 1 ? 1 : 8) : 128;
     plan.wave = std::clamp<std::int64_t>(static_cast<std::int64_t>(wave_memory / per_chunk), plan.threads,
                                          plan.threads * per_turn);
@@ -146,11 +159,14 @@ class CpuBackend final : public Backend<Real> {
   }
 
   void allocate(const Plan& plan) {
+    const int lanes = plan.runner.lanes;
     if (std::ssize(workspaces) < plan.threads) workspaces.resize(plan.threads);
     for (Workspace& space : std::span(workspaces).first(plan.threads)) {
       space.hot.reserve(plan.job.layout.hot_size * std::int64_t{lanes});
       space.cold.reserve(plan.job.layout.cold_size * lanes);
       space.input.reserve(plan.job.input_rows * lanes);
+      if (plan.workers > 1 && !space.crew)
+        space.crew = std::make_unique<Crew>(neighbours_of_workers(model, plan.workers));
     }
     outputs.reserve(plan.wave * plan.chunk_tiles * plan.job.output_rows * lanes);
     if (plan.chunks > 1) partials.reserve(plan.wave * plan.gradient_size);
@@ -160,6 +176,7 @@ class CpuBackend final : public Backend<Real> {
                  StopWatcher& watcher) {
     const Workspace& space = workspaces[omp_get_thread_num()];
     const Batch& batch = work.batch;
+    const int lanes = plan.runner.lanes;
     // The first chunk sums straight into the result.
     Real* network_gradient = chunk == 0 ? work.network_gradient.data() : partials.data() + slot * plan.gradient_size;
     Real* link_gradient = chunk == 0 ? work.link_gradient.data() : network_gradient + work.network_gradient.size();
@@ -186,13 +203,20 @@ class CpuBackend final : public Backend<Real> {
       call.samples = static_cast<int>(std::min<std::int64_t>(lanes, batch.count - done));
       call.output = outputs.data() + (slot * plan.chunk_tiles + tile) * plan.job.output_rows * lanes;
       fill_tile(work, call.first, call.samples, call.input, lanes);
-      if (call.first + call.samples > batch.given) kernels.general.draw(call);
-      run_tile(call, plan, watcher);
+      if (call.first + call.samples > batch.given) plan.runner.draw(call);
+      run_tile(call, plan, space.crew.get(), watcher);
     }
   }
 
-  void run_tile(TileCall<Real> call, const Plan& plan, StopWatcher& watcher) const {
-    const auto runner = kernels.runner(plan.fixed, plan.job.rough);
+  void run_tile(TileCall<Real> call, const Plan& plan, Crew* crew, StopWatcher& watcher) const {
+    const auto runner = [&, kernel = plan.runner.run](const TileCall<Real>& whole) {
+      if (plan.workers == 1) return kernel(whole);
+      crew->run(plan.crew_threads, [&](Seat seat) {
+        TileCall<Real> own = whole;
+        own.seat = seat;
+        kernel(own);
+      });
+    };
     if (!plan.pauses()) return runner(call);
     Job<Real> part = plan.job;
     call.job = &part;
@@ -218,7 +242,6 @@ class CpuBackend final : public Backend<Real> {
   Model<Real> model;
   BackendOptions options;
   CpuKernels<Real> kernels;
-  int lanes;
   std::vector<Workspace> workspaces;
   AlignedBuffer<Real> outputs;
   AlignedBuffer<Real> partials;

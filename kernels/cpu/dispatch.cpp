@@ -2,6 +2,8 @@
 
 #include <phleet/errors.hpp>
 
+#include "kernels/cpu/processor.hpp"
+
 namespace phleet::kernels {
 namespace {
 
@@ -11,6 +13,10 @@ CpuKernels<Real> kernels_for(const char* name) {
   if constexpr (sizeof(Real) == sizeof(float)) {
     kernels.fleet = run_fleet<Set>;
     kernels.rough_fleet = run_rough_fleet<Set>;
+    if constexpr (Set != InstructionSet::baseline) {
+      kernels.narrow_general = general_runner<InstructionSet::narrow, Real>();
+      kernels.narrow_fleet = run_fleet<InstructionSet::narrow>;
+    }
   }
   return kernels;
 }
@@ -20,20 +26,15 @@ CpuKernels<Real> kernels_for(const char* name) {
 template <class Real>
 std::vector<CpuKernels<Real>> usable_kernels() {
   std::vector<CpuKernels<Real>> usable;
-#ifdef __x86_64__
-  [[maybe_unused]] const bool avx2 =
-      __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2");
-#endif
 #ifdef PHLEET_HAS_avx512
-  if (avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
-      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw")) {
-    usable.push_back(kernels_for<InstructionSet::avx512, Real>("avx512"));
-  }
+  if (has_avx512()) usable.push_back(kernels_for<InstructionSet::avx512, Real>("avx512"));
 #endif
 #ifdef PHLEET_HAS_avx2
-  if (avx2) usable.push_back(kernels_for<InstructionSet::avx2, Real>("avx2"));
+  if (has_avx2()) usable.push_back(kernels_for<InstructionSet::avx2, Real>("avx2"));
 #endif
+#ifdef PHLEET_HAS_baseline
   usable.push_back(kernels_for<InstructionSet::baseline, Real>("baseline"));
+#endif
   return usable;
 }
 
@@ -44,6 +45,8 @@ CpuKernels<Real> choose_kernels(const std::string& name) {
     if (name.empty() || name == kernels.name) return kernels;
     names += (names.empty() ? "" : ", ") + kernels.name;
   }
+  if (names.empty())
+    throw RunError("this phleet was built for a newer processor. Build it again here, or with -DPHLEET_NATIVE=OFF");
   throw InputError("the instruction set '" + name + "' is not available here. Set PHLEET_ISA to one of " + names +
                    ", or unset it");
 }

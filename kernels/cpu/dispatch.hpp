@@ -16,10 +16,16 @@ struct CpuKernels {
   Runner rough_general;
   Runner fleet = nullptr;  // these two are null in f64
   Runner rough_fleet = nullptr;
+  // For a few samples in a perfect world, in f32. Null where there are none, or all vectors are as narrow.
+  GeneralRunner<Real> narrow_general{};
+  Runner narrow_fleet = nullptr;
 
-  Runner runner(bool fixed, bool rough) const {
-    if (fixed) return rough ? rough_fleet : fleet;
-    return rough ? rough_general : general.run;
+  GeneralRunner<Real> runner(bool fixed, bool rough, bool wants_narrow) const {
+    const bool is_narrow = wants_narrow && !rough && narrow_fleet != nullptr;
+    GeneralRunner<Real> chosen = is_narrow ? narrow_general : general;
+    if (fixed) chosen.run = rough ? rough_fleet : is_narrow ? narrow_fleet : fleet;
+    if (!fixed && rough) chosen.run = rough_general;
+    return chosen;
   }
 };
 

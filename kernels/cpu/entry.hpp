@@ -12,7 +12,7 @@ template <class Shape, class Real>
 Tile<Shape, CpuTeam<Real>> make_tile(const TileCall<Real>& call) {
   using Lane = Simd<Real>;
   const auto cells = [](Real* area) { return Cells<Lane>{reinterpret_cast<Lane*>(area)}; };
-  return {CpuTeam<Real>{},
+  return {{call.seat, call.model->sizes.nodes},
           *call.model,
           *call.job,
           {cells(call.hot), cells(call.cold), cells(call.input), cells(call.output), call.hot, call.network, call.links,

@@ -15,7 +15,11 @@ namespace hn = hwy::HWY_NAMESPACE;
 template <class T>
 struct Simd {
   using Real = T;
+#ifdef PHLEET_NARROW
+  using Tag = hn::Full128<T>;
+#else
   using Tag = hn::ScalableTag<T>;
+#endif
   // Highway has no vectors for plain SSE2. There, it goes through a lane's values one by one.
   static constexpr int native = static_cast<int>(hn::MaxLanes(Tag{}));
   static constexpr int size = native * sizeof(T) >= 16 ? native : static_cast<int>(16 / sizeof(T));

@@ -1,57 +1,97 @@
-// The CPU's team (see tile.hpp): one thread does a whole tile.
+// The CPU's team (see tile.hpp): one worker does a whole tile, or a crew shares a large one.
 #pragma once
 
 #include <bit>
 #include <utility>
 
+#include "kernels/cpu/crew.hpp"
 #include "kernels/cpu/lane.hpp"
 #include "kernels/cpu/philox.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
 template <class Real>
-struct CpuTeam {
+class CpuTeam {
+ public:
   using Lane = Simd<Real>;
   static constexpr int lanes = Lane::size;
-  static constexpr bool serial = true;
+  static constexpr bool is_simd = true;
+  static constexpr bool unrolls_usual_sizes = sizeof(Real) == sizeof(float);
   static constexpr bool has_shared_memory = false;
   static constexpr bool has_broad_phase = true;
 
-  static int worker() { return 0; }
-  static int workers() { return 1; }
-  static bool leads() { return true; }
-  static void sync() {}
+  CpuTeam(Seat where, int nodes) : seat(where), own_nodes(share_of(nodes)) {}
 
+  int worker() const { return seat.worker; }
+  int workers() const { return seat.workers; }
+  static bool leads() { return true; }
+  void sync() const {
+    if (seat.crew != nullptr) [[unlikely]]
+      seat.crew->meet_all(seat.worker);
+  }
+  void sync_neighbours() const {
+    if (seat.crew != nullptr) [[unlikely]]
+      seat.crew->meet_neighbours(seat.worker);
+  }
+
+  Range share_of(int count) const { return seat.crew == nullptr ? Range{0, count} : seat.share_of(count); }
   template <class F>
-  static void for_each(int count, F&& f) {
-    for (int i = 0; i < count; ++i) f(i);
+  void for_each(int count, F&& f) const {
+    const Range own = share_of(count);
+    for (int i = own.begin; i < own.end; ++i) f(i);
   }
   template <class F>
-  static void for_each_node(int nodes, F&& f) {
-    for_each(nodes, f);
+  void for_each_node(int, F&& f) const {
+    for (int i = own_nodes.begin; i < own_nodes.end; ++i) f(i);
   }
   template <class Count, class F>
-  static void in_rounds(int rounds, Count&& count, F&& f) {
-    for (int round = 0; round < rounds; ++round) for_each(count(round), [&](int i) { f(round, i); });
+  void in_rounds(int rounds, Count&& count, F&& f) const {
+    repeat(seat.worker == 0 ? rounds : 0, [&](int round) { repeat(count(round), [&](int i) { f(round, i); }); });
+    sync();
   }
   template <class F>
   static void for_each_sample(F&& f) {
-    for_each(lanes, f);
+    repeat(lanes, f);
   }
   template <class F>
   static Lane per_sample(F&& f) {
     Real values[lanes];
     for_each_sample([&](int s) { values[s] = f(s); });
-    Lane lane;
-    __builtin_memcpy(&lane, values, sizeof lane);
-    return lane;
+    return lane_at(values);
   }
 
   static Real sample_of(const Lane& lane, int s) { return lane.raw[s]; }
   static Real& sample_in(Lane& lane, int s) { return reinterpret_cast<Real*>(&lane.raw)[s]; }
+  // Only one worker sorts a sample.
   static Real add_to_count(Real& count, Real step) { return std::exchange(count, count + step); }
 
+  static Lane lane_at(const Real* values) {
+    Lane lane;
+    __builtin_memcpy(&lane, values, sizeof lane);
+    return lane;
+  }
+  static std::uint64_t where_less(Lane a, Lane b) {
+    std::uint64_t all = 0;
+    for (int i = 0; i < lanes; i += Lane::native) {
+      std::uint64_t bits = 0;
+      hn::StoreMaskBits(Tag{}, hn::Lt(a.part(i), b.part(i)), reinterpret_cast<std::uint8_t*>(&bits));
+      all |= bits << i;
+    }
+    return all;
+  }
+
   static void scramble(std::uint32_t (&words)[4][lanes], philox4x32_key_t key) { philox_of_all(words, key); }
+
+  template <class Length>
+  void look_ahead(Cells<Lane> record, Length length) const {
+    constexpr int records_ahead = 12;
+    constexpr int in_line = 64 / sizeof(Lane);
+    if (seat.crew == nullptr) [[likely]]
+      return;
+    repeat(length, [&](int r) {
+      if (r % in_line == 0) __builtin_prefetch(record.first + (records_ahead * length + r));
+    });
+  }
 
   static Cells<Lane> base(Cells<Lane> cells) { return cells; }
 
@@ -118,6 +158,9 @@ struct CpuTeam {
       return fold<2 * Summed>(halved);
     }
   }
+
+  Seat seat;
+  Range own_nodes;
 };
 
 }  // namespace phleet::kernels::inline PHLEET_TARGET

@@ -1,12 +1,14 @@
 // The seam between the back end, built once, and the kernels, built for each instruction set.
 #pragma once
 
+#include "kernels/cpu/crew.hpp"
 #include "kernels/interface/job.hpp"
 #include "kernels/interface/model.hpp"
 
 namespace phleet::kernels {
 
-enum class InstructionSet : std::uint8_t { baseline, avx2, avx512 };
+// `narrow` is AVX2 on vectors of four numbers.
+enum class InstructionSet : std::uint8_t { baseline, avx2, avx512, narrow };
 
 // Every area is aligned to 64 bytes.
 template <class Real>
@@ -24,6 +26,7 @@ struct TileCall {
   const Real* links;
   Real* network_gradient;
   Real* link_gradient;
+  Seat seat{};
 };
 
 template <class Real>

@@ -6,7 +6,8 @@
 namespace phleet::kernels {
 
 std::string cuda_obstacle(const BackendOptions&) {
-  return "this phleet was built without CUDA. Install the CUDA Toolkit and build it again";
+  return "this phleet was built without CUDA. Install the CUDA Toolkit, and build it again with `cmake --preset "
+         "release`";
 }
 
 template <class Real>

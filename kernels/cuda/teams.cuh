@@ -14,6 +14,7 @@ struct BlockTeam : Warp<Real> {
   __device__ explicit BlockTeam(const Launch<Real>&) : Warp<Real>(0, 1) {}
 
   __device__ static void sync() { __syncthreads(); }
+  __device__ static void sync_neighbours() { sync(); }
 
   // A block has no more warps than nodes, which saves a test.
   template <class F>
@@ -67,6 +68,7 @@ class GridTeam : public Warp<Real> {
     }
     __syncthreads();
   }
+  __device__ void sync_neighbours() const { sync(); }
 
   template <class F>
   PHLEET_DEVICE void for_each_node(int nodes, F&& f) const {

@@ -14,7 +14,8 @@ class Warp {
  public:
   using Lane = Real;
   static constexpr int lanes = warp_size;
-  static constexpr bool serial = false;
+  static constexpr bool is_simd = false;
+  static constexpr bool unrolls_usual_sizes = false;
   static_assert(LaneTraits<Real>::pitch == lanes);
 
   // The team is `blocks` blocks, and this is one of them. The shuffle changes no value: it shows the

@@ -18,6 +18,7 @@ struct BackendOptions {
   double host_memory = 1e18;      // bytes that may be used
   double tape_budget = 4e6;       // bytes per sample in flight; longer tapes are checkpointed
   bool fixed_shapes = true;       // false forces run-time shapes, to compare the two
+  int nodes_of_worker = 256;      // the fewest, where CPU threads share a tile
   std::string instruction_set{};  // empty for the best that the processor has
   std::function<void(const std::string& message)> on_message{};  // may be empty
   std::function<bool()> should_stop{};                           // likewise. On true, a run throws Stopped

@@ -33,22 +33,34 @@ PHLEET_DEVICE void tape_signals(const T& t, const Frame<Lane>& f, int i) {
 
 template <bool Keep, class T, class Lane>
 PHLEET_DEVICE void publish_signals(const T& t, int slice, const Frame<Lane>& f) {
-  t.for_each_node([&](int i) {
+  const auto publish_output = [&](int i) {
+    t.template look_ahead<Keep>(f, i);
     with_plant(t, i, [&](const auto& plant) { plant.publish(f); });
-    if (t.shape.law == Law::shallow_energy && t.controls(f))
-      ShallowEnergy<T>(t, slice, i).template publish<Keep>(f, t.scratch());
-  });
+  };
+  const bool is_shallow = t.shape.law == Law::shallow_energy && t.controls(f);
+  if constexpr (T::Shape::general && T::Team::unrolls_usual_sizes) {
+    t.for_each_node(publish_output);
+    t.sized([&](const auto& s) {
+      if (is_shallow)
+        t.for_each_node([&](int i) { ShallowEnergy(s, slice, i).template publish<Keep>(f, t.scratch()); });
+    });
+  } else {
+    t.for_each_node([&](int i) {
+      publish_output(i);
+      if (is_shallow) ShallowEnergy(t, slice, i).template publish<Keep>(f, t.scratch());
+    });
+  }
   if constexpr (T::Shape::general) {
     if (t.shape.law == Law::deep_energy && t.controls(f)) {
-      t.for_each_node([&](int i) { DeepEnergy<T>(t, slice, i).spread(f, t.scratch()); });
-      t.team.sync();
+      for_each_network_group(t, [&](int i, auto count) { DeepEnergy<T>(t, slice, i).spread(f, count, t.scratch()); });
+      t.team.sync_neighbours();
       t.for_each_node([&](int i) { DeepEnergy<T>(t, slice, i).gather(t.xi(f.state, i), t.g(f, i)); });
     }
   }
   if constexpr (T::Shape::rough) {
     if (f.tick.index >= 0) t.for_each_node([&](int i) { Radio<T>(t, i).send(f); });
   }
-  t.team.sync();
+  t.team.sync_neighbours();
 }
 
 // Node i's ξ̇, and the input that it applies.
@@ -60,7 +72,7 @@ PHLEET_DEVICE void control(const T& t, int slice, const Frame<Lane>& f, int i, R
       if (t.is_sampled()) Radio<T>(t, i).template receive<Keep>(f);
     }
     if (t.shape.law != Law::mlp) {
-      Interconnection<T>(t, i).respond(f, xi_rate, u);
+      t.sized([&](const auto& s) { Interconnection(s, i).respond(f, xi_rate, u); });
     } else if constexpr (T::Shape::general) {
       Mlp<T>(t, slice, i, scratch).input(f, u);
     }
@@ -94,7 +106,7 @@ PHLEET_DEVICE void field(const T& t, int slice, const Frame<Lane>& f, Use&& use)
     }
     use(i, rate, u);
   });
-  t.team.sync();
+  t.team.sync_neighbours();
 }
 
 // The adjoints that pass through the networks, which takes more rounds. Leaves them in `spread`.
@@ -103,11 +115,13 @@ PHLEET_DEVICE void spread_pulls(const T& t, int slice, const Frame<Lane>& f) {
   if (t.shape.law == Law::mlp) {
     t.for_each_node([&](int i) { Mlp<T>(t, slice, i, t.scratch()).spread_pull(f); });
   } else {
-    t.for_each_node([&](int i) { Interconnection<T>(t, i).pull(f, t.g_pull(i), t.y_pull(i)); });
-    t.team.sync();
-    t.for_each_node([&](int i) { DeepEnergy<T>(t, slice, i).spread_pull(f, t.scratch()); });
+    t.for_each_node(
+        [&](int i) { t.sized([&](const auto& s) { Interconnection(s, i).pull(f, t.g_pull(i), t.y_pull(i)); }); });
+    t.team.sync_neighbours();
+    for_each_network_group(t,
+                           [&](int i, auto count) { DeepEnergy<T>(t, slice, i).spread_pull(f, count, t.scratch()); });
   }
-  t.team.sync();
+  t.team.sync_neighbours();
 }
 
 // The adjoint of control(): node i's ξ̄ and ȳ, from all nodes' adjoints of ξ̇ and u.
@@ -119,15 +133,18 @@ PHLEET_DEVICE void pull_control(const T& t, int slice, const Frame<Lane>& f, int
     repeat(t.shape.m, [&](int c) { y_bar[c] = Lane{}; });
     return;
   }
-  if (t.runs(Task::loss)) Interconnection<T>(t, i).learn(f);
-  if (t.shape.law == Law::shallow_energy) {
-    auto g_bar = scratch.take(t.shape.q);
-    Interconnection<T>(t, i).pull(f, g_bar, y_bar);
-    ShallowEnergy<T>(t, slice, i).pull(f, g_bar, xi_bar, scratch);
-  } else if constexpr (T::Shape::general) {
+  t.sized([&](const auto& s) {
+    if (t.runs(Task::loss)) Interconnection(s, i).learn(f);
+    if (t.shape.law != Law::shallow_energy) return;
+    Scratch<Lane> rest = scratch;
+    auto g_bar = rest.take(s.shape.q);
+    Interconnection(s, i).pull(f, g_bar, y_bar);
+    ShallowEnergy(s, slice, i).pull(f, g_bar, xi_bar, rest);
+  });
+  if constexpr (T::Shape::general) {
     if (t.shape.law == Law::mlp) {
       Mlp<T>(t, slice, i, scratch).gather_pull(f, y_bar);
-    } else {
+    } else if (t.shape.law == Law::deep_energy) {
       DeepEnergy<T>(t, slice, i).gather(t.g_pull(i), xi_bar);
       copy(y_bar, t.shape.m, t.y_pull(i));
     }
@@ -154,7 +171,7 @@ PHLEET_DEVICE Lane pull_field(const T& t, int slice, const Frame<Lane>& f, Lane 
     }
     squared_input += dot<Lane>(t.shape.m, u, u);
   });
-  t.team.sync();
+  t.team.sync_neighbours();
 
   if constexpr (T::Shape::general) {
     if ((t.shape.law == Law::deep_energy || t.shape.law == Law::mlp) && t.controls(f)) spread_pulls(t, slice, f);
@@ -163,6 +180,7 @@ PHLEET_DEVICE Lane pull_field(const T& t, int slice, const Frame<Lane>& f, Lane 
 
   t.for_each_node([&](int i) {
     Scratch<Lane> scratch = t.scratch();
+    t.template look_ahead<true>(f, i);
     auto bar = scratch.take(t.shape.state);
     auto y_bar = scratch.take(t.shape.m);
     pull_control(t, slice, f, i, bar, y_bar, scratch);
@@ -172,7 +190,7 @@ PHLEET_DEVICE Lane pull_field(const T& t, int slice, const Frame<Lane>& f, Lane 
     t.for_each_term([&](const auto& term) { term.pull_state(t, f, i, bar + t.shape.q); });
     use(i, bar);
   });
-  t.team.sync();
+  t.team.sync_neighbours();
   return squared_input;
 }
 

@@ -114,17 +114,30 @@ PHLEET_DEVICE void fit_boxes(const T& t) {
   });
 }
 
-// Calls visit(items) for each leaf that overlaps `query` and has an item from `first_item` on.
+// Calls visit(items) for each leaf that overlaps `query` and has an item outside `skipped`.
 template <class T, class Real, class Visit>
-PHLEET_DEVICE void search(const T& t, const Tree& tree, const Box<Real>* boxes, const Box<Real>& query, int first_item,
+PHLEET_DEVICE void search(const T& t, const Tree& tree, const Box<Real>* boxes, const Box<Real>& query, Range skipped,
                           Visit&& visit) {
   for (int b = 0; b < tree.size;) {
     const Branch branch = tree.branches[b];
-    int apart = int{branch.items.end <= first_item};
+    int apart = int{branch.items.end <= skipped.end} & int{branch.items.begin >= skipped.begin};
     repeat(t.shape.dimensions,
            [&](int c) { apart |= int{boxes[b].low[c] > query.high[c]} | int{boxes[b].high[c] < query.low[c]}; });
     if (apart == 0 && branch.skip == b + 1) visit(branch.items);
     b = apart != 0 ? branch.skip : b + 1;
+  }
+}
+
+// The bodies that a worker of a CPU looks around from, and on a GPU none.
+template <class T>
+PHLEET_DEVICE Range own_bodies(const T& t) {
+  if constexpr (T::Team::is_simd) {
+    const int bodies = t.model.sizes.bodies;
+    if (t.model.body_tree.size == 0) return {0, t.team.worker() == 0 ? bodies : 0};
+    const Range leaves = t.team.share_of(t.model.body_tree.heights[0].end);
+    return {leaves.begin * leaf_size, leaves.end * leaf_size};
+  } else {
+    return {};
   }
 }
 
@@ -134,22 +147,25 @@ PHLEET_DEVICE void search_trees(const T& t, Radius&& radius, NearBodies&& near_b
   const Tree& tree = t.model.body_tree;
   const Sizes& sizes = t.model.sizes;
   fit_boxes<Swept>(t);
-  // One worker searches once for a whole leaf. Several are better spent on a body each.
-  t.team.for_each(T::Team::serial ? tree.heights[0].end : sizes.bodies, [&](int k) {
-    const int leaf = tree.by_height[T::Team::serial ? k : k / leaf_size];
-    const Range mine = T::Team::serial ? tree.branches[leaf].items : Range{k, k + 1};
+  constexpr bool skips = Once || T::Team::is_simd;
+  const int first_skipped = Once ? 0 : own_bodies(t).begin;
+  // A CPU searches once for a whole leaf. A GPU's many workers are better spent on a body each.
+  t.team.for_each(T::Team::is_simd ? tree.heights[0].end : sizes.bodies, [&](int k) {
+    const int leaf = tree.by_height[T::Team::is_simd ? k : k / leaf_size];
+    const Range mine = T::Team::is_simd ? tree.branches[leaf].items : Range{k, k + 1};
     const Real margin = Real(1.001) * t.team.greatest(radius());  // covers the rounding of the boxes
     Box<Real> query{};
     repeat(t.shape.dimensions, [&](int c) {
       query.low[c] = t.boxes()[leaf].low[c] - margin;
       query.high[c] = t.boxes()[leaf].high[c] + margin;
     });
-    search(t, tree, t.boxes(), query, Once ? mine.begin : 0, [&](Range others) {
+    search(t, tree, t.boxes(), query, {first_skipped, skips ? mine.begin : 0}, [&](Range others) {
       for (int b = mine.begin; b < mine.end; ++b) {
-        near_bodies(b, Range{Once && others.begin <= b ? b + 1 : others.begin, others.end});
+        const bool is_own_leaf = skips && others.begin >= first_skipped && others.begin <= b;
+        near_bodies(b, Range{is_own_leaf ? b + 1 : others.begin, others.end});
       }
     });
-    search(t, t.model.obstacle_tree, t.model.obstacle_boxes, query, 0, [&](Range obstacles) {
+    search(t, t.model.obstacle_tree, t.model.obstacle_boxes, query, {}, [&](Range obstacles) {
       for (int b = mine.begin; b < mine.end; ++b) near_obstacles(b, obstacles);
     });
   });
@@ -163,7 +179,7 @@ PHLEET_DEVICE void search_obstacles(const T& t, int s, Cells<Lane> point, RealOf
     query.low[c] = t.team.sample_of(point[c], s) - RealOf<Lane>(1.001) * reach;
     query.high[c] = t.team.sample_of(point[c], s) + RealOf<Lane>(1.001) * reach;
   });
-  search(t, t.model.obstacle_tree, t.model.obstacle_boxes, query, 0, visit);
+  search(t, t.model.obstacle_tree, t.model.obstacle_boxes, query, {}, visit);
 }
 
 // The least of all workers' radii, and with Swept the paths of two bodies on top.
@@ -190,21 +206,23 @@ PHLEET_DEVICE void search_grid(const T& t, Lane radius, NearBodies&& near_bodies
   const Lane reach = common_reach<Swept>(t, radius);
   const BodyGrid<T> grid(t, t.place(0), t.shape.places);
   grid.sort(reach);
-  // A call serves all of a serial team's samples, so what two of them find must be offered once.
-  Real* const stamps = t.numbers_at(t.job.layout.stamps);
-  if constexpr (T::Team::serial) repeat(sizes.bodies + sizes.obstacles, [&](int thing) { stamps[thing] = -1; });
+  // On a CPU a call serves all samples, so what two of them find must be offered once.
+  Real* const stamps = t.numbers_at(t.job.layout.stamps) + t.team.worker() * (sizes.bodies + sizes.obstacles);
+  if constexpr (T::Team::is_simd) repeat(sizes.bodies + sizes.obstacles, [&](int thing) { stamps[thing] = -1; });
   t.team.for_each(sizes.bodies, [&](int b) {
     const auto is_new = [&](int thing) {
-      if constexpr (T::Team::serial) {
+      if constexpr (T::Team::is_simd) {
         if (stamps[thing] == Real(b)) return false;
         stamps[thing] = Real(b);
       }
       return true;
     };
     for_each_own_sample(t, [&](int s) {
-      grid.for_each_candidate(s, b, t.team.sample_of(reach, s), [&](int other, bool is_near) {
-        if (is_near && (Once ? other > b : other != b) && is_new(other)) near_bodies(b, Range{other, other + 1});
-      });
+      grid.template for_each_candidate<Once || T::Team::is_simd>(s, b, t.team.sample_of(reach, s),
+                                                                 [&](int other, bool is_near) {
+                                                                   if (is_near && is_new(other))
+                                                                     near_bodies(b, Range{other, other + 1});
+                                                                 });
       search_obstacles(t, s, t.place(b), t.team.sample_of(reach, s), [&](Range obstacles) {
         if (is_new(sizes.bodies + obstacles.begin)) near_obstacles(b, obstacles);
       });
@@ -213,8 +231,9 @@ PHLEET_DEVICE void search_grid(const T& t, Lane radius, NearBodies&& near_bodies
 }
 
 // Calls near_bodies(b, others) and near_obstacles(b, obstacles) for ranges that hold everything
-// within the lane radius() of body b, or else within another worker's. With Once, only later bodies are offered; else
-// `others` may hold b. All calls for one body go to one worker. The places must be published and synchronised.
+// within the lane radius() of body b, or else within another worker's. With Once, only later bodies are offered.
+// Else it is so among own_bodies(), and without those `others` may hold b. All calls for one body go to one worker. The
+// places must be published and synchronised.
 template <bool Swept, bool Once, class T, class Radius, class NearBodies, class NearObstacles>
 PHLEET_DEVICE void for_each_neighbour(const T& t, Radius&& radius, NearBodies&& near_bodies,
                                       NearObstacles&& near_obstacles) {
@@ -228,10 +247,15 @@ PHLEET_DEVICE void for_each_neighbour(const T& t, Radius&& radius, NearBodies&& 
     }
   }
   const Sizes& sizes = t.model.sizes;
-  t.team.for_each(sizes.bodies, [&](int b) {
-    near_bodies(b, Range{Once ? b + 1 : 0, sizes.bodies});
+  const auto look_around = [&](int b) {
+    near_bodies(b, Range{Once || T::Team::is_simd ? b + 1 : 0, sizes.bodies});
     if (sizes.obstacles > 0) near_obstacles(b, Range{0, sizes.obstacles});
-  });
+  };
+  if constexpr (T::Team::is_simd) {
+    repeat(t.team.worker() == 0 ? sizes.bodies : 0, look_around);
+  } else {
+    t.team.for_each(sizes.bodies, look_around);
+  }
 }
 
 }  // namespace phleet::kernels::inline PHLEET_TARGET

@@ -37,10 +37,12 @@ PHLEET_DEVICE Lane tanh(Lane s) {
 template <class Lane>
 PHLEET_DEVICE Lane log1p_of_fraction(Lane x) {
   if constexpr (sizeof(RealOf<Lane>) == sizeof(float)) {
-    // The minimax polynomial of degree 10: relative error 5.2e-9.
+    // The minimax polynomial of degree 10: relative error 5.2e-9. Its two halves do not wait for each other.
     const Lane high =
         (((-3.31846765e-3F * x + 2.02045643e-2F) * x - 5.76644081e-2F) * x + 0.106805521F) * x - 0.153553945F;
-    return x * (((((high * x + 0.196954F) * x - 0.249585873F) * x + 0.333305113F) * x - 0.499999328F) * x + 1.0F);
+    const Lane low = (((0.196954F * x - 0.249585873F) * x + 0.333305113F) * x - 0.499999328F) * x + 1.0F;
+    const Lane y = x * x;
+    return (y * y * y) * high + x * low;
   } else {
     return log1p(x);
   }
@@ -89,7 +91,7 @@ PHLEET_DEVICE Curve<Lane> activate(Activation activation, Lane s) {
 }
 
 template <class Lane>
-PHLEET_DEVICE Curve<Lane> ridge_curve(RidgeShape shape, Lane s) {
+PHLEET_OUTLINED Curve<Lane> ridge_curve(RidgeShape shape, Lane s) {
   using Real = RealOf<Lane>;
   switch (shape) {
     case RidgeShape::cosine:

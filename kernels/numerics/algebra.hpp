@@ -24,6 +24,9 @@ PHLEET_DEVICE constexpr Fixed<A * B> operator*(Fixed<A>, Fixed<B>) {
   return {};
 }
 
+template <class Size>
+constexpr bool is_fixed = !std::is_integral_v<Size>;
+
 template <int N, class F>
 PHLEET_DEVICE void repeat(Fixed<N>, F&& f) {
   PHLEET_UNROLL

@@ -60,7 +60,7 @@ PHLEET_DEVICE Real to_uniform(std::uint32_t bits) {
 
 // Box and Muller's two normal numbers from two uniform ones.
 template <class Lane>
-PHLEET_DEVICE void make_normal(Lane& a, Lane& b) {
+PHLEET_OUTLINED void make_normal(Lane& a, Lane& b) {
   using Real = RealOf<Lane>;
   const Lane length = sqrt(Real(-2) * log(a));
   const Lane angle = Real(6.283185307179586) * (b - Real(0.5));
@@ -72,14 +72,14 @@ PHLEET_DEVICE void make_normal(Lane& a, Lane& b) {
 template <class Team, class Lots>
 PHLEET_DEVICE Vec<typename Team::Lane, 4> uniform_lanes(const Team& team, Lots&& lot_of_sample) {
   using Real = RealOf<typename Team::Lane>;
-  constexpr int held = Team::serial ? Team::lanes : 1;
+  constexpr int held = Team::is_simd ? Team::lanes : 1;
   std::uint32_t words[4][held];
   team.for_each_sample([&](int s) {
     const Lot lot = lot_of_sample(s);
-    const philox4x32_ctr_t bits = Team::serial ? lot.counter : philox4x32(lot.counter, lot.key);
+    const philox4x32_ctr_t bits = Team::is_simd ? lot.counter : philox4x32(lot.counter, lot.key);
     repeat(Fixed<4>{}, [&](int k) { words[k][s % held] = bits.v[k]; });
   });
-  if constexpr (Team::serial) Team::scramble(words, lot_of_sample(0).key);
+  if constexpr (Team::is_simd) Team::scramble(words, lot_of_sample(0).key);
   Vec<typename Team::Lane, 4> u;
   repeat(Fixed<4>{},
          [&](int k) { u[k] = team.per_sample([&](int s) { return to_uniform<Real>(words[k][s % held]); }); });

@@ -33,8 +33,10 @@ class Adjoint {
         recall(t, from, index > 0);
       }
       t.team.sync();
-      const Clock end = forward(substeps, pass <= last);
-      if (pass < last) write_record(t, checkpoint(index + 1), state(segment));
+      // What no way back reads would only flush a CPU's cache.
+      const bool stays = T::Team::is_simd && pass < last;
+      const Clock end = forward(substeps, pass <= last, stays);
+      if (pass < last) write_record(t, checkpoint(index + 1), state(stays ? 0 : segment));
       if (pass == last) begin_return();
       t.team.sync();
       if (pass >= last) backward(end, substeps.begin);
@@ -52,19 +54,19 @@ class Adjoint {
     return t.tape() + (job.layout.checkpoints + std::int64_t{index - 1} * t.record_size());
   }
 
-  // Returns the time at the segment's end.
-  PHLEET_DEVICE Clock forward(Range substeps, bool first_time) const {
+  // Returns the time at the segment's end. If it `stays`, all sub-steps use the tape of the first.
+  PHLEET_DEVICE Clock forward(Range substeps, bool first_time, bool stays) const {
     SliceCursor<T> slices;
     Clock clock(substeps.begin, job.scheme.substeps);
     for (;; clock.tick(job.scheme.substeps)) {
       const int s = clock.substep;
-      if (t.runs(Task::aim) && first_time && (s == 0 || s > substeps.begin))
-        Aim<T>(t).observe(state(s - substeps.begin), s);
+      const int place = stays ? 0 : s - substeps.begin;
+      if (t.runs(Task::aim) && first_time && (s == 0 || s > substeps.begin)) Aim<T>(t).observe(state(place), s);
       if (s == substeps.end) break;
       if constexpr (rough) {
         if (clock.starts_step() || s == substeps.begin) Conditions<T>(t).enter_step(clock.step, s > substeps.begin);
       }
-      advance(t, slices.slice_of(t, clock.step), TapedStages<T>(t, s - substeps.begin, tick_at(t, s)));
+      advance(t, slices.slice_of(t, clock.step), TapedStages<T>(t, place, tick_at(t, s), stays));
     }
     return clock;
   }

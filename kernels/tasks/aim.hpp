@@ -17,7 +17,34 @@ class Aim {
 
   // Takes in the sub-step that led to `state`, or just the state if `substep` is 0.
   PHLEET_DEVICE void observe(Cells<Lane> state, int substep) const {
-    if (t.team.worker() != 0) return;
+    if constexpr (T::Team::is_simd) t.team.sync();  // the field has waited only for neighbours
+    if (t.team.worker() == 0) look(state, substep);
+    if constexpr (T::Team::is_simd) t.team.sync();
+  }
+
+  // Adds to λ the distance's derivative in the state after `substep` sub-steps.
+  PHLEET_DEVICE void pull(int substep) const {
+    const Lane share = if_equal(memory[end], Lane(Real(substep)), Real(1) - memory[ago],
+                                if_equal(memory[end], Lane(Real(substep + 1)), memory[ago], Lane{}));
+    if (!any_less(Lane{}, share)) return;
+    t.for_each_node([&](int i) {
+      Lane factor = share * sign_of(i);
+      if constexpr (T::Shape::rough) {
+        repeat(t.n_of(i), [&](int r) {
+          t.e(t.current(), i)[r] +=
+              if_equal(choice[AimRow::second], Lane(Real(-2 - r)), factor * memory[direction], Lane{});
+        });
+        factor = if_entry(Lane{}, factor);
+      }
+      pull_position(t, i, factor, memory + direction);
+    });
+  }
+
+ private:
+  enum : std::uint8_t { least, end, ago, previous, direction = previous + max_dimensions };
+  static_assert(direction + max_dimensions == aim_memory_rows);
+
+  PHLEET_OUTLINED void look(Cells<Lane> state, int substep) const {
     const auto dimensions = t.shape.dimensions;
     Point<T> apart;
     repeat(dimensions, [&](int c) {
@@ -46,28 +73,6 @@ class Aim {
     copy(memory + previous, dimensions, apart);
     t.output[AimResultRow::distance] = memory[least];
   }
-
-  // Adds to λ the distance's derivative in the state after `substep` sub-steps.
-  PHLEET_DEVICE void pull(int substep) const {
-    const Lane share = if_equal(memory[end], Lane(Real(substep)), Real(1) - memory[ago],
-                                if_equal(memory[end], Lane(Real(substep + 1)), memory[ago], Lane{}));
-    if (!any_less(Lane{}, share)) return;
-    t.for_each_node([&](int i) {
-      Lane factor = share * sign_of(i);
-      if constexpr (T::Shape::rough) {
-        repeat(t.n_of(i), [&](int r) {
-          t.e(t.current(), i)[r] +=
-              if_equal(choice[AimRow::second], Lane(Real(-2 - r)), factor * memory[direction], Lane{});
-        });
-        factor = if_entry(Lane{}, factor);
-      }
-      pull_position(t, i, factor, memory + direction);
-    });
-  }
-
- private:
-  enum : std::uint8_t { least, end, ago, previous, direction = previous + max_dimensions };
-  static_assert(direction + max_dimensions == aim_memory_rows);
 
   // Coordinate c of each sample's own node, and 0 where that is −1.
   PHLEET_DEVICE Lane coordinate(Cells<Lane> state, Lane nodes, int c) const {

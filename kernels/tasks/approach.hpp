@@ -46,9 +46,12 @@ struct Approach {
     const Lane safe(model.safe_distance);
     const auto count = [&](Lane d) { contacts += if_less(d, safe, Lane(Real(1)), Lane{}); };
     const auto length = [&](const Point<T>& v) { return sqrt(dot<Lane>(dimensions, v, v)); };
-    // Two workers may mark one node, but both write 1.
+    // Two workers may mark one node at once, so each writes only its ones.
     const auto mark = [&](int i, Lane d) {
-      if (any_less(d, safe)) t.harm(i) = if_less(d, safe, Lane(Real(1)), t.harm(i));
+      if (!any_less(if_less(Lane{}, t.harm(i), safe, d), safe)) return;
+      t.team.for_each_sample([&](int s) {
+        if (t.team.sample_of(d, s) < model.safe_distance) t.team.sample_in(t.harm(i), s) = 1;
+      });
     };
     // Only what may have come nearer than `closest`, or is in contact, needs a closer look.
     const auto may_matter = [&](const Point<T>& apart, Lane bound) {

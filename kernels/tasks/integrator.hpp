@@ -41,17 +41,19 @@ class TapedStages {
 
  public:
   static constexpr bool keep = true;
-  // `substep` counts from the start of the tape's segment.
-  PHLEET_DEVICE TapedStages(const T& tile, int substep, Tick at_start = {})
+  // `substep` counts from the start of the tape's segment. With `wraps`, the result replaces the first state instead.
+  PHLEET_DEVICE TapedStages(const T& tile, int substep, Tick at_start = {}, bool wraps = false)
       : t(tile),
         first(tile.team.base(tile.tape() +
                              std::ptrdiff_t{substep * tile.job.scheme.stages} * tile.job.layout.frame_size)),
         tick(at_start),
+        wrapped(wraps ? tile.job.scheme.stages : -1),
         inboxes(tile.tape() + (tile.job.layout.inboxes + std::ptrdiff_t{substep} * tile.job.layout.inbox_size)) {}
 
   PHLEET_DEVICE Cells<Lane> state(int s) const {
     return t.team.base(first + std::ptrdiff_t{s} * t.job.layout.frame_size);
   }
+  PHLEET_DEVICE Cells<Lane> after(int s) const { return state(T::Team::is_simd && s + 1 == wrapped ? 0 : s + 1); }
   PHLEET_DEVICE Frame<Lane> frame(int s) const {
     Frame<Lane> f = taped_frame(s);
     if constexpr (T::shares_signals) f.signals = t.live_signals();
@@ -67,6 +69,7 @@ class TapedStages {
   const T& t;
   Cells<Lane> first;
   Tick tick;
+  int wrapped;
   Cells<Lane> inboxes;
 };
 
@@ -82,6 +85,7 @@ class RollingStages {
   PHLEET_DEVICE Cells<Lane> state(int s) const {
     return t.current() + (s == 0 || s == t.job.scheme.stages ? 0 : t.job.layout.state_size);
   }
+  PHLEET_DEVICE Cells<Lane> after(int s) const { return state(s + 1); }
   PHLEET_DEVICE Frame<Lane> frame(int s) const { return {state(s), {}, t.live_signals(), {}, s == 0 ? tick : Tick{}}; }
 
  private:
@@ -91,14 +95,15 @@ class RollingStages {
 
 // Returns this worker's part of the sub-step's share of the effort.
 template <class T, class Stages>
-PHLEET_DEVICE auto advance(const T& t, int slice, const Stages& stages) {
+PHLEET_OUTLINED auto advance(const T& t, int slice, const Stages& stages) {
   using Lane = typename T::Lane;
   Lane effort{};
   for (int s = 0; s < t.job.scheme.stages; ++s) {
     const auto& stage = t.job.scheme.stage[s];
     const Cells<Lane> start = stages.state(0);
-    const Cells<Lane> next = stages.state(s + 1);
+    const Cells<Lane> next = stages.after(s);
     field<Stages::keep>(t, slice, stages.frame(s), [&](int i, const auto& slope, const auto& u) {
+      t.look_ahead(next, i);
       effort += stage.effort_weight * dot<Lane>(t.shape.m, u, u);
       if (stage.slope_is_reused) copy(t.xi(t.slot(s), i), t.state_size_of(i), slope);
       assign<Lane>(t.xi(next, i), t.state_size_of(i), [&](auto& sum) {
@@ -138,7 +143,7 @@ PHLEET_DEVICE Lane step_error(const T& t, const TapedStages<T>& stages, Lane wei
 // Takes λ, in current(), from the end of a sub-step to its start. `weight` is each sample's in the
 // loss. Returns what advance() returns.
 template <class T, class Lane>
-PHLEET_DEVICE Lane retreat(const T& t, int slice, const TapedStages<T>& stages, Lane weight) {
+PHLEET_OUTLINED Lane retreat(const T& t, int slice, const TapedStages<T>& stages, Lane weight) {
   const Cells<Lane> lambda = t.current();
   Lane effort{};
   for (int s = t.job.scheme.stages - 1; s >= 0; --s) {

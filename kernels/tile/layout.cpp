@@ -29,7 +29,10 @@ class Area {
 int draw_scratch(const Sizes& sizes) { return sizes.n + 3; }
 
 // An upper bound on what any one node takes from its Scratch; dual numbers take two cells.
-int field_scratch(const Sizes& s) { return 2 * (s.n + s.q) + s.m + 3 * s.width + 2 * (s.layer_memory + 3 * s.widest); }
+int field_scratch(const Sizes& s, TeamSize team) {
+  const int networks = team.is_simd ? networks_at_once(s) : 1;
+  return 2 * (s.n + s.q) + s.m + 3 * s.width + networks * 2 * (s.layer_memory + 3 * s.widest);
+}
 
 // A list of neighbours, and the network for one pair.
 template <class Real>
@@ -45,7 +48,8 @@ void plan_crowd(Layout& layout, Area& hot, const Model<Real>& model, Task task, 
   if (model.grid.buckets == 0) return;
   layout.grid = hot.add(model.grid.numbers(sizes.bodies));
   layout.grid_reach = hot.add(2);
-  layout.stamps = hot.add(team.serial ? (sizes.bodies + sizes.obstacles) / team.lanes + 1 : 0);
+  layout.stamps =
+      hot.add(team.is_simd ? std::int64_t{team.workers} * (sizes.bodies + sizes.obstacles) / team.lanes + 1 : 0);
 }
 
 // A full tape if the budget allows; else the segment that makes frames and checkpoints least.
@@ -83,8 +87,8 @@ void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& jo
   layout.boxes = hot.add(cells_for(std::int64_t{model.body_tree.size} * 2 * max_dimensions));
   layout.current = hot.add(std::int64_t{layout.state_size} * (taped || job.scheme.stages == 1 ? 1 : 2));
   plan_crowd(layout, hot, model, job.task, team);
-  layout.scratch_per_worker = std::max(
-      {fixed > 0 ? 0 : field_scratch(sizes), team.serial ? draw_scratch(sizes) : 0, sensing_scratch(model.sensing)});
+  layout.scratch_per_worker = std::max({fixed > 0 ? 0 : field_scratch(sizes, team),
+                                        team.is_simd ? draw_scratch(sizes) : 0, sensing_scratch(model.sensing)});
   layout.scratch = hot.add(std::int64_t{layout.scratch_per_worker} * team.workers);
   const bool stages_weights = team.has_shared_memory && fixed > 0;
   layout.staged_links =

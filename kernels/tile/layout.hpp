@@ -10,7 +10,7 @@ namespace phleet::kernels {
 struct TeamSize {
   int workers;
   int lanes;
-  bool serial;
+  bool is_simd;
   bool has_shared_memory = false;
   int longest_pass = std::numeric_limits<int>::max();  // in sub-steps
 };

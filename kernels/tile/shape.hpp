@@ -65,6 +65,7 @@ struct GeneralShape {
   int kept;
   int pulls;
   Fixed<2 * max_dimensions + 1> places;
+  int usual_ports;  // m if q = 2m, which is also a shallow energy's width; else 0
 
   PHLEET_DEVICE explicit GeneralShape(const Sizes& s)
       : law(s.law),
@@ -76,8 +77,22 @@ struct GeneralShape {
         state(q + n),
         signals(q + m + (s.plant == PlantKind::point_masses ? 0 : n)),
         kept(m + (law == Law::shallow_energy ? width : 0)),
-        pulls(q + n + m + (law == Law::deep_energy ? q + m : 0)) {}
+        pulls(q + n + m + (law == Law::deep_energy ? q + m : 0)),
+        usual_ports(q == 2 * m && (law != Law::shallow_energy || width == q) ? m : 0) {}
   PHLEET_DEVICE static int n_of(const Node& node) { return node.n; }
+};
+
+// One narrow layer has too little work to keep a CPU busy, so it takes the networks of several nodes in step.
+PHLEET_DEVICE int networks_at_once(const Sizes& sizes) { return sizes.widest <= 8 ? 4 : 1; }
+
+// A run-time shape whose controller has turned out to have one of the usual sizes; see Tile::sized().
+template <class General, int Q, int M>
+struct Sized : General {
+  Fixed<Q> q;
+  Fixed<M> m;
+  Fixed<Q> width;  // holds for a shallow energy only
+
+  PHLEET_DEVICE explicit Sized(const General& shape) : General(shape) {}
 };
 
 template <class Smooth>

@@ -2,13 +2,15 @@
 //
 // A Team (cpu/team.hpp, cuda/teams.cuh) says how the work on a tile is shared:
 //   Lane, lanes                  the values of one quantity, and how many samples that is
-//   serial                       true if one worker does everything
+//   is_simd                      true if a worker holds all samples, as on a CPU, and false if each has a thread
 //   has_shared_memory            true if the hot area is much faster than the rest, and worth copying to
+//   unrolls_usual_sizes          true if run-time shapes get code of their own for the commonest small blocks
 //   has_broad_phase              false if it tests all pairs, even where the model has a tree
 //   worker(), workers()
 //   for_each(count, f)           f(i) for this worker's share; the same share at every call
 //   for_each_node(count, f)      the same, for a count that is the model's number of nodes
 //   sync()                       makes what the workers wrote visible to each other
+//   sync_neighbours()            the same, but perhaps only between those whose nodes are neighbours
 //   in_rounds(rounds, count, f)  f(round, i) for i < count(round), on plain numbers. It synchronises after each round
 //   leads()                      true for one sample of each worker, which writes shared scalars
 //   for_each_sample(f)           f(s) for the samples that this lane holds
@@ -19,12 +21,18 @@
 //   load<Alignment>(weights, n)  n weights, in registers or else where they are
 //   base(cells)                  the same cells of the cold area, as an address that others are counted from
 //   least(lane), greatest(lane)  over the samples
-//   scramble(counters, key)      Philox for all samples at once, if the team is serial
 //   add_sums(to, vec)            to[i] += the sum of vec[i] over the samples
-//   add_outer_sums(…)            serves the last add_gradient() below, unless the team is serial
+//   add_outer_sums(…)            serves the last add_gradient(), unless the team is_simd
+// Only one that is_simd has:
+//   share_of(count)              the range that for_each() goes through
+//   look_ahead(record, length)   starts to fetch a later one of an array of records
+//   scramble(counters, key)      Philox for all samples at once
+//   lane_at(numbers)             consecutive numbers as a lane
+//   where_less(a, b)             a bit for each place of a lane
 #pragma once
 
 #include "kernels/interface/job.hpp"
+#include "kernels/tile/gradient_sums.hpp"
 #include "kernels/tile/shape.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
@@ -63,7 +71,7 @@ struct Frame {
 
 // A kernel that names the tasks it serves holds no code for the others.
 template <class ShapeType, class TeamType, Task... Tasks>
-struct Tile : TileMemory<typename TeamType::Lane> {
+struct Tile : TileMemory<typename TeamType::Lane>, GradientSums<TeamType> {
   using Shape = ShapeType;
   using Team = TeamType;
   using Lane = typename Team::Lane;
@@ -86,6 +94,23 @@ struct Tile : TileMemory<typename TeamType::Lane> {
 
   PHLEET_DEVICE Tile(Team t, const Model<Real>& m, const Job<Real>& j, const TileMemory<Lane>& memory)
       : TileMemory<Lane>(memory), team(t), shape(m.sizes), model(m), job(j) {}
+
+  // The same tile, seen in another shape.
+  template <class Other>
+  PHLEET_DEVICE explicit Tile(const Tile<Other, Team, Tasks...>& t)
+      : TileMemory<Lane>(t), team(t.team), shape(t.shape), model(t.model), job(t.job) {}
+
+  // Calls f(this tile), with q and m fixed if the team has code for theirs. Short loops of run-time length leave a CPU
+  // waiting for one sum after the other.
+  template <class F>
+  PHLEET_DEVICE void sized(F&& f) const {
+    if constexpr (Shape::general && Team::unrolls_usual_sizes) {
+      if (shape.usual_ports == 1) return f(Tile<Sized<Shape, 2, 1>, Team, Tasks...>(*this));
+      if (shape.usual_ports == 2) return f(Tile<Sized<Shape, 4, 2>, Team, Tasks...>(*this));
+      if (shape.usual_ports == 3) return f(Tile<Sized<Shape, 6, 3>, Team, Tasks...>(*this));
+    }
+    f(*this);
+  }
 
   PHLEET_DEVICE static constexpr bool serves(Task task) { return sizeof...(Tasks) == 0 || ((task == Tasks) || ...); }
   PHLEET_DEVICE bool runs(Task task) const { return serves(task) && (sizeof...(Tasks) == 1 || job.task == task); }
@@ -179,6 +204,17 @@ struct Tile : TileMemory<typename TeamType::Lane> {
     }
   }
 
+  // These ask early for what a pass over the nodes will come to after node i. A large network's values are in no cache.
+  PHLEET_DEVICE void look_ahead(Cells<Lane> state, int i) const {
+    if constexpr (Team::is_simd) team.look_ahead(xi(state, i), shape.state);
+  }
+  template <bool Kept>
+  PHLEET_DEVICE void look_ahead(const Frame<Lane>& f, int i) const {
+    look_ahead(f.state, i);
+    if constexpr (Team::is_simd) team.look_ahead(g(f, i), shape.signals);
+    if constexpr (Team::is_simd && Kept) team.look_ahead(u(f, i), shape.kept);
+  }
+
   // Calls f(term) for each term of the model that this problem uses.
   template <class F>
   PHLEET_DEVICE void for_each_term(F&& f) const {
@@ -240,55 +276,6 @@ struct Tile : TileMemory<typename TeamType::Lane> {
     Lane fault{};
     for_each_node([&](int i) { repeat(state_size_of(i), [&](int r) { fault += Real(0) * xi(state, i)[r]; }); });
     return fault;
-  }
-
-  // to[r, c] += the sum of entry(r, c) over the samples.
-  template <class Rows, class Columns, class Entry>
-  PHLEET_DEVICE void add_gradient(Real* to, Rows rows, Columns columns, Entry&& entry) const {
-    // Short rows are summed four at a time, which halves the cost of each sum.
-    int done = 0;
-    const auto by_fours = [&](auto width) {
-      PHLEET_ROLLED
-      for (; done + 4 <= rows; done += 4) {
-        add_gradient(to + std::ptrdiff_t{done} * width, Fixed<4>{}, width,
-                     [&](int r, int c) { return entry(done + r, c); });
-      }
-    };
-    if (columns == 2) by_fours(Fixed<2>{});
-    if (columns == 4) by_fours(Fixed<4>{});
-    PHLEET_ROLLED
-    for (int r = done; r < rows; ++r)
-      add_gradient(to + std::ptrdiff_t{r} * columns, columns, [&](int c) { return entry(r, c); });
-  }
-  template <int Rows, int Columns, class Entry>
-  PHLEET_DEVICE void add_gradient(Real* to, Fixed<Rows>, Fixed<Columns>, Entry&& entry) const {
-    add_gradient(to, Fixed<Rows * Columns>{}, [&](int i) { return entry(i / Columns, i % Columns); });
-  }
-  template <class Size, class Entry>
-  PHLEET_DEVICE void add_gradient(Real* to, Size size, Entry&& entry) const {
-    in_blocks(size, [&](int first, auto count) {
-      // More terms than a team sums at once would only crowd the registers.
-      constexpr int all = decltype(count)::value;
-      constexpr int now = all < Team::lanes ? all : Team::lanes;
-      Vec<Lane, now> terms;
-      repeat(Fixed<now>{}, [&](int i) { terms[i] = entry(first + i); });
-      team.add_sums(to + first, terms);
-      if constexpr (all > now)
-        add_gradient(to + first + now, Fixed<all - now>{}, [&](int i) { return entry(first + now + i); });
-    });
-  }
-
-  // The same for the entries of first + sign · second. The team must have synchronised since they were written.
-  template <class Rows, class Columns>
-  PHLEET_DEVICE void add_gradient(Real* to, Rows rows, Columns columns, Outer<Lane> first, Real sign,
-                                  Outer<Lane> second) const {
-    if constexpr (Team::serial) {
-      add_gradient(to, rows, columns, [&](int r, int c) {
-        return first.left[r] * first.right[c] + sign * (second.left[r] * second.right[c]);
-      });
-    } else {
-      team.add_outer_sums(to, rows, columns, first, sign, second);
-    }
   }
 
  private:

@@ -196,6 +196,67 @@ TEST(Cpu, BitsDoNotDependOnTheThreadCount) {
   }
 }
 
+// Problems with every kind of round, each cut among several workers.
+std::vector<host::Problem> problems_for_crews() {
+  std::vector<host::Problem> problems;
+  for (unsigned seed = 0; seed < 4; ++seed) problems.push_back(parsed(random_network(seed)));
+  for (const unsigned seed : {0, 3, 8, 11}) problems.push_back(rough_problem(seed));
+  problems.push_back(expression_problem(1));
+  problems.push_back(parsed(random_fleet(0, 70, 2), {"communication={graph='path'}"}));
+  problems.push_back(parsed(random_fleet(1, 20, 3), {"communication={graph='ring'}"}));
+  problems.push_back(sensing_problem(1));
+  problems.push_back(sensing_problem(2, 40));
+  return problems;
+}
+
+TEST(Cpu, ACrewAgreesWithOneWorker) {
+  for (const host::Problem& problem : problems_for_crews()) {
+    const host::Weights weights = random_weights(problem, 5);
+    for (const double tape_megabytes : {4.0, 1e-6}) {
+      const Options options{
+          .device = Device::cpu, .precision = Precision::f64, .threads = 3, .tape_megabytes = tape_megabytes};
+      expect_agreement(*make_engine(problem, weights, options, {.nodes_of_worker = 1}),
+                       *make_engine(problem, weights, cpu_f64), 3, 1e-12);
+    }
+  }
+}
+
+TEST(Cpu, AFewSamplesOfALargeNetworkAgreeWithAFullTile) {
+  for (const std::string& text : {random_fleet(0, 12, 2), random_network(0), random_network(1)}) {
+    const host::Problem problem = parsed(text);
+    const host::Weights weights = random_weights(problem, 2);
+    const auto engine = make_engine(problem, weights, cpu_f32, {.nodes_of_worker = 1});
+    for (const int batch : {1, 4, 5}) expect_agreement(*engine, *make_engine(problem, weights, cpu_f64), batch, 1e-4);
+    EXPECT_EQ(evaluations_of(*engine, drawn(problem, 2))[1].final_state,
+              evaluations_of(*engine, drawn(problem, 20))[1].final_state);
+  }
+}
+
+TEST(Cpu, ACrewsBitsDoNotDependOnTheThreadCount) {
+  for (const host::Problem& problem : problems_for_crews()) {
+    const auto results = [&](int threads, int batch) {
+      const auto engine = make_engine(problem, random_weights(problem, 1), {.device = Device::cpu, .threads = threads},
+                                      {.nodes_of_worker = 2});
+      const Samples samples = drawn(problem, batch);
+      Gradient gradient = gradient_of(*engine, samples);
+      gradient.values.push_back(gradient.loss.total);
+      for (const host::Evaluated& run : evaluations_of(*engine, samples))
+        gradient.values.insert(gradient.values.end(),
+                               {run.outcome.cost, run.outcome.closest, 1.0 * run.outcome.unharmed});
+      const std::vector<host::Aim> aims(batch, {0, problem.node_count() - 1});
+      const host::ScenarioList given(batch, {problem.start()});
+      for (const host::AimedDistance& aimed :
+           engine->aim(Samples::of(given), aims, {problem.integration, problem.steps}))
+        gradient.values.insert(gradient.values.end(), aimed.gradient.start.begin(), aimed.gradient.start.end());
+      return gradient.values;
+    };
+    for (const int batch : {1, 33}) {
+      const Vector alone = results(1, batch);
+      for (const int threads : {2, 3}) EXPECT_EQ(results(threads, batch), alone) << batch << ' ' << threads;
+    }
+  }
+}
+
 TEST(Cpu, AMillionStepsKeepTheirCostInF32) {
   const host::Problem problem = parsed(R"(
     horizon = { duration = 1, steps = 1000000 }

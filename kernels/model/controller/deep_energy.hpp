@@ -20,29 +20,35 @@ class DeepEnergy {
 
   PHLEET_DEVICE Lane value(Cells<Lane> state, Scratch<Lane> scratch) const {
     const Cells<Lane> xi = t.xi(state, i);
-    const auto net = run<Lane>(scratch, [&](int, int j, int c) { return t.xi(state, j)[c]; });
+    const auto net = run<Lane>(Fixed<1>{}, true, scratch, [&](int, int j, int c) { return t.xi(state, j)[c]; });
     return dot<Lane>(t.shape.width, t.network + readout_at, net.output()) +
            Real(0.5) * t.model.anchor * dot<Lane>(t.shape.q, xi, xi);
   }
 
-  PHLEET_DEVICE void spread(const Frame<Lane>& f, Scratch<Lane> scratch) const {
-    const auto net = run<Lane>(scratch, [&](int, int j, int c) { return t.xi(f.state, j)[c]; });
-    net.backward(false);
-    copy(t.spread(i), t.model.sizes.inputs, net.adjoint());
+  // For `count` nodes from this one on.
+  template <class Count>
+  PHLEET_DEVICE void spread(const Frame<Lane>& f, Count count, Scratch<Lane> scratch) const {
+    const auto net = run<Lane>(count, false, scratch, [&](int, int j, int c) { return t.xi(f.state, j)[c]; });
+    net.backward(false, count);
+    repeat(count, [&](int k) { copy(t.spread(i + k), t.model.sizes.inputs, net.of_later_node(k).adjoint()); });
   }
 
   // The same on ξ + ε ḡ.
-  PHLEET_DEVICE void spread_pull(const Frame<Lane>& f, Scratch<Lane> scratch) const {
+  template <class Count>
+  PHLEET_DEVICE void spread_pull(const Frame<Lane>& f, Count count, Scratch<Lane> scratch) const {
     using Number = Dual<Lane>;
-    const auto net =
-        run<Number>(scratch, [&](int, int j, int c) { return Number(t.xi(f.state, j)[c], t.g_pull(j)[c]); });
-    const bool learns = t.runs(Task::loss);
-    if (learns && t.model.trains_readout) {
-      t.add_gradient(t.network_gradient + readout_at, t.shape.width,
-                     [&](int r) { return Number(net.output()[r]).tangent; });
-    }
-    net.backward(learns && t.model.trains_layers);
-    repeat(t.model.sizes.inputs, [&](int r) { t.spread(i)[r] = Number(net.adjoint()[r]).tangent; });
+    const bool learns_readout = t.runs(Task::loss) && t.model.trains_readout;
+    const auto net = run<Number>(count, learns_readout, scratch,
+                                 [&](int, int j, int c) { return Number(t.xi(f.state, j)[c], t.g_pull(j)[c]); });
+    net.backward(t.runs(Task::loss) && t.model.trains_layers, count);
+    repeat(count, [&](int k) {
+      const auto own = net.of_later_node(k);
+      if (learns_readout) {
+        t.add_gradient(t.network_gradient + readout_of(k), t.shape.width,
+                       [&](int r) { return Number(own.output()[r]).tangent; });
+      }
+      repeat(t.model.sizes.inputs, [&](int r) { t.spread(i + k)[r] = Number(own.adjoint()[r]).tangent; });
+    });
   }
 
   // g after spread(), with own = ξ; or ξ̄ after spread_pull(), with own = ḡ.
@@ -54,12 +60,17 @@ class DeepEnergy {
   }
 
  private:
-  template <class Number, class Entry>
-  PHLEET_DEVICE Network<T, Number> run(Scratch<Lane> scratch, Entry&& entry) const {
+  PHLEET_DEVICE std::int64_t readout_of(int later) const { return readout_at + later * t.shape.width; }
+
+  template <class Number, class Count, class Entry>
+  PHLEET_DEVICE Network<T, Number> run(Count count, bool needs_output, Scratch<Lane> scratch, Entry&& entry) const {
     const Network<T, Number> net({t, slice, i}, scratch);
-    gather_input<Number>(t, i, t.shape.q, net.input(), entry);
-    net.forward();
-    repeat(t.shape.width, [&](int r) { net.adjoint()[r] = Number(t.network[readout_at + r]); });
+    repeat(count, [&](int k) {
+      const auto own = net.of_later_node(k);
+      gather_input<Number>(t, i + k, t.shape.q, own.input(), entry);
+      repeat(t.shape.width, [&](int r) { own.adjoint()[r] = Number(t.network[readout_of(k) + r]); });
+    });
+    net.forward(needs_output, count);
     return net;
   }
 

@@ -58,7 +58,7 @@ class Interconnection {
     });
   }
 
-  // K̄_ij = a_i y_jᵀ − g_i ū_jᵀ. J_ij gets a_i g_jᵀ − g_i a_jᵀ, and −Rc_ij gets a_i g_jᵀ + g_i a_jᵀ.
+  // K̄_ij = a_i y_jᵀ − g_i ū_jᵀ. With P = a_i g_jᵀ and Q = g_i a_jᵀ, J_ij gets P − Q, and −Rc_ij gets P + Q.
   PHLEET_DEVICE void learn(const Frame<Lane>& f) const {
     if (t.model.link_gradient_size == 0) return;
     for_each_link(
@@ -69,8 +69,7 @@ class Interconnection {
                            {t.xi_pull(i), heard<true>(t, f, l, j) + t.shape.q}, Real(-1),
                            {heard<true>(t, f, link.back, i), t.u_pull(j)});
           }
-          if (link.skew_gradient >= 0) learn_block(f, link.skew_gradient, l, link, Real(-1));
-          if (link.symmetric_gradient >= 0) learn_block(f, link.symmetric_gradient, l, link, Real(1));
+          if (link.skew_gradient >= 0 || link.symmetric_gradient >= 0) learn_block(f, l, link);
         },
         begin);
   }
@@ -86,7 +85,7 @@ class Interconnection {
   template <class F>
   PHLEET_DEVICE void in_threes(F&& f) const {
     int l = begin;
-    if constexpr (!T::Team::serial && T::serves(Task::loss) && !T::serves(Task::evaluate)) {
+    if constexpr (!T::Team::is_simd && T::serves(Task::loss) && !T::serves(Task::evaluate)) {
       PHLEET_ROLLED
       for (; l + 3 <= end; l += 3) {
         const Link three[] = {t.model.links[l], t.model.links[l + 1], t.model.links[l + 2]};
@@ -105,7 +104,7 @@ class Interconnection {
 
   template <class Rows, class Block>
   PHLEET_DEVICE void add_block(Rows& sum, const Link& link, Block a, Cells<Lane> x) const {
-    if constexpr (!T::Shape::general && T::Team::serial) {
+    if constexpr (is_fixed<decltype(T::Shape::q)> && T::Team::is_simd) {
       if (link.node == i && t.job.banded_own_blocks) {
         repeat(t.shape.q, [&](int r) {
           const int c = r % t.shape.m;
@@ -119,13 +118,23 @@ class Interconnection {
   }
 
   // Either node of a pair may learn its block, which is that of the link from the first to the second.
-  PHLEET_DEVICE void learn_block(const Frame<Lane>& f, int at, int l, const Link& link, Real sign) const {
+  PHLEET_DEVICE void learn_block(const Frame<Lane>& f, int l, const Link& link) const {
     const int j = link.node;
     const int first = i < j ? i : j;
     const int second = i < j ? j : i;
-    t.add_gradient(t.link_gradient + at, t.shape.q, t.shape.q,
-                   {t.xi_pull(first), heard<true>(t, f, i < j ? l : link.back, second)}, sign,
-                   {heard<true>(t, f, i < j ? link.back : l, first), t.xi_pull(second)});
+    const Outer<Lane> p{t.xi_pull(first), heard<true>(t, f, i < j ? l : link.back, second)};
+    const Outer<Lane> q{heard<true>(t, f, i < j ? link.back : l, first), t.xi_pull(second)};
+    const auto add = [&](int at, Outer<Lane> term, Real sign) {
+      t.add_gradient(t.link_gradient + at, t.shape.q, t.shape.q, term, sign, q);
+    };
+    if (link.learns_both()) {
+      repeat(i == j ? 1 : 2,
+             [&](int k) { add(k == 0 ? link.skew_gradient : link.symmetric_gradient, k == 0 ? p : q, 0); });
+    } else if (link.skew_gradient >= 0) {
+      add(link.skew_gradient, p, -1);
+    } else {
+      add(link.symmetric_gradient, p, 1);
+    }
   }
 
   const T& t;

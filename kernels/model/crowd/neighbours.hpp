@@ -37,26 +37,22 @@ struct Neighbour {
   // Of a body's record.
   PHLEET_DEVICE Point<T> read(int row) const {
     Point<T> point{};
-    if (T::Team::serial && common >= 0) {
+    if (T::Team::is_simd && common >= 0) {
       copy(point, t.shape.dimensions, senses_of(t, common) + row);
       return point;
     }
-    repeat(t.shape.dimensions, [&](int c) {
-      if (c < 2 || is_spatial())
-        point[c] = t.team.per_sample([&](int s) { return t.team.sample_of(senses_of(t, number(s))[row + c], s); });
+    t.team.for_each_sample([&](int s) {
+      const Cells<Lane> from = senses_of(t, number(s)) + row;
+      for_each_axis([&](int c) { t.team.sample_in(point[c], s) = t.team.sample_of(from[c], s); });
     });
     return point;
   }
-  // For a serial team.
+  // For a worker that is alone.
   PHLEET_DEVICE void add(int row, Real sign, const Point<T>& point) const {
-    repeat(t.shape.dimensions, [&](int c) {
-      if (common >= 0) {
-        senses_of(t, common)[row + c] += sign * point[c];
-      } else if (c < 2 || is_spatial()) {
-        for_each_own_sample(t, [&](int s) {
-          t.team.sample_in(senses_of(t, number(s))[row + c], s) += sign * t.team.sample_of(point[c], s);
-        });
-      }
+    if (common >= 0) return for_each_axis([&](int c) { senses_of(t, common)[row + c] += sign * point[c]; });
+    for_each_own_sample(t, [&](int s) {
+      const Cells<Lane> to = senses_of(t, number(s)) + row;
+      for_each_axis([&](int c) { t.team.sample_in(to[c], s) += sign * t.team.sample_of(point[c], s); });
     });
   }
 
@@ -74,7 +70,12 @@ struct Neighbour {
   }
 
  private:
-  PHLEET_DEVICE bool is_spatial() const { return t.model.grid.dimensions > 2; }
+  template <class F>
+  PHLEET_DEVICE void for_each_axis(F&& f) const {
+    repeat(t.shape.dimensions, [&](int c) {
+      if (c < 2 || t.model.grid.dimensions > 2) f(c);
+    });
+  }
 };
 
 // Lists, from the one of the number `first` on, as many of the things near body b as fit. Returns how many are near.
@@ -95,8 +96,7 @@ PHLEET_OUTLINED Lane list_neighbours(const T& t, int b, bool obstacles, int firs
       search_obstacles(t, s, senses_of(t, b), reach,
                        [&](Range leaf) { repeat(leaf.end - leaf.begin, [&](int k) { offer(leaf.begin + k, true); }); });
     } else {
-      sensing_grid(t).for_each_candidate(s, b, reach,
-                                         [&](int j, bool is_near) { offer(j, (int{is_near} & int{j != b}) != 0); });
+      sensing_grid(t).template for_each_candidate<false>(s, b, reach, offer);
     }
     t.team.sample_in(counts, s) = Real(first + place);
   });

@@ -14,6 +14,8 @@ class SensingSite {
  public:
   PHLEET_DEVICE explicit SensingSite(const T& tile) : t(tile), sensing(tile.model.sensing) {}
 
+  PHLEET_DEVICE SensingSite of_later_node(int) const { return *this; }
+
   PHLEET_DEVICE int layers() const { return sensing.layer_count; }
   PHLEET_DEVICE const Layer<Real>& layer(int l) const { return sensing.layers[l]; }
   PHLEET_DEVICE int memory() const { return sensing.layer_memory; }
@@ -28,9 +30,9 @@ class SensingSite {
   PHLEET_DEVICE Lane& gain_sum(int which) const { return sums()[sensing.gains + which]; }
 
   template <class OfWeight, class OfBias>
-  PHLEET_DEVICE void learn(const Layer<Real>& l, OfWeight&& of_weight, OfBias&& of_bias) const {
-    repeat(l.out, [&](int r) {
-      repeat(l.in, [&](int c) { sums()[l.weights + r * l.in + c] += of_weight(r, c); });
+  PHLEET_DEVICE void learn(const Layer<Real>& l, int in, int out, OfWeight&& of_weight, OfBias&& of_bias) const {
+    repeat(out, [&](int r) {
+      repeat(in, [&](int c) { sums()[l.weights + r * in + c] += of_weight(r, c); });
       sums()[l.biases + r] += of_bias(r);
     });
   }

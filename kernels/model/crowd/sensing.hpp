@@ -43,8 +43,9 @@ class Senses {
     observe(f, true);
     for_each_body([&](int, int b) {
       for_each_sensed(t, b, [&](const Neighbour<T>& other, const Point<T>& apart, Lane inset, Scratch<Lane> scratch) {
-        // One worker can hand the other body its part. Several each go through f(j, i) for their own.
-        repeat(T::Team::serial || other.is_obstacle ? 1 : 2,
+        // A CPU has one worker here, which hands the other body its part. A GPU's each go through f(j, i) for their
+        // own.
+        repeat(T::Team::is_simd || other.is_obstacle ? 1 : 2,
                [&](int side) { pull_pair(b, other, apart, inset, side != 0, scratch); });
       });
     });
@@ -135,7 +136,7 @@ class Senses {
     const Bearing<T> bearing(t, meeting.apart, inset, other.is_present);
     const Meeting<T> bar = PairForce<T>(t, meeting, bearing, other.is_obstacle, scratch)
                                .pull(of_subject(Row::force), site.learns() && !mirrored,
-                                     [&] { return T::Team::serial ? meeting : look(); });
+                                     [&] { return T::Team::is_simd ? meeting : look(); });
     const Cells<Lane> own = senses_of(t, b) + Row::pulls;
     if (mirrored) {
       add(own + Row::position, difference(t, Point<T>{}, bar.apart));
@@ -145,7 +146,7 @@ class Senses {
     add(own + Row::position, bar.apart);
     add(own + Row::velocity, bar.velocity);
     add(own + Row::heading, bar.heading);
-    if constexpr (T::Team::serial) {
+    if constexpr (T::Team::is_simd) {
       if (other.is_obstacle) return;
       other.add(Row::pulls + Row::position, -1, bar.apart);
       other.add(Row::pulls + Row::velocity, 1, bar.other_velocity);

@@ -48,9 +48,8 @@ struct CollisionPenalty : Term {
 
   // Σ penalty(d) over this worker's share. `weight` multiplies the derivative only.
   template <class T, class Lane>
-  PHLEET_DEVICE Lane total(const T& t, Cells<Lane> state, Lane weight) const {
-    // One worker can push both bodies of a pair. Several each push their own, and meet it twice.
-    constexpr bool once = T::Team::serial;
+  PHLEET_OUTLINED Lane total(const T& t, Cells<Lane> state, Lane weight) const {
+    const Range own = own_bodies(t);
     const auto& model = t.model;
     t.for_each_node([&](int i) {
       if (model.body_of_node[i] >= 0) copy(t.place(model.body_of_node[i]), t.shape.dimensions, position(t, state, i));
@@ -72,9 +71,11 @@ struct CollisionPenalty : Term {
         const Lane d = sqrt(squared);
         const Charge<Lane> p = penalty(d);
         const Lane factor = push(p, d);
-        sum += Real(once ? 1 : 0.5) * p.value;
+        // A worker that has both bodies pushes both. Else each pushes its own, and the pair is met twice.
+        const bool has_both = other >= own.begin && other < own.end;
+        sum += Real(has_both ? 1 : 0.5) * p.value;
         pull_position(t, model.node_of_body[b], factor, apart);
-        if constexpr (once) pull_position(t, model.node_of_body[other], -factor, apart);
+        if (has_both) pull_position(t, model.node_of_body[other], -factor, apart);
       }
     };
     const auto near_obstacles = [&](int b, Range obstacles) {
@@ -90,7 +91,7 @@ struct CollisionPenalty : Term {
         pull_position(t, model.node_of_body[b], push(p, length), apart);
       }
     };
-    for_each_neighbour<false, once>(t, [&] { return Lane(reach); }, near_bodies, near_obstacles);
+    for_each_neighbour<false, false>(t, [&] { return Lane(reach); }, near_bodies, near_obstacles);
     t.team.sync();
     return sum;
   }

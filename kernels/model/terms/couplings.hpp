@@ -34,6 +34,11 @@ struct Couplings : Term {
     });
   }
 
+  template <class F>
+  void for_each_node_read(int i, F&& f) const {
+    for (int c = first_entry[i]; c < first_entry[i + 1]; ++c) f(entries[c].node);
+  }
+
  private:
   template <class T, class F>
   PHLEET_DEVICE void for_each_block(const T& t, int i, F&& f) const {

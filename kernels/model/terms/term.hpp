@@ -28,6 +28,9 @@ struct Term {
   PHLEET_DEVICE void pull_state(const T& /*t*/, const Frame& /*f*/, int /*i*/, Bar&& /*e_bar*/) const {}
   template <class T, class Frame, class Bar>
   PHLEET_DEVICE void pull_gradient(const T& /*t*/, const Frame& /*f*/, int /*i*/, Bar&& /*gradient_bar*/) const {}
+  // Calls f(j) for each other node whose values those three read for node i. Threads then know whom to wait for.
+  template <class F>
+  void for_each_node_read(int /*i*/, F&& /*f*/) const {}
 
   // Charges the state of a grid point: adds this worker's part to charges[a LossRow], and `weight` times the
   // derivative to λ. The whole team calls it.

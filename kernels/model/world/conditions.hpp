@@ -18,7 +18,7 @@ class Conditions {
   PHLEET_DEVICE explicit Conditions(const T& tile) : t(tile), scenario(tile) {}
 
   // Sets what holds for the whole run. A heavier body has a smaller Q.
-  PHLEET_DEVICE void begin() const {
+  PHLEET_OUTLINED void begin() const {
     t.for_each_node([&](int i) {
       const Cells<Lane> own = t.conditions(i);
       const Vec<Lane, 4> factors = scenario.factors(i);
@@ -40,7 +40,7 @@ class Conditions {
   }
 
   // Sets w for step k of the job. If it `follows` step k − 1, there is mostly nothing to do.
-  PHLEET_DEVICE void enter_step(int k, bool follows) const {
+  PHLEET_OUTLINED void enter_step(int k, bool follows) const {
     const int step = t.job.first_step + k;
     const int index = scenario.level_in(step);
     const DisturbanceTiming& timing = t.model.world.disturbance;
@@ -51,7 +51,7 @@ class Conditions {
     });
   }
 
-  PHLEET_DEVICE void begin_return() const {
+  PHLEET_OUTLINED void begin_return() const {
     t.for_each_node([&](int i) {
       repeat(Row::disturbance + t.shape.p, [&](int row) { t.condition_pulls(i)[row] = Lane{}; });
       if constexpr (T::serves_expressions)
@@ -76,7 +76,7 @@ class Conditions {
   }
 
   // The adjoint of begin().
-  PHLEET_DEVICE void finish() const {
+  PHLEET_OUTLINED void finish() const {
     t.for_each_node([&](int i) {
       const Cells<Lane> own = t.conditions(i);
       const Cells<Lane> pull = t.condition_pulls(i);

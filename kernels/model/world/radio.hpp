@@ -150,7 +150,7 @@ PHLEET_DEVICE Cells<Lane> heard(const T& t, const Frame<Lane>& f, int l, int j) 
 
 // Writes a record: the state, and what the radio remembers.
 template <class T, class Lane>
-PHLEET_DEVICE void write_record(const T& t, Cells<Lane> record, Cells<Lane> state) {
+PHLEET_OUTLINED void write_record(const T& t, Cells<Lane> record, Cells<Lane> state) {
   t.copy_state(record, state);
   if constexpr (T::Shape::rough) {
     if (!t.is_sampled()) return;
@@ -163,7 +163,7 @@ PHLEET_DEVICE void write_record(const T& t, Cells<Lane> record, Cells<Lane> stat
 
 // Gives the radio the memory of a record, or with none an empty one.
 template <class T, class Lane>
-PHLEET_DEVICE void recall(const T& t, Cells<Lane> record, bool is_record) {
+PHLEET_OUTLINED void recall(const T& t, Cells<Lane> record, bool is_record) {
   if (!t.is_sampled()) return;
   t.for_each_node([&](int i) {
     const Radio<T> radio(t, i);

@@ -1,0 +1,54 @@
+#include "kernels/cpu/sharing.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <set>
+
+#include "kernels/cpu/crew.hpp"
+#include "kernels/tile/layout.hpp"
+
+namespace phleet::kernels {
+namespace {
+
+constexpr int most_workers = 128;
+
+}  // namespace
+
+template <class Real>
+int workers_for(const Model<Real>& model, Task task, const BackendOptions& options) {
+  // A crowd's neighbours are any nodes, so several workers would each have to go through every pair's adjoint.
+  if (is_inspection(task) || (model.is_crowd() && has_tape(task))) return 1;
+  return static_cast<int>(
+      std::bit_floor<unsigned>(std::clamp(model.sizes.nodes / options.nodes_of_worker, 1, most_workers)));
+}
+
+template <class Real>
+std::vector<std::vector<int>> neighbours_of_workers(const Model<Real>& model, int workers) {
+  std::vector<int> owner;
+  for (int w = 0; w < workers; ++w) owner.resize(Seat{nullptr, w, workers}.share_of(model.sizes.nodes).end, w);
+  std::vector<std::set<int>> sets(workers);
+  const auto join = [&](int v, int w) {
+    sets[v].insert(w);
+    sets[w].insert(v);
+  };
+
+  for (int i = 0; i < model.sizes.nodes; ++i) {
+    const auto reads = [&](int j) { join(owner[i], owner[j]); };
+    for (int l = model.first_link[i]; l < model.first_link[i + 1]; ++l) reads(model.links[l].node);
+    for (int s = 0; model.sizes.layers > 0 && s < model.first_source[i + 1] - model.first_source[i]; ++s)
+      reads(model.sources[model.first_source[i] + s].node);
+    model.terms.for_each_used([&](const auto& term) { term.for_each_node_read(i, reads); });
+  }
+  for (int pair = 0; model.is_crowd() && pair < workers * workers; ++pair) join(pair / workers, pair % workers);
+  std::vector<std::vector<int>> lists;
+  lists.reserve(workers);
+  for (const std::set<int>& set : sets) lists.emplace_back(set.begin(), set.end());
+  return lists;
+}
+
+template int workers_for(const Model<float>&, Task, const BackendOptions&);
+template int workers_for(const Model<double>&, Task, const BackendOptions&);
+template std::vector<std::vector<int>> neighbours_of_workers(const Model<float>&, int);
+template std::vector<std::vector<int>> neighbours_of_workers(const Model<double>&, int);
+
+}  // namespace phleet::kernels

@@ -1,0 +1,77 @@
+// Adds what a tile's samples give to the gradient of weights that they share.
+#pragma once
+
+#include "kernels/numerics/algebra.hpp"
+
+namespace phleet::kernels::inline PHLEET_TARGET {
+
+template <class Team>
+class GradientSums {
+  using Lane = typename Team::Lane;
+  using Real = RealOf<Lane>;
+
+ public:
+  // to[r, c] += the sum of entry(r, c) over the samples.
+  template <class Rows, class Columns, class Entry>
+  PHLEET_DEVICE static void add_gradient(Real* to, Rows rows, Columns columns, Entry&& entry) {
+    // Short rows are summed four at a time, which halves the cost of each sum.
+    int done = 0;
+    const auto by_fours = [&](auto width) {
+      PHLEET_ROLLED
+      for (; done + 4 <= rows; done += 4) {
+        add_gradient(to + std::ptrdiff_t{done} * width, Fixed<4>{}, width,
+                     [&](int r, int c) { return entry(done + r, c); });
+      }
+    };
+    if (columns == 2) by_fours(Fixed<2>{});
+    if (columns == 4) by_fours(Fixed<4>{});
+    PHLEET_ROLLED
+    for (int r = done; r < rows; ++r)
+      add_gradient(to + std::ptrdiff_t{r} * columns, columns, [&](int c) { return entry(r, c); });
+  }
+  template <int Rows, int Columns, class Entry>
+  PHLEET_DEVICE static void add_gradient(Real* to, Fixed<Rows>, Fixed<Columns>, Entry&& entry) {
+    add_gradient(to, Fixed<Rows * Columns>{}, [&](int i) { return entry(i / Columns, i % Columns); });
+  }
+  template <class Size, class Entry>
+  PHLEET_DEVICE static void add_gradient(Real* to, Size size, Entry&& entry) {
+    in_blocks(size, [&](int first, auto count) {
+      // More terms than a team sums at once would only crowd the registers.
+      constexpr int all = decltype(count)::value;
+      constexpr int now = all < Team::lanes ? all : Team::lanes;
+      Vec<Lane, now> terms;
+      repeat(Fixed<now>{}, [&](int i) { terms[i] = entry(first + i); });
+      Team::add_sums(to + first, terms);
+      if constexpr (all > now)
+        add_gradient(to + first + now, Fixed<all - now>{}, [&](int i) { return entry(first + now + i); });
+    });
+  }
+
+  // The same for the entries of first + sign · second. The team must have synchronised since they were written.
+  template <class Rows, class Columns>
+  PHLEET_DEVICE static void add_gradient(Real* to, Rows rows, Columns columns, Outer<Lane> first, Real sign,
+                                         Outer<Lane> second) {
+    if constexpr (Team::is_simd && !is_fixed<Rows>) {
+      add_outer_of_any_size(to, rows, columns, first, sign, second);
+    } else if constexpr (Team::is_simd) {
+      if (sign == 0)
+        return add_gradient(to, rows, columns, [&](int r, int c) { return first.left[r] * first.right[c]; });
+      add_gradient(to, rows, columns, [&](int r, int c) {
+        return first.left[r] * first.right[c] + sign * (second.left[r] * second.right[c]);
+      });
+    } else {
+      Team::add_outer_sums(to, rows, columns, first, sign, second);
+    }
+  }
+
+ private:
+  // One copy serves every caller, which saves build time.
+  PHLEET_OUTLINED static void add_outer_of_any_size(Real* to, int rows, int columns, Outer<Lane> first, Real sign,
+                                                    Outer<Lane> second) {
+    add_gradient(to, rows, columns, [&](int r, int c) {
+      return first.left[r] * first.right[c] + sign * (second.left[r] * second.right[c]);
+    });
+  }
+};
+
+}  // namespace phleet::kernels::inline PHLEET_TARGET
