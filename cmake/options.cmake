@@ -25,6 +25,9 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LES
   # GCC 12 reports an overlap in "text" + std::string that is not there (its bug 105329).
   list(APPEND flags -Wno-restrict)
 endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64")
+  list(APPEND flags -Wno-psabi)  # notes on how GCC 9 passed a std::pair
+endif()
 if(PHLEET_SANITIZE)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
   list(APPEND flags ${sanitizers} -fno-omit-frame-pointer)
@@ -36,7 +39,19 @@ if(PHLEET_FUZZERS)
 endif()
 target_compile_options(phleet_options INTERFACE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
 
-# Most of a small source's time goes into the libraries' headers, so those of one folder compile as one.
+# For code whose speed does not matter. It saves a third of the compiler's time.
+add_library(phleet_quick_to_build INTERFACE)
+target_compile_options(phleet_quick_to_build INTERFACE
+  "$<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU>>:-O1;-fno-inline-functions-called-once>")
+
+# Most of a small source's time goes into the libraries' headers, so this adds sources that compile as one.
+function(phleet_add_as_one target group)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  target_sources(${target} PRIVATE ${ARGN})
+  set_source_files_properties(${ARGN} PROPERTIES UNITY_GROUP ${group})
+endfunction()
+
+# The same for each folder of a target's sources.
 function(phleet_compile_by_folder target)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
   get_target_property(sources ${target} SOURCES)

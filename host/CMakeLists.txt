@@ -1,34 +1,44 @@
-# Everything but the choice between the real CUDA back end and the emulated one.
-add_library(phleet_host OBJECT
-  embedded.cpp
+# What takes little of a job's time, and so is compiled for a short build.
+add_library(phleet_host_light OBJECT embedded.cpp)
+phleet_add_as_one(phleet_host_light reading
+  expressions/compiler.cpp expressions/graph.cpp expressions/parser.cpp expressions/plant_form.cpp
+  expressions/ranges.cpp
+  problem/document.cpp problem/graph.cpp problem/local.cpp problem/names.cpp problem/plant_sizes.cpp
+  problem/premises.cpp problem/problem.cpp problem/read_controller.cpp problem/read_crowd.cpp
+  problem/read_expressions.cpp problem/read_model.cpp problem/read_plant.cpp problem/read_world.cpp
+  problem/sampled_premises.cpp problem/scales.cpp problem/scenario.cpp problem/shipped.cpp problem/table.cpp
+  problem/ticking.cpp problem/traps.cpp
+  weights/first_weights.cpp weights/layout.cpp weights/provenance.cpp weights/tensors.cpp weights/units.cpp
+  weights/weights_file.cpp)
+phleet_add_as_one(phleet_host_light directing
   analysis/aims.cpp analysis/certificate.cpp analysis/collision_proof.cpp analysis/energy_growth.cpp
   analysis/expression_proofs.cpp analysis/search.cpp analysis/search_space.cpp analysis/sensitivity.cpp
   analysis/step_check.cpp analysis/stiffness.cpp analysis/sweep.cpp
-  api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/scenarios.cpp api/session.cpp
-  api/shipped.cpp api/simulate.cpp api/starts.cpp api/stepper.cpp api/sweep.cpp api/train.cpp
-  engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp engine/flatten_crowd.cpp engine/flatten_plant.cpp
-  engine/flatten_world.cpp engine/learner.cpp engine/precision.cpp engine/samples.cpp engine/tableau.cpp engine/tree.cpp
+  system/cgroups.cpp system/machine.cpp system/ranks.cpp
+  training/checkpoint.cpp training/epochs.cpp training/run_folder.cpp training/trainer.cpp)
+phleet_add_as_one(phleet_host_light presenting
+  api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/scenarios.cpp
+  api/session.cpp api/shipped.cpp api/simulate.cpp api/starts.cpp api/stepper.cpp api/sweep.cpp api/train.cpp
   export/equations.cpp export/export.cpp export/messages.cpp export/sensing.cpp export/world.cpp
-  expressions/compiler.cpp expressions/graph.cpp expressions/parser.cpp expressions/plant_form.cpp
-  expressions/ranges.cpp
   io/column_names.cpp io/csv.cpp io/files.cpp io/log.cpp io/safetensors.cpp io/starts_csv.cpp io/text.cpp
   output/json.cpp output/progress_line.cpp
-  problem/document.cpp problem/graph.cpp problem/local.cpp problem/missions.cpp problem/names.cpp
-  problem/plant_sizes.cpp problem/premises.cpp problem/problem.cpp problem/read_controller.cpp problem/read_crowd.cpp
-  problem/read_expressions.cpp problem/read_model.cpp problem/read_plant.cpp problem/read_world.cpp
-  problem/sampled_premises.cpp problem/scales.cpp problem/scenario.cpp problem/shipped.cpp problem/spectrum.cpp
-  problem/table.cpp problem/ticking.cpp problem/traps.cpp
-  report/margins.cpp report/page.cpp report/reproduce.cpp report/response.cpp report/run_report.cpp report/scene.cpp
-  system/cgroups.cpp system/machine.cpp system/ranks.cpp
-  training/checkpoint.cpp training/epochs.cpp training/run_folder.cpp training/trainer.cpp
-  weights/first_weights.cpp weights/layout.cpp weights/provenance.cpp weights/tensors.cpp weights/units.cpp
-  weights/weights_file.cpp)
-phleet_compile_by_folder(phleet_host)
+  report/margins.cpp report/page.cpp report/reproduce.cpp report/response.cpp report/run_report.cpp report/scene.cpp)
 file(GLOB term_readers CONFIGURE_DEPENDS terms/*.cpp)
-target_sources(phleet_host PRIVATE ${term_readers})
+target_sources(phleet_host_light PRIVATE ${term_readers})
+target_link_libraries(phleet_host_light
+  PRIVATE phleet_quick_to_build phleet_kernels nlohmann_json::nlohmann_json phleet_toml Boost::headers)
+
+# With that, everything but the choice between the real CUDA back end and the emulated one.
+add_library(phleet_host OBJECT)
+phleet_add_as_one(phleet_host computing
+  engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp engine/flatten_crowd.cpp engine/flatten_plant.cpp
+  engine/flatten_world.cpp engine/learner.cpp engine/precision.cpp engine/samples.cpp engine/soap.cpp
+  engine/tableau.cpp engine/tree.cpp
+  problem/missions.cpp problem/spectrum.cpp)
+target_sources(phleet_host INTERFACE $<TARGET_OBJECTS:phleet_host_light>)
 target_link_libraries(phleet_host
   PUBLIC phleet_kernels nlohmann_json::nlohmann_json
-  PRIVATE phleet_toml Eigen3::Eigen Boost::headers ${CMAKE_DL_LIBS})
+  PRIVATE phleet_toml Eigen3::Eigen ${CMAKE_DL_LIBS})
 file(GLOB_RECURSE embedded CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}
   ${PROJECT_SOURCE_DIR}/configs/*.toml report/page/* export/c/*.c export/c/*.h)
 phleet_embed(${CMAKE_CURRENT_BINARY_DIR}/embedded_files.inc ${embedded})
@@ -43,7 +53,7 @@ add_library(phleet_commands OBJECT
   cli/sensitivity.cpp cli/simulate.cpp cli/sweep.cpp cli/train.cpp)
 phleet_compile_by_folder(phleet_commands)
 set_source_files_properties(cli/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)  # the tests link all the rest
-target_link_libraries(phleet_commands PUBLIC phleet_host PRIVATE CLI11::CLI11)
+target_link_libraries(phleet_commands PUBLIC phleet_host PRIVATE phleet_quick_to_build CLI11::CLI11)
 
 add_executable(phleet_program)
 target_link_libraries(phleet_program PRIVATE phleet_commands phleet_host phleet_cuda)

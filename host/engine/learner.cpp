@@ -1,9 +1,10 @@
-// The loss, its gradient and Adam, all in the precision of the back end: in f32 an epoch's
+// The loss, its gradient and the optimiser, all in the precision of the back end: in f32 an epoch's
 // working set then fits in the cache beside the tape.
 #include <deque>
 
 #include "host/engine/device_loop.hpp"
 #include "host/engine/smoothness.hpp"
+#include "host/engine/soap.hpp"
 #include "host/system/machine.hpp"
 #include "host/system/ranks.hpp"
 #include "kernels/cpu/denormals.hpp"
@@ -11,9 +12,8 @@
 namespace phleet::host {
 namespace {
 
-constexpr double beta1 = 0.9;
-constexpr double beta2 = 0.999;
-constexpr double adam_epsilon = 1e-8;
+constexpr double adam_beta2 = 0.999;
+constexpr double soap_warm_up = 30;  // steps; the first bases rest on few gradients
 
 template <class Real>
 class TypedLearner final : public Learner {
@@ -23,8 +23,11 @@ class TypedLearner final : public Learner {
  public:
   TypedLearner(DeviceLoop<Real>& shared, LoopWeights<Real>& weights)
       : loop(shared), problem(shared.problem), own(weights) {
+    if (problem.training.uses_soap) soap.emplace(problem, loop.layout);
     // Four arrays here, and as doubles the seven of a checkpoint and its file.
-    require_memory((4.0 * sizeof(Real) + 56) * static_cast<double>(loop.layout.size), "training this controller");
+    require_memory((4.0 * sizeof(Real) + 56) * static_cast<double>(loop.layout.size) +
+                       (sizeof(Real) + 16.0) * static_cast<double>(bases_size()),
+                   "training this controller");
     slope.resize(loop.layout.size);
     link_sums.resize(loop.flat.model.link_gradient_size);
     std::ranges::copy_if(loop.layout.tensors, std::back_inserter(trained), &TensorPlace::trained);
@@ -106,29 +109,31 @@ class TypedLearner final : public Learner {
   void allocate_adam() {
     mean.resize(slope.size());
     square.resize(slope.size());
+    bases.resize(bases_size());
     if (spare.empty()) spare = own.values;
   }
 
-  void update(double learning_rate) override {
+  void update(double learning_rate) override { update(learning_rate, loop.threads); }
+
+  void update(double learning_rate, int threads) {
     const kernels::ProfileRange range("Adam");
     const kernels::FlushDenormals flush;
     allocate_adam();
     ++steps;
     const double clip = problem.training.clip;
     const auto scale = static_cast<Real>((clip > 0 && norm > clip ? clip / norm : 1) / problem.scales.cost);
-    // lr · m̂ / (√v̂ + ε), with the bias corrections moved out of the loop.
-    const double root = std::sqrt(1 - std::pow(beta2, steps));
-    const auto rate = static_cast<Real>(learning_rate * root / (1 - std::pow(beta1, steps)));
-    const auto epsilon = static_cast<Real>(adam_epsilon * root);
+    const auto adam_at = [&](double factor) {
+      const double warmth = soap ? std::min(1.0, static_cast<double>(steps) / soap_warm_up) : 1;
+      return AdamStep<Real>(factor * warmth * learning_rate, soap ? Soap<Real>::beta2 : adam_beta2, steps);
+    };
+    if (soap) soap->take({steps, adam_at(1), scale, slope, units, own.values, spare, mean, square}, bases, threads);
     with_units([&](auto unit_of) {
       for (const TensorPlace& place : trained) {
+        if (soap && place.offset < loop.layout.layers_size) continue;
+        const AdamStep<Real> adam = adam_at(loop.layout.is_link(place) ? problem.training.link_rate : 1);
 #pragma omp simd
-        for (std::int64_t i = place.offset; i < place.offset + place.size; ++i) {
-          const Real g = scale * (unit_of(i) * slope[i]);
-          mean[i] += static_cast<Real>(1 - beta1) * (g - mean[i]);
-          square[i] += static_cast<Real>(1 - beta2) * (g * g - square[i]);
-          spare[i] = own.values[i] - unit_of(i) * rate * mean[i] / (std::sqrt(square[i]) + epsilon);
-        }
+        for (std::int64_t i = place.offset; i < place.offset + place.size; ++i)
+          spare[i] = own.values[i] - adam(scale * (unit_of(i) * slope[i]), mean[i], square[i], unit_of(i));
       }
     });
     std::swap(spare, own.values);
@@ -137,7 +142,9 @@ class TypedLearner final : public Learner {
 
   Weights previous_weights() const override { return loop.widened(spare.empty() ? own.values : spare); }
 
-  AdamState state() const override { return {steps, {mean.begin(), mean.end()}, {square.begin(), square.end()}}; }
+  AdamState state() const override {
+    return {steps, {mean.begin(), mean.end()}, {square.begin(), square.end()}, {bases.begin(), bases.end()}};
+  }
 
   void restore(const Weights& weights, const AdamState& state) override {
     own = loop.narrowed(weights);
@@ -145,9 +152,12 @@ class TypedLearner final : public Learner {
     steps = state.steps;
     mean.assign(state.mean.begin(), state.mean.end());
     square.assign(state.square.begin(), state.square.end());
+    bases.assign(state.bases.begin(), state.bases.end());
   }
 
  private:
+  std::int64_t bases_size() const { return soap ? soap->memory_size() : 0; }
+
   // Adam and the clip see each weight in its own unit. Calls f(unit_of).
   template <class F>
   void with_units(F&& f) const {
@@ -180,6 +190,8 @@ class TypedLearner final : public Learner {
   std::int64_t steps = 0;
   std::vector<Real> mean;
   std::vector<Real> square;
+  std::optional<Soap<Real>> soap;
+  std::vector<Real> bases;
   std::vector<Real> spare;  // the weights before the last update; the next one writes here
 };
 
@@ -189,7 +201,9 @@ class TypedCohort final : public Cohort {
   TypedCohort(DeviceLoop<Real>& shared, std::span<const Weights> first)
       : loop(shared), threads(std::min(loop.threads, static_cast<int>(first.size()))) {
     // Seven arrays for each member, with the pinned ones of a GPU.
-    require_memory(7.0 * sizeof(Real) * static_cast<double>(loop.layout.size * first.size()), "these restarts");
+    const std::int64_t bases = soap_memory(loop.problem);
+    require_memory(sizeof(Real) * static_cast<double>((7 * loop.layout.size + bases) * std::ssize(first)),
+                   "these restarts");
     for (const Weights& weights : first) members.emplace_back(loop, weights).learner.allocate_adam();
   }
 
@@ -211,7 +225,7 @@ class TypedCohort final : public Cohort {
   void update(double learning_rate) override {
 #pragma omp parallel for num_threads(threads) if (threads > 1)
     for (std::size_t m = 0; m < members.size(); ++m) {
-      if (!members[m].has_diverged) members[m].learner.update(learning_rate);
+      if (!members[m].has_diverged) members[m].learner.update(learning_rate, 1);
     }
   }
 

@@ -14,7 +14,7 @@ namespace phleet::host {
 namespace {
 
 static_assert(std::endian::native == std::endian::little);
-using Json = nlohmann::json;
+using HeaderJson = nlohmann::json;
 constexpr std::array<std::string_view, 6> dtype_names{"F32", "F64", "I32", "I64", "U8", "BOOL"};
 constexpr std::uint64_t most_header_bytes = 1U << 28U;
 
@@ -42,21 +42,21 @@ std::size_t size_of(Dtype dtype) {
 
 using Extent = std::pair<std::uint64_t, std::uint64_t>;
 
-std::uint64_t whole(const Json& number) {
+std::uint64_t whole(const HeaderJson& number) {
   if (!number.is_number_unsigned() || number.get<std::uint64_t>() > (1ULL << 62U))
     throw InputError("has a size that is not a whole number");
   return number.get<std::uint64_t>();
 }
 
 // Reads all but the values.
-Extent read_entry(const Json& entry, std::size_t data_size, Tensor& tensor) {
+Extent read_entry(const HeaderJson& entry, std::size_t data_size, Tensor& tensor) {
   const auto name = entry.at("dtype").get<std::string>();
   const auto* found = std::ranges::find(dtype_names, name);
   if (found == dtype_names.end()) throw InputError(fmt::format("has the type {}. Save it as F32 or F64", name));
   tensor.dtype = static_cast<Dtype>(found - dtype_names.begin());
   if (!entry.at("shape").is_array()) throw InputError("has a shape that is not a list");
   double count = 1;
-  for (const Json& size : entry.at("shape")) {
+  for (const HeaderJson& size : entry.at("shape")) {
     tensor.shape.push_back(static_cast<std::int64_t>(whole(size)));
     count *= static_cast<double>(tensor.shape.back());
   }
@@ -70,7 +70,7 @@ Extent read_entry(const Json& entry, std::size_t data_size, Tensor& tensor) {
   return extent;
 }
 
-void read_metadata(const Json& entry, const std::string& origin, Metadata& metadata) {
+void read_metadata(const HeaderJson& entry, const std::string& origin, Metadata& metadata) {
   if (!entry.is_object()) return;
   for (const auto& [key, value] : entry.items()) {
     if (value.is_string()) metadata[key] = value.get<std::string>();
@@ -92,10 +92,10 @@ void read_metadata(const Json& entry, const std::string& origin, Metadata& metad
 TensorFile parse_safetensors(std::string_view bytes, const std::string& origin) {
   std::uint64_t header_size = 0;
   if (bytes.size() >= sizeof header_size) std::memcpy(&header_size, bytes.data(), sizeof header_size);
-  Json header;
+  HeaderJson header;
   if (header_size > 0 && header_size <= std::min(bytes.size() - sizeof header_size, most_header_bytes)) {
     require_memory(40 * static_cast<double>(header_size), origin + ": reading its header");
-    header = Json::parse(bytes.substr(sizeof header_size, header_size), nullptr, false);
+    header = HeaderJson::parse(bytes.substr(sizeof header_size, header_size), nullptr, false);
   }
   if (!header.is_object())
     throw InputError(
@@ -114,7 +114,7 @@ TensorFile parse_safetensors(std::string_view bytes, const std::string& origin) 
       extents.emplace_back(read_entry(entry, data.size(), file.tensors[name]), name);
     } catch (const InputError& error) {
       throw InputError(fmt::format("{}: tensor '{}' {}", origin, name, error.what()));
-    } catch (const Json::exception&) {
+    } catch (const HeaderJson::exception&) {
       throw InputError(fmt::format("{}: tensor '{}' needs a dtype, a shape and two data_offsets. Save the file again",
                                    origin, name));
     }
@@ -143,7 +143,7 @@ TensorFile parse_safetensors(std::string_view bytes, const std::string& origin) 
 
 std::string format_safetensors(const std::vector<TensorView>& tensors, Metadata metadata) {
   metadata["format_version"] = std::to_string(tensor_format);
-  Json header{{"__metadata__", metadata}};
+  HeaderJson header{{"__metadata__", metadata}};
   // The wider types go first, so that every array is aligned.
   std::vector<TensorView> ordered = tensors;
   std::ranges::stable_sort(ordered, std::greater{}, [](const TensorView& tensor) { return size_of(tensor.dtype); });

@@ -77,10 +77,10 @@ void read_training(const Value& root, Problem& problem) {
   problem.radius = perturbation["radius"].real(Sign::non_negative, 0);
   problem.shape = static_cast<kernels::Perturbation>(perturbation["shape"].choice(shape_names, 0));
 
-  const Value table =
-      root["training"].with_keys({"epochs", "batch", "batch_from_file", "learning_rate", "schedule", "clip", "seed",
-                                  "checkpoint_every", "log_every", "validate_every", "validation_samples",
-                                  "sensitivity_every", "restarts", "restart_epochs", "hard_examples"});
+  const Value table = root["training"].with_keys({"epochs", "batch", "batch_from_file", "optimizer", "learning_rate",
+                                                  "link_rate", "schedule", "clip", "seed", "checkpoint_every",
+                                                  "log_every", "validate_every", "validation_samples",
+                                                  "sensitivity_every", "restarts", "restart_epochs", "hard_examples"});
   constexpr std::int64_t most_history_rows = 20'000;
   TrainingSpec& training = problem.training;
   training.epochs = table["epochs"].whole(0, limits::epochs, 1000);
@@ -88,6 +88,8 @@ void read_training(const Value& root, Problem& problem) {
   const int usual_samples = problem.draws_anything() || training.batch_from_file ? 32 : 1;
   training.batch = table["batch"].whole(1, limits::batch, usual_samples);
   training.learning_rate = table["learning_rate"].real(Sign::non_negative, 0.01);
+  training.uses_soap = table["optimizer"].choice({"adam", "soap"}, 0) == 1;
+  training.link_rate = table["link_rate"].real(Sign::non_negative, 1);
   training.cosine = table["schedule"].choice({"constant", "cosine"}, 0) == 1;
   training.clip = table["clip"].real(Sign::positive, 0);
   training.checkpoint_every = table["checkpoint_every"].whole(1, limits::epochs, 0);

@@ -224,7 +224,9 @@ struct TrainingSpec {
   std::int64_t epochs = 0;
   std::int64_t batch = 0;
   bool batch_from_file = false;
+  bool uses_soap = false;
   double learning_rate = 0;
+  double link_rate = 1;  // a factor on it for J, Rc, K and F
   bool cosine = false;
   double clip = 0;  // 0 for none
   std::uint64_t seed = 0;

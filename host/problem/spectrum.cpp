@@ -33,6 +33,13 @@ double least_eigenvalue(const Matrix& a) {
   return eigenvalues((m + m.transpose()) / 2)[0];
 }
 
+Matrix eigenvectors(const Matrix& symmetric) {
+  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(dense(symmetric));
+  Matrix rows = symmetric;
+  std::copy_n(solver.eigenvectors().data(), rows.entries.size(), rows.entries.begin());
+  return rows;
+}
+
 Stretch stretch(const Matrix& a) {
   const double scale = largest_entry(a);
   if (scale == 0) return {};

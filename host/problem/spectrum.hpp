@@ -15,6 +15,9 @@ double unskewness(const Matrix& a);
 // Of the symmetric part.
 double least_eigenvalue(const Matrix& a);
 
+// Of a symmetric matrix, as rows, by rising eigenvalue.
+Matrix eigenvectors(const Matrix& symmetric);
+
 // The least and the greatest ‖Av‖ over unit vectors v.
 struct Stretch {
   double least = 0;

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <boost/crc.hpp>
 
+#include "host/engine/soap.hpp"
 #include "host/problem/document.hpp"
 #include "host/problem/limits.hpp"
 
@@ -49,6 +50,7 @@ std::string format_checkpoint(const Checkpoint& c) {
                                   list("loss", Dtype::f64, loss),
                                   table("history", c.history.rows(), c.history.values),
                                   table("sensitivities", c.sensitivities.rows(), c.sensitivities.values)};
+  if (!c.adam.bases.empty()) tensors.push_back(list("soap.bases", dtype, c.adam.bases));
   std::array<std::vector<double>, hard_parts.size()> hard;
   for (std::size_t p = 0; p < hard.size(); ++p) {
     const auto [name, part] = hard_parts.at(p);
@@ -95,6 +97,7 @@ Checkpoint parse_checkpoint(std::string_view bytes, const std::string& origin) {
   loss.resize(7);
   c.epoch = count(progress[0]);
   c.adam = {count(progress[1]), take("adam.mean").values, take("adam.square").values};
+  if (file.tensors.contains("soap.bases")) c.adam.bases = take("soap.bases").values;
   c.trials_done = count(progress[2]);
   c.best_score = progress[3];
   c.loss = {loss[0], loss[1], loss[2], loss[3], loss[4], loss[5], loss[6]};
@@ -153,6 +156,8 @@ void check_same_training(const Checkpoint& saved, const Checkpoint& fresh, const
   }
   if (change.empty() && saved.weights.values.size() != fresh.weights.values.size())
     change = "its weights do not fit its problem";
+  if (change.empty() && saved.adam.steps > 0 && std::ssize(saved.adam.bases) != soap_memory(problem))
+    change = "its optimiser's state does not fit its problem";
   if (change.empty() && saved.scales != fresh.scales) change = "its scales do not fit its problem";
   const auto fits = [&](const Scenario& example) {
     const std::int64_t nodes = problem.node_count();

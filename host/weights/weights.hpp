@@ -32,6 +32,10 @@ class WeightLayout {
   const TensorPlace& weights_of(std::size_t layer) const { return tensors[2 * layer]; }
   const TensorPlace& biases_of(std::size_t layer) const { return tensors[2 * layer + 1]; }
 
+  // J, Rc, K or F.
+  bool is_link(const TensorPlace& place) const {
+    return place.offset >= network_size && (sensing().empty() || place.offset < sensing().front().offset);
+  }
   std::span<const TensorPlace> sensing() const { return std::span(tensors).subspan(first_sensing); }
 
   std::vector<TensorPlace> tensors;

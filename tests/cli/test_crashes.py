@@ -41,8 +41,13 @@ def wait_for_a_new_checkpoint(process, folder):
 
 @pytest.mark.parametrize(
     "how",
-    [[ROBOTS], [ROBOTS, "--precision", "f64"], [ROUGH, *sets("models.robot.bounds=9", "loss.bounds.weight=9")]],
-    ids=["f32", "f64", "rough"],
+    [
+        [ROBOTS],
+        [ROBOTS, "--precision", "f64"],
+        [ROUGH, *sets("models.robot.bounds=9", "loss.bounds.weight=9")],
+        [ROBOTS, *sets("training.optimizer=soap")],
+    ],
+    ids=["f32", "f64", "rough", "soap"],
 )
 def test_training_killed_at_random_moments_resumes_to_the_same_bits(how):
     words = ["train", *how, "--no-report", *EVERY_FEATURE]

@@ -1,5 +1,6 @@
 #include <numbers>
 
+#include "host/problem/spectrum.hpp"
 #include "host/training/epochs.hpp"
 #include "host/training/trainer.hpp"
 #include "tests/support/random_problems.hpp"
@@ -40,6 +41,80 @@ TEST_P(Training, IsAdamWithClippingAndACosineSchedule) {
   EXPECT_LT(relative_error(trained(problem, f64()).state.weights.values, weights.values), 1e-9);
 }
 
+TEST(Training, SoapIsAdamInEachNodesEigenbasis) {
+  const host::Problem problem = parsed(
+      random_fleet(0, 3, 1), {"training={optimizer='soap',epochs=12,batch=2,learning_rate=0.3,link_rate=2}",
+                              "controller.train=['K.local','layers']", "controller.slices=6", "horizon.steps=6"});
+  const host::WeightLayout layout(problem);
+  constexpr int entries = 6;
+  const auto place = [&](int slice, int node, int k) {
+    return k < 4 ? (slice * 3 + node) * 4 + k : layout["layer0.b"].offset + (slice * 3 + node) * 2 + k - 4;
+  };
+  const auto for_each_entry = [&](auto&& f) {
+    for (int index = 0; index < 6 * 3 * entries * entries; ++index)
+      f(index / (3 * entries * entries), index / (entries * entries) % 3, index / entries % entries, index % entries);
+  };
+  host::Weights weights = host::first_weights(problem);
+  Vector mean(weights.values.size());
+  Vector square(mean.size());
+  std::vector<host::Matrix> statistics(3, {entries, entries});
+  std::vector<host::Matrix> bases(3);
+  const auto turned = [&](Vector x, bool back) {
+    const Vector plain = x;
+    std::fill_n(x.begin(), layout.layers_size, 0.0);
+    for_each_entry([&](int s, int i, int r, int c) {
+      x[place(s, i, r)] += (back ? bases[i](c, r) : bases[i](r, c)) * plain[place(s, i, c)];
+    });
+    return x;
+  };
+  for (int epoch = 0; epoch < 12; ++epoch) {
+    const Vector g = gradient_of(*make_engine(problem, weights, cpu_f64), host::batch_of(problem, epoch, {})).values;
+    for (host::Matrix& sums : statistics) std::ranges::for_each(sums.entries, [](double& x) { x *= 0.98; });
+    for_each_entry([&](int s, int i, int r, int c) { statistics[i](r, c) += g[place(s, i, r)] * g[place(s, i, c)]; });
+    if (epoch % 10 == 0) std::ranges::transform(statistics, bases.begin(), host::eigenvectors);
+    Vector floor(g.size());
+    for_each_entry([&](int s, int i, int r, int c) { floor[place(s, i, r)] += 0.02 * statistics[i](c, c) / 6; });
+    for (std::size_t k = 0; k < g.size(); ++k) mean[k] = 0.9 * mean[k] + 0.1 * g[k];
+    const Vector turned_g = turned(g, false);
+    Vector step = turned(mean, false);
+    const double root = std::sqrt(1 - std::pow(0.98, epoch + 1));
+    for (std::size_t k = 0; k < g.size(); ++k) {
+      square[k] = 0.98 * square[k] + 0.02 * turned_g[k] * turned_g[k];
+      step[k] *= (std::cmp_less(k, layout.layers_size) ? 0.3 : 0.6) * (epoch + 1) / 30 /
+                 (1 - std::pow(0.9, epoch + 1)) / ((std::sqrt(square[k]) + 1e-5 * std::sqrt(floor[k])) / root + 1e-8);
+    }
+    std::ranges::transform(weights.values, turned(step, true), weights.values.begin(), std::minus{});
+  }
+  const Vector first = host::first_weights(problem).values;
+  EXPECT_GT(relative_error(weights.values, first), 0.05);
+  EXPECT_LT(relative_error(trained(problem, cpu_f64).state.weights.values, weights.values), 1e-7);
+}
+
+TEST(Training, SoapDoesNotDependOnTheThreadCountAndCutsLargeLayers) {
+  const host::Problem problem = parsed(
+      random_fleet(0, 5, 2),
+      {"training={optimizer='soap',epochs=40,batch=2,learning_rate=0.02}", "controller.layers=[{width=50},{width=3}]"});
+  const host::Checkpoint alone = trained(problem, {.device = Device::cpu, .threads = 1}).state;
+  EXPECT_EQ(trained(problem, {.device = Device::cpu, .threads = 3}).state.weights.values, alone.weights.values);
+  EXPECT_LT(alone.history.column("total").back(), alone.history.column("total").front());
+  const host::WeightLayout layout(problem);
+  for (std::int64_t k = 0; k < layout.layers_size; ++k) ASSERT_NE(alone.weights.values[k], alone.first.values[k]) << k;
+}
+
+TEST(Training, TheLinkRateScalesTheStepsOfTheLinksAlone) {
+  const auto steps = [&](const std::string& rate) {
+    const host::Problem problem = parsed(random_fleet(0, 3, 2), {"training={epochs=1,link_rate=" + rate + "}"});
+    const host::Checkpoint state = trained(problem, cpu_f64).state;
+    Vector moved = state.weights.values;
+    std::ranges::transform(moved, state.first.values, moved.begin(), std::minus{});
+    return moved;
+  };
+  Vector want = steps("1");
+  for (double& step : std::span(want).subspan(host::WeightLayout(parsed(random_fleet(0, 3, 2))).network_size))
+    step *= 3;
+  EXPECT_LT(relative_error(steps("3"), want), 1e-12);
+}
+
 TEST_P(Training, WithRestartsARampAndHardExamplesIsRepeatable) {
   const host::Problem problem =
       parsed(random_fleet(0, 3, 2),
@@ -69,8 +144,10 @@ TEST_P(Training, InARoughWorldSearchesItsFactorsAndDisturbancesAndFollowsTheCpu)
 }
 
 TEST(Training, LeavesTheWeightsOfMissingPortsAtZero) {
-  for (const unsigned seed : {0, 3}) {
-    const host::Problem problem = parsed(random_network(seed), {"training.epochs=3", "plant.nodes[1].ports=[]"});
+  for (const unsigned seed : {0, 3, 4, 7}) {
+    const host::Problem problem =
+        parsed(random_network(seed), {"training.epochs=3", "plant.nodes[1].ports=[]",
+                                      seed < 4 ? "training.optimizer=adam" : "training.optimizer=soap"});
     const Vector values = trained(problem, cpu_f32).state.weights.values;
     Vector silenced = values;
     host::silence_missing_ports(problem, host::WeightLayout(problem), silenced);
