@@ -4,6 +4,7 @@ project(phleet VERSION 0.1.0 LANGUAGES C CXX
         DESCRIPTION "Trains distributed port-Hamiltonian controllers and measures their robustness")
 
 option(PHLEET_CUDA "Build the CUDA back end if there is a toolkit" ON)
+option(PHLEET_NATIVE "Build only what this machine can run: its best instruction set, and CUDA if it has a GPU" OFF)
 option(PHLEET_MPI "Build the MPI plug-in if there is an MPI library" ${PROJECT_IS_TOP_LEVEL})
 option(PHLEET_TESTS "Build the tests and the CUDA emulator" ${PROJECT_IS_TOP_LEVEL})
 option(PHLEET_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL})

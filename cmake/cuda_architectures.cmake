@@ -25,8 +25,8 @@ function(phleet_choose_architectures result present supported)
   set(${result} ${chosen} PARENT_SCOPE)
 endfunction()
 
-# The same, after asking nvidia-smi and nvcc. CMake's own "native" fails without a GPU.
-function(phleet_detect_architectures result nvcc)
+# The compute capabilities of this machine's GPUs, as in 75.
+function(phleet_present_gpus result)
   execute_process(COMMAND nvidia-smi --query-gpu=compute_cap --format=csv,noheader
                   OUTPUT_VARIABLE gpus RESULT_VARIABLE failure ERROR_QUIET TIMEOUT 30)
   set(present "")
@@ -34,6 +34,12 @@ function(phleet_detect_architectures result nvcc)
     string(REGEX MATCHALL "[0-9]+\\.[0-9]" present "${gpus}")
     string(REPLACE "." "" present "${present}")
   endif()
+  set(${result} "${present}" PARENT_SCOPE)
+endfunction()
+
+# The architectures for those, after asking nvcc. CMake's own "native" fails without a GPU.
+function(phleet_detect_architectures result nvcc)
+  phleet_present_gpus(present)
   execute_process(COMMAND ${nvcc} --list-gpu-arch OUTPUT_VARIABLE listed)
   string(REGEX MATCHALL "[0-9]+" supported "${listed}")
   phleet_choose_architectures(chosen "${present}" "${supported}")

@@ -45,8 +45,9 @@ endif()
 
 add_test(NAME cmake/cuda_architectures COMMAND ${CMAKE_COMMAND} -P ${CMAKE_CURRENT_SOURCE_DIR}/cuda/architectures_test.cmake)
 
-# The program and the Python package from outside. These cap its memory, which a sanitized one cannot bear.
-if(NOT PHLEET_SANITIZE)
+# The program and the Python package from outside. These cap its memory, which neither a sanitized one nor an emulator
+# can bear.
+if(NOT PHLEET_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
   file(GLOB modules CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cli/test_*.py python/test_*.py)
   if(NOT PHLEET_PYTHON)
     list(FILTER modules EXCLUDE REGEX ^python/)
