@@ -60,7 +60,7 @@ bool is_right(Engine& engine, bool gradient, std::int64_t count) {
 void measure(benchmark::State& state, const Case& which, bool gradient) {
   const Problem problem = parse_problem(which.problem, which.name, which.overrides);
   const auto engine = make_engine(problem, first_weights(problem), options, which.tuning);
-  if (!is_right(*engine, gradient, std::min<std::int64_t>(state.range(), problem.node_count() > 100 ? 2 : 33))) {
+  if (!is_right(*engine, gradient, std::min<std::int64_t>(state.range(), problem.node_count() > 100 ? 5 : 33))) {
     any_wrong = true;
     state.SkipWithError("wrong answer");
     return;
@@ -116,7 +116,7 @@ std::vector<Case> all_cases() {
                      crowd_problem(count),
                      {"horizon.steps=100", "horizon.duration=3"},
                      {},
-                     count < 10000 ? std::vector<std::int64_t>{1, 16, 64, 256} : std::vector<std::int64_t>{1, 16}});
+                     count < 10000 ? std::vector<std::int64_t>{1, 4, 16, 64, 256} : std::vector<std::int64_t>{1, 16}});
   return cases;
 }
 

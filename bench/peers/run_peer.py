@@ -18,10 +18,10 @@ def climb_forms(session: Session, task: str, batches: tuple[int, ...]) -> Climb:
     forms = [form for form in kind.forms[task] if kind.suits(session.problem, form)]
     found = climb(measure, forms, batches[1:], Climb([], {}))
     for variant in kind.variants(found.best.form):
-        largest = max(point.batch for point in found.points)
-        found.points.append(measure(variant, largest))
+        best_batch = found.best.batch
+        found.points.append(measure(variant, best_batch))
         if found.best.form == variant:
-            found = climb(measure, [variant], batches[batches.index(largest) :], found)
+            found = climb(measure, [variant], batches[batches.index(best_batch) :], found)
     found.points.insert(0, measure(found.best_at(batches[1]).form, batches[0]))
     return found
 

@@ -13,7 +13,6 @@ namespace phleet::host {
 namespace {
 
 constexpr double adam_beta2 = 0.999;
-constexpr double soap_warm_up = 30;  // steps; the first bases rest on few gradients
 
 template <class Real>
 class TypedLearner final : public Learner {
@@ -123,8 +122,7 @@ class TypedLearner final : public Learner {
     const double clip = problem.training.clip;
     const auto scale = static_cast<Real>((clip > 0 && norm > clip ? clip / norm : 1) / problem.scales.cost);
     const auto adam_at = [&](double factor) {
-      const double warmth = soap ? std::min(1.0, static_cast<double>(steps) / soap_warm_up) : 1;
-      return AdamStep<Real>(factor * warmth * learning_rate, soap ? Soap<Real>::beta2 : adam_beta2, steps);
+      return AdamStep<Real>(factor * learning_rate, soap ? Soap<Real>::beta2 : adam_beta2, steps);
     };
     if (soap) soap->take({steps, adam_at(1), scale, slope, units, own.values, spare, mean, square}, bases, threads);
     with_units([&](auto unit_of) {

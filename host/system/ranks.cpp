@@ -58,7 +58,8 @@ void join() {
   void* library = dlopen(path.c_str(), RTLD_NOW | RTLD_GLOBAL);
   void* entry = library != nullptr ? dlsym(library, mpi_plugin_entry) : nullptr;
   if (entry == nullptr)
-    refuse(launch, fmt::format("MPI does not load ({})", dlerror()), "Install Open MPI and build with -DPHLEET_MPI=ON");
+    refuse(launch, fmt::format("MPI does not load ({})", dlerror()),
+           "Install Open MPI (libopenmpi-dev), and build again with -DPHLEET_MPI=ON");
   mpi = reinterpret_cast<OpenMpiPlugin>(entry)();
   if (mpi.size == launch.size) return;
   leave();

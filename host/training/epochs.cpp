@@ -24,8 +24,11 @@ std::int64_t fewest_candidates(const Problem& problem) {
 
 }  // namespace
 
-double learning_rate_at(const Problem& problem, double done) {
-  return problem.training.learning_rate * (problem.training.cosine ? (1 + std::cos(std::numbers::pi * done)) / 2 : 1);
+double learning_rate_at(const Problem& problem, std::int64_t epoch, double done) {
+  constexpr double soap_warm_up = 30;  // epochs; the first bases rest on few gradients
+  const TrainingSpec& spec = problem.training;
+  const double warmth = spec.uses_soap ? std::min(1.0, static_cast<double>(epoch + 1) / soap_warm_up) : 1;
+  return warmth * spec.learning_rate * (spec.cosine ? (1 + std::cos(std::numbers::pi * done)) / 2 : 1);
 }
 
 double collision_weight_at(const Problem& problem, double done) {

@@ -6,7 +6,7 @@
 namespace phleet::host {
 
 // `done` is the share of the epochs before this one.
-double learning_rate_at(const Problem& problem, double done);
+double learning_rate_at(const Problem& problem, std::int64_t epoch, double done);
 double collision_weight_at(const Problem& problem, double done);
 
 // All the given scenarios; or with training.batch_from_file, so many drawn from them.

@@ -160,7 +160,7 @@ class Trainer {
       if (std::ranges::none_of(cohort->differentiate(batch, collision_weight_at(problem, done)),
                                &Learner::Result::finite))
         break;
-      cohort->update(learning_rate_at(problem, done));
+      cohort->update(learning_rate_at(problem, epoch, done));
     }
     const kernels::Draw draw = draw_for(problem, kernels::Purpose::validation, 1);
     const Samples held_out{{}, 0, problem.draws_anything() ? trial_samples : 1, draw};
@@ -212,12 +212,12 @@ class Trainer {
     const Loss& loss = state.loss = result.loss;
     if (validates || last || is_due(epoch, spec.log_every)) {
       state.history.add({static_cast<double>(epoch), loss.total, loss.state, loss.control, loss.collision,
-                         loss.step_error, loss.smoothness, result.gradient_norm, learning_rate_at(problem, done),
+                         loss.step_error, loss.smoothness, result.gradient_norm, learning_rate_at(problem, epoch, done),
                          collision_weight_at(problem, done), validation.cost, validation.training_cost,
                          validation.closest, validation.collision_free});
       if (state.logs_bounds()) state.history.add({loss.bounds, validation.excursion, validation.safe});
     }
-    learner->update(learning_rate_at(problem, done));
+    learner->update(learning_rate_at(problem, epoch, done));
     has_updated = true;
     ++state.epoch;
     if (how.on_epoch) how.on_epoch(epoch, loss);
@@ -245,12 +245,13 @@ class Trainer {
     }
     ranks::broadcast({}, 0);  // no rank may end the job before those are saved
     throw RunError(
-        fmt::format("training diverged in epoch {}, {}. {}Try a lower training.learning_rate, a training.clip, more "
+        fmt::format("training diverged in epoch {}, {}. {}Try a lower training.learning_rate{}, a training.clip, more "
                     "horizon.substeps or another horizon.integrator, or --precision f64",
                     state.epoch, describe_fault(result),
                     how.folder.empty()
                         ? ""
-                        : fmt::format("The last good weights are in {}. ", (how.folder / run_file::weights).string())));
+                        : fmt::format("The last good weights are in {}. ", (how.folder / run_file::weights).string()),
+                    spec.link_rate > 1 ? " or training.link_rate" : ""));
   }
 
   Engine& engine;

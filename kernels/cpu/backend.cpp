@@ -87,11 +87,19 @@ class CpuBackend final : public Backend<Real> {
     for (std::int64_t first = 0; first < plan.chunks; first += plan.wave) {
       const std::int64_t count = std::min(plan.wave, plan.chunks - first);
       StopWatcher watcher(options.should_stop);
-#pragma omp parallel num_threads(plan.threads) if (plan.threads > 1)
+      // Inside the region below, a crew's would be nested, and OpenMP would start new threads for each.
+      const std::int64_t shared = plan.crew_threads > 1 ? count : 0;
+      for (std::int64_t slot = 0; slot < shared; ++slot) {
+        const FlushDenormals flush;
+        run_chunk(work, plan, first + slot, slot, workspaces[0], watcher);
+      }
+      const int threads = plan.threads * plan.crew_threads;
+#pragma omp parallel num_threads(threads) if (threads > 1)
       {
         const FlushDenormals flush;
 #pragma omp for schedule(dynamic) nowait
-        for (std::int64_t slot = 0; slot < count; ++slot) run_chunk(work, plan, first + slot, slot, watcher);
+        for (std::int64_t slot = shared; slot < count; ++slot)
+          run_chunk(work, plan, first + slot, slot, workspaces[omp_get_thread_num()], watcher);
         if (plan.pauses()) watcher.watch_until_all_are_done();
 #pragma omp barrier
         add_partials(work.network_gradient, 0, plan, first == 0 ? 1 : 0, count);
@@ -139,9 +147,9 @@ class CpuBackend final : public Backend<Real> {
     plan.threads =
         static_cast<int>(std::max(1.0, std::min({static_cast<double>(options.threads), static_cast<double>(plan.chunks),
                                                  options.host_memory / per_thread})));
-    // Sharing each tile wins where chunks would leave threads idle.
+    // Sharing each tile has a cost, and wins where chunks would leave threads idle.
     const int sharers = std::min(options.threads, plan.workers);
-    if (ceil_div(plan.chunks, plan.threads) * sharers * 4 > plan.chunks * 5) {
+    if (4 * ceil_div(plan.chunks, plan.threads) * plan.workers > 5 * plan.chunks * ceil_div(plan.workers, sharers)) {
       plan.threads = 1;
       plan.crew_threads = sharers;
     }
@@ -173,8 +181,7 @@ class CpuBackend final : public Backend<Real> {
   }
 
   void run_chunk(const Work<Real>& work, const Plan& plan, std::int64_t chunk, std::int64_t slot,
-                 StopWatcher& watcher) {
-    const Workspace& space = workspaces[omp_get_thread_num()];
+                 const Workspace& space, StopWatcher& watcher) {
     const Batch& batch = work.batch;
     const int lanes = plan.runner.lanes;
     // The first chunk sums straight into the result.

@@ -7,6 +7,7 @@
 #include <condition_variable>
 #include <functional>
 #include <mutex>
+#include <thread>
 
 namespace phleet::kernels {
 
@@ -16,9 +17,9 @@ class StopWatcher {
 
   bool was_stopped() const { return is_set.load(std::memory_order_relaxed); }
 
-  // Any thread of the parallel region may call this.
+  // Any thread may call this.
   bool is_stopped() {
-    if (should_stop && !was_stopped() && omp_get_thread_num() == 0 && should_stop()) is_set = true;
+    if (should_stop && !was_stopped() && std::this_thread::get_id() == caller && should_stop()) is_set = true;
     return was_stopped();
   }
 
@@ -33,6 +34,7 @@ class StopWatcher {
 
  private:
   const std::function<bool()>& should_stop;
+  std::thread::id caller = std::this_thread::get_id();
   std::atomic<bool> is_set = false;
   std::mutex mutex;
   std::condition_variable all_done;

@@ -47,7 +47,7 @@ void plan_crowd(Layout& layout, Area& hot, const Model<Real>& model, Task task, 
   layout.senses = hot.add(model.sensing.used ? std::int64_t{sizes.bodies} * layout.sense_size : 0);
   if (model.grid.buckets == 0) return;
   layout.grid = hot.add(model.grid.numbers(sizes.bodies));
-  layout.grid_reach = hot.add(2);
+  layout.grid_reach = hot.add(2);  // also takes a vector that reads past the grid's end
   layout.stamps =
       hot.add(team.is_simd ? std::int64_t{team.workers} * (sizes.bodies + sizes.obstacles) / team.lanes + 1 : 0);
 }

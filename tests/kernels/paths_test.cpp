@@ -221,6 +221,21 @@ TEST(Cpu, ACrewAgreesWithOneWorker) {
   }
 }
 
+TEST(Cpu, ACrewPausesForTheQuestionWhetherToStop) {
+  const host::Problem problem = parsed(random_fleet(0, 600, 2), {"horizon.steps=30"});
+  const host::Weights weights = random_weights(problem, 0);
+  int questions = 0;
+  int allowed = 1 << 30;
+  Options options{.device = Device::cpu, .threads = 2, .tape_megabytes = 1e-6};
+  const Gradient unbroken = gradient_of(*make_engine(problem, weights, options), drawn(problem, 1));
+  options.should_stop = [&] { return ++questions > allowed; };
+  const auto engine = make_engine(problem, weights, options);
+  EXPECT_EQ(gradient_of(*engine, drawn(problem, 1)).values, unbroken.values);
+  ASSERT_GT(questions, 2);
+  allowed = std::exchange(questions, 0) - 1;
+  EXPECT_THROW(gradient_of(*engine, drawn(problem, 1)), Stopped);
+}
+
 TEST(Cpu, AFewSamplesOfALargeNetworkAgreeWithAFullTile) {
   for (const std::string& text : {random_fleet(0, 12, 2), random_network(0), random_network(1)}) {
     const host::Problem problem = parsed(text);
