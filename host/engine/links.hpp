@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <numeric>
-#include <utility>
 
 #include "host/weights/weights.hpp"
 #include "kernels/interface/flat_model.hpp"
@@ -55,11 +54,8 @@ class LinkMap {
     }
   }
 
-  // Its adjoint. With S the kernels' symmetric sums, D̄ = −S D, and likewise for F. It changes `sums`.
-  void pull(std::span<const Real> weights, std::span<Real> sums, std::span<Real> gradient) const {
-    for (std::size_t l = 0; l < links.size(); ++l) {
-      if (links[l].learns_both()) combine(links[l], std::cmp_equal(links[l].back, l), sums);
-    }
+  // Its adjoint. With S the kernels' symmetric sums, D̄ = −S D, and likewise for F.
+  void pull(std::span<const Real> weights, std::span<const Real> sums, std::span<Real> gradient) const {
     const auto take = [&](int from, std::int64_t count, std::int64_t to) {
       if (from >= 0) std::copy_n(&sums[from], count, &gradient[to]);
     };
@@ -118,14 +114,6 @@ class LinkMap {
   std::array<std::int64_t, 4> links_of_pair(std::int64_t e) const {
     const kernels::Link& link = links[pair_link[e]];
     return {own_link[links[link.back].node], pair_link[e], link.back, own_link[link.node]};
-  }
-
-  // See Link::learns_both().
-  void combine(const kernels::Link& link, bool is_own, std::span<Real> sums) const {
-    Real* const first = &sums[link.skew_gradient];
-    Real* const second = &sums[link.symmetric_gradient];
-    if (is_own) for_each_entry(q, [&](std::int64_t r, std::int64_t c) { second[r * q + c] = first[c * q + r]; });
-    for (std::int64_t k = 0; k < q * q; ++k) second[k] += std::exchange(first[k], first[k] - second[k]);
   }
 
   Real row_product(const Real* d, std::int64_t r, std::int64_t c) const {

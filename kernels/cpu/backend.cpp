@@ -112,6 +112,24 @@ class CpuBackend final : public Backend<Real> {
         work.drain(work.batch.first + begin + s, column_of<const Real>(outputs.data(), plan.job.output_rows, lanes, s));
       }
     }
+    if (!work.link_gradient.empty()) join_halves(work.link_gradient);
+  }
+
+  // From P and Qᵀ to P − Q and P + Q; see Interconnection::learn_halves().
+  void join_halves(std::span<Real> sums) const {
+    const int q = model.sizes.q;
+    std::vector<Real> halves;
+    for (int l = 0; l < model.sizes.links; ++l) {
+      const Link& link = model.links[l];
+      if (link.skew_gradient < 0 || link.symmetric_gradient < 0) continue;
+      const Real* const second = &sums[link.back == l ? link.skew_gradient : link.symmetric_gradient];
+      halves.assign(second, second + std::ptrdiff_t{q} * q);
+      for (int k = 0; k < q * q; ++k) {
+        const Real other = halves[k % q * q + k / q];
+        sums[link.symmetric_gradient + k] = sums[link.skew_gradient + k] + other;
+        sums[link.skew_gradient + k] -= other;
+      }
+    }
   }
 
   Plan make_plan(const Work<Real>& work) const {

@@ -82,9 +82,6 @@ struct Link {
   int skew_gradient = -1;
   int symmetric_gradient = -1;
   int gain_gradient = -1;
-
-  // Then those two hold P and Q, which are half the work, in place of P − Q and P + Q. For (i, i), Q = Pᵀ is left out.
-  constexpr bool learns_both() const { return skew_gradient >= 0 && symmetric_gradient >= 0; }
 };
 
 // One block of a network's input. Hearing is mutual: `place` is where i stands in v_j.

@@ -54,8 +54,6 @@ class GradientSums {
     if constexpr (Team::is_simd && !is_fixed<Rows>) {
       add_outer_of_any_size(to, rows, columns, first, sign, second);
     } else if constexpr (Team::is_simd) {
-      if (sign == 0)
-        return add_gradient(to, rows, columns, [&](int r, int c) { return first.left[r] * first.right[c]; });
       add_gradient(to, rows, columns, [&](int r, int c) {
         return first.left[r] * first.right[c] + sign * (second.left[r] * second.right[c]);
       });

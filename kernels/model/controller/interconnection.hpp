@@ -69,7 +69,11 @@ class Interconnection {
                            {t.xi_pull(i), heard<true>(t, f, l, j) + t.shape.q}, Real(-1),
                            {heard<true>(t, f, link.back, i), t.u_pull(j)});
           }
-          if (link.skew_gradient >= 0 || link.symmetric_gradient >= 0) learn_block(f, l, link);
+          if constexpr (T::Team::is_simd) {
+            if (link.skew_gradient >= 0 && link.symmetric_gradient >= 0) return learn_halves(f, l, link);
+          }
+          if (link.skew_gradient >= 0) learn_block(f, link.skew_gradient, l, link, Real(-1));
+          if (link.symmetric_gradient >= 0) learn_block(f, link.symmetric_gradient, l, link, Real(1));
         },
         begin);
   }
@@ -118,23 +122,26 @@ class Interconnection {
   }
 
   // Either node of a pair may learn its block, which is that of the link from the first to the second.
-  PHLEET_DEVICE void learn_block(const Frame<Lane>& f, int l, const Link& link) const {
+  PHLEET_DEVICE void learn_block(const Frame<Lane>& f, int at, int l, const Link& link, Real sign) const {
     const int j = link.node;
     const int first = i < j ? i : j;
     const int second = i < j ? j : i;
-    const Outer<Lane> p{t.xi_pull(first), heard<true>(t, f, i < j ? l : link.back, second)};
-    const Outer<Lane> q{heard<true>(t, f, i < j ? link.back : l, first), t.xi_pull(second)};
-    const auto add = [&](int at, Outer<Lane> term, Real sign) {
-      t.add_gradient(t.link_gradient + at, t.shape.q, t.shape.q, term, sign, q);
-    };
-    if (link.learns_both()) {
-      repeat(i == j ? 1 : 2,
-             [&](int k) { add(k == 0 ? link.skew_gradient : link.symmetric_gradient, k == 0 ? p : q, 0); });
-    } else if (link.skew_gradient >= 0) {
-      add(link.skew_gradient, p, -1);
-    } else {
-      add(link.symmetric_gradient, p, 1);
-    }
+    t.add_gradient(t.link_gradient + at, t.shape.q, t.shape.q,
+                   {t.xi_pull(first), heard<true>(t, f, i < j ? l : link.back, second)}, sign,
+                   {heard<true>(t, f, i < j ? link.back : l, first), t.xi_pull(second)});
+  }
+
+  // Where both are wanted, a CPU sums P and Qᵀ in their places, which is half the work, and for j = i only P = Qᵀ. Its
+  // back end then joins them.
+  void learn_halves(const Frame<Lane>& f, int l, const Link& link) const {
+    const int j = link.node;
+    repeat(j == i ? 1 : 2, [&](int half) {
+      const int left = (half == 0) == (i <= j) ? i : j;
+      const Cells<Lane> a = t.xi_pull(left);
+      const Cells<Lane> g = heard<true>(t, f, left == i ? l : link.back, i + j - left);
+      t.add_gradient(t.link_gradient + (half == 0 ? link.skew_gradient : link.symmetric_gradient), t.shape.q, t.shape.q,
+                     [&](int r, int c) { return a[r] * g[c]; });
+    });
   }
 
   const T& t;
