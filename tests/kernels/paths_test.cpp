@@ -222,7 +222,7 @@ TEST(Cpu, ACrewAgreesWithOneWorker) {
 }
 
 TEST(Cpu, ACrewPausesForTheQuestionWhetherToStop) {
-  const host::Problem problem = parsed(random_fleet(0, 600, 2), {"horizon.steps=30"});
+  const host::Problem problem = parsed(random_fleet(0, 600, 2), {"horizon.steps=120"});
   const host::Weights weights = random_weights(problem, 0);
   int questions = 0;
   int allowed = 1 << 30;
