@@ -32,15 +32,15 @@ def build(main):
     return "./program"
 
 
-def assert_matches_simulate(*words, precisions=("f64", "f32")):
+def assert_matches_simulate(*words):
     tableau = " ".join(str(number) for row in [[2, 6], *DOPRI5] for number in row)
     want = np.array(
         result("simulate", *words, "--precision", "f64", *sets("evaluation.substeps=2"))["runs"][0]["final_state"]
     )
-    for precision in precisions:
+    for precision, tolerance in TOLERANCES.items():
         run("export", *words, "--out", "c", "--force", "--precision", precision)
         got = np.array(output(build(Path(__file__).with_name("integrate.c")), text=tableau).split(), float)
-        assert np.linalg.norm(got - want) < TOLERANCES[precision] * np.linalg.norm(want), precision
+        assert np.linalg.norm(got - want) < tolerance * np.linalg.norm(want), precision
 
 
 @pytest.mark.parametrize("problem", ["carts", "arms", "microgrid-si"])
@@ -90,10 +90,11 @@ def test_other_controllers(problem, changes):
 
 
 def test_sensing_in_three_dimensions():
-    run("train", CONFIGS / "swarm.toml", "--out", "run", "--no-report", *sets("training.epochs=20", SENSING))
+    # These drones would graze a weaker barrier, where the steps amplify a rounding error many million times.
+    briefly = sets("training.epochs=20", SENSING, "sensing.barrier=5")
+    run("train", CONFIGS / "swarm.toml", "--out", "run", "--no-report", *briefly)
     assert_matches_simulate("run", *sets("horizon.duration=1"))
-    # Later these drones graze the barrier, which can amplify a rounding error a million times: too much for floats.
-    assert_matches_simulate("run", precisions=["f64"])
+    assert_matches_simulate("run")
 
 
 def test_an_agent_needs_only_its_own_weights_and_libm():
