@@ -11,7 +11,7 @@ target_compile_options(phleet_lanes INTERFACE -ffp-contract=fast)
 # phleet dispatches by itself. Highway 1.0's list of targets does not compile for Ice Lake, Zen 4 and later processors.
 target_compile_definitions(phleet_lanes INTERFACE HWY_COMPILE_ONLY_STATIC)
 # A lane has a fixed size, and so cannot be one of SVE's vectors.
-target_compile_definitions(phleet_lanes INTERFACE "HWY_DISABLED_TARGETS=HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128")
+target_compile_definitions(phleet_lanes INTERFACE "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
 target_link_libraries(phleet_lanes INTERFACE phleet_options $<$<OR:$<CONFIG:Debug>,$<BOOL:${PHLEET_SANITIZE}>>:hwy::hwy>)
 
 # Compiles cpu/KIND_kernels.cpp for each of the kinds, with the flags that follow.

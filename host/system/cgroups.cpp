@@ -6,10 +6,10 @@
 #include <sstream>
 #include <vector>
 
+#include "host/io/files.hpp"
+
 namespace phleet::host {
 namespace {
-
-using Path = std::filesystem::path;
 
 bool lists(const std::string& with_commas, const std::string& name) {
   return ("," + with_commas + ",").find("," + name + ",") != std::string::npos;

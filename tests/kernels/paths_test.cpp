@@ -199,7 +199,7 @@ TEST(Cpu, BitsDoNotDependOnTheThreadCount) {
 // Problems with every kind of round, each cut among several workers.
 std::vector<host::Problem> problems_for_crews() {
   std::vector<host::Problem> problems;
-  for (unsigned seed = 0; seed < 4; ++seed) problems.push_back(parsed(random_network(seed)));
+  for (const unsigned seed : {0, 1, 2, 3}) problems.push_back(parsed(random_network(seed)));
   for (const unsigned seed : {0, 3, 8, 11}) problems.push_back(rough_problem(seed));
   problems.push_back(expression_problem(1));
   problems.push_back(parsed(random_fleet(0, 70, 2), {"communication={graph='path'}"}));
