@@ -115,7 +115,7 @@ class CpuBackend final : public Backend<Real> {
     if (!work.link_gradient.empty()) join_halves(work.link_gradient);
   }
 
-  // From P and Qᵀ to P − Q and P + Q; see Interconnection::learn_halves().
+  // From P and Qᵀ to P − Q and P + Q; see LinkGradient::learn_halves().
   void join_halves(std::span<Real> sums) const {
     const int q = model.sizes.q;
     std::vector<Real> halves;

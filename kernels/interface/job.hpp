@@ -91,6 +91,7 @@ struct Layout {
   // Hot: what neighbours read, and what every stage reads again. A GPU has it in shared memory if it fits.
   int signals = 0;  // in the cold area, if the job is rough
   int pulls = 0;
+  int waiting_pulls = 0;
   int spread = 0;
   int places = 0;
   int aim = 0;
@@ -124,7 +125,8 @@ struct Layout {
   int state_size = 0;
   int frame_signals = 0;
   int frame_size = 0;
-  int segment = 0;  // sub-steps
+  int segment = 0;     // sub-steps
+  int link_group = 0;  // the same; see link_gradient.hpp. A power of two, or 0. No group lies in two segments
   int inbox_size = 0;
   std::int64_t inboxes = 0;
   std::int64_t checkpoints = 0;

@@ -5,6 +5,7 @@
 #include "kernels/model/controller/deep_energy.hpp"
 #include "kernels/model/controller/feedthrough.hpp"
 #include "kernels/model/controller/interconnection.hpp"
+#include "kernels/model/controller/link_gradient.hpp"
 #include "kernels/model/controller/mlp.hpp"
 #include "kernels/model/controller/shallow_energy.hpp"
 #include "kernels/model/crowd/sensing.hpp"
@@ -134,7 +135,7 @@ PHLEET_DEVICE void pull_control(const T& t, int slice, const Frame<Lane>& f, int
     return;
   }
   t.sized([&](const auto& s) {
-    if (t.runs(Task::loss)) Interconnection(s, i).learn(f);
+    if (t.runs(Task::loss)) LinkGradient(s).learn(f, i);
     if (t.shape.law != Law::shallow_energy) return;
     Scratch<Lane> rest = scratch;
     auto g_bar = rest.take(s.shape.q);

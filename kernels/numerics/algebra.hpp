@@ -65,6 +65,19 @@ template <class Lane>
 struct Outer {
   Cells<Lane> left;
   Cells<Lane> right;
+  Lane added_to(Lane sum, int r, int c) const { return sum + left[r] * right[c]; }
+};
+
+// first + sign · second
+template <class Lane>
+struct Outers {
+  Outer<Lane> first;
+  RealOf<Lane> sign;
+  Outer<Lane> second;
+  Lane added_to(Lane sum, int r, int c) const {
+    const Lane product = second.left[r] * second.right[c];
+    return sign > 0 ? first.added_to(sum, r, c) + product : first.added_to(sum, r, c) - product;
+  }
 };
 
 // A vector in registers.

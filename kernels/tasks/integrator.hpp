@@ -140,10 +140,28 @@ PHLEET_DEVICE Lane step_error(const T& t, const TapedStages<T>& stages, Lane wei
   return total;
 }
 
+// Calls f(its LinkGradient) if the tile takes the links' gradient in groups of sub-steps.
+template <class T, class F>
+PHLEET_DEVICE void if_links_wait(const T& t, F&& f) {
+  if constexpr (T::Team::is_simd) {
+    if (t.job.layout.link_group == 0) return;
+    t.sized([&](const auto& s) {
+      if constexpr (is_fixed<decltype(s.shape.q)>) f(LinkGradient(s));
+    });
+  }
+}
+
+// Adds the links' gradient in so many sub-steps, from that of `first` on. retreat() must have been through them.
+template <class T>
+PHLEET_OUTLINED void learn_links(const T& t, const TapedStages<T>& first, int substeps) {
+  if_links_wait(
+      t, [&](const auto& links) { links.catch_up(first.taped_frame(0).signals, substeps * t.job.scheme.stages); });
+}
+
 // Takes λ, in current(), from the end of a sub-step to its start. `weight` is each sample's in the
 // loss. Returns what advance() returns.
 template <class T, class Lane>
-PHLEET_OUTLINED Lane retreat(const T& t, int slice, const TapedStages<T>& stages, Lane weight) {
+PHLEET_OUTLINED Lane retreat(const T& t, int slice, const TapedStages<T>& stages, int place_in_group, Lane weight) {
   const Cells<Lane> lambda = t.current();
   Lane effort{};
   for (int s = t.job.scheme.stages - 1; s >= 0; --s) {
@@ -170,6 +188,7 @@ PHLEET_OUTLINED Lane retreat(const T& t, int slice, const TapedStages<T>& stages
     };
     const Lane input_weight = 2 * t.model.control_weight * stage.effort_weight * weight;
     effort += stage.effort_weight * pull_field(t, slice, stages.taped_frame(s), input_weight, seed, use);
+    if_links_wait(t, [&](const auto& links) { links.put_off(place_in_group * t.job.scheme.stages + s); });
   }
   return effort;
 }

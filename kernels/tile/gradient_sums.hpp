@@ -1,6 +1,8 @@
 // Adds what a tile's samples give to the gradient of weights that they share.
 #pragma once
 
+#include <algorithm>
+
 #include "kernels/numerics/algebra.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
@@ -47,28 +49,39 @@ class GradientSums {
     });
   }
 
-  // The same for the entries of first + sign · second. The team must have synchronised since they were written.
-  template <class Rows, class Columns>
-  PHLEET_DEVICE static void add_gradient(Real* to, Rows rows, Columns columns, Outer<Lane> first, Real sign,
-                                         Outer<Lane> second) {
-    if constexpr (Team::is_simd && !is_fixed<Rows>) {
-      add_outer_of_any_size(to, rows, columns, first, sign, second);
-    } else if constexpr (Team::is_simd) {
-      add_gradient(to, rows, columns, [&](int r, int c) {
-        return first.left[r] * first.right[c] + sign * (second.left[r] * second.right[c]);
-      });
+  // The same for the entries of Σ term(k) over k < count, each an Outer or Outers. Only a CPU's fixed sizes take more
+  // than one. The team must have synchronised since their vectors were written.
+  template <class Rows, class Columns, class Count, class Term>
+  PHLEET_DEVICE static void add_products(Real* to, Rows rows, Columns columns, Count count, Term&& term) {
+    if constexpr (!Team::is_simd) {
+      const Outers<Lane> only = term(0);
+      Team::add_outer_sums(to, rows, columns, only.first, only.sign, only.second);
+    } else if constexpr (is_fixed<Rows>) {
+      add_products_from<0, Rows::value, Columns::value>(to, count, term);
     } else {
-      Team::add_outer_sums(to, rows, columns, first, sign, second);
+      static_assert(Count::value == 1);
+      add_product_of_any_size(to, rows, columns, term(0));
     }
   }
 
  private:
-  // One copy serves every caller, which saves build time.
-  PHLEET_OUTLINED static void add_outer_of_any_size(Real* to, int rows, int columns, Outer<Lane> first, Real sign,
-                                                    Outer<Lane> second) {
-    add_gradient(to, rows, columns, [&](int r, int c) {
-      return first.left[r] * first.right[c] + sign * (second.left[r] * second.right[c]);
+  template <int First, int Rows, int Columns, class Count, class Term>
+  static void add_products_from(Real* to, Count count, Term&& term) {
+    constexpr int now = std::min(Rows * Columns - First, std::max(Team::lanes, 8));
+    Vec<Lane, now> sums{};
+    repeat(count, [&](int k) {
+      const auto product = term(k);
+      repeat(Fixed<now>{},
+             [&](int i) { sums[i] = product.added_to(sums[i], (First + i) / Columns, (First + i) % Columns); });
     });
+    Team::add_sums(to + First, sums);
+    if constexpr (First + now < Rows * Columns) add_products_from<First + now, Rows, Columns>(to, count, term);
+  }
+
+  // One copy serves every caller, which saves build time.
+  template <class Product>
+  PHLEET_OUTLINED static void add_product_of_any_size(Real* to, int rows, int columns, Product product) {
+    add_gradient(to, rows, columns, [&](int r, int c) { return product.added_to(Lane{}, r, c); });
   }
 };
 

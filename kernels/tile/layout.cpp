@@ -1,6 +1,7 @@
 #include "kernels/tile/layout.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <limits>
 #include <phleet/errors.hpp>
 
@@ -52,6 +53,19 @@ void plan_crowd(Layout& layout, Area& hot, const Model<Real>& model, Task task, 
       hot.add(team.is_simd ? std::int64_t{team.workers} * (sizes.bodies + sizes.obstacles) / team.lanes + 1 : 0);
 }
 
+// Only where the sums have fixed sizes, every stage has its signals on the tape, and a group stays in the cache.
+template <class Real>
+int link_group(const Model<Real>& model, const Job<Real>& job, TeamSize team) {
+  const Sizes& sizes = model.sizes;
+  const bool learns_links = job.task == Task::loss && model.link_gradient_size > 0 &&
+                            (sizes.law == Law::shallow_energy || sizes.law == Law::deep_energy);
+  const bool has_code =
+      team.is_simd && team.workers == 1 && sizeof(Real) == sizeof(float) && GeneralShape(sizes).usual_ports > 0;
+  if (!learns_links || !has_code || job.scheme.tick_substeps > 0 || sizes.nodes > 128) return 0;
+  const unsigned most_stages = sizes.nodes > 48 ? 4 : 8;
+  return static_cast<int>(std::bit_floor(most_stages / job.scheme.stages));
+}
+
 // A full tape if the budget allows; else the segment that makes frames and checkpoints least.
 // Returns the tape's size.
 std::int64_t plan_tape(Layout& layout, std::int64_t substeps, int stages, double budget_cells, int longest_pass) {
@@ -61,6 +75,7 @@ std::int64_t plan_tape(Layout& layout, std::int64_t substeps, int stages, double
   if (static_cast<double>(substeps * per_substep) > budget_cells) {
     segment = std::llround(std::ceil(std::sqrt(static_cast<double>(substeps) * static_cast<double>(record_size) /
                                                static_cast<double>(per_substep))));
+    if (layout.link_group > 0) segment += -segment & (layout.link_group - 1);
   }
   layout.segment = static_cast<int>(std::min<std::int64_t>(segment, longest_pass));
   layout.checkpoints = layout.segment * per_substep + layout.state_size;
@@ -81,6 +96,7 @@ void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& jo
   // Signals are live going forward and pulls going backward. Without shared memory, the tape holds the signals.
   const int signals = job.rough || (taped && !team.has_shared_memory) ? 0 : shape.signals;
   layout.signals = layout.pulls = hot.add(nodes * std::max(signals, taped ? shape.pulls : 0));
+  layout.waiting_pulls = hot.add(nodes * layout.link_group * job.scheme.stages * (sizes.q + sizes.m));
   layout.spread = hot.add(sizes.law == Law::deep_energy || sizes.law == Law::mlp ? nodes * sizes.inputs : 0);
   layout.places = hot.add(std::int64_t{sizes.bodies} * (fixed > 0 ? 2 * fixed + 1 : shape.places));
   layout.aim = hot.add(job.task == Task::aim ? aim_memory_rows : 0);
@@ -141,6 +157,7 @@ Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team
   layout.frame_signals = frame.add(nodes * shape.signals);
   layout.frame_size = frame.size();
 
+  layout.link_group = link_group(model, job, team);
   plan_hot_area(layout, model, job, team, fixed_dimensions(model, job.task, options));
 
   Area cold;

@@ -65,7 +65,7 @@ struct GeneralShape {
   int kept;
   int pulls;
   Fixed<2 * max_dimensions + 1> places;
-  int usual_ports;  // m if q = 2m, which is also a shallow energy's width; else 0
+  int usual_ports;  // m if m ≤ 3 and q = 2m, which is also a shallow energy's width; else 0
 
   PHLEET_DEVICE explicit GeneralShape(const Sizes& s)
       : law(s.law),
@@ -78,7 +78,7 @@ struct GeneralShape {
         signals(q + m + (s.plant == PlantKind::point_masses ? 0 : n)),
         kept(m + (law == Law::shallow_energy ? width : 0)),
         pulls(q + n + m + (law == Law::deep_energy ? q + m : 0)),
-        usual_ports(q == 2 * m && (law != Law::shallow_energy || width == q) ? m : 0) {}
+        usual_ports(m <= 3 && q == 2 * m && (law != Law::shallow_energy || width == q) ? m : 0) {}
   PHLEET_DEVICE static int n_of(const Node& node) { return node.n; }
 };
 

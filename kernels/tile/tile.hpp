@@ -22,7 +22,7 @@
 //   base(cells)                  the same cells of the cold area, as an address that others are counted from
 //   least(lane), greatest(lane)  over the samples
 //   add_sums(to, vec)            to[i] += the sum of vec[i] over the samples
-//   add_outer_sums(…)            serves the last add_gradient(), unless the team is_simd
+//   add_outer_sums(…)            serves add_products(), unless the team is_simd
 // Only one that is_simd has:
 //   share_of(count)              the range that for_each() goes through
 //   look_ahead(record, length)   starts to fetch a later one of an array of records

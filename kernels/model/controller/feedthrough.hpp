@@ -30,8 +30,9 @@ class Feedthrough {
     const int at = t.model.world.feedthrough_gradient;
     if (at < 0) return;
     const Cells<Lane> y = output<true>(f);
-    t.add_gradient(t.link_gradient + (at + i * (t.shape.m * t.shape.m)), t.shape.m, t.shape.m, {t.u_pull(i), y},
-                   Real(1), {y, t.u_pull(i)});
+    const Outers<Lane> both{{t.u_pull(i), y}, Real(1), {y, t.u_pull(i)}};
+    t.add_products(t.link_gradient + (at + i * (t.shape.m * t.shape.m)), t.shape.m, t.shape.m, Fixed<1>{},
+                   [&](int) { return both; });
   }
 
  private:

@@ -58,26 +58,6 @@ class Interconnection {
     });
   }
 
-  // K̄_ij = a_i y_jᵀ − g_i ū_jᵀ. With P = a_i g_jᵀ and Q = g_i a_jᵀ, J_ij gets P − Q, and −Rc_ij gets P + Q.
-  PHLEET_DEVICE void learn(const Frame<Lane>& f) const {
-    if (t.model.link_gradient_size == 0) return;
-    for_each_link(
-        [&](int l, const Link& link) {
-          const int j = link.node;
-          if (link.gain_gradient >= 0) {
-            t.add_gradient(t.link_gradient + link.gain_gradient, t.shape.q, t.shape.m,
-                           {t.xi_pull(i), heard<true>(t, f, l, j) + t.shape.q}, Real(-1),
-                           {heard<true>(t, f, link.back, i), t.u_pull(j)});
-          }
-          if constexpr (T::Team::is_simd) {
-            if (link.skew_gradient >= 0 && link.symmetric_gradient >= 0) return learn_halves(f, l, link);
-          }
-          if (link.skew_gradient >= 0) learn_block(f, link.skew_gradient, l, link, Real(-1));
-          if (link.symmetric_gradient >= 0) learn_block(f, link.symmetric_gradient, l, link, Real(1));
-        },
-        begin);
-  }
-
  private:
   template <class F>
   PHLEET_DEVICE void for_each_link(F&& f, int first) const {
@@ -119,29 +99,6 @@ class Interconnection {
       }
     }
     sum += a * x;
-  }
-
-  // Either node of a pair may learn its block, which is that of the link from the first to the second.
-  PHLEET_DEVICE void learn_block(const Frame<Lane>& f, int at, int l, const Link& link, Real sign) const {
-    const int j = link.node;
-    const int first = i < j ? i : j;
-    const int second = i < j ? j : i;
-    t.add_gradient(t.link_gradient + at, t.shape.q, t.shape.q,
-                   {t.xi_pull(first), heard<true>(t, f, i < j ? l : link.back, second)}, sign,
-                   {heard<true>(t, f, i < j ? link.back : l, first), t.xi_pull(second)});
-  }
-
-  // Where both are wanted, a CPU sums P and Qᵀ in their places, which is half the work, and for j = i only P = Qᵀ. Its
-  // back end then joins them.
-  void learn_halves(const Frame<Lane>& f, int l, const Link& link) const {
-    const int j = link.node;
-    repeat(j == i ? 1 : 2, [&](int half) {
-      const int left = (half == 0) == (i <= j) ? i : j;
-      const Cells<Lane> a = t.xi_pull(left);
-      const Cells<Lane> g = heard<true>(t, f, left == i ? l : link.back, i + j - left);
-      t.add_gradient(t.link_gradient + (half == 0 ? link.skew_gradient : link.symmetric_gradient), t.shape.q, t.shape.q,
-                     [&](int r, int c) { return a[r] * g[c]; });
-    });
   }
 
   const T& t;
