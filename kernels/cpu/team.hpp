@@ -84,13 +84,14 @@ class CpuTeam {
 
   template <class Length>
   void look_ahead(Cells<Lane> record, Length length) const {
-    constexpr int records_ahead = 12;
-    constexpr int in_line = 64 / sizeof(Lane);
+    constexpr int records_ahead = 8;
+    if (seat.crew != nullptr) [[unlikely]]
+      fetch(record + records_ahead * length, length);
+  }
+  template <class Length>
+  void fetch_tape(Cells<Lane> cells, Length length) const {
     if (seat.crew == nullptr) [[likely]]
-      return;
-    repeat(length, [&](int r) {
-      if (r % in_line == 0) __builtin_prefetch(record.first + (records_ahead * length + r));
-    });
+      fetch(cells, length);
   }
 
   static Cells<Lane> base(Cells<Lane> cells) { return cells; }
@@ -129,6 +130,17 @@ class CpuTeam {
  private:
   using Tag = typename Lane::Tag;
   static constexpr int block = 16 / sizeof(Real);  // shuffles within 16 bytes are the cheap ones
+
+  template <class Length>
+  static void fetch(Cells<Lane> cells, Length length) {
+    constexpr int in_line = 64 / sizeof(Lane);
+    in_blocks(length, [&](int first, auto count) {
+      repeat(count, [&](int r) {
+        if (r % in_line == 0) __builtin_prefetch(cells.first + (first + r), 0, 2);
+      });
+    });
+    asm volatile("");  // GCC would else find that this function has no effect, and drop its calls
+  }
 
   // In each Span of the result, the first half is a's and the second b's: their pieces of Piece
   // values, added in pairs.

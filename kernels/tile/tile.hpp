@@ -25,7 +25,8 @@
 //   add_outer_sums(…)            serves add_products(), unless the team is_simd
 // Only one that is_simd has:
 //   share_of(count)              the range that for_each() goes through
-//   look_ahead(record, length)   starts to fetch a later one of an array of records
+//   look_ahead(record, length)   in a crew, starts to fetch a later one of an array of records
+//   fetch_tape(cells, length)    for a worker that is alone, starts to fetch these
 //   scramble(counters, key)      Philox for all samples at once
 //   lane_at(numbers)             consecutive numbers as a lane
 //   where_less(a, b)             a bit for each place of a lane
@@ -213,6 +214,14 @@ struct Tile : TileMemory<typename TeamType::Lane>, GradientSums<TeamType> {
     look_ahead(f.state, i);
     if constexpr (Team::is_simd) team.look_ahead(g(f, i), shape.signals);
     if constexpr (Team::is_simd && Kept) team.look_ahead(u(f, i), shape.kept);
+  }
+
+  // Asks for node i's share of a frame's length of the tape, which is seldom in a near cache.
+  PHLEET_DEVICE void fetch_frame(Cells<Lane> first, int i) const {
+    if constexpr (Team::is_simd) {
+      const auto share = shape.state + shape.kept + shape.signals;
+      team.fetch_tape(record(first, i, share), share);
+    }
   }
 
   // Calls f(term) for each term of the model that this problem uses.
