@@ -105,13 +105,15 @@ PHLEET_OUTLINED auto advance(const T& t, int slice, const Stages& stages) {
     field<Stages::keep>(t, slice, stages.frame(s), [&](int i, const auto& slope, const auto& u) {
       t.look_ahead(next, i);
       effort += stage.effort_weight * dot<Lane>(t.shape.m, u, u);
-      if (stage.slope_is_reused) copy(t.xi(t.slot(s), i), t.state_size_of(i), slope);
-      assign<Lane>(t.xi(next, i), t.state_size_of(i), [&](auto& sum) {
-        sum.start_from(held(t.xi(start, i), t.state_size_of(i)));
-        sum += scaled(stage.own, slope);
-        PHLEET_ROLLED
-        for (int r = 0; r < stage.earlier_count; ++r)
-          sum += scaled(stage.earlier[r].factor, t.xi(t.slot(stage.earlier[r].slot), i));
+      t.with_state_size(i, [&](auto size) {
+        if (stage.slope_is_reused) copy(t.xi(t.slot(s), i), size, slope);
+        assign<Lane>(t.xi(next, i), size, [&](auto& sum) {
+          sum.start_from(held(t.xi(start, i), size));
+          sum += scaled(stage.own, slope);
+          PHLEET_ROLLED
+          for (int r = 0; r < stage.earlier_count; ++r)
+            sum += scaled(stage.earlier[r].factor, t.xi(t.slot(stage.earlier[r].slot), i));
+        });
       });
     });
   }
@@ -167,23 +169,27 @@ PHLEET_OUTLINED Lane retreat(const T& t, int slice, const TapedStages<T>& stages
   for (int s = t.job.scheme.stages - 1; s >= 0; --s) {
     const auto& stage = t.job.scheme.stage[s];
     const auto seed = [&](int i, Cells<Lane> pull) {
-      assign<Lane>(pull, t.state_size_of(i), [&](auto& sum) {
-        sum.start_from(scaled(stage.from_result, held(t.xi(lambda, i), t.state_size_of(i))));
-        PHLEET_ROLLED
-        for (int r = 0; r < stage.later_count; ++r)
-          sum += scaled(stage.later[r].factor, t.xi(t.slot(stage.later[r].slot), i));
+      t.with_state_size(i, [&](auto size) {
+        assign<Lane>(pull, size, [&](auto& sum) {
+          sum.start_from(scaled(stage.from_result, held(t.xi(lambda, i), size)));
+          PHLEET_ROLLED
+          for (int r = 0; r < stage.later_count; ++r)
+            sum += scaled(stage.later[r].factor, t.xi(t.slot(stage.later[r].slot), i));
+        });
       });
     };
     const auto use = [&](int i, const auto& bar) {
-      if (s > 0) {
-        copy(t.xi(t.slot(s), i), t.state_size_of(i), bar);
-        return;
-      }
-      assign<Lane>(t.xi(lambda, i), t.state_size_of(i), [&](auto& sum) {
-        sum.start_from(bar);
-        sum += held(t.xi(lambda, i), t.state_size_of(i));
-        PHLEET_ROLLED
-        for (int r = 1; r < t.job.scheme.stages; ++r) sum += held(t.xi(t.slot(r), i), t.state_size_of(i));
+      t.with_state_size(i, [&](auto size) {
+        if (s > 0) {
+          copy(t.xi(t.slot(s), i), size, bar);
+          return;
+        }
+        assign<Lane>(t.xi(lambda, i), size, [&](auto& sum) {
+          sum.start_from(bar);
+          sum += held(t.xi(lambda, i), size);
+          PHLEET_ROLLED
+          for (int r = 1; r < t.job.scheme.stages; ++r) sum += held(t.xi(t.slot(r), i), size);
+        });
       });
     };
     const Lane input_weight = 2 * t.model.control_weight * stage.effort_weight * weight;

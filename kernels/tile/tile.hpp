@@ -123,6 +123,17 @@ struct Tile : TileMemory<typename TeamType::Lane>, GradientSums<TeamType> {
 
   PHLEET_DEVICE auto n_of(int i) const { return shape.n_of(model.nodes[i]); }
   PHLEET_DEVICE auto state_size_of(int i) const { return shape.q + n_of(i); }
+  // Calls f(that size), which is fixed if the team has code for it.
+  template <class F>
+  PHLEET_DEVICE void with_state_size(int i, F&& f) const {
+    const auto size = state_size_of(i);
+    if constexpr (Shape::general && Team::unrolls_usual_sizes) {
+      if (size == 8) return f(Fixed<8>{});
+      if (size == 4) return f(Fixed<4>{});
+      if (size == 12) return f(Fixed<12>{});
+    }
+    f(size);
+  }
 
   PHLEET_DEVICE Cells<Lane> xi(Cells<Lane> state, int i) const { return record(state, i, shape.state); }
   PHLEET_DEVICE Cells<Lane> e(Cells<Lane> state, int i) const { return xi(state, i) + shape.q; }

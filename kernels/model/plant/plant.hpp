@@ -20,7 +20,11 @@ PHLEET_DEVICE void with_plant(OneOf<First, Rest...>, const T& t, int i, F&& f) {
       return;
     }
   }
-  f(First<T>(t, i));
+  if constexpr (std::is_same_v<First<T>, PointMass<T>>) {
+    t.sized([&](const auto& s) { f(PointMass(s, i)); });
+  } else {
+    f(First<T>(t, i));
+  }
 }
 
 // Calls f(node i of the plant).
