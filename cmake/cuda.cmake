@@ -17,7 +17,7 @@ if(CUDAToolkit_FOUND AND CUDAToolkit_NVCC_EXECUTABLE)
     set(CMAKE_CUDA_COMPILER ${CUDAToolkit_NVCC_EXECUTABLE} CACHE FILEPATH "The CUDA compiler")
   endif()
   if(NOT CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-    phleet_detect_architectures(CMAKE_CUDA_ARCHITECTURES ${CMAKE_CUDA_COMPILER})
+    phleet_detect_architectures(CMAKE_CUDA_ARCHITECTURES "${gpus}" ${CMAKE_CUDA_COMPILER})
   endif()
   enable_language(CUDA)
   # CMake 3.25 does not know that nvcc takes C++20.

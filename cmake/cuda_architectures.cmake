@@ -38,8 +38,7 @@ function(phleet_present_gpus result)
 endfunction()
 
 # The architectures for those, after asking nvcc. CMake's own "native" fails without a GPU.
-function(phleet_detect_architectures result nvcc)
-  phleet_present_gpus(present)
+function(phleet_detect_architectures result present nvcc)
   execute_process(COMMAND ${nvcc} --list-gpu-arch OUTPUT_VARIABLE listed)
   string(REGEX MATCHALL "[0-9]+" supported "${listed}")
   phleet_choose_architectures(chosen "${present}" "${supported}")

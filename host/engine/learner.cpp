@@ -25,7 +25,7 @@ class TypedLearner final : public Learner {
     if (problem.training.uses_soap) soap.emplace(problem, loop.layout);
     // Four arrays here, and as doubles the seven of a checkpoint and its file.
     require_memory((4.0 * sizeof(Real) + 56) * static_cast<double>(loop.layout.size) +
-                       (sizeof(Real) + 16.0) * static_cast<double>(bases_size()),
+                       (sizeof(Real) + 16.0) * static_cast<double>(soap_memory(problem)),
                    "training this controller");
     slope.resize(loop.layout.size);
     link_sums.resize(loop.flat.model.link_gradient_size);
@@ -108,7 +108,7 @@ class TypedLearner final : public Learner {
   void allocate_adam() {
     mean.resize(slope.size());
     square.resize(slope.size());
-    bases.resize(bases_size());
+    if (soap) bases.resize(soap->memory_size());
     if (spare.empty()) spare = own.values;
   }
 
@@ -154,8 +154,6 @@ class TypedLearner final : public Learner {
   }
 
  private:
-  std::int64_t bases_size() const { return soap ? soap->memory_size() : 0; }
-
   // Adam and the clip see each weight in its own unit. Calls f(unit_of).
   template <class F>
   void with_units(F&& f) const {

@@ -57,7 +57,7 @@ class CpuBackend final : public Backend<Real> {
  private:
   struct Plan {
     Job<Real> job;
-    GeneralRunner<Real> runner{};
+    TileRunner<Real> runner{};
     int workers = 1;
     int threads = 1;       // that each take a chunk
     int crew_threads = 1;  // that share a tile. One of these two is 1
@@ -90,7 +90,7 @@ class CpuBackend final : public Backend<Real> {
       // Inside the region below, a crew's would be nested, and OpenMP would start new threads for each.
       const std::int64_t shared = plan.crew_threads > 1 ? count : 0;
       for (std::int64_t slot = 0; slot < shared; ++slot) {
-        const FlushDenormals flush;
+        const FlushDenormals flush;  // for the draws, which are outside the crew's work
         run_chunk(work, plan, first + slot, slot, workspaces[0], watcher);
       }
       const int threads = plan.threads * plan.crew_threads;

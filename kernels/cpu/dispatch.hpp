@@ -11,18 +11,18 @@ namespace phleet::kernels {
 template <class Real>
 struct CpuKernels {
   std::string name;
-  GeneralRunner<Real> general;
-  using Runner = void (*)(const TileCall<Real>&);
-  Runner rough_general;
-  Runner fleet = nullptr;  // these two are null in f64
-  Runner rough_fleet = nullptr;
+  TileRunner<Real> general;
+  using Kernel = void (*)(const TileCall<Real>&);
+  Kernel rough_general;
+  Kernel fleet = nullptr;  // these two are null in f64
+  Kernel rough_fleet = nullptr;
   // For a few samples in a perfect world, in f32. Null where there are none, or all vectors are as narrow.
-  GeneralRunner<Real> narrow_general{};
-  Runner narrow_fleet = nullptr;
+  TileRunner<Real> narrow_general{};
+  Kernel narrow_fleet = nullptr;
 
-  GeneralRunner<Real> runner(bool fixed, bool rough, bool wants_narrow) const {
+  TileRunner<Real> runner(bool fixed, bool rough, bool wants_narrow) const {
     const bool is_narrow = wants_narrow && !rough && narrow_fleet != nullptr;
-    GeneralRunner<Real> chosen = is_narrow ? narrow_general : general;
+    TileRunner<Real> chosen = is_narrow ? narrow_general : general;
     if (fixed) chosen.run = rough ? rough_fleet : is_narrow ? narrow_fleet : fleet;
     if (!fixed && rough) chosen.run = rough_general;
     return chosen;

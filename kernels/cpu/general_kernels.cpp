@@ -14,7 +14,7 @@ PHLEET_FLATTEN void draw(const TileCall<Real>& call) {
 }  // namespace
 
 template <>
-GeneralRunner<Real> general_runner<InstructionSet::PHLEET_TARGET, Real>() {
+TileRunner<Real> general_runner<InstructionSet::PHLEET_TARGET, Real>() {
   return {Simd<Real>::size, draw, run_tile<GeneralShape>};
 }
 

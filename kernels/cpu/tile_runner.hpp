@@ -30,14 +30,14 @@ struct TileCall {
 };
 
 template <class Real>
-struct GeneralRunner {
+struct TileRunner {
   int lanes;
   void (*draw)(const TileCall<Real>&);
   void (*run)(const TileCall<Real>&);
 };
 
 template <InstructionSet Set, class Real>
-GeneralRunner<Real> general_runner();
+TileRunner<Real> general_runner();
 
 template <InstructionSet Set, class Real>
 void run_rough_general(const TileCall<Real>& call);

@@ -32,13 +32,13 @@ int draw_scratch(const Sizes& sizes) { return sizes.n + 3; }
 // An upper bound on what any one node takes from its Scratch; dual numbers take two cells.
 int field_scratch(const Sizes& s, TeamSize team) {
   const int networks = team.is_simd ? networks_at_once(s) : 1;
-  return 2 * (s.n + s.q) + s.m + 3 * s.width + networks * 2 * (s.layer_memory + 3 * s.widest);
+  return 2 * (s.n + s.q) + s.m + 3 * s.width + networks * 2 * network_footprint(s.layer_memory, s.widest);
 }
 
 // A list of neighbours, and the network for one pair.
 template <class Real>
 int sensing_scratch(const Sensing<Real>& s) {
-  return s.used ? s.listed_at_once + s.layer_memory + 3 * s.widest : 0;
+  return s.used ? s.listed_at_once + network_footprint(s.layer_memory, s.widest) : 0;
 }
 
 template <class Real>

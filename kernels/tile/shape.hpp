@@ -82,6 +82,9 @@ struct GeneralShape {
   PHLEET_DEVICE static int n_of(const Node& node) { return node.n; }
 };
 
+// A network's values, and three vectors for its adjoints.
+PHLEET_DEVICE int network_footprint(int layer_memory, int widest) { return layer_memory + 3 * widest; }
+
 // One narrow layer has too little work to keep a CPU busy, so it takes the networks of several nodes in step.
 PHLEET_DEVICE int networks_at_once(const Sizes& sizes) { return sizes.widest <= 8 ? 4 : 1; }
 

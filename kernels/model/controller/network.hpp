@@ -61,7 +61,7 @@ class Network {
 
   // That of the k-th node after this one, with the k-th memory after this one's.
   PHLEET_DEVICE Network of_later_node(int k) const {
-    return Network(site.of_later_node(k), memory + k * (site.memory() + 3 * site.widest()));
+    return Network(site.of_later_node(k), memory + k * network_footprint(site.memory(), site.widest()));
   }
 
   // These two take the networks of `count` nodes through each layer in turn. backward() reads no output.
