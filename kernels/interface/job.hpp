@@ -91,7 +91,7 @@ struct Layout {
   // Hot: what neighbours read, and what every stage reads again. A GPU has it in shared memory if it fits.
   int signals = 0;  // in the cold area, if the job is rough
   int pulls = 0;
-  int waiting_pulls = 0;
+  int group_pulls = 0;  // the adjoints of ξ̇ and u in each stage of a link_group
   int spread = 0;
   int places = 0;
   int aim = 0;
@@ -126,7 +126,7 @@ struct Layout {
   int frame_signals = 0;
   int frame_size = 0;
   int segment = 0;     // sub-steps
-  int link_group = 0;  // the same; see link_gradient.hpp. A power of two, or 0. No group lies in two segments
+  int link_group = 0;  // sub-steps: a power of two, or 0; see link_gradient.hpp. No group lies in two segments
   int inbox_size = 0;
   std::int64_t inboxes = 0;
   std::int64_t checkpoints = 0;

@@ -103,7 +103,7 @@ PHLEET_DEVICE void field(const T& t, int slice, const Frame<Lane>& f, Use&& use)
     t.for_each_term([&](const auto& term) { term.add_rate(t, f, i, rate + t.shape.q); });
     if constexpr (Keep) {
       copy(t.u(f, i), t.shape.m, u);
-      t.fetch_frame(f.state + t.job.layout.frame_size + t.job.layout.state_size, i);
+      t.fetch_frame(f.state + t.job.layout.frame_size + t.job.layout.state_size, i);  // the next stage writes these
       tape_signals(t, f, i);
     }
     use(i, rate, u);
@@ -183,7 +183,7 @@ PHLEET_DEVICE Lane pull_field(const T& t, int slice, const Frame<Lane>& f, Lane 
   t.for_each_node([&](int i) {
     Scratch<Lane> scratch = t.scratch();
     t.template look_ahead<true>(f, i);
-    t.fetch_frame(f.state + -t.job.layout.frame_size, i);
+    t.fetch_frame(f.state + -t.job.layout.frame_size, i);  // the stage before is pulled next
     auto bar = scratch.take(t.shape.state);
     auto y_bar = scratch.take(t.shape.m);
     pull_control(t, slice, f, i, bar, y_bar, scratch);

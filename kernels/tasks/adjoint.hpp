@@ -105,10 +105,10 @@ class Adjoint {
         if (job.scheme.charges_step_error)
           charges[LossRow::step_error] = t.model.step_error_weight * step_error(t, stages, weight);
         const int group = T::Team::is_simd ? job.layout.link_group : 0;
-        const int place = s & (group - 1);
+        const int in_group = group > 0 ? s & (group - 1) : 0;
         charges[LossRow::control] =
-            t.model.control_weight * retreat(t, slices.slice_of(t, clock.step), stages, place, weight);
-        if (group > 0 && place == 0) learn_links(t, stages, total - s < group ? total - s : group);
+            t.model.control_weight * retreat(t, slices.slice_of(t, clock.step), stages, in_group, weight);
+        if (group > 0 && in_group == 0) learn_links(t, stages, total - s < group ? total - s : group);
       }
       if (t.runs(Task::aim)) Aim<T>(t).pull(s);
       if constexpr (rough) {

@@ -144,11 +144,11 @@ PHLEET_DEVICE Lane step_error(const T& t, const TapedStages<T>& stages, Lane wei
 
 // Calls f(its LinkGradient) if the tile takes the links' gradient in groups of sub-steps.
 template <class T, class F>
-PHLEET_DEVICE void if_links_wait(const T& t, F&& f) {
+PHLEET_DEVICE void with_link_groups(const T& t, F&& f) {
   if constexpr (T::Team::is_simd) {
     if (t.job.layout.link_group == 0) return;
     t.sized([&](const auto& s) {
-      if constexpr (is_fixed<decltype(s.shape.q)>) f(LinkGradient(s));
+      if constexpr (decltype(LinkGradient(s))::can_group) f(LinkGradient(s));
     });
   }
 }
@@ -156,8 +156,8 @@ PHLEET_DEVICE void if_links_wait(const T& t, F&& f) {
 // Adds the links' gradient in so many sub-steps, from that of `first` on. retreat() must have been through them.
 template <class T>
 PHLEET_OUTLINED void learn_links(const T& t, const TapedStages<T>& first, int substeps) {
-  if_links_wait(
-      t, [&](const auto& links) { links.catch_up(first.taped_frame(0).signals, substeps * t.job.scheme.stages); });
+  with_link_groups(
+      t, [&](const auto& links) { links.learn_group(first.taped_frame(0).signals, substeps * t.job.scheme.stages); });
 }
 
 // Takes λ, in current(), from the end of a sub-step to its start. `weight` is each sample's in the
@@ -194,7 +194,7 @@ PHLEET_OUTLINED Lane retreat(const T& t, int slice, const TapedStages<T>& stages
     };
     const Lane input_weight = 2 * t.model.control_weight * stage.effort_weight * weight;
     effort += stage.effort_weight * pull_field(t, slice, stages.taped_frame(s), input_weight, seed, use);
-    if_links_wait(t, [&](const auto& links) { links.put_off(place_in_group * t.job.scheme.stages + s); });
+    with_link_groups(t, [&](const auto& links) { links.keep_pulls(place_in_group * t.job.scheme.stages + s); });
   }
   return effort;
 }

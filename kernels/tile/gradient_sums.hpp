@@ -54,6 +54,7 @@ class GradientSums {
   template <class Rows, class Columns, class Count, class Term>
   PHLEET_DEVICE static void add_products(Real* to, Rows rows, Columns columns, Count count, Term&& term) {
     if constexpr (!Team::is_simd) {
+      static_assert(Count::value == 1);
       const Outers<Lane> only = term(0);
       Team::add_outer_sums(to, rows, columns, only.first, only.sign, only.second);
     } else if constexpr (is_fixed<Rows>) {

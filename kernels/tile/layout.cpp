@@ -61,9 +61,9 @@ int link_group(const Model<Real>& model, const Job<Real>& job, TeamSize team) {
                             (sizes.law == Law::shallow_energy || sizes.law == Law::deep_energy);
   const bool has_code =
       team.is_simd && team.workers == 1 && sizeof(Real) == sizeof(float) && GeneralShape(sizes).usual_ports > 0;
-  if (!learns_links || !has_code || job.scheme.tick_substeps > 0 || sizes.nodes > 128) return 0;
-  const unsigned most_stages = sizes.nodes > 48 ? 4 : 8;
-  return static_cast<int>(std::bit_floor(most_stages / job.scheme.stages));
+  if (!learns_links || !has_code || job.scheme.tick_substeps > 0) return 0;
+  const unsigned stages_in_cache = sizes.nodes <= 48 ? 8 : sizes.nodes <= 128 ? 4 : 0;
+  return static_cast<int>(std::bit_floor(stages_in_cache / job.scheme.stages));  // 0 if no sub-step fits
 }
 
 // A full tape if the budget allows; else the segment that makes frames and checkpoints least.
@@ -75,9 +75,9 @@ std::int64_t plan_tape(Layout& layout, std::int64_t substeps, int stages, double
   if (static_cast<double>(substeps * per_substep) > budget_cells) {
     segment = std::llround(std::ceil(std::sqrt(static_cast<double>(substeps) * static_cast<double>(record_size) /
                                                static_cast<double>(per_substep))));
-    if (layout.link_group > 0) segment += -segment & (layout.link_group - 1);
   }
   layout.segment = static_cast<int>(std::min<std::int64_t>(segment, longest_pass));
+  if (layout.link_group > 0 && layout.segment < substeps) layout.segment += -layout.segment & (layout.link_group - 1);
   layout.checkpoints = layout.segment * per_substep + layout.state_size;
   layout.inboxes = layout.checkpoints - std::int64_t{layout.segment} * layout.inbox_size;
   const std::int64_t checkpoints = std::max<std::int64_t>(substeps - 1, 0) / layout.segment;
@@ -96,7 +96,7 @@ void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& jo
   // Signals are live going forward and pulls going backward. Without shared memory, the tape holds the signals.
   const int signals = job.rough || (taped && !team.has_shared_memory) ? 0 : shape.signals;
   layout.signals = layout.pulls = hot.add(nodes * std::max(signals, taped ? shape.pulls : 0));
-  layout.waiting_pulls = hot.add(nodes * layout.link_group * job.scheme.stages * (sizes.q + sizes.m));
+  layout.group_pulls = hot.add(nodes * layout.link_group * job.scheme.stages * (sizes.q + sizes.m));
   layout.spread = hot.add(sizes.law == Law::deep_energy || sizes.law == Law::mlp ? nodes * sizes.inputs : 0);
   layout.places = hot.add(std::int64_t{sizes.bodies} * (fixed > 0 ? 2 * fixed + 1 : shape.places));
   layout.aim = hot.add(job.task == Task::aim ? aim_memory_rows : 0);

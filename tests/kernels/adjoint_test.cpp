@@ -174,6 +174,21 @@ TEST_P(Adjoint, GivesJacobiansAndTheirProductsInTheRightOrder) {
   }
 }
 
+// The fleets lie in each range of sizes that a CPU groups differently, and 11 steps leave a group unfinished.
+TEST_P(Adjoint, EachLinksGradientInF32IsThatInF64WhateverTheGroupsOfSubSteps) {
+  for (const int robots : {3, 49, 129}) {
+    for (unsigned seed = 0; seed < (robots == 3 ? 4U : 1U); ++seed) {
+      const host::Problem problem = parsed(random_fleet(seed, robots, 2), {"horizon.steps=11"});
+      const host::Weights weights = random_weights(problem, seed);
+      const auto links_of = [&](const Options& options) {
+        const std::vector<double> all = gradient_of(*make_engine(problem, weights, options), drawn(problem, 3)).values;
+        return std::vector(all.begin() + host::WeightLayout(problem).network_size, all.end());
+      };
+      EXPECT_LT(relative_error(links_of(f32()), links_of(cpu_f64)), 1e-4) << robots << " robots, seed " << seed;
+    }
+  }
+}
+
 TEST_P(Adjoint, ACheckpointedTapeGivesTheBitsOfAFullOne) {
   for (unsigned seed = 0; seed < 8; ++seed) {
     const bool is_fleet = seed % 4 >= 2;

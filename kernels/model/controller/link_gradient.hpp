@@ -16,15 +16,17 @@ class LinkGradient {
  public:
   PHLEET_DEVICE explicit LinkGradient(const T& tile) : t(tile) {}
 
-  // Node i's part, in the stage that is being pulled.
+  static constexpr bool can_group = T::Team::is_simd && is_fixed<decltype(T::Shape::q)>;
+
+  // Node i's part in the stage that is being pulled, unless that belongs to a group.
   PHLEET_DEVICE void learn(const Frame<Lane>& f, int i) const {
-    if (t.model.link_gradient_size == 0 || (T::Team::is_simd && t.job.layout.link_group > 0)) return;
-    learn(i, Fixed<1>{}, [&](int) { return Present{t, f}; });
+    if (t.model.link_gradient_size == 0 || (can_group && t.job.layout.link_group > 0)) return;
+    learn_node(i, Fixed<1>{}, [&](int) { return LiveStage{t, f}; });
   }
 
   // Keeps the adjoints of the stage that has been pulled, which is the k-th of its group.
-  void put_off(int k) const {
-    const Past stage{t, waiting(k), {}};
+  void keep_pulls(int k) const {
+    const KeptStage stage{t, kept_pulls(k), {}};
     t.for_each_node([&](int i) {
       copy(stage.a(i), t.shape.q, t.xi_pull(i));
       copy(stage.u_bar(i), t.shape.m, t.u_pull(i));
@@ -32,21 +34,23 @@ class LinkGradient {
   }
 
   // All nodes' parts in a group of so many stages. `signals` are those of its first, on the tape.
-  void catch_up(Cells<Lane> signals, int stages) const {
+  void learn_group(Cells<Lane> signals, int stages) const {
     const std::ptrdiff_t frame_size = t.job.layout.frame_size;
-    t.for_each_node(
-        [&](int i) { learn(i, stages, [&](int k) { return Past{t, waiting(k), signals + k * frame_size}; }); });
+    t.for_each_node([&](int i) {
+      learn_node(i, stages, [&](int k) { return KeptStage{t, kept_pulls(k), signals + k * frame_size}; });
+    });
   }
 
  private:
-  struct Present {
+  // Where a stage has its adjoints, and the signals of node j as link l heard them.
+  struct LiveStage {
     const T& t;
     const Frame<Lane>& f;
     PHLEET_DEVICE Cells<Lane> a(int j) const { return t.xi_pull(j); }
     PHLEET_DEVICE Cells<Lane> u_bar(int j) const { return t.u_pull(j); }
     PHLEET_DEVICE Cells<Lane> g(int l, int j) const { return heard<true>(t, f, l, j); }
   };
-  struct Past {
+  struct KeptStage {
     const T& t;
     Cells<Lane> pulls;
     Cells<Lane> signals;
@@ -55,13 +59,13 @@ class LinkGradient {
     Cells<Lane> g(int, int j) const { return signals + std::ptrdiff_t{j} * t.shape.signals; }
   };
 
-  Cells<Lane> waiting(int k) const {
-    return t.hot + (t.job.layout.waiting_pulls + std::ptrdiff_t{k} * t.model.sizes.nodes * (t.shape.q + t.shape.m));
+  Cells<Lane> kept_pulls(int k) const {
+    return t.hot + (t.job.layout.group_pulls + std::ptrdiff_t{k} * t.model.sizes.nodes * (t.shape.q + t.shape.m));
   }
 
   // K̄_ij = a_i y_jᵀ − g_i ū_jᵀ. With P = a_i g_jᵀ and Q = g_i a_jᵀ, J_ij gets P − Q, and −Rc_ij gets P + Q.
   template <class Count, class Stage>
-  PHLEET_DEVICE void learn(int i, Count stages, Stage&& stage) const {
+  PHLEET_DEVICE void learn_node(int i, Count stages, Stage&& stage) const {
     const int end = t.model.first_link[i + 1];
     PHLEET_ROLLED
     for (int l = t.model.first_link[i]; l < end; ++l) {
