@@ -137,9 +137,9 @@ class CpuTeam {
     in_blocks(length, [&](int first, auto count) {
       repeat(count, [&](int r) {
         if (r % in_line == 0) __builtin_prefetch(cells.first + (first + r), 0, 2);
+        asm volatile("");  // GCC would else find that the function around a prefetch has no effect, and drop its calls
       });
     });
-    asm volatile("");  // GCC would else find that this function has no effect, and drop its calls
   }
 
   // In each Span of the result, the first half is a's and the second b's: their pieces of Piece

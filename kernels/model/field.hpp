@@ -35,7 +35,7 @@ PHLEET_DEVICE void tape_signals(const T& t, const Frame<Lane>& f, int i) {
 template <bool Keep, class T, class Lane>
 PHLEET_DEVICE void publish_signals(const T& t, int slice, const Frame<Lane>& f) {
   const auto publish_output = [&](int i) {
-    t.template look_ahead<Keep>(f, i);
+    if constexpr (Keep) t.look_ahead(f, i);
     with_plant(t, i, [&](const auto& plant) { plant.publish(f); });
   };
   const bool is_shallow = t.shape.law == Law::shallow_energy && t.controls(f);
@@ -182,7 +182,7 @@ PHLEET_DEVICE Lane pull_field(const T& t, int slice, const Frame<Lane>& f, Lane 
 
   t.for_each_node([&](int i) {
     Scratch<Lane> scratch = t.scratch();
-    t.template look_ahead<true>(f, i);
+    t.look_ahead(f, i);
     t.fetch_frame(f.state + -t.job.layout.frame_size, i);  // the stage before is pulled next
     auto bar = scratch.take(t.shape.state);
     auto y_bar = scratch.take(t.shape.m);

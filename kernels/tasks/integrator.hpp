@@ -103,7 +103,7 @@ PHLEET_OUTLINED auto advance(const T& t, int slice, const Stages& stages) {
     const Cells<Lane> start = stages.state(0);
     const Cells<Lane> next = stages.after(s);
     field<Stages::keep>(t, slice, stages.frame(s), [&](int i, const auto& slope, const auto& u) {
-      t.look_ahead(next, i);
+      if constexpr (Stages::keep) t.look_ahead(next, i);
       effort += stage.effort_weight * dot<Lane>(t.shape.m, u, u);
       t.with_state_size(i, [&](auto size) {
         if (stage.slope_is_reused) copy(t.xi(t.slot(s), i), size, slope);

@@ -216,15 +216,16 @@ struct Tile : TileMemory<typename TeamType::Lane>, GradientSums<TeamType> {
     }
   }
 
-  // These ask early for what a pass over the nodes will come to after node i. A large network's values are in no cache.
+  // These ask early for what a pass over the nodes will come to after node i. A large network's tape is in no cache.
   PHLEET_DEVICE void look_ahead(Cells<Lane> state, int i) const {
     if constexpr (Team::is_simd) team.look_ahead(xi(state, i), shape.state);
   }
-  template <bool Kept>
   PHLEET_DEVICE void look_ahead(const Frame<Lane>& f, int i) const {
-    look_ahead(f.state, i);
-    if constexpr (Team::is_simd) team.look_ahead(g(f, i), shape.signals);
-    if constexpr (Team::is_simd && Kept) team.look_ahead(u(f, i), shape.kept);
+    if constexpr (Team::is_simd) {
+      look_ahead(f.state, i);
+      team.look_ahead(g(f, i), shape.signals);
+      team.look_ahead(u(f, i), shape.kept);
+    }
   }
 
   // Asks for node i's share of a frame's length of the tape, which is seldom in a near cache.
