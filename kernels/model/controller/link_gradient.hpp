@@ -20,8 +20,9 @@ class LinkGradient {
 
   // Node i's part in the stage that is being pulled, unless that belongs to a group.
   PHLEET_DEVICE void learn(const Frame<Lane>& f, int i) const {
+    const Range links = links_of(i);
     if (t.model.link_gradient_size == 0 || (can_group && t.job.layout.link_group > 0)) return;
-    learn_node(i, Fixed<1>{}, [&](int) { return LiveStage{t, f}; });
+    learn_node(i, links, Fixed<1>{}, [&](int) { return LiveStage{t, f}; });
   }
 
   // Keeps the adjoints of the stage that has been pulled, which is the k-th of its group.
@@ -37,7 +38,7 @@ class LinkGradient {
   void learn_group(Cells<Lane> signals, int stages) const {
     const std::ptrdiff_t frame_size = t.job.layout.frame_size;
     t.for_each_node([&](int i) {
-      learn_node(i, stages, [&](int k) { return KeptStage{t, kept_pulls(k), signals + k * frame_size}; });
+      learn_node(i, links_of(i), stages, [&](int k) { return KeptStage{t, kept_pulls(k), signals + k * frame_size}; });
     });
   }
 
@@ -59,16 +60,16 @@ class LinkGradient {
     Cells<Lane> g(int, int j) const { return signals + std::ptrdiff_t{j} * t.shape.signals; }
   };
 
+  PHLEET_DEVICE Range links_of(int i) const { return {t.model.first_link[i], t.model.first_link[i + 1]}; }
   Cells<Lane> kept_pulls(int k) const {
     return t.hot + (t.job.layout.group_pulls + std::ptrdiff_t{k} * t.model.sizes.nodes * (t.shape.q + t.shape.m));
   }
 
   // K̄_ij = a_i y_jᵀ − g_i ū_jᵀ. With P = a_i g_jᵀ and Q = g_i a_jᵀ, J_ij gets P − Q, and −Rc_ij gets P + Q.
   template <class Count, class Stage>
-  PHLEET_DEVICE void learn_node(int i, Count stages, Stage&& stage) const {
-    const int end = t.model.first_link[i + 1];
+  PHLEET_DEVICE void learn_node(int i, Range links, Count stages, Stage&& stage) const {
     PHLEET_ROLLED
-    for (int l = t.model.first_link[i]; l < end; ++l) {
+    for (int l = links.begin; l < links.end; ++l) {
       const Link& link = t.model.links[l];
       const int j = link.node;
       if (link.gain_gradient >= 0) {
