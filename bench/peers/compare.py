@@ -30,6 +30,16 @@ def processor() -> str:
     return next((line.split(": ")[1] for line in lines if line.startswith("model name")), "")
 
 
+def write(results: Results, machine: str, epochs: int | None, out: Path) -> str:
+    text = f"{machine}\n\n{tables(results, epochs)}"
+    (out / "results.json").write_text(
+        json.dumps({"format_version": 1, "machine": machine, "results": results}, indent=1, default=asdict)
+    )
+    (out / "table.md").write_text(text)
+    plot(results, machine, out / "peers.svg")
+    return text
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=ROOT / "build/peers")
@@ -57,14 +67,8 @@ def main() -> None:
                 prepare(folder / "recipe", RECIPE, [32])
                 (folder / "recipe/problem.toml").write_text((folder / "own/problem.toml").read_text())
             results[name] = {"phleet": own} | {peer: run_peer(name, peer, folder) for peer in chosen}
-
-    machine = f"{CORES} cores of {processor()}, commit {bench.commit}"
-    text = f"{machine}\n\n{tables(results, epochs)}"
-    (options.out / "results.json").write_text(
-        json.dumps({"format_version": 1, "machine": machine, "results": results}, indent=1, default=asdict)
-    )
-    (options.out / "table.md").write_text(text)
-    plot(results, machine, options.out / "peers.svg")
+        # After each workload, as a whole comparison is long.
+        text = write(results, f"{CORES} cores of {processor()}, commit {bench.commit}", epochs, options.out)
     print(f"{text}Wrote {options.out}")
 
 
