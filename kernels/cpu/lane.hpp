@@ -86,6 +86,9 @@ struct Simd {
   friend Simd abs(Simd a) {
     return a.mapped([](auto, auto x) { return hn::Abs(x); });
   }
+  friend Simd floor(Simd a) {
+    return a.mapped([](auto, auto x) { return hn::Floor(x); });
+  }
   friend Simd sqrt(Simd a) {
     return a.mapped([](auto, auto x) { return hn::Sqrt(x); });
   }

@@ -7,11 +7,12 @@
 #include "kernels/cpu/crew.hpp"
 #include "kernels/cpu/lane.hpp"
 #include "kernels/cpu/philox.hpp"
+#include "kernels/cpu/records.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
 template <class Real>
-class CpuTeam {
+class CpuTeam : public Records<Real> {
  public:
   using Lane = Simd<Real>;
   static constexpr int lanes = Lane::size;
@@ -57,19 +58,14 @@ class CpuTeam {
   static Lane per_sample(F&& f) {
     Real values[lanes];
     for_each_sample([&](int s) { values[s] = f(s); });
-    return lane_at(values);
-  }
-
-  static Real sample_of(const Lane& lane, int s) { return lane.raw[s]; }
-  static Real& sample_in(Lane& lane, int s) { return reinterpret_cast<Real*>(&lane.raw)[s]; }
-  // Only one worker sorts a sample.
-  static Real add_to_count(Real& count, Real step) { return std::exchange(count, count + step); }
-
-  static Lane lane_at(const Real* values) {
     Lane lane;
     __builtin_memcpy(&lane, values, sizeof lane);
     return lane;
   }
+
+  static Real sample_of(const Lane& lane, int s) { return lane.raw[s]; }
+  static Real& sample_in(Lane& lane, int s) { return reinterpret_cast<Real*>(&lane.raw)[s]; }
+
   static std::uint64_t where_less(Lane a, Lane b) {
     std::uint64_t all = 0;
     for (int i = 0; i < lanes; i += Lane::native) {

@@ -46,18 +46,30 @@ struct SenseRow {
   };
 };
 
+// What a body of a large crowd adds up on a CPU: its force or its pulls, in whole fours.
+constexpr int force_sums = 4;
+constexpr int pull_sums = 12;
+
+// The room for an array of which each sample has one: an odd number of cache lines, so that they share no cache set.
+PHLEET_DEVICE constexpr int spaced_out(int numbers) { return ((numbers + 15) / 16 | 1) * 16; }
+
 // The cell (x, y, z) of space belongs to the bucket x + pitch · y + pitch² · z, modulo their number.
 template <class Real>
 struct CellGrid {
   static constexpr int most_slices = 64;  // that share a running sum
+  static constexpr int point_size = max_dimensions + 1;
+  static constexpr int spare_points = 16;  // for a vector that reads past the last
 
   int buckets = 0;  // a power of two; 0 where the bodies have a tree, or testing all pairs is faster
   int pitch = 0;    // odd, and such that the cells around one lie in different buckets
   int dimensions = 0;
   Real least_cell{};  // a narrower one would be lost in the rounding of positions
 
-  // What one sample needs.
-  PHLEET_DEVICE int numbers(int bodies) const { return buckets + 2 + most_slices + (max_dimensions + 2) * bodies; }
+  // What the sort of one sample needs.
+  PHLEET_DEVICE int numbers_on_gpu(int bodies) const { return buckets + 1 + most_slices + (point_size + 1) * bodies; }
+  PHLEET_DEVICE int numbers_on_cpu(int bodies) const {
+    return spaced_out(buckets + (point_size + 1) * bodies + point_size * spare_points);
+  }
 };
 
 }  // namespace phleet::kernels

@@ -100,6 +100,8 @@ struct Layout {
   int sense_size = 0;  // of a body's record
   int grid = 0;
   int grid_reach = 0;
+  int points = 0;  // these three are a CPU's alone
+  int meetings = 0;
   int stamps = 0;
   int current = 0;  // λ; or for an evaluation the state, and a stage's state after it
   int scratch = 0;

@@ -6,6 +6,7 @@
 
 #include "kernels/interface/job.hpp"
 #include "kernels/model/crowd/grid.hpp"
+#include "kernels/model/crowd/pair_search.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
@@ -199,41 +200,74 @@ PHLEET_DEVICE Lane common_reach(const T& t, Lane radius) {
   return RealOf<Lane>(1.001) * (all[0] + all[1] + all[1]);
 }
 
-template <bool Swept, bool Once, class T, class Lane, class NearBodies, class NearObstacles>
-PHLEET_DEVICE void search_grid(const T& t, Lane radius, NearBodies&& near_bodies, NearObstacles&& near_obstacles) {
+// A CPU's call serves all samples, so a pair is offered only for the first in which it is within the reach.
+template <class T, class Lane, class NearBodies>
+void offer_pairs(const T& t, Lane reach, NearBodies&& near_bodies) {
+  using Search = PairSearch<T>;
+  const Lane inverse_cell = inverse_cell_for(t, reach);
+  t.team.for_each(t.model.sizes.bodies, [&](int b) { Search::place(t, b, t.place(b), inverse_cell); });
+  t.team.sync();
+  const auto is_first = [&](int s, int b, int other) {
+    const Point<T> apart = difference(t, t.place(b), t.place(other));
+    std::uint64_t near = t.team.where_less(dot<Lane>(t.shape.dimensions, apart, apart), reach * reach);
+    for (; near != 0; near &= near - 1) {
+      const int sample = __builtin_ctzll(near);
+      if (sample >= s || !(Search::is_lost(t, sample, b) || Search::is_lost(t, sample, other))) return sample == s;
+    }
+    return false;
+  };
+  t.team.for_each(t.samples, [&](int s) {
+    // The margin leaves the last word to is_first(), which may round otherwise.
+    for (Search search(t, s, RealOf<Lane>(1.001) * t.team.sample_of(reach, s)); search.find_more();) {
+      repeat(search.count, [&](int k) {
+        const auto [b, other] = search.pairs[k].bodies;
+        if (is_first(s, b, other)) near_bodies(b, Range{other, other + 1});
+      });
+    }
+  });
+}
+
+// Likewise, a leaf of obstacles gets the stamp of the body that it was last offered to.
+template <class T, class Lane, class NearObstacles>
+void offer_obstacles(const T& t, Lane reach, NearObstacles&& near_obstacles) {
   using Real = typename T::Real;
   const Sizes& sizes = t.model.sizes;
-  const Lane reach = common_reach<Swept>(t, radius);
-  const BodyGrid<T> grid(t, t.place(0), t.shape.places);
-  grid.sort(reach);
-  // On a CPU a call serves all samples, so what two of them find must be offered once.
-  Real* const stamps = t.numbers_at(t.job.layout.stamps) + t.team.worker() * (sizes.bodies + sizes.obstacles);
-  if constexpr (T::Team::is_simd) repeat(sizes.bodies + sizes.obstacles, [&](int thing) { stamps[thing] = -1; });
-  t.team.for_each(sizes.bodies, [&](int b) {
-    const auto is_new = [&](int thing) {
-      if constexpr (T::Team::is_simd) {
-        if (stamps[thing] == Real(b)) return false;
-        stamps[thing] = Real(b);
-      }
-      return true;
-    };
+  Real* const stamps = t.numbers_at(t.job.layout.stamps) + t.team.worker() * sizes.obstacles;
+  repeat(sizes.obstacles, [&](int o) { stamps[o] = -1; });
+  t.team.for_each(sizes.obstacles > 0 ? sizes.bodies : 0, [&](int b) {
     for_each_own_sample(t, [&](int s) {
-      grid.template for_each_candidate<Once || T::Team::is_simd>(s, b, t.team.sample_of(reach, s),
-                                                                 [&](int other, bool is_near) {
-                                                                   if (is_near && is_new(other))
-                                                                     near_bodies(b, Range{other, other + 1});
-                                                                 });
       search_obstacles(t, s, t.place(b), t.team.sample_of(reach, s), [&](Range obstacles) {
-        if (is_new(sizes.bodies + obstacles.begin)) near_obstacles(b, obstacles);
+        if (stamps[obstacles.begin] != Real(b)) near_obstacles(b, obstacles);
+        stamps[obstacles.begin] = Real(b);
       });
     });
   });
 }
 
+template <bool Swept, bool Once, class T, class Lane, class NearBodies, class NearObstacles>
+PHLEET_DEVICE void search_grid(const T& t, Lane radius, NearBodies&& near_bodies, NearObstacles&& near_obstacles) {
+  const Lane reach = common_reach<Swept>(t, radius);
+  if constexpr (T::Team::is_simd) {
+    offer_pairs(t, reach, near_bodies);
+    offer_obstacles(t, reach, near_obstacles);
+  } else {
+    const BodyGrid<T> grid(t, t.place(0), t.shape.places);
+    grid.sort(reach);
+    t.team.for_each(t.model.sizes.bodies, [&](int b) {
+      t.team.for_each_sample([&](int s) {
+        grid.template for_each_candidate<Once>(s, b, reach, [&](int other, bool is_near) {
+          if (is_near) near_bodies(b, Range{other, other + 1});
+        });
+        search_obstacles(t, s, t.place(b), reach, [&](Range obstacles) { near_obstacles(b, obstacles); });
+      });
+    });
+  }
+}
+
 // Calls near_bodies(b, others) and near_obstacles(b, obstacles) for ranges that hold everything
-// within the lane radius() of body b, or else within another worker's. With Once, only later bodies are offered.
-// Else it is so among own_bodies(), and without those `others` may hold b. All calls for one body go to one worker. The
-// places must be published and synchronised.
+// within the lane radius() of body b, or else within another worker's. With Once, each pair is offered once.
+// Else it is so among own_bodies(), and without those `others` may hold b; and all calls for one body go to one worker.
+// The places must be published and synchronised.
 template <bool Swept, bool Once, class T, class Radius, class NearBodies, class NearObstacles>
 PHLEET_DEVICE void for_each_neighbour(const T& t, Radius&& radius, NearBodies&& near_bodies,
                                       NearObstacles&& near_obstacles) {

@@ -67,6 +67,10 @@ PHLEET_DEVICE T abs(T x) {
   return std::fabs(x);
 }
 template <std::floating_point T>
+PHLEET_DEVICE T floor(T x) {
+  return std::floor(x);
+}
+template <std::floating_point T>
 PHLEET_DEVICE T sqrt(T x) {
   return std::sqrt(x);
 }

@@ -47,10 +47,14 @@ void plan_crowd(Layout& layout, Area& hot, const Model<Real>& model, Task task, 
   layout.sense_size = has_tape(task) ? SenseRow::count : SenseRow::forward_count;
   layout.senses = hot.add(model.sensing.used ? std::int64_t{sizes.bodies} * layout.sense_size : 0);
   if (model.grid.buckets == 0) return;
-  layout.grid = hot.add(model.grid.numbers(sizes.bodies));
-  layout.grid_reach = hot.add(2);  // also takes a vector that reads past the grid's end
-  layout.stamps =
-      hot.add(team.is_simd ? std::int64_t{team.workers} * (sizes.bodies + sizes.obstacles) / team.lanes + 1 : 0);
+  layout.grid_reach = hot.add(2);
+  layout.grid =
+      hot.add(team.is_simd ? model.grid.numbers_on_cpu(sizes.bodies) : model.grid.numbers_on_gpu(sizes.bodies));
+  if (!team.is_simd) return;
+  layout.points = hot.add(spaced_out(sizes.bodies * model.grid.point_size));
+  const int meeting_size = SenseRow::forward_count + (has_tape(task) ? pull_sums : force_sums);
+  layout.meetings = hot.add(model.sensing.used ? spaced_out(sizes.bodies * meeting_size) : 0);
+  layout.stamps = hot.add(std::int64_t{team.workers} * sizes.obstacles / team.lanes + 1);
 }
 
 // Only where the sums have fixed sizes, every stage has its signals on the tape, and a group stays in the cache.

@@ -17,18 +17,19 @@
 //   per_sample(f)                the lane whose sample s has the value f(s)
 //   sample_of(lane, s)           the value of a sample that this lane holds
 //   sample_in(lane, s)           the same, to write to
-//   add_to_count(number, step)   adds at once, though others may do so too, and returns the value from before
 //   load<Alignment>(weights, n)  n weights, in registers or else where they are
 //   base(cells)                  the same cells of the cold area, as an address that others are counted from
 //   least(lane), greatest(lane)  over the samples
 //   add_sums(to, vec)            to[i] += the sum of vec[i] over the samples
-//   add_outer_sums(…)            serves add_products(), unless the team is_simd
+// Only one that is not is_simd has:
+//   add_outer_sums(…)            serves add_products()
+//   add_to_count(number, step)   adds at once, though others may do so too, and returns the value from before
 // Only one that is_simd has:
 //   share_of(count)              the range that for_each() goes through
 //   look_ahead(record, length)   in a crew, starts to fetch a later one of an array of records
 //   fetch_tape(cells, length)    for a worker that is alone, starts to fetch these
 //   scramble(counters, key)      Philox for all samples at once
-//   lane_at(numbers)             consecutive numbers as a lane
+//   read_records, write_records, add_to_records: see cpu/records.hpp
 //   where_less(a, b)             a bit for each place of a lane
 #pragma once
 

@@ -1,7 +1,8 @@
 // What a body senses, one thing for each sample at a time.
 //
 // In a small fleet all samples look at the same thing. In a large one each has its own list, and all look at their
-// k-th, so that the lanes stay busy although no two samples have a pair in common.
+// k-th, so that the lanes stay busy although no two samples have a pair in common. There a CPU lists only obstacles,
+// and leaves the bodies to meetings.hpp.
 #pragma once
 
 #include "kernels/model/proximity.hpp"
@@ -17,6 +18,11 @@ PHLEET_DEVICE auto senses_of(const T& t, int body) {
 template <class T>
 PHLEET_DEVICE BodyGrid<T> sensing_grid(const T& t) {
   return {t, senses_of(t, 0), t.job.layout.sense_size};
+}
+
+template <class T>
+PHLEET_DEVICE bool has_meetings(const T& t) {
+  return T::Team::is_simd && t.model.grid.buckets > 0;
 }
 
 template <class T>
@@ -37,23 +43,13 @@ struct Neighbour {
   // Of a body's record.
   PHLEET_DEVICE Point<T> read(int row) const {
     Point<T> point{};
-    if (T::Team::is_simd && common >= 0) {
+    if constexpr (T::Team::is_simd) {
       copy(point, t.shape.dimensions, senses_of(t, common) + row);
-      return point;
+    } else {
+      t.team.for_each_sample(
+          [&](int s) { for_each_axis([&](int c) { point[c] = senses_of(t, number(s))[row + c]; }); });
     }
-    t.team.for_each_sample([&](int s) {
-      const Cells<Lane> from = senses_of(t, number(s)) + row;
-      for_each_axis([&](int c) { t.team.sample_in(point[c], s) = t.team.sample_of(from[c], s); });
-    });
     return point;
-  }
-  // For a worker that is alone.
-  PHLEET_DEVICE void add(int row, Real sign, const Point<T>& point) const {
-    if (common >= 0) return for_each_axis([&](int c) { senses_of(t, common)[row + c] += sign * point[c]; });
-    for_each_own_sample(t, [&](int s) {
-      const Cells<Lane> to = senses_of(t, number(s)) + row;
-      for_each_axis([&](int c) { t.team.sample_in(to[c], s) += sign * t.team.sample_of(point[c], s); });
-    });
   }
 
   PHLEET_DEVICE Point<T> position() const {
@@ -95,7 +91,7 @@ PHLEET_OUTLINED Lane list_neighbours(const T& t, int b, bool obstacles, int firs
     if (obstacles) {
       search_obstacles(t, s, senses_of(t, b), reach,
                        [&](Range leaf) { repeat(leaf.end - leaf.begin, [&](int k) { offer(leaf.begin + k, true); }); });
-    } else {
+    } else if constexpr (!T::Team::is_simd) {
       sensing_grid(t).template for_each_candidate<false>(s, b, reach, offer);
     }
     t.team.sample_in(counts, s) = Real(first + place);
@@ -114,6 +110,7 @@ PHLEET_DEVICE void for_each_sensed(const T& t, int b, F&& f) {
   Scratch<Lane> scratch = t.scratch();
   const Cells<Lane> list = scratch.take(room);
   repeat(t.model.sizes.obstacles > 0 ? 2 : 1, [&](int obstacles) {
+    if (obstacles == 0 && has_meetings(t)) return;
     Lane count(Real(obstacles != 0 ? t.model.sizes.obstacles : t.model.sizes.bodies));
     PHLEET_ROLLED
     for (int k = 0; any_less(Lane(Real(k)), count); ++k) {

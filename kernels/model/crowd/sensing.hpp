@@ -1,7 +1,7 @@
 // u_i += pull · γ_i − drag · v_i + Σ_j f(i, j), with γ = −e / √(softness² + ‖e‖²), and its adjoint.
 #pragma once
 
-#include "kernels/model/crowd/neighbours.hpp"
+#include "kernels/model/crowd/meetings.hpp"
 #include "kernels/model/crowd/pair_force.hpp"
 #include "kernels/model/world/scenario.hpp"
 
@@ -19,12 +19,17 @@ class Senses {
   // The whole team calls this once all y are published, and then each worker add_force() for its nodes.
   PHLEET_OUTLINED void sense(const Frame<Lane>& f) const {
     observe(f, false);
+    add_up_meetings<force_sums>(
+        [&](const Meeting<T>& meeting, const Bearing<T>& bearing, const auto&, auto& own, auto&) {
+          add(own, PairForce<T>(t, meeting, bearing, false, t.scratch()).force());
+        });
     for_each_body([&](int, int b) {
       const Point<T> velocity = read(b, Row::velocity);
       const Point<T> heading = read(b, Row::heading);
       Point<T> u;
       repeat(t.shape.dimensions,
              [&](int c) { u[c] = site.gain(Gain::pull) * heading[c] - site.gain(Gain::drag) * velocity[c]; });
+      with_sums<force_sums>(b, [&](const auto& force) { add(u, force); });
       for_each_sensed(t, b, [&](const Neighbour<T>& other, const Point<T>& apart, Lane inset, Scratch<Lane> scratch) {
         const Meeting<T> meeting{apart, velocity, other.velocity(), heading};
         const Bearing<T> bearing(t, apart, inset, other.is_present);
@@ -41,7 +46,18 @@ class Senses {
   // The whole team calls this once all ū are synchronised, and then each worker the next two for its nodes.
   PHLEET_OUTLINED void pull(const Frame<Lane>& f) const {
     observe(f, true);
+    add_up_meetings<pull_sums>([&](const Meeting<T>& meeting, const Bearing<T>& bearing, const auto& body, auto& own,
+                                   auto& others) {
+      const Meeting<T> bar =
+          PairForce<T>(t, meeting, bearing, false, t.scratch()).pull(point_in(body + Row::force), site.learns(), [&] {
+            return meeting;
+          });
+      add_own_part(own, bar);
+      add_others_part(others, bar);
+    });
     for_each_body([&](int, int b) {
+      with_sums<pull_sums>(b,
+                           [&](const auto& pulls) { copy(senses_of(t, b) + Row::pulls, Fixed<Row::force>{}, pulls); });
       for_each_sensed(t, b, [&](const Neighbour<T>& other, const Point<T>& apart, Lane inset, Scratch<Lane> scratch) {
         // A CPU has one worker here, which hands the other body its part. A GPU's each go through f(j, i) for their
         // own.
@@ -64,14 +80,23 @@ class Senses {
   PHLEET_DEVICE void add_energy(const Frame<Lane>& f, Cells<Lane> rates, Lane& energy, Lane& power) const {
     const Real barrier = site.gain(Gain::barrier);
     const Real depth = t.model.sensing.cushion - t.model.safe_distance;
+    constexpr int potential_row = max_dimensions;  // after the push
+    add_up_meetings<force_sums>([&](const Meeting<T>&, const Bearing<T>& bearing, const auto&, auto& own, auto&) {
+      add(own, bearing.from_parts(conservative_push(bearing), Lane{}));
+      own[potential_row] += bearing.potential();
+    });
     for_each_body([&](int i, int b) {
       const Point<T> speed = position_error(t, rates, i);
       energy += site.gain(Gain::pull) * (softened_length(position_error(t, f.state, i)) - site.gain(Gain::softness));
       power -= site.gain(Gain::pull) * dot<Lane>(t.shape.dimensions, read(b, Row::heading), speed);
+      with_sums<force_sums>(b, [&](const auto& sums) {
+        energy += Real(0.5) * barrier * depth * sums[potential_row];
+        power -= barrier * dot<Lane>(t.shape.dimensions, sums, speed);
+      });
       for_each_sensed(t, b, [&](const Neighbour<T>& other, const Point<T>& apart, Lane inset, Scratch<Lane>) {
         const Bearing<T> bearing(t, apart, inset, other.is_present);
         energy += Real(other.is_obstacle ? 1 : 0.5) * barrier * depth * bearing.potential();
-        power -= if_less(Lane{}, bearing.gap, barrier * bearing.push() * bearing.along(speed), Lane{});
+        power -= barrier * conservative_push(bearing) * bearing.along(speed);
       });
     });
   }
@@ -91,20 +116,60 @@ class Senses {
     repeat(b < 0 ? 0 : t.model.grid.dimensions, [&](int c) { f(c, senses_of(t, b)); });
   }
 
-  PHLEET_DEVICE Point<T> read(int b, int row) const {
+  // Where there are Meetings, calls f(meeting, bearing, the body's rows, its terms, the other's terms) for them.
+  template <int Sums, class F>
+  PHLEET_DEVICE void add_up_meetings(F&& f) const {
+    if constexpr (T::Team::is_simd) {
+      if (!has_meetings(t)) return;
+      Meetings<T, Sums>(t).add_up([&](const auto& body, const auto& other, Lane is_present, auto& own, auto& others) {
+        const Meeting<T> meeting{difference(t, body + Row::position, other + Row::position),
+                                 point_in(body + Row::velocity), point_in(other + Row::velocity),
+                                 point_in(body + Row::heading)};
+        f(meeting, Bearing<T>(t, meeting.apart, Lane{}, is_present), body, own, others);
+      });
+    }
+  }
+  // And then f(body b's sums).
+  template <int Sums, class F>
+  PHLEET_DEVICE void with_sums(int b, F&& f) const {
+    if constexpr (T::Team::is_simd) {
+      if (has_meetings(t)) f(Meetings<T, Sums>(t).sums_of(b));
+    }
+  }
+
+  template <class Rows>
+  PHLEET_DEVICE Point<T> point_in(const Rows& rows) const {
     Point<T> point;
-    copy(point, t.shape.dimensions, senses_of(t, b) + row);
+    copy(point, t.shape.dimensions, rows);
     return point;
   }
-  template <class To>
-  PHLEET_DEVICE void add(To&& to, const Point<T>& more) const {
+  PHLEET_DEVICE Point<T> read(int b, int row) const { return point_in(senses_of(t, b) + row); }
+  template <class To, class More>
+  PHLEET_DEVICE void add(To&& to, const More& more) const {
     repeat(t.shape.dimensions, [&](int c) { to[c] += more[c]; });
+  }
+  // The adjoints of f(i, j) go to the pulls of i, and to those of j.
+  template <class Pulls>
+  PHLEET_DEVICE void add_own_part(Pulls&& pulls, const Meeting<T>& bar) const {
+    add(pulls + Row::position, bar.apart);
+    add(pulls + Row::velocity, bar.velocity);
+    add(pulls + Row::heading, bar.heading);
+  }
+  template <class Pulls>
+  PHLEET_DEVICE void add_others_part(Pulls&& pulls, const Meeting<T>& bar) const {
+    add(pulls + Row::position, difference(t, Point<T>{}, bar.apart));
+    add(pulls + Row::velocity, bar.other_velocity);
+  }
+
+  // Bodies that overlap are pushed apart, but not by the potential.
+  PHLEET_DEVICE static Lane conservative_push(const Bearing<T>& at) {
+    return if_less(Lane{}, at.gap, at.push(), Lane{});
   }
   PHLEET_DEVICE Lane softened_length(const Point<T>& e) const {
     return sqrt(site.gain(Gain::softness) * site.gain(Gain::softness) + dot<Lane>(t.shape.dimensions, e, e));
   }
 
-  // Publishes what others sense, and sorts the bodies.
+  // Publishes what others sense. A GPU also sorts the bodies.
   PHLEET_OUTLINED void observe(const Frame<Lane>& f, bool pulls) const {
     for_each_body([&](int i, int b) {
       const Cells<Lane> own = senses_of(t, b);
@@ -120,8 +185,10 @@ class Senses {
       if (t.is_sampled())
         Scenario<T>(t).noise(i, f.tick.index, [&](int c, Lane noise) { own[Row::velocity + c] += noise; });
     });
-    t.team.sync();
-    if (t.model.grid.buckets > 0) sensing_grid(t).sort(Lane(Real(1.001) * t.model.sensing.range));
+    if (!has_meetings(t)) t.team.sync();
+    if constexpr (!T::Team::is_simd) {
+      if (t.model.grid.buckets > 0) sensing_grid(t).sort(Lane(Real(1.001) * t.model.sensing.range));
+    }
   }
 
   // Body b's part of the adjoint of f(b, other), or if `mirrored` of f(other, b).
@@ -138,19 +205,9 @@ class Senses {
                                .pull(of_subject(Row::force), site.learns() && !mirrored,
                                      [&] { return T::Team::is_simd ? meeting : look(); });
     const Cells<Lane> own = senses_of(t, b) + Row::pulls;
-    if (mirrored) {
-      add(own + Row::position, difference(t, Point<T>{}, bar.apart));
-      add(own + Row::velocity, bar.other_velocity);
-      return;
-    }
-    add(own + Row::position, bar.apart);
-    add(own + Row::velocity, bar.velocity);
-    add(own + Row::heading, bar.heading);
-    if constexpr (T::Team::is_simd) {
-      if (other.is_obstacle) return;
-      other.add(Row::pulls + Row::position, -1, bar.apart);
-      other.add(Row::pulls + Row::velocity, 1, bar.other_velocity);
-    }
+    if (mirrored) return add_others_part(own, bar);
+    add_own_part(own, bar);
+    if (T::Team::is_simd && !other.is_obstacle) add_others_part(senses_of(t, other.common) + Row::pulls, bar);
   }
 
   // With ρ = 1 / √(softness² + ‖e‖²):  ē = ρ (γᵀγ̄ γ − γ̄), and the logarithm of the softness gets −softness² ρ² γᵀγ̄.
