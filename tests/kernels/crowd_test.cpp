@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include "host/analysis/search.hpp"
+#include "kernels/cpu/dispatch.hpp"
 #include "tests/support/agreement.hpp"
 #include "tests/support/oracle.hpp"
 #include "tests/support/random_problems.hpp"
@@ -89,6 +90,35 @@ TEST_P(Crowd, ADivergedSampleSpoilsNoOtherAndHasNobodyArrivedOrUnharmed) {
   EXPECT_TRUE(runs[0].outcome.diverged);
   EXPECT_EQ(runs[0].outcome.arrived + runs[0].outcome.unharmed, 0);
   EXPECT_EQ(runs[1].final_state, evaluations_of(*engine, Samples::of(Starts{problem.start()}))[0].final_state);
+}
+
+TEST_P(Crowd, BodiesThatMeetPastAllResolutionHideNoContactOfAnotherSample) {
+  const host::Problem problem =
+      parsed(random_fleet(0, 6, 1), {"missions={low=0,high=0.2,spacing=0}", "horizon={duration=0.01,steps=1}"});
+  const auto engine = make_engine(problem, random_weights(problem, 0), f32(), with_grid);
+  Starts starts(2, problem.start());
+  for (const host::Node& node : problem.nodes) starts[0][node.first_state + 1] = 1e12;
+  const kernels::Outcome alone = evaluations_of(*engine, Samples::of(Starts{starts[1]}))[0].outcome;
+  ASSERT_GT(alone.contacts, 0);
+  EXPECT_EQ(evaluations_of(*engine, Samples::of(starts))[1].outcome.contacts, alone.contacts);
+}
+
+// Sparse and dense, with more pairs than one search hands over and with vectors that reach all around the buckets.
+TEST(CrowdOnCpu, EveryInstructionSetFindsThePairsThatTestingAllDoes) {
+  for (const auto& [seed, robots, side] : {std::tuple{0U, 150, 9.0}, {0U, 67, 40.0}, {3U, 130, 7.0}, {5U, 17, 2.5}}) {
+    const host::Problem problem =
+        sensing_problem(seed, robots,
+                        {fmt::format("missions={{low=-1,high={},spacing=0.5}}", side), "horizon={duration=0.1,steps=1}",
+                         "sensing.layers=[{width=2}]", "evaluation={integrator='euler',substeps=1}"});
+    const host::Weights weights = random_weights(problem, seed);
+    const auto reference = make_engine(problem, weights, cpu_f64, all_pairs);
+    for (const auto& kernels : kernels::usable_kernels<float>()) {
+      SCOPED_TRACE(fmt::format("{} robots, {}", robots, kernels.name));
+      const host::Tuning tuning{.broad_phase = host::BroadPhase::always, .instruction_set = kernels.name};
+      expect_agreement(*make_engine(problem, weights, cpu_f32, tuning), *reference, 3, 1e-4);
+      expect_agreement(*make_engine(problem, weights, cpu_f64, tuning), *reference, 3, 1e-11);
+    }
+  }
 }
 
 TEST_P(Crowd, ADrawnMissionReplaysAndItsSearchKeepsToTheRadius) {

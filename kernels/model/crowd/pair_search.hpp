@@ -4,6 +4,7 @@
 // around its buckets. So the pairs and their order depend on that sample alone.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <limits>
 
@@ -11,10 +12,11 @@
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
-// Sample s's array of records, one for each body.
+// Sample s's array of records, one for each body. The lanes that only repeat the last sample share a spare one.
 template <class T>
 auto* records_of(const T& t, int first_cell, int record_size, int s) {
-  return t.numbers_at(first_cell) + std::ptrdiff_t{s} * spaced_out(t.model.sizes.bodies * record_size);
+  return t.numbers_at(first_cell) +
+         std::ptrdiff_t{s < t.samples ? s : t.samples} * spaced_out(t.model.sizes.bodies * record_size);
 }
 
 template <class T>
@@ -55,7 +57,11 @@ class PairSearch {
   // Replaces the pairs with the next ones, and returns false if there are none.
   PHLEET_OUTLINED bool find_more() {
     count = 0;
-    while (count < enough && (left.begin < left.end || next_run())) test_candidates();
+    while (count == 0 && first < bodies) {
+      Findings found;
+      while (found.bits < enough && (left.begin < left.end || next_run())) test_candidates(found);
+      list_pairs(found);
+    }
     for (int k = count; k % lanes != 0; ++k) pairs[k] = pairs[0];
     return count > 0;
   }
@@ -69,6 +75,18 @@ class PairSearch {
   int count = 0;
 
  private:
+  // A vector of entries against some candidates, with a bit for each pair that is near.
+  struct Word {
+    std::uint64_t near;
+    int first;
+    int candidate;  // from `bodies` on where the entries have begun again
+  };
+  struct Findings {
+    Word words[enough + 1];  // none is 0
+    int count = 0;
+    int bits = 0;
+  };
+
   static Real* points_of(const T& t, int s) { return records_of(t, t.job.layout.points, point_size, s); }
   const Real* point(int entry) const { return sorted + entry * point_size; }
   int bucket(int entry) const { return static_cast<int>(point(entry)[bucket_row]); }
@@ -110,41 +128,55 @@ class PairSearch {
     return true;
   }
 
-  // Hits set bits in a word, so that the only branch that cannot be foreseen is the one after the last of them.
-  void test_candidates() {
+  // Neither this nor the next has a branch that depends on a distance, which could not be foreseen.
+  void test_candidates(Findings& found) {
     const auto own = t.team.template read_records<point_size>([&](int k) { return point(first + k); });
     const Lane limit(squared_reach);
     const int wrap = left.begin < bodies ? 0 : bodies;
     const int end = left.end - wrap < bodies ? left.end - wrap : bodies;
-    // A vector's runs may reach so far around the buckets that they come to bodies that have had their turn.
-    const auto furthest = Real(offset_of_run(t, runs_around(t) - 1) + 1 - (wrap > 0 ? buckets : 0));
-    int found = count;
     int next = left.begin - wrap;
-    for (; next < end && found < enough; next += at_once) {
+    for (; next < end && found.bits < enough; next += at_once) {
       std::uint64_t near = 0;
       repeat(Fixed<at_once>{}, [&](int j) {
         Vec<Lane, max_dimensions> apart;
         repeat(Axes{}, [&](int c) { apart[c] = own[c] - point(next + j)[c]; });
         near |= t.team.where_less(dot<Lane>(Axes{}, apart, apart), limit) << (j * lanes);
       });
-      if (end - next < at_once) near &= (1ULL << ((end - next) * lanes)) - 1;
-      if (const int ahead = next + wrap - first; ahead < lanes) near &= earlier_places[ahead];
-      for (; near != 0; near &= near - 1) {
-        const unsigned bit = __builtin_ctzll(near);
-        const int entry = first + static_cast<int>(bit % lanes);
-        const int other = next + static_cast<int>(bit / lanes);
-        pairs[found] = {{order[entry], order[other]}};
-        found += int{point(other)[bucket_row] - point(entry)[bucket_row] <= furthest};
-      }
+      near &= ~0ULL >> (64 - std::min(end - next, at_once) * lanes);
+      near &= earlier_places[std::min(next + wrap - first, lanes)];
+      found.words[found.count] = {near, first, next + wrap};
+      found.count += int{near != 0};
+      found.bits += __builtin_popcountll(near);
     }
-    count = found;
     left.begin = (next < end ? next : end) + wrap;
+  }
+
+  void list_pairs(Findings& found) {
+    // A vector's runs may reach so far around the buckets that they come to bodies that have had their turn.
+    const int furthest = offset_of_run(t, runs_around(t) - 1) + 1;
+    int listed = 0;
+    found.words[found.count] = {};
+    const Word* word = found.words;
+    std::uint64_t near = word->near;
+    repeat(found.bits, [&](int) {
+      const unsigned bit = __builtin_ctzll(near);
+      const int wraps = -int{word->candidate >= bodies};
+      const int entry = word->first + static_cast<int>(bit % lanes);
+      const int other = word->candidate - (wraps & bodies) + static_cast<int>(bit / lanes);
+      pairs[listed] = {{order[entry], order[other]}};
+      listed += int{bucket(other) + (wraps & buckets) - bucket(entry) <= furthest};
+      near &= near - 1;
+      const std::uint64_t is_spent = near == 0 ? 1 : 0;
+      near |= word[1].near & -is_spent;
+      word += is_spent;
+    });
+    count = listed;
   }
 
   // For candidates from so far into the vector on: the bits of the entries before each.
   static constexpr auto earlier_places = [] {
-    std::array<std::uint64_t, lanes> words{};
-    for (int ahead = 0; ahead < lanes; ++ahead) {
+    std::array<std::uint64_t, lanes + 1> words{};
+    for (int ahead = 0; ahead <= lanes; ++ahead) {
       for (int bit = 0; bit < at_once * lanes; ++bit)
         words[ahead] |= std::uint64_t{bit % lanes < ahead + bit / lanes} << bit;
     }
