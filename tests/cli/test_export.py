@@ -77,6 +77,9 @@ def test_a_time_varying_controller(trained):
             "corridor",
             [
                 SENSING,
+                # Robots that meet head on, or graze a weak barrier, amplify a rounding error many thousand times.
+                "plant.nodes[1].start=[0,0,3,-3]",
+                "sensing.barrier=5",
                 "controller.kind=none",
                 "sensing.layers=[{hamiltonian_step=0.5},{width=4,activation='softplus'}]",
             ],
