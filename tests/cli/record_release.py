@@ -11,7 +11,14 @@ import tempfile
 from pathlib import Path
 
 from conftest import command, run
-from released import EXACT, RELEASES, flags_of, printed_by_the_export_user, printed_by_the_library_user
+from released import (
+    EXACT,
+    RELEASES,
+    flags_of,
+    printed_by_the_export_user,
+    printed_by_the_library_user,
+    printed_by_the_python_user,
+)
 from safetensors.numpy import load
 
 # Each is asked in a fresh copy of the release's folder. What one writes to out/ is kept in written/.
@@ -42,8 +49,49 @@ QUESTIONS = [
     "init",
     "init fleet --robots 4",
     "reproduce --out paper --seeds 1 --samples 2 --set training.epochs=1",
+    "sweep every-key --samples 2 --save-starts out/factors.safetensors",
+    "sweep rough --samples 2 --save-starts out/scenarios.safetensors --save-worst out/named-starts.csv"
+    " --save-samples out/rough-samples.csv",
+    "sweep rough --samples 2 --vary sampling.delay=0,0.2 --vary models.robot.spread.mass=0.3",
+    "sweep rough --scenarios written/scenarios.safetensors --save-worst out/worst.safetensors",
+    "simulate rough --starts written/named-starts.csv --duration 0.4 --out out/named-trajectory.csv",
+    "simulate rough --scenarios written/scenarios.safetensors",
+    "simulate rough-stopped",
+    "gradient rough --scenarios written/scenarios.safetensors --out out/rough-gradient.safetensors",
+    "falsify rough --restarts 1 --aims 2 --out found.safetensors",
+    "check rough",
+    "report rough --samples 4 --vary sampling.loss=0,0.5",
+    "export rough --out c --prefix left",
+    "train rough.toml --out again --no-report --scenarios written/scenarios.safetensors"
+    " --set training={epochs=12,batch=3,batch_from_file=true,optimizer='soap',link_rate=2}",
+    "sweep sensing --samples 2 --save-starts out/missions.safetensors --save-samples out/sensing-samples.csv",
+    "simulate sensing --scenarios written/missions.safetensors",
+    "simulate sensing.toml --weights sensing/controller.safetensors --set plant.nodes[0].count=4 --seed 2",
+    "simulate sensing.toml --set sensing={} --set missions={low=0,high=3}",
+    "gradient sensing --out out/sensing-gradient.safetensors",
+    "check sensing --set models.robot.input_limit=inf",
+    "train sensing.toml --out again --no-report",
+    "train sensing --resume --no-report",
+    "train finished --out further --no-report --set sensing={cushion=0.7,barrier=0.1,brake=0.1,in_training=false}"
+    " --set training={epochs=2,batch=2} --set evaluation.substeps=16",
+    "sweep expressions --samples 1 --save-starts out/parameters.safetensors",
+    "simulate expressions --out out/expressions-trajectory.csv",
+    "gradient expressions --out out/expressions-gradient.safetensors",
+    "sensitivity expressions --scenarios written/parameters.safetensors --end 2",
+    "check expressions",
+    "train expressions --resume --no-report",
+    "train expressions.toml --out again --no-report --set controller.scales={energy=2e3,time=1,output=0.5,cost=2}",
+    "init crowd --robots 3",
 ]
-EXPORTS = ["finished", "every-key", "small.toml --set controller={kind='mlp',layers=[{width=2}]}"]
+EXPORTS = [
+    "finished",
+    "every-key",
+    "small.toml --set controller={kind='mlp',layers=[{width=2}]}",
+    "rough --prefix left",
+    "sensing",
+    "finished --set sensing={cushion=2.2} --set models.robot.input_limit=4",
+    "expressions",
+]
 
 
 def progress_of(folder):
@@ -52,18 +100,18 @@ def progress_of(folder):
     return epoch, restarts
 
 
-def record_stopped_run(folder, is_wanted):
+def record_stopped_run(problem, folder, is_wanted):
     """A signal arrives when it will, so this tries until one arrives in time."""
     for _ in range(200):
         shutil.rmtree(folder, ignore_errors=True)
-        words = command("train", "small.toml", "--out", folder, "--no-report", *EXACT)
+        words = command("train", problem, "--out", folder, "--no-report", *EXACT)
         with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
             while process.poll() is None and not is_wanted(*progress_of(folder)):
                 pass
             process.send_signal(signal.SIGTERM)
         if process.returncode == 128 + signal.SIGTERM and is_wanted(*progress_of(folder)):
             return
-    sys.exit(f"{folder}: no signal arrived in time. Raise training.batch in small.toml")
+    sys.exit(f"{folder}: no signal arrived in time. Raise training.batch in {problem}")
 
 
 def in_a_copy(release, work, *arguments):
@@ -93,9 +141,13 @@ def main():
     os.chdir(release)
     run("train", "small.toml", "--out", "finished", "--no-report", *EXACT)
     run("train", "every-key.toml", "--out", "every-key", "--no-report", "--device", "cpu")
-    record_stopped_run("stopped-in-restarts", lambda _, restarts: restarts == 2)
+    record_stopped_run("small.toml", "stopped-in-restarts", lambda _, restarts: restarts == 2)
     # Between two searches, so that the stored hard examples are needed.
-    record_stopped_run("stopped-in-epochs", lambda epoch, _: 11 <= epoch <= 18)
+    record_stopped_run("small.toml", "stopped-in-epochs", lambda epoch, _: 11 <= epoch <= 18)
+    for name in ("rough", "sensing", "expressions"):
+        run("train", f"{name}.toml", "--out", name, "--no-report", *EXACT)
+    # Between two of SOAP's bases, so that both the stored basis and the stored statistics are needed.
+    record_stopped_run("rough.toml", "rough-stopped", lambda epoch, _: 12 <= epoch <= 19)
 
     Path("answers.jsonl").write_text("".join(in_a_copy(release, answer_to, q) + "\n" for q in QUESTIONS))
     names = re.findall(r"^  (\w+)  ", run("--help").stdout.split("Subcommands:")[1], re.MULTILINE)
@@ -103,6 +155,7 @@ def main():
     printed = {
         "library": in_a_copy(release, printed_by_the_library_user),
         "exports": {export: in_a_copy(release, printed_by_the_export_user, export) for export in EXPORTS},
+        "python": in_a_copy(release, printed_by_the_python_user),
     }
     Path("printed.json").write_text(json.dumps(printed, indent=1) + "\n")
 

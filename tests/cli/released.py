@@ -1,14 +1,17 @@
 """What record_release.py asks of a release's build, and test_released.py of today's."""
 
+import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 from conftest import BUILD, ROOT, run
 
 RELEASES = ROOT / "tests/released"
 EXACT = ["--device", "cpu", "--precision", "f64"]
-STOPPED = ["stopped-in-restarts", "stopped-in-epochs"]
+# Each stopped run, with the unbroken run of its problem.
+STOPPED = {"stopped-in-restarts": "finished", "stopped-in-epochs": "finished", "rough-stopped": "rough"}
 WARNINGS = ["-Wall", "-Wextra", "-Werror", "-pedantic"]
 
 
@@ -31,4 +34,16 @@ def printed_by_the_library_user():
 def printed_by_the_export_user(export):
     run("export", *export.split(), *EXACT, "--out", "c", "--force")
     sources = [path for path in Path("c").rglob("*.c") if path.name != "main.c"]
-    return printed_by("cc", "-std=c99", "-Ic", "caller.c", *sources, "-lm")
+    caller = Path("caller.c").read_text()
+    if prefix := re.search(r"--prefix (\w+)", export):
+        caller = caller.replace("phleet_", f"{prefix[1]}_").replace("PHLEET_", f"{prefix[1].upper()}_")
+    Path("user.c").write_text(caller)
+    return printed_by("cc", "-std=c99", "-Ic", "user.c", *sources, "-lm")
+
+
+def printed_by_the_python_user():
+    environment = os.environ | {"PYTHONPATH": str(BUILD / "python")}
+    done = subprocess.run(
+        [sys.executable, "program.py"], stdout=subprocess.PIPE, text=True, check=True, env=environment
+    )
+    return done.stdout.splitlines()

@@ -8,8 +8,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import result, run
-from released import EXACT, RELEASES, STOPPED, flags_of, printed_by_the_export_user, printed_by_the_library_user
+from conftest import BUILD, result, run
+from released import (
+    EXACT,
+    RELEASES,
+    STOPPED,
+    flags_of,
+    printed_by_the_export_user,
+    printed_by_the_library_user,
+    printed_by_the_python_user,
+)
 from safetensors.numpy import load_file
 
 FOLDERS = sorted(path for path in RELEASES.iterdir() if path.is_dir())
@@ -21,7 +29,7 @@ ANSWERS = [
 # Instruction sets differ by rounding.
 CLOSE = {"rtol": 1e-10, "atol": 1e-12}
 # These keep their type, and not their value: timings and prose, and what a better method may change.
-FREE_KEYS = {"seconds", "gradients_per_second", "detail", "statement", "note", "summary"}
+FREE_KEYS = {"seconds", "gradients_per_second", "detail", "statement", "note", "summary", "doubt", "weights_warnings"}
 FREE_COMMANDS = {"falsify", "reproduce"}
 
 
@@ -29,6 +37,12 @@ FREE_COMMANDS = {"falsify", "reproduce"}
 def release(request):
     shutil.copytree(request.param, ".", dirs_exist_ok=True)
     return request.param
+
+
+def in_each_release(*names):
+    """Each name with each release that has it. The first releases lack some."""
+    paths = [folder / name for folder in FOLDERS for name in names]
+    return [pytest.param(p.parent, p.name, id=f"{p.parent.name}-{p.name}") for p in paths if p.exists()]
 
 
 def assert_keeps(got, want, place, values=True):
@@ -51,11 +65,11 @@ def assert_keeps(got, want, place, values=True):
 
 
 def arrays_in(path):
-    """Tensors, or a table's columns, by name. Starts have no names."""
+    """Tensors, or a table's columns, by name. Starts have names only if their problem has."""
     if path.suffix == ".safetensors":
         return load_file(path)
     rows = list(csv.reader(path.read_text().splitlines()))
-    if rows[0][-1] != "format_version":
+    if re.fullmatch(r"[-+.\de]+", rows[0][-1]):
         return {"starts": np.array(rows, float)}
     return {name: np.array([cell or "nan" for cell in cells], float) for name, *cells in zip(*rows, strict=True)}
 
@@ -90,11 +104,12 @@ def test_a_command_gives_the_released_answer_and_files(folder, answer):
         assert_same_file(path, folder / "written" / path.name)
 
 
-@pytest.mark.parametrize("stopped", STOPPED)
-def test_a_stopped_run_resumes_to_the_unbroken_result(release, stopped):
+@pytest.mark.parametrize(("folder", "stopped"), in_each_release(*STOPPED))
+def test_a_stopped_run_resumes_to_the_unbroken_result(folder, stopped):
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
     assert "resuming after epoch" in run("train", stopped, "--resume", *EXACT).stderr
     for name in ("controller.safetensors", "history.csv"):
-        assert_same_file(Path(stopped, name), release / "finished" / name)
+        assert_same_file(Path(stopped, name), folder / STOPPED[stopped] / name)
 
 
 def test_a_checkpoint_in_single_precision_gives_back_its_whole_run(release):
@@ -106,10 +121,13 @@ def test_a_checkpoint_in_single_precision_gives_back_its_whole_run(release):
         assert_same_file(Path("every-key", name), release / "every-key" / name)
 
 
-@pytest.mark.parametrize("name", ["finished", "every-key", "stopped-in-epochs"])
-def test_a_report_shows_the_stored_history(release, name):
+@pytest.mark.parametrize(
+    ("folder", "name"), in_each_release("finished", "every-key", "stopped-in-epochs", "rough", "sensing", "expressions")
+)
+def test_a_report_shows_the_stored_history(folder, name):
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
     history = page_data(result("report", name, "--samples", 16, *EXACT)["report"])["history"]
-    stored = arrays_in(release / name / "history.csv")
+    stored = arrays_in(folder / name / "history.csv")
     assert history["epoch"] == list(stored["epoch"])
     assert history["total"] == [float(f"{total:.5g}") for total in stored["total"]]
 
@@ -131,3 +149,10 @@ def test_a_program_on_the_released_headers_builds_and_prints_the_same(release):
 def test_a_caller_of_the_released_export_builds_and_prints_the_same(release):
     for export, lines in json.loads(Path("printed.json").read_text())["exports"].items():
         assert_same_lines(printed_by_the_export_user(export), lines)
+
+
+@pytest.mark.skipif(not (BUILD / "python/phleet").exists(), reason="this build has no Python package")
+@pytest.mark.parametrize("folder", [f for f in FOLDERS if (f / "program.py").exists()], ids=lambda folder: folder.name)
+def test_a_program_on_the_released_python_package_prints_the_same(folder):
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    assert_same_lines(printed_by_the_python_user(), json.loads(Path("printed.json").read_text())["python"])
