@@ -13,9 +13,9 @@ class Records {
   using Lane = Simd<Real>;
 
  public:
-  // N is a multiple of 4.
   template <int N, class At>
   static Vec<Lane, N> read_records(At&& at) {
+    static_assert(N % block == 0);
     Vec<Lane, N> values;
     repeat(Fixed<N / block>{}, [&](int part) {
       Square square;
@@ -87,6 +87,7 @@ class Records {
 
   template <int N, class At, class F>
   static void for_each_piece(const Vec<Lane, N>& values, At&& at, F&& f) {
+    static_assert(N % block == 0);
     Square squares[N / block];
     repeat(Fixed<N / block>{}, [&](int part) {
       copy(squares[part], Fixed<block>{}, values + part * block);

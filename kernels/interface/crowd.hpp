@@ -50,7 +50,8 @@ struct SenseRow {
 constexpr int force_sums = 4;
 constexpr int pull_sums = 12;
 
-// The room for an array of which each sample has one: an odd number of cache lines, so that they share no cache set.
+// The room for an array of which each sample has one: an odd multiple of 16 numbers, which spreads them over a
+// cache's sets.
 PHLEET_DEVICE constexpr int spaced_out(int numbers) { return ((numbers + 15) / 16 | 1) * 16; }
 
 // The cell (x, y, z) of space belongs to the bucket x + pitch · y + pitch² · z, modulo their number.

@@ -200,7 +200,8 @@ PHLEET_DEVICE Lane common_reach(const T& t, Lane radius) {
   return RealOf<Lane>(1.001) * (all[0] + all[1] + all[1]);
 }
 
-// A CPU's call serves all samples, so a pair is offered only for the first in which it is within the reach.
+// A CPU's call serves all samples, so a pair is offered only for the first in which it is within the reach. Any
+// worker may get it, so only an evaluation may have several.
 template <class T, class Lane, class NearBodies>
 void offer_pairs(const T& t, Lane reach, NearBodies&& near_bodies) {
   using Search = PairSearch<T>;

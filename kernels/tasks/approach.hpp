@@ -23,6 +23,21 @@ PHLEET_DEVICE Passage<Lane, D> passage(const Vec<Lane, D>& end, const Vec<Lane, 
   return p;
 }
 
+// A grid offers pairs in an order that depends on the other samples. So there, of two approaches that are equally
+// close, the earlier counts as the closer, and then that of the lower numbers. Each is (distance, time, first, second).
+// Returns what to compare with the old one's distance.
+template <class T, class Lane>
+PHLEET_DEVICE Lane breaking_ties(const T& t, const Vec<Lane, 4>& found, const Vec<Lane, 4>& old) {
+  if constexpr (T::serves_crowds) {
+    if (t.model.grid.buckets == 0) return found[0];
+    Lane lead = old[3] - found[3];
+    lead = if_equal(old[2], found[2], lead, old[2] - found[2]);
+    lead = if_equal(old[1], found[1], lead, old[1] - found[1]);
+    return if_equal(old[0], found[0], if_less(Lane{}, lead, Lane(RealOf<Lane>(-1)), found[0]), found[0]);
+  }
+  return found[0];
+}
+
 // One worker's view: the least distance among its pairs so far, and when and between whom.
 template <class T>
 struct Approach {
@@ -55,6 +70,7 @@ struct Approach {
     };
     // Only what may have come nearer than `closest`, or is in contact, needs a closer look.
     const auto may_matter = [&](const Point<T>& apart, Lane bound) {
+      if constexpr (T::serves_crowds) bound = Real(1.001) * bound;  // a tie matters too
       return any_less(dot<Lane>(dimensions, apart, apart), bound * bound);
     };
 
@@ -71,7 +87,7 @@ struct Approach {
         const int j = model.node_of_body[other];
         count(length(apart));
         const Lane d = length(p.apart);
-        consider(d, Real(substep) - p.ago, i < j ? i : j, i < j ? j : i);
+        consider(t, d, Real(substep) - p.ago, i < j ? i : j, i < j ? j : i);
         mark(i, d);
         mark(j, d);
       }
@@ -87,14 +103,14 @@ struct Approach {
         const auto p = passage(apart, change);
         count(obstacle_distance(length(apart), obstacle.inset));
         const Lane d = obstacle_distance(length(p.apart), obstacle.inset);
-        consider(d, Real(substep) - p.ago, model.node_of_body[b], -1 - obstacle.index);
+        consider(t, d, Real(substep) - p.ago, model.node_of_body[b], -1 - obstacle.index);
         mark(model.node_of_body[b], d);
       }
     };
     if constexpr (T::serves_crowds) {
       // A grid needs a finite radius to begin with, and any pairs give one.
       t.team.for_each(substep == 0 && model.grid.buckets > 0 ? model.sizes.bodies - 1 : 0, [&](int b) {
-        consider(length(difference(t, t.place(b), t.place(b + 1))), Lane{}, model.node_of_body[b],
+        consider(t, length(difference(t, t.place(b), t.place(b + 1))), Lane{}, model.node_of_body[b],
                  model.node_of_body[b + 1]);
       });
     }
@@ -123,10 +139,12 @@ struct Approach {
     t.team.sync();
   }
 
-  PHLEET_DEVICE void consider(Lane d, Lane when, int i, int j) {
-    time = if_less(d, closest, when, time);
-    first = if_less(d, closest, Lane(Real(i)), first);
-    second = if_less(d, closest, Lane(Real(j)), second);
+  PHLEET_DEVICE void consider(const T& t, Lane d, Lane when, int i, int j) {
+    const Lane rank =
+        breaking_ties<T, Lane>(t, {{d, when, Lane(Real(i)), Lane(Real(j))}}, {{closest, time, first, second}});
+    time = if_less(rank, closest, when, time);
+    first = if_less(rank, closest, Lane(Real(i)), first);
+    second = if_less(rank, closest, Lane(Real(j)), second);
     closest = min(d, closest);
   }
 };

@@ -78,13 +78,15 @@ class Evaluation {
 
   PHLEET_DEVICE void finish() const {
     tally()[Row::fault] = t.fault_in(t.current());
-    t.join_tallies(t.output, Fixed<T::figures>{}, [](auto& all, const auto& part) {
+    t.join_tallies(t.output, Fixed<T::figures>{}, [&](auto& all, const auto& part) {
       all[Row::cost] += part[Row::cost];
       all[Row::contacts] += part[Row::contacts];
       all[Row::fault] += part[Row::fault];
-      const auto if_closer = [&](int row) {
-        all[row] = if_less(part[Row::closest], all[Row::closest], part[row], all[row]);
+      const auto approach_in = [](const auto& rows) {
+        return Vec<Lane, 4>{{rows[Row::closest], rows[Row::time], rows[Row::first], rows[Row::second]}};
       };
+      const Lane rank = breaking_ties(t, approach_in(part), approach_in(all));
+      const auto if_closer = [&](int row) { all[row] = if_less(rank, all[Row::closest], part[row], all[row]); };
       if_closer(Row::time);
       if_closer(Row::first);
       if_closer(Row::second);

@@ -3,6 +3,7 @@
 
 #include "host/analysis/search.hpp"
 #include "kernels/cpu/dispatch.hpp"
+#include "kernels/model/crowd/cells.hpp"
 #include "tests/support/agreement.hpp"
 #include "tests/support/oracle.hpp"
 #include "tests/support/random_problems.hpp"
@@ -101,6 +102,61 @@ TEST_P(Crowd, BodiesThatMeetPastAllResolutionHideNoContactOfAnotherSample) {
   const kernels::Outcome alone = evaluations_of(*engine, Samples::of(Starts{starts[1]}))[0].outcome;
   ASSERT_GT(alone.contacts, 0);
   EXPECT_EQ(evaluations_of(*engine, Samples::of(starts))[1].outcome.contacts, alone.contacts);
+}
+
+TEST_P(Crowd, OfPairsThatAreEquallyCloseTheFirstIsNamedWhateverTheOtherSamples) {
+  const host::Problem problem = parsed(R"(
+    horizon = { duration = 0.01, steps = 1 }
+    evaluation = { integrator = "euler", substeps = 1 }
+    models.robot = { kind = "point_mass", stiffness = 0 }
+    plant.nodes = [{ model = "robot", count = 36 }]
+    missions = { low = 0, high = 6, spacing = 0 }
+    safety.distance = 0.1
+    controller.kind = "none"
+    loss.control_weight = 1)");
+  host::Scenario lattice{Vector(4 * problem.nodes.size())};
+  lattice.target = lattice.start;
+  for (std::size_t i = 0; i < problem.nodes.size(); ++i) {
+    const std::size_t row = i / 6;
+    lattice.start[4 * i + 2] = 2.0 * static_cast<double>(i % 6);
+    lattice.start[4 * i + 3] = static_cast<double>(row);
+  }
+  for (const int nodes_of_worker : {36, 9}) {
+    const auto engine =
+        make_engine(problem, {}, f64(), {.broad_phase = host::BroadPhase::always, .nodes_of_worker = nodes_of_worker});
+    for (const std::size_t moved : {0, 14, 29}) {
+      host::ScenarioList scenarios(3, lattice);
+      scenarios[0].start[4 * moved + 3] += 0.5;
+      const kernels::Outcome outcome = evaluations_of(*engine, Samples::of(scenarios))[2].outcome;
+      EXPECT_EQ(std::tuple(outcome.closest, outcome.time, outcome.first, outcome.second), std::tuple(1.0, 0.0, 0, 6));
+    }
+  }
+}
+
+struct OneSample {
+  struct {
+    static float per_sample(const auto& f) { return f(0); }
+    static float sample_of(float lane, int) { return lane; }
+  } team;
+  kernels::Model<float> model;
+};
+
+// Rounding parts them most where the number of the cell passes a power of two.
+TEST(Cells, OfBodiesWithinTheReachAreAdjacentHoweverFarOut) {
+  OneSample t{};
+  t.model.grid = {.buckets = 64, .pitch = 9, .dimensions = 1};
+  for (int k = 200; k < 2000; ++k) {
+    const float reach = static_cast<float>(k) / 1024;
+    const float inverse_cell = kernels::inverse_cell_for(t, reach);
+    const auto bucket_at = [&](float x) { return static_cast<int>(kernels::bucket_of(t, {{x, 0, 0}}, inverse_cell)); };
+    for (int power = 10; power < 24; ++power) {
+      float x = std::ldexp(1.0F, power) / inverse_cell;
+      for (int step = 0; step < 3; ++step, x = std::nextafter(x, 0.0F)) {
+        const float y = x + reach - x < reach ? x + reach : std::nextafter(x + reach, 0.0F);
+        ASSERT_TRUE(bucket_at(y) < 0 || (bucket_at(y) - bucket_at(x) + 64) % 64 <= 1) << reach << ' ' << x;
+      }
+    }
+  }
 }
 
 // Sparse and dense, with more pairs than one search hands over and with vectors that reach all around the buckets.

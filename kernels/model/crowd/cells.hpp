@@ -23,11 +23,12 @@ PHLEET_DEVICE int own_sample(const T& t, int s) {
   return T::Team::is_simd && s >= t.samples && t.samples > 0 ? t.samples - 1 : s;
 }
 
-// Of cells so wide that bodies within the reach lie in adjacent ones. The margin covers the rounding of their places.
+// Of cells so wide that bodies within the reach lie in adjacent ones. The margin covers the rounding of their places,
+// which is up to 1/16 of a cell before they are lost.
 template <class T, class Lane>
 PHLEET_DEVICE Lane inverse_cell_for(const T& t, Lane reach) {
   using Real = RealOf<Lane>;
-  return Real(1) / max(Real(1.01) * reach, Lane(t.model.grid.least_cell));
+  return Real(1) / max(Real(1.07) * reach, Lane(t.model.grid.least_cell));
 }
 
 // −1 for a body that is lost: it has flown past all resolution. Those are spread over the buckets, and meet nobody.
@@ -36,7 +37,7 @@ PHLEET_DEVICE Lane bucket_of(const T& t, const Vec<Lane, max_dimensions>& point,
   using Real = RealOf<Lane>;
   constexpr bool is_single = sizeof(Real) == sizeof(float);
   using Whole = std::conditional_t<is_single, std::int32_t, std::int64_t>;
-  const Lane most_cells(is_single ? Real(1e6) : Real(1e15));
+  const Lane most_cells(is_single ? Real(1e6) : Real(5e14));
   Vec<Lane, max_dimensions> cell;
   Lane is_lost{};
   repeat(Fixed<max_dimensions>{}, [&](int c) {

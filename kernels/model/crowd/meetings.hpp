@@ -8,17 +8,18 @@
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
-// Each sample has a record for each body: a copy of what it senses by, and then so many sums.
-template <class T, int Sums>
+// Each sample has a record for each body: a copy of what it senses by, and then the sums of the force or of the pulls.
+template <class T, bool Pulls>
 class Meetings {
   using Lane = typename T::Lane;
   using Real = typename T::Real;
   static constexpr int lanes = T::Team::lanes;
+  static constexpr int sums = Pulls ? pull_sums : force_sums;
   static constexpr int seen = SenseRow::forward_count;
 
  public:
   using Body = Vec<Lane, seen>;
-  using Terms = Vec<Lane, Sums>;
+  using Terms = Vec<Lane, sums>;
 
   explicit Meetings(const T& tile) : t(tile) {}
 
@@ -41,12 +42,11 @@ class Meetings {
 
   // The lanes that repeat the last sample get its force. They have no weight, and so no pulls.
   Terms sums_of(int b) const {
-    return t.team.template read_records<Sums>(
-        [&](int s) { return record(Sums == pull_sums ? s : own_sample(t, s), b) + seen; });
+    return t.team.template read_records<sums>([&](int s) { return record(Pulls ? s : own_sample(t, s), b) + seen; });
   }
 
  private:
-  static constexpr int record_size = seen + Sums;
+  static constexpr int record_size = seen + sums;
   Real* record(int s, int b) const { return records_of(t, t.job.layout.meetings, record_size, s) + b * record_size; }
 
   PHLEET_OUTLINED void copy_bodies(Real reach) const {

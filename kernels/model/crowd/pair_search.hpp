@@ -75,6 +75,8 @@ class PairSearch {
   int count = 0;
 
  private:
+  static_assert(at_once * lanes <= 64 && lanes <= CellGrid<Real>::spare_points);
+
   // A vector of entries against some candidates, with a bit for each pair that is near.
   struct Word {
     std::uint64_t near;

@@ -12,6 +12,8 @@ class Senses {
   using Lane = typename T::Lane;
   using Real = typename T::Real;
   using Row = SenseRow;
+  using ForceSums = Meetings<T, false>;
+  using PullSums = Meetings<T, true>;
 
  public:
   PHLEET_DEVICE explicit Senses(const T& tile) : t(tile), site(tile) {}
@@ -19,17 +21,15 @@ class Senses {
   // The whole team calls this once all y are published, and then each worker add_force() for its nodes.
   PHLEET_OUTLINED void sense(const Frame<Lane>& f) const {
     observe(f, false);
-    add_up_meetings<force_sums>(
-        [&](const Meeting<T>& meeting, const Bearing<T>& bearing, const auto&, auto& own, auto&) {
-          add(own, PairForce<T>(t, meeting, bearing, false, t.scratch()).force());
-        });
+    add_up_meetings<ForceSums>([&](const Meeting<T>& meeting, const Bearing<T>& bearing, const auto&, auto& own,
+                                   auto&) { add(own, PairForce<T>(t, meeting, bearing, false, t.scratch()).force()); });
     for_each_body([&](int, int b) {
       const Point<T> velocity = read(b, Row::velocity);
       const Point<T> heading = read(b, Row::heading);
       Point<T> u;
       repeat(t.shape.dimensions,
              [&](int c) { u[c] = site.gain(Gain::pull) * heading[c] - site.gain(Gain::drag) * velocity[c]; });
-      with_sums<force_sums>(b, [&](const auto& force) { add(u, force); });
+      with_sums<ForceSums>(b, [&](const auto& force) { add(u, force); });
       for_each_sensed(t, b, [&](const Neighbour<T>& other, const Point<T>& apart, Lane inset, Scratch<Lane> scratch) {
         const Meeting<T> meeting{apart, velocity, other.velocity(), heading};
         const Bearing<T> bearing(t, apart, inset, other.is_present);
@@ -46,8 +46,8 @@ class Senses {
   // The whole team calls this once all ū are synchronised, and then each worker the next two for its nodes.
   PHLEET_OUTLINED void pull(const Frame<Lane>& f) const {
     observe(f, true);
-    add_up_meetings<pull_sums>([&](const Meeting<T>& meeting, const Bearing<T>& bearing, const auto& body, auto& own,
-                                   auto& others) {
+    add_up_meetings<PullSums>([&](const Meeting<T>& meeting, const Bearing<T>& bearing, const auto& body, auto& own,
+                                  auto& others) {
       const Meeting<T> bar =
           PairForce<T>(t, meeting, bearing, false, t.scratch()).pull(point_in(body + Row::force), site.learns(), [&] {
             return meeting;
@@ -56,8 +56,8 @@ class Senses {
       add_others_part(others, bar);
     });
     for_each_body([&](int, int b) {
-      with_sums<pull_sums>(b,
-                           [&](const auto& pulls) { copy(senses_of(t, b) + Row::pulls, Fixed<Row::force>{}, pulls); });
+      with_sums<PullSums>(b,
+                          [&](const auto& pulls) { copy(senses_of(t, b) + Row::pulls, Fixed<Row::force>{}, pulls); });
       for_each_sensed(t, b, [&](const Neighbour<T>& other, const Point<T>& apart, Lane inset, Scratch<Lane> scratch) {
         // A CPU has one worker here, which hands the other body its part. A GPU's each go through f(j, i) for their
         // own.
@@ -81,7 +81,7 @@ class Senses {
     const Real barrier = site.gain(Gain::barrier);
     const Real depth = t.model.sensing.cushion - t.model.safe_distance;
     constexpr int potential_row = max_dimensions;  // after the push
-    add_up_meetings<force_sums>([&](const Meeting<T>&, const Bearing<T>& bearing, const auto&, auto& own, auto&) {
+    add_up_meetings<ForceSums>([&](const Meeting<T>&, const Bearing<T>& bearing, const auto&, auto& own, auto&) {
       add(own, bearing.from_parts(conservative_push(bearing), Lane{}));
       own[potential_row] += bearing.potential();
     });
@@ -89,7 +89,7 @@ class Senses {
       const Point<T> speed = position_error(t, rates, i);
       energy += site.gain(Gain::pull) * (softened_length(position_error(t, f.state, i)) - site.gain(Gain::softness));
       power -= site.gain(Gain::pull) * dot<Lane>(t.shape.dimensions, read(b, Row::heading), speed);
-      with_sums<force_sums>(b, [&](const auto& sums) {
+      with_sums<ForceSums>(b, [&](const auto& sums) {
         energy += Real(0.5) * barrier * depth * sums[potential_row];
         power -= barrier * dot<Lane>(t.shape.dimensions, sums, speed);
       });
@@ -117,11 +117,11 @@ class Senses {
   }
 
   // Where there are Meetings, calls f(meeting, bearing, the body's rows, its terms, the other's terms) for them.
-  template <int Sums, class F>
+  template <class Sums, class F>
   PHLEET_DEVICE void add_up_meetings(F&& f) const {
     if constexpr (T::Team::is_simd) {
       if (!has_meetings(t)) return;
-      Meetings<T, Sums>(t).add_up([&](const auto& body, const auto& other, Lane is_present, auto& own, auto& others) {
+      Sums(t).add_up([&](const auto& body, const auto& other, Lane is_present, auto& own, auto& others) {
         const Meeting<T> meeting{difference(t, body + Row::position, other + Row::position),
                                  point_in(body + Row::velocity), point_in(other + Row::velocity),
                                  point_in(body + Row::heading)};
@@ -130,10 +130,10 @@ class Senses {
     }
   }
   // And then f(body b's sums).
-  template <int Sums, class F>
+  template <class Sums, class F>
   PHLEET_DEVICE void with_sums(int b, F&& f) const {
     if constexpr (T::Team::is_simd) {
-      if (has_meetings(t)) f(Meetings<T, Sums>(t).sums_of(b));
+      if (has_meetings(t)) f(Sums(t).sums_of(b));
     }
   }
 
