@@ -55,6 +55,18 @@ struct Measured {
   std::array<std::vector<double>, horizons.size()> costs;
   std::vector<double> collisions;
   std::vector<double> closest;
+  std::vector<int> diverged;  // the seeds whose training did
+
+  // Pictures are of the first seed that trains to its end.
+  bool lacks_result() const { return closest.size() == diverged.size(); }
+
+  // It counts as the worst that can be.
+  void add_diverged(int seed) {
+    diverged.push_back(seed);
+    for (std::vector<double>& cost : costs) cost.push_back(INFINITY);
+    collisions.push_back(INFINITY);
+    closest.push_back(0);
+  }
 
   void add(Engine& engine) {
     const Problem& problem = engine.problem();
@@ -71,8 +83,10 @@ struct Measured {
     std::vector<double> growth(costs[0].size());
     std::ranges::transform(costs.back(), costs.front(), growth.begin(), std::divides{});
     for (const std::vector<double>& cost : costs) entry["costs"].push_back(spread_of(cost));
-    entry.update(
-        {{"growth", spread_of(growth)}, {"collisions", spread_of(collisions)}, {"closest", spread_of(closest)}});
+    entry.update({{"growth", spread_of(growth)},
+                  {"collisions", spread_of(collisions)},
+                  {"closest", spread_of(closest)},
+                  {"diverged_seeds", diverged}});
     return entry;
   }
 };
@@ -126,6 +140,25 @@ class Reproduction {
                           std::int64_t{how.seeds} * std::int64_t{printed_costs.size() + printed_stops.size()});
   }
 
+  // The paper's trainings have no clip, so rounding decides whether a gradient explodes. That ends the job only if it
+  // happens to all seeds.
+  std::optional<Trained> train(Engine& engine, const TrainOptions& where, const std::string& name, int seed,
+                               Measured& measured) {
+    std::optional<Trained> trained;
+    try {
+      trained = run_training(engine, where, quiet);
+    } catch (const TrainingDiverged&) {
+      if (seed + 1 == how.seeds && measured.lacks_result()) throw;
+      measured.add_diverged(seed);
+      if (options.on_message) {
+        options.on_message(fmt::format(
+            "warning: the training of seed {} diverged ({}), and counts with an infinite cost", seed, name));
+      }
+    }
+    count_training();
+    return trained;
+  }
+
   void draw(Engine& engine, const char* figure, const std::string& name) {
     const Scene scene(engine.problem(), 3);
     StepCheck check(engine, engine.problem().steps);
@@ -138,29 +171,28 @@ class Reproduction {
   void add_controller(const PrintedCosts& printed) {
     const bool is_main = &printed == printed_costs.data();
     Measured measured;
-    std::int64_t parameters = 0;
+    const char* const with = printed.avoidance ? "with" : "without";
+    const std::string name = fmt::format("{}, {} avoidance", printed.controller, with);
     for (int seed = 0; seed < how.seeds; ++seed) {
-      const bool is_drawn = is_main && seed == 0;
-      const Problem problem = problem_of(printed, seed, is_drawn ? Names{"training.sensitivity_every=30"} : Names{});
+      const bool is_first = is_main && seed == 0;
+      const bool is_drawn = measured.lacks_result();
+      const Problem problem =
+          problem_of(printed, seed, is_main && is_drawn ? Names{"training.sensitivity_every=30"} : Names{});
       const auto engine =
-          make_engine(problem, first_weights(problem), is_drawn ? options : quiet, {}, training_workload(problem, {}));
-      if (is_drawn) draw(*engine, "controllers", "Before training");
-      const Path folder = how.folder / fmt::format("{}-{}-avoidance-seed{}", printed.controller,
-                                                   printed.avoidance ? "with" : "without", seed);
-      const Trained trained = run_training(*engine, {.folder = folder, .force = true}, quiet);
-      if (is_drawn) pictures["sensitivities"] = sensitivity_curves(trained.state.sensitivities);
-      if (seed == 0)
-        draw(*engine, "controllers",
-             fmt::format("{}, {} avoidance", printed.controller, printed.avoidance ? "with" : "without"));
-      if (is_main) add_robustness(seed, trained.state.weights);
+          make_engine(problem, first_weights(problem), is_first ? options : quiet, {}, training_workload(problem, {}));
+      if (is_first) draw(*engine, "controllers", "Before training");
+      const Path folder = how.folder / fmt::format("{}-{}-avoidance-seed{}", printed.controller, with, seed);
+      const auto trained = train(*engine, {.folder = folder, .force = true}, name, seed, measured);
+      if (is_main) add_robustness(seed, trained);
+      if (!trained) continue;
+      if (is_main && is_drawn) pictures["sensitivities"] = sensitivity_curves(trained->state.sensitivities);
+      if (is_drawn) draw(*engine, "controllers", name);
       measured.add(*engine);
-      parameters = count_parameters(problem);
-      count_training();
     }
     results["controllers"].push_back(
         measured.json({{"controller", printed.controller},
                        {"avoidance", printed.avoidance},
-                       {"parameters", parameters},
+                       {"parameters", count_parameters(problem_of(printed, 0))},
                        {"paper", {{"parameters", printed.parameters}, {"costs", {printed.at_t, printed.at_10t}}}}}));
   }
 
@@ -171,11 +203,10 @@ class Reproduction {
     for (int seed = 0; seed < how.seeds; ++seed) {
       const Problem problem = problem_of(printed_costs[0], seed, {fmt::format("training.epochs={}", epochs)});
       const auto engine = make_engine(problem, first_weights(problem), quiet, {}, training_workload(problem, {}));
-      run_training(*engine, {}, quiet);
-      if (seed == 0 && printed.percent < 100)
+      if (!train(*engine, {}, fmt::format("stopped at {}%", printed.percent), seed, measured)) continue;
+      if (measured.lacks_result() && printed.percent < 100)
         draw(*engine, "early_stops", fmt::format("Stopped at {}%", printed.percent));
       measured.add(*engine);
-      count_training();
     }
     results["early_stops"].push_back(
         measured.json({{"percent", printed.percent},
@@ -183,8 +214,13 @@ class Reproduction {
   }
 
   // In continuous time; and leniently, looking only at the steps of the training integrator.
-  void add_robustness(int seed, const Weights& weights) {
+  void add_robustness(int seed, const std::optional<Trained>& trained) {
     for (const std::string shape : {"orthant", "ball"}) {
+      if (!trained) {
+        for (std::vector<double>& rates : robustness[shape]) rates.push_back(0);
+        continue;
+      }
+      const Weights& weights = trained->state.weights;
       const Problem exact = problem_of(printed_costs[0], seed, {"perturbation.shape=" + shape});
       const Problem coarse =
           problem_of(printed_costs[0], seed,

@@ -244,7 +244,7 @@ class Trainer {
       folder->save_last_good(problem, learner->previous_weights(), epochs, state.history);
     }
     ranks::broadcast({}, 0);  // no rank may end the job before those are saved
-    throw RunError(
+    throw TrainingDiverged(
         fmt::format("training diverged in epoch {}, {}. {}Try a lower training.learning_rate{}, a training.clip, more "
                     "horizon.substeps or another horizon.integrator, or --precision f64",
                     state.epoch, describe_fault(result),

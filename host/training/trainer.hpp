@@ -1,9 +1,16 @@
 // A whole training: restarts, epochs, validation and checkpoints.
 #pragma once
 
+#include <phleet/errors.hpp>
+
 #include "host/training/checkpoint.hpp"
 
 namespace phleet::host {
+
+class TrainingDiverged : public RunError {
+ public:
+  using RunError::RunError;
+};
 
 struct Trained {
   Checkpoint state;

@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 from xml.etree import ElementTree
@@ -170,3 +171,18 @@ def test_reproduce_sets_its_figures_beside_the_papers(show):
     assert "34,358" in text
     assert f"{main['costs'][0]['median']:,.0f}" in text
     assert "--force" in run("reproduce", "--out", "paper", code=2).stderr
+
+
+def test_reproduce_counts_a_training_that_diverges_and_goes_on(show):
+    # Seed 0 draws a damping far past what Euler's steps bear, and seed 1 a mild one.
+    model = "models.odd={kind='point_mass',mass=1,stiffness=1,damping=60,spread={damping=0.99}}"
+    changes = sets(model, "plant.nodes[10].model=odd", "training.batch=1", "training.epochs=1")
+    words = ["reproduce", "--out", "paper", "--samples", 4, *changes]
+    assert "training diverged" in run(*words, "--seeds", 1, code=3).stderr
+    assert "seed 0 diverged (mlp, with avoidance)" in run(*words, "--seeds", 2).stderr
+    results = json.loads(Path("paper/results.json").read_text())
+    for entry in [*results["controllers"], results["early_stops"][-1]]:
+        lost, kept = entry["costs"][0]["seeds"]
+        assert (entry["diverged_seeds"], lost, entry["costs"][0]["min"]) == ([0], None, kept)
+        assert kept > 0
+    assert "seed 0 diverged (stopped at 100%)" in show("paper/report.html").inner_text("main")

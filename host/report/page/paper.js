@@ -3,6 +3,7 @@ const { stage, results } = data;
 const spread = (s, show = number) => `${show(s.median)} (${show(s.min)} to ${show(s.max)})`;
 const times = (ratio) => `${number(ratio, 3)}×`;
 const nameOf = (entry) => `${entry.controller}, ${entry.avoidance ? "with" : "without"} avoidance`;
+const stopName = (entry) => `stopped at ${entry.percent}%`;
 const costCells = ({ costs, paper }) => [spread(costs[0]), number(paper.costs[0]), spread(costs.at(-1)), number(paper.costs[1])];
 const COST_HEADER = ["cost at T", "paper", "cost at 10T", "paper"];
 
@@ -11,7 +12,9 @@ main.append(
   html("h1", {}, document.title),
   html("p", {}, `The experiments of Furieri, Galimberti, Zakwan and Ferrari-Trecate (L4DC 2022), run by phleet ${data.version}. ` +
                 `Each figure is the median over ${results.seeds} seeds, with their range; the paper prints one run. Nothing was tuned to match it. ` +
-                "Pictures show seed 0. The page docs/paper.md explains the differences."));
+                "Pictures show the first seed that trained to its end. The page docs/paper.md explains the differences."),
+  ...[...results.controllers, ...results.early_stops].flatMap((entry) => entry.diverged_seeds.map((seed) =>
+    html("p", {}, `The training of seed ${seed} diverged (${entry.controller ? nameOf(entry) : stopName(entry)}), and counts with an infinite cost.`))));
 
 section("Table 1: costs", "The paper prints 1,944 parameters for its MLP, but the network that it describes has 1,752.",
   table(["controller", ...COST_HEADER, "closest approach", "parameters", "paper"], results.controllers.map((entry) =>
@@ -21,7 +24,6 @@ section("Early stopping", "The time-varying controller with avoidance. As in the
   table(["training done", "collisions", "paper", ...COST_HEADER], results.early_stops.map((entry) =>
     [`${entry.percent}%`, spread(entry.collisions), entry.paper.collisions, ...costCells(entry)])));
 
-const stopName = (entry) => `stopped at ${entry.percent}%`;
 const growthFigure = (title, entries, name) => chartFigure({
   title, xLabel: "duration, in horizons", yLabel: "median cost", log: true,
   series: entries.map((entry) => ({ name: name(entry), x: results.horizons, y: entry.costs.map((cost) => cost.median), dots: true })),
