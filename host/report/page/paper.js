@@ -1,7 +1,7 @@
 // The report of `phleet reproduce`.
 const { stage, results } = data;
 const spread = (s, show = number) => `${show(s.median)} (${show(s.min)} to ${show(s.max)})`;
-const times = (ratio) => `${number(ratio, 3)}×`;
+const times = (ratio) => number(ratio, 3) + (Number.isFinite(ratio) ? "×" : "");
 const nameOf = (entry) => `${entry.controller}, ${entry.avoidance ? "with" : "without"} avoidance`;
 const stopName = (entry) => `stopped at ${entry.percent}%`;
 const costCells = ({ costs, paper }) => [spread(costs[0]), number(paper.costs[0]), spread(costs.at(-1)), number(paper.costs[1])];
@@ -14,7 +14,7 @@ main.append(
                 `Each figure is the median over ${results.seeds} seeds, with their range; the paper prints one run. Nothing was tuned to match it. ` +
                 "Pictures show the first seed that trained to its end. The page docs/paper.md explains the differences."),
   ...[...results.controllers, ...results.early_stops].flatMap((entry) => entry.diverged_seeds.map((seed) =>
-    html("p", {}, `The training of seed ${seed} diverged (${entry.controller ? nameOf(entry) : stopName(entry)}), and counts with an infinite cost.`))));
+    html("p", {}, `The training of seed ${seed} diverged (${entry.controller ? nameOf(entry) : stopName(entry)}), and counts as the worst result: an infinite cost, and a closest approach of 0.`))));
 
 section("Table 1: costs", "The paper prints 1,944 parameters for its MLP, but the network that it describes has 1,752.",
   table(["controller", ...COST_HEADER, "closest approach", "parameters", "paper"], results.controllers.map((entry) =>
