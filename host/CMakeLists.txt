@@ -14,7 +14,7 @@ phleet_add_as_one(phleet_host_light directing
   analysis/aims.cpp analysis/certificate.cpp analysis/collision_proof.cpp analysis/energy_growth.cpp
   analysis/expression_proofs.cpp analysis/search.cpp analysis/search_space.cpp analysis/sensitivity.cpp
   analysis/step_check.cpp analysis/stiffness.cpp analysis/sweep.cpp
-  system/cgroups.cpp system/machine.cpp system/ranks.cpp
+  system/allotment.cpp system/cgroups.cpp system/machine.cpp system/ranks.cpp
   training/checkpoint.cpp training/epochs.cpp training/run_folder.cpp training/trainer.cpp)
 phleet_add_as_one(phleet_host_light presenting
   api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/scenarios.cpp

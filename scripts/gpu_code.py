@@ -100,6 +100,10 @@ def main() -> None:
     faults = [f"{kernel.name} has {fault}" for kernel in built for fault in faults_of_any(kernel)]
     if not any("GeneralShape" in kernel.name for kernel in built):
         faults.append("the program's kernels were not found")
+    # kernels/cuda/statistics.cu says why.
+    names = output_of("cuobjdump", "-res-usage", build / "phleet")
+    if "MergeSort" in names or "RadixSort" not in names:
+        faults.append("the program must sort on the device by radix alone, and not by comparisons")
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         compiled = pool.map(lambda architecture: robots_kernels(command, architecture), ARCHITECTURES)
     for architecture, kernels in zip(ARCHITECTURES, compiled, strict=True):

@@ -10,9 +10,9 @@ include(GoogleTest)
 add_library(phleet_test_cases OBJECT
   support/fixtures.cpp support/oracle.cpp support/oracle_sensing.cpp support/random_problems.cpp
   kernels/adjoint_test.cpp kernels/crowd_test.cpp kernels/expressions_test.cpp kernels/model_test.cpp kernels/paths_test.cpp
-  kernels/starts_test.cpp kernels/teams_test.cpp
-  host/accuracy_test.cpp host/analysis_test.cpp host/cgroups_test.cpp host/device_choice_test.cpp host/files_test.cpp
-  host/own_plants_test.cpp host/premises_test.cpp host/problem_test.cpp host/scales_test.cpp
+  kernels/starts_test.cpp kernels/statistics_test.cpp kernels/teams_test.cpp
+  host/accuracy_test.cpp host/allotment_test.cpp host/analysis_test.cpp host/cgroups_test.cpp host/device_choice_test.cpp
+  host/files_test.cpp host/own_plants_test.cpp host/premises_test.cpp host/problem_test.cpp host/scales_test.cpp
   host/sensing_test.cpp host/training_test.cpp)
 phleet_compile_by_folder(phleet_test_cases)
 target_link_libraries(phleet_test_cases PUBLIC phleet_host GTest::gmock_main)
@@ -33,7 +33,7 @@ target_link_libraries(phleet-library-tests PRIVATE phleet::phleet phleet_options
 target_compile_options(phleet-library-tests PRIVATE ${optimised})
 gtest_discover_tests(phleet-library-tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
 
-if(PHLEET_HAS_CUDA)
+if(PHLEET_HAS_CUDA_HEADERS)
   add_subdirectory(emulator)
   add_executable(phleet-emulated-tests cuda/backend_test.cpp cuda/machines_test.cpp cuda/emulator_test.cpp)
   phleet_compile_by_folder(phleet-emulated-tests)

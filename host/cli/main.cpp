@@ -3,6 +3,7 @@
 
 #include "host/cli/arguments.hpp"
 #include "host/cli/console.hpp"
+#include "host/system/allotment.hpp"
 #include "host/system/ranks.hpp"
 
 namespace {
@@ -17,6 +18,7 @@ int run(int count, char** words) {
   const bool leads = ranks::index() == 0;
   if (leads) cli::connect_console(arguments.options);
   if (!arguments.shares_work) ranks::leave();
+  phleet::host::divide_machine(arguments.options.device != phleet::Device::cpu);
   const int code = leads || arguments.shares_work ? arguments.command(arguments) : 0;
   if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0)
     throw phleet::RunError("cannot write to standard output. Check where it goes");

@@ -1,12 +1,12 @@
 #include "host/engine/engine.hpp"
 
 #include <fmt/format.h>
-#include <unistd.h>
 
 #include "host/engine/device_loop.hpp"
 #include "host/engine/precision.hpp"
 #include "host/engine/tracer.hpp"
 #include "host/problem/limits.hpp"
+#include "host/system/allotment.hpp"
 #include "host/system/machine.hpp"
 #include "host/system/ranks.hpp"
 
@@ -26,7 +26,7 @@ class TypedEngine final : public Engine {
       options.on_message = {};
       return std::make_unique<TypedEngine<double>>(problem, cuda, options, broad_phase);
     };
-    options.host_memory = 0.9 * available_memory() / ranks::local_count();
+    options.host_memory = 0.9 * available_memory(ranks::local_count(), own_allotment().memory_group_sharers);
     loop.threads = options.threads;
     loop.backend =
         cuda ? kernels::make_cuda_backend(loop.flat, options) : kernels::make_cpu_backend(loop.flat, options);
@@ -37,6 +37,7 @@ class TypedEngine final : public Engine {
   Precision precision() const override { return loop.dtype == Dtype::f64 ? Precision::f64 : Precision::f32; }
   std::string description() const override { return loop.backend->description(); }
   std::int64_t width() const override { return loop.backend->width(); }
+  std::optional<kernels::GpuUse> gpu_use() const override { return loop.backend->gpu_use(); }
   Weights weights() const override { return loop.widened(loop.weights.values); }
   void set_weights(const Weights& weights) override { loop.weights = loop.narrowed(weights); }
   Engine& in_f64() override {
@@ -198,12 +199,6 @@ class TypedEngine final : public Engine {
   std::unique_ptr<Engine> twin;
 };
 
-// mpirun may have bound this rank to its own cores, or left all ranks free to use all of them.
-int default_threads() {
-  const int fair_share = static_cast<int>(sysconf(_SC_NPROCESSORS_ONLN)) / ranks::local_count();
-  return std::clamp(fair_share, 1, available_cores());
-}
-
 Precision choose_precision(const Problem& problem, const Weights& weights, const Options& options,
                            const Workload& workload) {
   const auto say = [&](const std::string& message) {
@@ -240,15 +235,18 @@ std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weigh
     throw InputError("--threads: must be from 1 to " + std::to_string(limits::threads));
   }
   if (!(options.tape_megabytes >= 0)) throw InputError("--tape-megabytes: must be 0 or more");
+  const Allotment allotment = own_allotment();
   kernels::BackendOptions chosen;
-  chosen.threads = options.threads > 0 ? options.threads : default_threads();
-  chosen.local_rank = ranks::local_index();
-  chosen.local_ranks = ranks::local_count();
+  chosen.threads = options.threads > 0 ? options.threads : allotment.threads;
+  chosen.gpu = allotment.gpu;
+  chosen.gpu_sharers = allotment.gpu_sharers;
   chosen.on_message = options.on_message;
   chosen.should_stop = options.should_stop;
   chosen.tape_budget = 1e6 * options.tape_megabytes;
   chosen.fixed_shapes = tuning.fixed_shapes;
   chosen.nodes_of_worker = tuning.nodes_of_worker;
+  chosen.launch_seconds = tuning.launch_seconds;
+  chosen.times_kernels = tuning.times_kernels;
   const char* wanted_set = std::getenv("PHLEET_ISA");
   chosen.instruction_set =
       tuning.instruction_set.empty() && wanted_set != nullptr ? wanted_set : tuning.instruction_set;

@@ -140,6 +140,7 @@ class Engine {
   virtual std::string description() const = 0;
   // So many samples take about as long as one does. 0 where time grows with every sample.
   virtual std::int64_t width() const = 0;
+  virtual std::optional<kernels::GpuUse> gpu_use() const = 0;
   virtual Weights weights() const = 0;
   virtual void set_weights(const Weights& weights) = 0;
   // One on the same device and with the present weights, in f64. It may be this one.
@@ -183,6 +184,8 @@ struct Tuning {
   BroadPhase broad_phase = BroadPhase::automatic;
   std::string instruction_set{};  // empty: PHLEET_ISA, else the best
   int nodes_of_worker = kernels::BackendOptions{}.nodes_of_worker;
+  std::optional<double> launch_seconds{};  // see BackendOptions
+  bool times_kernels = false;
 };
 
 // The problem must outlive the engine. An automatic device goes by the workload.

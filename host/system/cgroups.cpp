@@ -60,20 +60,24 @@ double number_in(const Path& path, const std::string& label, double otherwise, i
 
 GroupLimits group_limits(const Path& root) {
   GroupLimits limits;
-  const auto share = [&](double quota, double period) {
-    if (quota > 0) limits.cores = std::min(limits.cores, quota / period);
+  const auto share = [&](const Path& folder, double quota, double period) {
+    if (!(quota > 0 && quota / period < limits.cores)) return;
+    limits.cores = quota / period;
+    limits.cores_group = folder;
   };
   // Cached files count as free, as the kernel drops them under pressure.
   const auto room = [&](const Path& folder, const char* limit, const char* used) {
-    limits.free_bytes = std::min(limits.free_bytes,
-                                 number_in(folder / limit, "", INFINITY) - number_in(folder / "memory.stat", used, 0));
+    const double free = number_in(folder / limit, "", INFINITY) - number_in(folder / "memory.stat", used, 0);
+    if (!(free < limits.free_bytes)) return;
+    limits.free_bytes = free;
+    limits.memory_group = folder;
   };
   for (const Path& folder : group_folders(root, "")) {
-    share(number_in(folder / "cpu.max", "", 0), number_in(folder / "cpu.max", "", 1, 1));
+    share(folder, number_in(folder / "cpu.max", "", 0), number_in(folder / "cpu.max", "", 1, 1));
     room(folder, "memory.max", "anon");
   }
   for (const Path& folder : group_folders(root, "cpu"))
-    share(number_in(folder / "cpu.cfs_quota_us", "", 0), number_in(folder / "cpu.cfs_period_us", "", 1));
+    share(folder, number_in(folder / "cpu.cfs_quota_us", "", 0), number_in(folder / "cpu.cfs_period_us", "", 1));
   for (const Path& folder : group_folders(root, "memory")) room(folder, "memory.limit_in_bytes", "total_rss");
   return limits;
 }

@@ -9,6 +9,9 @@ namespace phleet::host {
 struct GroupLimits {
   double cores = INFINITY;
   double free_bytes = INFINITY;
+  // The folders of the groups that set these. All processes within one share its limit.
+  std::filesystem::path cores_group{};
+  std::filesystem::path memory_group{};
 };
 
 // The tightest of this process's groups and those above them. `root` has proc/ and the mounts.

@@ -2,12 +2,16 @@
 
 #include <fmt/format.h>
 #include <omp.h>
+#include <sched.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
+#include <climits>
 #include <cmath>
 #include <phleet/errors.hpp>
+#include <set>
 
 #include "host/system/cgroups.hpp"
 
@@ -22,14 +26,28 @@ double room_under(int resource, const char* used) {
 
 }  // namespace
 
-int available_cores() {
-  return static_cast<int>(std::clamp(std::ceil(group_limits().cores), 1.0, static_cast<double>(omp_get_num_procs())));
+std::vector<int> allowed_cores() {
+  std::set<int> cores;
+  // With places, OpenMP has already bound this thread to the first.
+  for (int place = 0; place < omp_get_num_places(); ++place) {
+    std::vector<int> of_place(omp_get_place_num_procs(place));
+    omp_get_place_proc_ids(place, of_place.data());
+    cores.insert(of_place.begin(), of_place.end());
+  }
+  std::array<cpu_set_t, 8> mask{};  // as many cores as Linux can have
+  if (cores.empty() && sched_getaffinity(0, sizeof mask, mask.data()) == 0) {
+    for (int core = 0; core < static_cast<int>(CHAR_BIT * sizeof mask); ++core) {
+      if (CPU_ISSET_S(core, sizeof mask, mask.data())) cores.insert(core);
+    }
+  }
+  return {cores.begin(), cores.end()};
 }
 
-double available_memory() {
+double available_memory(int on_machine, int in_group) {
   const double installed = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-  return std::min({1024 * number_in("/proc/meminfo", "MemAvailable:", installed / 1024), group_limits().free_bytes,
-                   room_under(RLIMIT_AS, "VmSize:"), room_under(RLIMIT_DATA, "VmData:")});
+  return std::min({1024 * number_in("/proc/meminfo", "MemAvailable:", installed / 1024) / on_machine,
+                   group_limits().free_bytes / in_group, room_under(RLIMIT_AS, "VmSize:"),
+                   room_under(RLIMIT_DATA, "VmData:")});
 }
 
 void require_memory(double bytes, const std::string& what) {

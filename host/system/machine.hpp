@@ -3,11 +3,15 @@
 
 #include <chrono>
 #include <string>
+#include <vector>
 
 namespace phleet::host {
 
-int available_cores();
-double available_memory();  // bytes
+// The numbers of the cores that it may run on.
+std::vector<int> allowed_cores();
+
+// In bytes, if so many processes divide the machine's memory, and so many that of its control group.
+double available_memory(int on_machine = 1, int in_group = 1);
 
 // Throws an InputError that says how much `what` needs, if that is more than there is.
 void require_memory(double bytes, const std::string& what);

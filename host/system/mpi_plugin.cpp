@@ -31,23 +31,32 @@ void sum(void* values, std::size_t count, bool doubles) {
   broadcast(values, count * size, 0);
 }
 
+MPI_Comm machine = MPI_COMM_NULL;  // the ranks on this one
+
+void gather_on_machine(const void* own, int count, void* all) {
+  MPI_Allgather(own, count, MPI_BYTE, all, count, MPI_BYTE, machine);
+}
+
+void finish() {
+  MPI_Comm_free(&machine);
+  MPI_Finalize();
+}
+
 }  // namespace
 
-extern "C" __attribute__((visibility("default"))) phleet::host::MpiPlugin phleet_open_mpi_1() {
+extern "C" __attribute__((visibility("default"))) phleet::host::MpiPlugin phleet_open_mpi_2() {
 #ifdef OPEN_MPI
   // Under another launcher it would abort, or make each rank a world of its own.
   if (std::getenv("OMPI_COMM_WORLD_SIZE") == nullptr && std::getenv("PMIX_RANK") == nullptr) return {};
 #endif
   phleet::host::MpiPlugin plugin{
-      0, 1, 0, 1, sum, broadcast, [] { MPI_Finalize(); }, [](int code) { MPI_Abort(MPI_COMM_WORLD, code); }};
+      0, 1, 0, 1, sum, broadcast, gather_on_machine, finish, [](int code) { MPI_Abort(MPI_COMM_WORLD, code); }};
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
   MPI_Comm_rank(MPI_COMM_WORLD, &plugin.rank);
   MPI_Comm_size(MPI_COMM_WORLD, &plugin.size);
-  MPI_Comm machine = MPI_COMM_NULL;
   MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
   MPI_Comm_rank(machine, &plugin.local_rank);
   MPI_Comm_size(machine, &plugin.local_size);
-  MPI_Comm_free(&machine);
   return plugin;
 }

@@ -13,7 +13,7 @@
 namespace phleet::host::ranks {
 namespace {
 
-constexpr MpiPlugin alone{0, 1, 0, 1, nullptr, nullptr, nullptr, nullptr};
+constexpr MpiPlugin alone{0, 1, 0, 1, nullptr, nullptr, nullptr, nullptr, nullptr};
 MpiPlugin mpi = alone;
 
 long count_in(const char* variable) {
@@ -102,6 +102,19 @@ std::string broadcast(std::string bytes, int from) {
   bytes.resize(size);
   mpi.broadcast(bytes.data(), size, from);
   return bytes;
+}
+
+std::vector<std::string> gather_on_machine(std::string bytes) {
+  if (mpi.local_size == 1) return {bytes};
+  const std::size_t size = bytes.size();
+  std::vector<std::size_t> sizes(mpi.local_size);
+  mpi.gather_on_machine(&size, sizeof size, sizes.data());
+  bytes.resize(std::ranges::max(sizes));
+  std::string all(bytes.size() * sizes.size(), '\0');
+  mpi.gather_on_machine(bytes.data(), static_cast<int>(bytes.size()), all.data());
+  std::vector<std::string> each(sizes.size());
+  for (std::size_t rank = 0; rank < sizes.size(); ++rank) each[rank] = all.substr(rank * bytes.size(), sizes[rank]);
+  return each;
 }
 
 }  // namespace phleet::host::ranks

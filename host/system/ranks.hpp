@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <span>
 #include <string>
+#include <vector>
 
 namespace phleet::host::ranks {
 
@@ -29,5 +30,7 @@ void sum(std::span<float> values);
 void sum(std::span<double> values);
 // The bytes that rank `from` passed.
 std::string broadcast(std::string bytes, int from);
+// The bytes that each rank of this machine passed, by local_index().
+std::vector<std::string> gather_on_machine(std::string bytes);
 
 }  // namespace phleet::host::ranks

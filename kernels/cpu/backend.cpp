@@ -227,7 +227,9 @@ class CpuBackend final : public Backend<Real> {
       call.first = batch.first + done;
       call.samples = static_cast<int>(std::min<std::int64_t>(lanes, batch.count - done));
       call.output = outputs.data() + (slot * plan.chunk_tiles + tile) * plan.job.output_rows * lanes;
-      fill_tile(work, call.first, call.samples, call.input, lanes);
+      const std::int64_t filled = host_filled_samples(work, call.first, call.samples);
+      for (int s = 0; s < filled; ++s) work.fill(call.first + s, {call.input + s, lanes});
+      if (filled == call.samples) repeat_last_sample(call.input, plan.job.input_rows, call.samples, lanes);
       if (call.first + call.samples > batch.given) plan.runner.draw(call);
       run_tile(call, plan, space.crew.get(), watcher);
     }

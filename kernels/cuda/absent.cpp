@@ -5,6 +5,8 @@
 
 namespace phleet::kernels {
 
+std::vector<GpuId> visible_gpus() { return {}; }
+
 std::string cuda_obstacle(const BackendOptions&) {
   return "this phleet was built without CUDA. Install the CUDA Toolkit, and build it again with `cmake --preset "
          "release`";

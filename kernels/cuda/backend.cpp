@@ -5,9 +5,13 @@
 #include <optional>
 #include <phleet/errors.hpp>
 
+#include "kernels/cuda/current_gpu.hpp"
+#include "kernels/cuda/host_inputs.hpp"
+#include "kernels/cuda/kernel_timer.hpp"
 #include "kernels/cuda/plan.hpp"
 #include "kernels/cuda/products.hpp"
 #include "kernels/cuda/statistics.hpp"
+#include "kernels/tile/layout.hpp"
 
 namespace phleet::kernels {
 namespace cuda {
@@ -18,6 +22,7 @@ class CudaBackend final : public Backend<Real> {
   using Works = std::span<const Work<Real>>;
 
  public:
+  // The GPU must be current.
   CudaBackend(const FlatModel<Real>& flat, BackendOptions chosen) : options(std::move(chosen)), gpu(options) {
     const ProfileRange range("upload");
     model = flat.copied_by([&](std::span<const std::byte> bytes) {
@@ -25,13 +30,20 @@ class CudaBackend final : public Backend<Real> {
       stream.send(address, bytes, output_staging);
       return address;
     });
+    use.peak_flops = gpu.peak_flops / (std::is_same_v<Real, double> ? gpu.f64_slowdown : 1);
+    use.peak_bytes_per_second = gpu.peak_bytes_per_second;
   }
+  ~CudaBackend() override { while_closing.emplace(options.gpu, std::nothrow); }
+  CudaBackend(const CudaBackend&) = delete;
+  CudaBackend& operator=(const CudaBackend&) = delete;
 
   std::string device() const override { return "cuda"; }
   std::string description() const override { return gpu.name; }
   std::int64_t width() const override { return samples_to_fill(model.sizes, gpu); }
+  std::optional<GpuUse> gpu_use() const override { return use; }
 
   void run_side_by_side(Works works) override {
+    const CurrentGpu current(options.gpu);
     while (!works.empty()) {
       const Plan<Real> plan = prepare(works, 0);
       run_members(works.first(plan.members), plan);
@@ -40,6 +52,7 @@ class CudaBackend final : public Backend<Real> {
   }
 
   Summary summarise(const Work<Real>& work) override {
+    const CurrentGpu current(options.gpu);
     const Plan<Real> plan = prepare({&work, 1}, Statistics::bytes_per_sample);
     Summary summary;
     for (std::int64_t done = 0; done < work.batch.count; done += plan.chunk_tiles * warp_size) {
@@ -47,18 +60,22 @@ class CudaBackend final : public Backend<Real> {
       const ProfileRange range("statistics");
       summary.merge(statistics.summarise(plan.launch.outputs, work.job.output_rows, chunk, model.safety(), stream));
     }
-    stream.wait();
+    wait();
     return summary;
   }
 
   void multiply(std::span<double> left, std::span<const double> right, int size) override {
+    const CurrentGpu current(options.gpu);
     if (!products) products.emplace(stream, options.on_message);
     products->multiply(left, right, size);
   }
 
  private:
-  // The samples of whole tiles.
-  static std::int64_t cells(std::int64_t samples) { return (samples + warp_size - 1) / warp_size * warp_size; }
+  void wait() {
+    const ProfileRange range("wait");
+    stream.wait();
+    use.kernel_seconds += timer.take_seconds();
+  }
 
   // Gives the launch its memory, and uploads the weights of as many works as it takes.
   Plan<Real> prepare(Works works, std::size_t extra_bytes) {
@@ -103,12 +120,10 @@ class CudaBackend final : public Backend<Real> {
     do {
       const Batch chunk = start_chunk(works[0], plan, done);
       done += chunk.count;
-      stream.download(outputs, launch.outputs, (plan.members - 1) * launch.outputs_size + cells(chunk.count) * rows);
+      stream.download(outputs, launch.outputs,
+                      (plan.members - 1) * launch.outputs_size + whole_tiles(chunk.count) * rows);
       if (done == launch.batch.count) fetch_gradients(plan, gradients);
-      {
-        const ProfileRange range("wait");
-        stream.wait();
-      }
+      wait();
       for (int member = 0; member < plan.members; ++member) {
         const Real* const own = outputs + member * launch.outputs_size;
         for (std::int64_t s = 0; s < chunk.count; ++s)
@@ -125,42 +140,54 @@ class CudaBackend final : public Backend<Real> {
     }
   }
 
-  // Queues the samples from `done` on, as far as a chunk goes, and returns them.
+  // The samples from `done` on, as far as a chunk goes.
+  static Batch chunk_after(const Plan<Real>& plan, std::int64_t done) {
+    const Batch& all = plan.launch.batch;
+    return {all.first + done, std::min(plan.chunk_tiles * warp_size, all.count - done), all.given};
+  }
+
+  // Queues that chunk, and returns it. The host must wait for it before it queues the next.
   Batch start_chunk(const Work<Real>& work, const Plan<Real>& plan, std::int64_t done) {
     Launch<Real> launch = plan.launch;
-    launch.batch.first += done;
-    launch.batch.count = std::min(plan.chunk_tiles * warp_size, launch.batch.count - done);
+    launch.batch = chunk_after(plan, done);
     if (launch.batch.count == 0) return launch.batch;
-    place_starts(work, plan, launch);
+    if (done == 0) host_inputs.write(work, launch.batch, options.threads);
+    place_starts(plan, launch);
+    const Batch next = chunk_after(plan, done + launch.batch.count);
     const ProfileRange range("rollout");
     while (launch.job.take_next_passes(plan.passes_per_launch)) {
       if (options.should_stop) stop_if_asked(launch.job.passes.begin > 0);
-      plan.kernel(launch, plan.grid, stream.get());
+      start_tiles(plan, launch);
+      if (launch.job.passes.begin == 0 && next.count > 0) host_inputs.write(work, next, options.threads);
     }
+    use.least_bytes += static_cast<double>(plan.members * launch.batch.count) * least_bytes_of_sample(launch.job);
     return launch.batch;
+  }
+
+  void start_tiles(const Plan<Real>& plan, const Launch<Real>& launch) {
+    const auto start = [&] { plan.kernel(launch, plan.grid, stream.get()); };
+    options.times_kernels ? timer.time(stream, start) : start();
+    ++use.launches;
+    use.pauses += launch.job.passes.end < launch.job.layout.passes ? 1 : 0;
+  }
+
+  static double least_bytes_of_sample(const Job<Real>& job) {
+    const double frames = has_tape(job.task) ? 1.0 * job.steps * job.scheme.substeps * job.scheme.stages : 0;
+    return sizeof(Real) * (static_cast<double>(job.input_rows + job.output_rows) + 2 * frames * job.layout.frame_size);
   }
 
   // Launches that were all queued at once could no longer be called off.
   void stop_if_asked(bool follows_a_launch) {
-    if (follows_a_launch) stream.wait();
+    if (follows_a_launch) wait();
     if (!options.should_stop()) return;
-    stream.wait();  // the next job writes the pinned memory
+    wait();  // the next job writes the pinned memory
     throw Stopped();
   }
 
-  void place_starts(const Work<Real>& work, const Plan<Real>& plan, const Launch<Real>& launch) {
+  void place_starts(const Plan<Real>& plan, const Launch<Real>& launch) {
     const ProfileRange range("upload");
-    const Batch& chunk = launch.batch;
-    const std::int64_t given = std::clamp<std::int64_t>(chunk.given - chunk.first, 0, chunk.count);
-    const std::int64_t rows = work.job.input_rows;
-    const std::int64_t filled = work.job.has_missions ? chunk.count : given;
-    Real* pinned = input_staging.reserve<Real>(cells(filled) * rows);
-    for (std::int64_t s = 0; s < filled; s += warp_size) {
-      fill_tile(work, chunk.first + s, static_cast<int>(std::min<std::int64_t>(warp_size, chunk.count - s)),
-                pinned + s * rows, warp_size);
-    }
-    stream.upload(launch.inputs, pinned, cells(filled) * rows);
-    if (given == chunk.count) return;
+    host_inputs.upload(launch.inputs, stream);
+    if (launch.batch.given >= launch.batch.first + launch.batch.count) return;
     Launch<Real> drawing = launch;  // the members share the starts
     drawing.job.layout = plan.draw_layout;
     draw_kernel<Real>()(drawing, {dim3(plan.grid.blocks.x, 1, plan.seats), plan.grid.threads, 0}, stream.get());
@@ -179,18 +206,21 @@ class CudaBackend final : public Backend<Real> {
   }
 
   BackendOptions options;
-  Gpu gpu;  // selects the device, so it comes before everything that lives there
+  std::optional<CurrentGpu> while_closing;  // it outlives the members below
+  Gpu gpu;
   Stream stream;
   std::list<DeviceBuffer> arrays;
   Model<Real> model;
   DeviceBuffer arena;
   DeviceBuffer barriers;
   PinnedBuffer weight_staging;
-  PinnedBuffer input_staging;
+  HostInputs<Real> host_inputs;
   PinnedBuffer output_staging;
   PinnedBuffer gradient_staging;
   Statistics statistics;
   std::optional<Products> products;
+  KernelTimer timer;
+  GpuUse use;
 };
 
 }  // namespace
@@ -198,6 +228,7 @@ class CudaBackend final : public Backend<Real> {
 
 template <class Real>
 std::unique_ptr<Backend<Real>> make_cuda_backend(const FlatModel<Real>& model, const BackendOptions& options) {
+  const cuda::CurrentGpu current(options.gpu);
   return std::make_unique<cuda::CudaBackend<Real>>(model, options);
 }
 

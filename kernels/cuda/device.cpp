@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "kernels/cuda/errors.hpp"
+#include "kernels/cuda/current_gpu.hpp"
 
 namespace phleet::kernels {
 namespace cuda {
@@ -12,21 +12,6 @@ namespace {
 
 // The rest is for the driver, cuBLAS and the kernels' code.
 constexpr double usable_share = 0.7;
-
-struct Choice {
-  int index = 0;
-  int sharers = 1;  // the ranks that use it
-};
-
-cudaError_t select_device(const BackendOptions& options, Choice& choice) {
-  int count = 0;  // without a driver the call leaves it unwritten
-  const cudaError_t status = cudaGetDeviceCount(&count);
-  if (status != cudaSuccess) return status;
-  if (count == 0) return cudaErrorNoDevice;
-  choice.index = options.local_rank % count;
-  choice.sharers = std::max((options.local_ranks - choice.index + count - 1) / count, 1);
-  return cudaSetDevice(choice.index);
-}
 
 int attribute(cudaDeviceAttr which, int index) {
   int value = 0;
@@ -49,22 +34,44 @@ bool must_compile_ptx(int architecture) {
          std::ranges::none_of(built, [&](int each) { return each / 10 == architecture / 10 && each <= architecture; });
 }
 
+// The multiply-adds in f32 that a multiprocessor starts in each cycle, by the CUDA Programming Guide's table of
+// throughputs.
+int f32_lanes(int architecture) { return architecture == 60 || (architecture >= 70 && architecture <= 80) ? 64 : 128; }
+
+cudaError_t count_gpus(int& count) {
+  count = 0;  // without a driver the call leaves it unwritten
+  const cudaError_t status = cudaGetDeviceCount(&count);
+  return status == cudaSuccess && count == 0 ? cudaErrorNoDevice : status;
+}
+
+// Also clears it, so that a caller who goes on does not meet it again.
+std::string explain_and_clear(cudaError_t status) {
+  if (status == cudaSuccess) return {};
+  static_cast<void>(cudaGetLastError());
+  return explain(status);
+}
+
 }  // namespace
 
 Gpu::Gpu(const BackendOptions& options) {
-  Choice choice;
-  check(select_device(options, choice), "choosing a GPU");
+  const int index = options.gpu;
   cudaDeviceProp properties{};
-  check(cudaGetDeviceProperties(&properties, choice.index), "asking about the GPU");
-  name = fmt::format("GPU ({} sm_{}, number {})", properties.name, architecture_of(choice.index), choice.index);
-  multiprocessors = attribute(cudaDevAttrMultiProcessorCount, choice.index);
-  most_shared_bytes = attribute(cudaDevAttrMaxSharedMemoryPerBlockOptin, choice.index);
-  cycles_per_second = 1e3 * attribute(cudaDevAttrClockRate, choice.index);
-  launches_cooperatively = attribute(cudaDevAttrCooperativeLaunch, choice.index) != 0;
+  check(cudaGetDeviceProperties(&properties, index), "asking about the GPU");
+  name = fmt::format("GPU ({} sm_{}, number {})", properties.name, architecture_of(index), index);
+  multiprocessors = attribute(cudaDevAttrMultiProcessorCount, index);
+  most_shared_bytes = attribute(cudaDevAttrMaxSharedMemoryPerBlockOptin, index);
+  cycles_per_second = 1e3 * attribute(cudaDevAttrClockRate, index);
+  launches_cooperatively = attribute(cudaDevAttrCooperativeLaunch, index) != 0;
+  has_watchdog = attribute(cudaDevAttrKernelExecTimeout, index) != 0;
+  peak_flops = 2.0 * f32_lanes(architecture_of(index)) * multiprocessors * cycles_per_second;
+  f64_slowdown = attribute(cudaDevAttrSingleToDoublePrecisionPerfRatio, index);
+  // The bus moves its width twice in each cycle.
+  peak_bytes_per_second =
+      2e3 * attribute(cudaDevAttrMemoryClockRate, index) * attribute(cudaDevAttrGlobalMemoryBusWidth, index) / 8;
   std::size_t free = 0;
   std::size_t total = 0;
   check(cudaMemGetInfo(&free, &total), "asking about the GPU's memory");
-  memory = usable_share * static_cast<double>(free) / choice.sharers;
+  memory = usable_share * static_cast<double>(free) / options.gpu_sharers;
 }
 
 int Gpu::resident_blocks(const void* kernel, int threads, std::size_t shared_bytes) {
@@ -79,24 +86,34 @@ int Gpu::resident_blocks(const void* kernel, int threads, std::size_t shared_byt
 
 }  // namespace cuda
 
-std::string cuda_obstacle(const BackendOptions& options) {
-  cuda::Choice choice;
-  cudaError_t status = cuda::select_device(options, choice);
-  if (status == cudaSuccess) {
-    const int architecture = cuda::architecture_of(choice.index);
-    if (options.on_message && cuda::must_compile_ptx(architecture)) {
-      options.on_message(fmt::format(
-          "note: this build has no machine code for sm_{0}, so the driver compiles the kernels now, unless it has them "
-          "cached. That can take minutes. To avoid it, build with -DCMAKE_CUDA_ARCHITECTURES={0}",
-          architecture));
-    }
-    // Asking about a kernel loads it, which shows whether there is an image for this GPU.
-    cudaFuncAttributes attributes{};
-    status = cudaFuncGetAttributes(&attributes, cuda::reduce_kernel<float>().function);
+std::vector<GpuId> visible_gpus() {
+  int count = 0;
+  cudaError_t status = cuda::count_gpus(count);
+  std::vector<GpuId> ids;
+  for (int index = 0; index < count && status == cudaSuccess; ++index) {
+    cudaDeviceProp properties{};
+    status = cudaGetDeviceProperties(&properties, index);
+    ids.push_back(std::to_array(properties.uuid.bytes));
   }
-  if (status == cudaSuccess) return {};
-  static_cast<void>(cudaGetLastError());
-  return cuda::explain(status);
+  // cuda_obstacle() gives the reason, if a GPU is wanted.
+  return cuda::explain_and_clear(status).empty() ? ids : std::vector<GpuId>{};
+}
+
+std::string cuda_obstacle(const BackendOptions& options) {
+  int count = 0;
+  if (const cudaError_t status = cuda::count_gpus(count); status != cudaSuccess) return cuda::explain_and_clear(status);
+  const cuda::CurrentGpu current(options.gpu, std::nothrow);
+  if (current.status() != cudaSuccess) return cuda::explain_and_clear(current.status());
+  const int architecture = cuda::architecture_of(options.gpu);
+  if (options.on_message && cuda::must_compile_ptx(architecture)) {
+    options.on_message(fmt::format(
+        "note: this build has no machine code for sm_{0}, so the driver compiles the kernels now, unless it has them "
+        "cached. That can take minutes. To avoid it, build with -DCMAKE_CUDA_ARCHITECTURES={0}",
+        architecture));
+  }
+  // Asking about a kernel loads it, which shows whether there is an image for this GPU.
+  cudaFuncAttributes attributes{};
+  return cuda::explain_and_clear(cudaFuncGetAttributes(&attributes, cuda::reduce_kernel<float>().function));
 }
 
 }  // namespace phleet::kernels

@@ -1,4 +1,4 @@
-// The GPU that this rank uses: choosing it, and what it can do.
+// The GPU that this rank uses, and what it can do.
 #pragma once
 
 #include <map>
@@ -11,7 +11,7 @@ namespace phleet::kernels::cuda {
 
 class Gpu {
  public:
-  // Makes it the current device.
+  // It must be the current one, here and below.
   explicit Gpu(const BackendOptions& options);
 
   // How many blocks of this kernel can run at once, on all multiprocessors.
@@ -22,6 +22,10 @@ class Gpu {
   std::size_t most_shared_bytes = 0;  // for one block, if it opts in
   double cycles_per_second = 0;
   bool launches_cooperatively = false;
+  bool has_watchdog = false;  // as one with a display has: it stops long kernels
+  double peak_flops = 0;      // in f32
+  double f64_slowdown = 1;
+  double peak_bytes_per_second = 0;
   double memory = 0;  // what this rank may allocate
 
  private:

@@ -16,6 +16,9 @@ constexpr int most_large_warps = 8;  // for kernels of run-time shape that are r
 constexpr unsigned most_blocks_in_team = 1U << 16U;
 constexpr std::ptrdiff_t arrivals_pitch = 32;  // a cache line for each team's barrier
 
+// So many samples, with those that fill up the last tile.
+constexpr std::int64_t whole_tiles(std::int64_t samples) { return (samples + warp_size - 1) / warp_size * warp_size; }
+
 enum class TeamKind : std::uint8_t { block, grid };
 
 // One chunk of a batch, for several sets of weights side by side: its members. The grid's x counts the blocks

@@ -13,8 +13,9 @@ namespace {
 
 // Larger chunks gain nothing, and their inputs and outputs are pinned on the host too.
 constexpr double most_chunk_bytes = 256e6;
-// A display's watchdog stops a kernel after 2 s on Windows, and after some more under X.
-constexpr double most_launch_seconds = 0.25;
+// A display's watchdog stops a kernel after 2 s on Windows, and after some more under X. And a caller can call a job
+// off only between launches.
+constexpr double short_launch_seconds = 0.25;
 // Past so many nodes for each warp, a second block is worth its slower barriers: if the GPU has blocks to
 // spare, and in any case. The latter keeps few tiles in flight, and so their hot areas in the cache.
 constexpr int most_turns_if_idle = 3;
@@ -33,10 +34,15 @@ std::int64_t padded(std::size_t numbers) {
   return ceil_div<std::int64_t>(std::int64_t(numbers), warp_size) * warp_size;
 }
 
+double longest_launch_seconds(const Gpu& gpu, const BackendOptions& options) {
+  return options.launch_seconds.value_or(gpu.has_watchdog || options.should_stop ? short_launch_seconds
+                                                                                 : infinity<double>);
+}
+
 // A generous estimate of the cycles that a warp takes for one node's stage, on a full multiprocessor.
 template <class Real>
-double cycles_for_stage(const Model<Real>& model, const Job<Real>& job) {
-  constexpr double cycles_per_instruction = sizeof(Real) == sizeof(float) ? 16 : 256;  // few GPUs are quick in f64
+double cycles_for_stage(const Model<Real>& model, const Job<Real>& job, const Gpu& gpu) {
+  const double cycles_per_instruction = sizeof(Real) == sizeof(float) ? 16 : std::max(8 * gpu.f64_slowdown, 64.0);
   const Sizes& s = model.sizes;
   const double links = static_cast<double>(s.links) / s.nodes * s.q * (s.q + 2 * s.m);
   const double distances = model.body_tree.size + model.grid.buckets > 0 ? 100 : s.bodies + s.obstacles;
@@ -101,8 +107,8 @@ class Planner {
   // The sub-steps that a team gets through in one launch.
   double substeps_per_launch() const {
     const double turns = ceil_div(nodes, warps * blocks_per_team);
-    const double cycles = turns * work.job.scheme.stages * cycles_for_stage(model, work.job);
-    return std::clamp(std::floor(most_launch_seconds * gpu.cycles_per_second / cycles), 1.0, 1e9);
+    const double cycles = turns * work.job.scheme.stages * cycles_for_stage(model, work.job, gpu);
+    return std::clamp(std::floor(longest_launch_seconds(gpu, options) * gpu.cycles_per_second / cycles), 1.0, 1e9);
   }
 
   void lay_out(TeamKind team, int blocks) {

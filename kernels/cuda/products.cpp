@@ -1,26 +1,19 @@
 #include "kernels/cuda/products.hpp"
 
-#include <dlfcn.h>
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <phleet/errors.hpp>
 
 #include "kernels/cpu/products.hpp"
+#include "kernels/cuda/libraries.hpp"
 
 namespace phleet::kernels::cuda {
 namespace {
 
-// From the program itself if it has the function already; else from the library, which stays loaded; else null.
 template <class Function>
-Function load(const char* name) {
-  const std::string library = fmt::format("libcublas.so.{}", CUBLAS_VER_MAJOR);
-  void* address = dlsym(RTLD_DEFAULT, name);
-  for (const char* folder : {"", "/usr/local/cuda/lib64/"}) {
-    void* loaded = address == nullptr ? dlopen((folder + library).c_str(), RTLD_NOW) : nullptr;
-    if (loaded != nullptr) address = dlsym(loaded, name);
-  }
-  return reinterpret_cast<Function>(address);
+Function from_cublas(const char* name) {
+  return load<Function>(fmt::format("libcublas.so.{}", CUBLAS_VER_MAJOR), name);
 }
 
 void check_cublas(cublasStatus_t status, const char* doing) {
@@ -33,10 +26,10 @@ void check_cublas(cublasStatus_t status, const char* doing) {
 
 Products::Products(const Stream& on, const std::function<void(const std::string&)>& on_message)
     : stream(on),
-      gemm(load<decltype(gemm)>("cublasDgemm_v2")),
-      set_stream(load<decltype(set_stream)>("cublasSetStream_v2")),
-      destroy(load<decltype(destroy)>("cublasDestroy_v2")) {
-  const auto create = load<decltype(&cublasCreate_v2)>("cublasCreate_v2");
+      gemm(from_cublas<decltype(gemm)>("cublasDgemm_v2")),
+      set_stream(from_cublas<decltype(set_stream)>("cublasSetStream_v2")),
+      destroy(from_cublas<decltype(destroy)>("cublasDestroy_v2")) {
+  const auto create = from_cublas<decltype(&cublasCreate_v2)>("cublasCreate_v2");
   const bool is_loaded = create != nullptr && gemm != nullptr && set_stream != nullptr && destroy != nullptr;
   if (is_loaded && create(&handle) == CUBLAS_STATUS_SUCCESS) return;
   handle = nullptr;

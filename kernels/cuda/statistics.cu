@@ -1,10 +1,12 @@
+// Only whole numbers are sorted here, for which Thrust takes CUB's radix sort. Any other key or comparison would take
+// its merge sort, which in CCCL 3.0 has races on sm_90 and later (NVIDIA/cccl 5297 and 9134).
 #include "kernels/cuda/statistics.hpp"
 
 #include <thrust/execution_policy.h>
 #include <thrust/reduce.h>
+#include <thrust/sequence.h>
 #include <thrust/sort.h>
 #include <thrust/system_error.h>
-#include <thrust/tabulate.h>
 #include <thrust/transform.h>
 #include <thrust/transform_reduce.h>
 
@@ -26,6 +28,13 @@ struct ReadOutcome {
   PHLEET_DEVICE Outcome operator()(std::int64_t s) const {
     return read_outcome(column_of(outputs, rows, warp_size, s), first + s, safety);
   }
+};
+
+template <class Real>
+struct SeverityKey {
+  ReadOutcome<Real> read;
+  int level;
+  PHLEET_DEVICE std::int64_t operator()(std::int64_t s) const { return severity_key(read(s), level); }
 };
 
 // reduce_by_key may add in another order each time, unlike transform_reduce. So the times are summed as
@@ -87,6 +96,24 @@ void TemporaryPool::deallocate(const char* address, std::size_t) {
   }
 }
 
+template <class Real>
+const Outcome* Statistics::worst_first(const Real* outputs, std::int64_t rows, const Batch& batch, Safety safety,
+                                       const Stream& stream) {
+  const auto policy = [&] { return on_stream(thrust::device(pool), stream.get()); };
+  const ReadOutcome<Real> read{outputs, rows, batch.first, safety};
+  auto* keys = key_buffer.reserve<std::int64_t>(batch.count);
+  auto* order = value_buffer.reserve<std::int64_t>(batch.count);
+  thrust::sequence(policy(), order, order + batch.count);
+  // Each sort keeps the order of ties, so the key that matters most is sorted last.
+  for (int level = severity_levels - 1; level >= 0; --level) {
+    thrust::transform(policy(), order, order + batch.count, keys, SeverityKey<Real>{read, level});
+    thrust::stable_sort_by_key(policy(), keys, keys + batch.count, order);
+  }
+  auto* outcomes = outcome_buffer.reserve<Outcome>(batch.count);
+  thrust::transform(policy(), order, order + batch.count, outcomes, read);
+  return outcomes;
+}
+
 template <class KeyOf, class ValueOf, class Total>
 void Statistics::group(const Outcome* first, std::int64_t count, KeyOf key_of, ValueOf value_of,
                        std::map<std::int64_t, Total>& sums, const Stream& stream) {
@@ -112,14 +139,11 @@ template <class Real>
 Summary Statistics::summarise(const Real* outputs, std::int64_t rows, const Batch& batch, Safety safety,
                               const Stream& stream) try {
   const auto policy = [&] { return on_stream(thrust::device(pool), stream.get()); };
-  auto* outcomes = outcome_buffer.reserve<Outcome>(batch.count);
-  Outcome* const end = outcomes + batch.count;
+  // The diverged samples come first, and the unsafe ones next.
+  const Outcome* const outcomes = worst_first(outputs, rows, batch, safety, stream);
+  const Outcome* const end = outcomes + batch.count;
   Summary summary;
-  thrust::tabulate(policy(), outcomes, end, ReadOutcome<Real>{outputs, rows, batch.first, safety});
   summary.totals = thrust::transform_reduce(policy(), outcomes, end, SumOf<Totals>{}, Totals{}, Add<Totals>{});
-
-  // This puts the diverged samples first and the unsafe ones next.
-  thrust::sort(policy(), outcomes, end, IsWorse{});
   const auto worst = stream.fetch(outcomes, std::min<std::size_t>(batch.count, Summary::worst_count), value_staging);
   summary.worst.assign(worst.begin(), worst.end());
   const Outcome* finite = outcomes + summary.totals.diverged;

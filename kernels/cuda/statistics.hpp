@@ -33,6 +33,10 @@ class Statistics {
   Summary summarise(const Real* outputs, std::int64_t rows, const Batch& batch, Safety safety, const Stream& stream);
 
  private:
+  // In the order of IsWorse. They last until the next call.
+  template <class Real>
+  const Outcome* worst_first(const Real* outputs, std::int64_t rows, const Batch& batch, Safety safety,
+                             const Stream& stream);
   template <class KeyOf, class ValueOf, class Total>
   void group(const Outcome* first, std::int64_t count, KeyOf key_of, ValueOf value_of,
              std::map<std::int64_t, Total>& sums, const Stream& stream);

@@ -1,8 +1,11 @@
 // The one interface through which the host reaches the kernels.
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 
@@ -13,15 +16,28 @@ namespace phleet::kernels {
 
 struct BackendOptions {
   int threads = 1;
-  int local_rank = 0;  // among the ranks on this machine; it chooses the GPU
-  int local_ranks = 1;
-  double host_memory = 1e18;      // bytes that may be used
-  double tape_budget = 4e6;       // bytes per sample in flight; longer tapes are checkpointed
-  bool fixed_shapes = true;       // false forces run-time shapes, to compare the two
-  int nodes_of_worker = 256;      // the fewest, where CPU threads share a tile
-  std::string instruction_set{};  // empty for the best that the processor has
+  int gpu = 0;                             // among those that this process sees
+  int gpu_sharers = 1;                     // the ranks that divide its memory
+  double host_memory = 1e18;               // bytes that may be used
+  double tape_budget = 4e6;                // bytes per sample in flight; longer tapes are checkpointed
+  bool fixed_shapes = true;                // false forces run-time shapes, to compare the two
+  int nodes_of_worker = 256;               // the fewest, where CPU threads share a tile
+  std::string instruction_set{};           // empty for the best that the processor has
+  std::optional<double> launch_seconds{};  // the longest that a GPU's launch should take, in place of its own choice
+  bool times_kernels = false;              // for GpuUse
   std::function<void(const std::string& message)> on_message{};  // may be empty
   std::function<bool()> should_stop{};                           // likewise. On true, a run throws Stopped
+};
+
+// What a GPU has done for one back end so far, and the most that it could do.
+struct GpuUse {
+  std::int64_t launches = 0;  // of the kernels that run tiles
+  std::int64_t pauses = 0;    // those of them that ended before their tiles did
+  double kernel_seconds = 0;  // between CUDA events around each; 0 unless BackendOptions::times_kernels
+  double least_bytes = 0;     // that they had to move: inputs, outputs, and the tape out and back
+  // From its clocks and widths, in the back end's precision.
+  double peak_flops = 0;
+  double peak_bytes_per_second = 0;
 };
 
 template <class Real>
@@ -39,13 +55,17 @@ struct Work {
   std::function<void(std::int64_t sample, Column<const Real> output)> drain;
 };
 
-// Fills the given samples of one tile. Lanes past the last sample repeat it.
+// How many of the samples from `first` on get their input from Work::fill.
 template <class Real>
-void fill_tile(const Work<Real>& work, std::int64_t first, int samples, Real* tile, int lanes) {
-  for (int s = 0; s < lanes; ++s) {
-    const std::int64_t sample = first + (s < samples ? s : samples - 1);
-    if (sample < work.batch.given || work.job.has_missions) work.fill(sample, {tile + s, lanes});
-  }
+std::int64_t host_filled_samples(const Work<Real>& work, std::int64_t first, std::int64_t count) {
+  return work.job.has_missions ? count : std::clamp<std::int64_t>(work.batch.given - first, 0, count);
+}
+
+// Copies a tile's last sample into the lanes past it.
+template <class Real>
+void repeat_last_sample(Real* tile, std::int64_t rows, int samples, int lanes) {
+  for (std::int64_t row = 0; row < rows && samples < lanes; ++row, tile += lanes)
+    std::fill(tile + samples, tile + lanes, tile[samples - 1]);
 }
 
 template <class Real>
@@ -58,6 +78,8 @@ class Backend {
 
   // So many samples take about as long as one does. 0 where time grows with every sample.
   virtual std::int64_t width() const = 0;
+
+  virtual std::optional<GpuUse> gpu_use() const { return {}; }
 
   // An empty batch only checks that the job fits in memory.
   void run(const Work<Real>& work) { run_side_by_side({&work, 1}); }
@@ -74,6 +96,10 @@ class Backend {
 // The model must outlive the back end.
 template <class Real>
 std::unique_ptr<Backend<Real>> make_cpu_backend(const FlatModel<Real>& model, const BackendOptions& options);
+
+// The UUIDs of the GPUs that this process sees, in its order. Two processes may give one number to different GPUs.
+using GpuId = std::array<char, 16>;
+std::vector<GpuId> visible_gpus();
 
 // Why no GPU can be used, with the remedy; empty if one can.
 std::string cuda_obstacle(const BackendOptions& options);

@@ -81,14 +81,30 @@ PHLEET_DEVICE Outcome read_outcome(Column<const Real> rows, std::int64_t sample,
   return o;
 }
 
-// Diverged samples first; then the greatest danger, the least distance, or without distances the highest cost.
+// The bits of a magnitude, which as whole numbers have the same order.
+PHLEET_DEVICE std::int64_t ordered_bits(double value) {
+  const double magnitude = abs(value);
+  std::int64_t bits = 0;
+  memcpy(&bits, &magnitude, sizeof bits);
+  return bits;
+}
+
+// The worse of two samples has the lower key, at the first level where they differ. Whole numbers let a GPU rank
+// samples by radix sorts.
+constexpr int severity_levels = 4;
+PHLEET_DEVICE std::int64_t severity_key(const Outcome& o, int level) {
+  if (o.diverged) return 0;  // they come first, and have no figures
+  if (level == 0) return o.is_unsafe() ? 1 : 2;
+  if (level == 1) return -ordered_bits(o.danger);
+  if (level == 2) return ordered_bits(o.closest);
+  return o.closest == infinity<double> ? -ordered_bits(o.cost) : 0;  // without distances, the highest cost
+}
+
 struct IsWorse {
-  PHLEET_DEVICE bool operator()(const Outcome& a, const Outcome& b) const {
-    if (a.diverged != b.diverged) return a.diverged;
-    if (a.is_unsafe() != b.is_unsafe()) return a.is_unsafe();
-    if (!a.diverged && a.danger != b.danger) return a.danger > b.danger;
-    if (!a.diverged && a.closest != b.closest) return a.closest < b.closest;
-    if (!a.diverged && a.closest == infinity<double> && a.cost != b.cost) return a.cost > b.cost;
+  bool operator()(const Outcome& a, const Outcome& b) const {
+    for (int level = 0; level < severity_levels; ++level) {
+      if (severity_key(a, level) != severity_key(b, level)) return severity_key(a, level) < severity_key(b, level);
+    }
     return a.sample < b.sample;
   }
 };
@@ -157,11 +173,6 @@ PHLEET_DEVICE std::int64_t pair_key(const Outcome& o) {
 
 // A bin is a double's exponent and first 10 bits: it is less than 0.1% wide at any scale.
 constexpr unsigned bin_shift = 42;
-PHLEET_DEVICE std::int64_t histogram_bin(double value) {
-  const double magnitude = abs(value);
-  std::uint64_t bits = 0;
-  memcpy(&bits, &magnitude, sizeof bits);
-  return static_cast<std::int64_t>(bits >> bin_shift);
-}
+PHLEET_DEVICE std::int64_t histogram_bin(double value) { return ordered_bits(value) >> bin_shift; }
 
 }  // namespace phleet::kernels

@@ -233,7 +233,7 @@ template <class T, class Lane, class NearObstacles>
 void offer_obstacles(const T& t, Lane reach, NearObstacles&& near_obstacles) {
   using Real = typename T::Real;
   const Sizes& sizes = t.model.sizes;
-  Real* const stamps = t.numbers_at(t.job.layout.stamps) + t.team.worker() * sizes.obstacles;
+  Real* const stamps = t.numbers_at(t.job.layout.stamps) + std::ptrdiff_t{t.team.worker()} * sizes.obstacles;
   repeat(sizes.obstacles, [&](int o) { stamps[o] = -1; });
   t.team.for_each(sizes.obstacles > 0 ? sizes.bodies : 0, [&](int b) {
     for_each_own_sample(t, [&](int s) {

@@ -188,7 +188,7 @@ struct Tile : TileMemory<typename TeamType::Lane>, GradientSums<TeamType> {
   PHLEET_DEVICE Lane& harm(int i) const { return this->cold[job.layout.harm + i]; }
   PHLEET_DEVICE Cells<Lane> tally(int worker) const { return this->cold + (job.layout.tally + worker * tally_rows); }
 
-  PHLEET_DEVICE Real* numbers_at(int cell) const { return this->hot_numbers + cell * Team::lanes; }
+  PHLEET_DEVICE Real* numbers_at(int cell) const { return this->hot_numbers + std::ptrdiff_t{cell} * Team::lanes; }
   PHLEET_DEVICE Box<Real>* boxes() const { return reinterpret_cast<Box<Real>*>(numbers_at(job.layout.boxes)); }
   PHLEET_DEVICE Cells<Lane> tape() const { return this->cold + job.layout.tape; }
 

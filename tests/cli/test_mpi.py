@@ -53,6 +53,15 @@ def test_training_equals_that_of_one_process_to_rounding(problem, batch):
     assert result("train", "shared", "--resume", "--precision", "f64", **THREE)["epochs"] == 5
 
 
+@pytest.mark.skipif(not (BUILD / "phleet-emulated").exists(), reason="no CUDA Toolkit")
+def test_ranks_that_share_an_emulated_gpu_with_one_that_uses_none_give_the_counts_of_one_process():
+    words = ["sweep", ROBOTS, "--samples", 50, "--radius", 1.5, "--duration", 0.1]
+    on_gpu = [*MPIRUN, "-n", "2", str(BUILD / "phleet-emulated"), *map(str, words), "--json", "--device", "cuda"]
+    (shared,) = result(*words, "--device", "cpu", prefix=[*on_gpu, ":", "-n", "1"], timeout=60)["sweeps"]
+    (alone,) = result(*words)["sweeps"]
+    assert 0 < shared["safe"] == alone["safe"] < 50
+
+
 def test_other_commands_run_once():
     assert result("gradient", ROBOTS, **THREE) == result("gradient", ROBOTS)
 

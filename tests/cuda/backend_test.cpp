@@ -1,9 +1,17 @@
 // How the CUDA back end lays jobs onto a GPU.
 #include "kernels/interface/backend.hpp"
+
+#include <omp.h>
+
 #include "host/analysis/search.hpp"
 #include "host/analysis/sweep.hpp"
+#include "host/engine/device_loop.hpp"
 #include "host/training/epochs.hpp"
 #include "host/training/trainer.hpp"
+#include "kernels/cuda/current_gpu.hpp"
+#include "kernels/cuda/memory.hpp"
+#include "kernels/cuda/teams.cuh"
+#include "kernels/tile/tile.hpp"
 #include "tests/emulator/emulator.hpp"
 #include "tests/support/agreement.hpp"
 #include "tests/support/random_problems.hpp"
@@ -128,6 +136,7 @@ TEST_F(CudaBackend, SpreadsOneTileOfALargeFleetOverAllBlocks) {
 }
 
 TEST_F(CudaBackend, CutsALongHorizonIntoShortLaunchesWithTheSameBits) {
+  gpu().has_watchdog = true;
   const auto results = [&](const host::Problem& problem, host::BroadPhase broad_phase, int kilohertz) {
     gpu().kilohertz = kilohertz;
     const auto engine = make_engine(problem, random_weights(problem, 0), cuda, {.broad_phase = broad_phase});
@@ -161,7 +170,86 @@ TEST_F(CudaBackend, CutsALongHorizonIntoShortLaunchesWithTheSameBits) {
   }
 }
 
+TEST_F(CudaBackend, CutsLaunchesOnlyForAWatchdogOrACallerWhoMayStopIt) {
+  gpu().kilohertz = 1;
+  const host::Problem problem = parsed(random_fleet(0, 2, 2));
+  const auto pauses = [&](const Options& options, const host::Tuning& tuning = {}) {
+    const auto engine = make_engine(problem, random_weights(problem, 0), options, tuning);
+    gradient_of(*engine, drawn(problem, 2));
+    return engine->gpu_use()->pauses;
+  };
+  EXPECT_EQ(pauses(cuda), 0);
+  EXPECT_GT(pauses(cuda, {.launch_seconds = 1}), 0);
+  EXPECT_GT(pauses({.device = Device::cuda, .should_stop = [] { return false; }}), 0);
+  gpu().has_watchdog = true;
+  EXPECT_GT(pauses(cuda), 0);
+}
+
+TEST_F(CudaBackend, CountsWhatItsKernelsDoAndTimesThemOnlyIfAsked) {
+  const host::Problem problem = shipped("robots12", {"horizon.steps=2", "horizon.duration=0.1", "horizon.tail=0"});
+  for (const bool is_timed : {false, true}) {
+    const auto engine = make_engine(problem, host::first_weights(problem), cuda, {.times_kernels = is_timed});
+    gradient_of(*engine, drawn(problem, 3));
+    const kernels::GpuUse use = *engine->gpu_use();
+    EXPECT_EQ(use.launches, 1);
+    EXPECT_EQ(use.kernel_seconds > 0, is_timed);
+    // A start and the figures; and 80 bytes of tape, out and back, for each of 4 stages of 12 nodes.
+    EXPECT_EQ(use.least_bytes, 3 * (4 * (12 * 8 + 12) + 2 * 80 * 4 * 12));
+    EXPECT_EQ(use.peak_flops, 2 * 128 * 2 * 1.5e9);
+    EXPECT_EQ(use.peak_bytes_per_second, 64e9);
+  }
+}
+
+TEST_F(CudaBackend, DrawsMissionsOnAllThreadsAndAChunkAhead) {
+  const host::Problem problem = shipped("crowd", {"horizon.steps=1", "horizon.duration=0.03"});
+  constexpr int samples = 300;
+  host::DeviceLoop<float> loop(problem, host::BroadPhase::automatic);
+  loop.weights = loop.narrowed(host::first_weights(problem));
+  gpu().memory = 600'000;
+  const host::Samples batch = drawn(problem, samples);
+  kernels::Work<float> work = loop.work(kernels::Task::evaluate, batch, {problem.integration, 1});
+  std::vector<int> threads(samples, -1);
+  std::int64_t drained = 0;
+  std::atomic<int> drawn_early = 0;
+  Vector costs;
+  work.fill = [&, fill = work.fill](std::int64_t sample, kernels::Column<float> rows) {
+    threads[sample] = omp_get_thread_num();
+    drawn_early += counters().launches > 0 && drained == 0 ? 1 : 0;
+    fill(sample, rows);
+  };
+  work.drain = [&](std::int64_t, kernels::Column<const float> rows) {
+    ++drained;
+    costs.push_back(rows[kernels::EvaluationRow::cost]);
+  };
+  kernels::make_cuda_backend(loop.flat, {.threads = 2})->run(work);
+  EXPECT_THAT(std::set(threads.begin(), threads.end()), testing::ElementsAre(0, 1));
+  EXPECT_THAT(drawn_early, testing::AllOf(testing::Gt(0), testing::Lt(samples / 2))) << "the second of several chunks";
+
+  const Vector got = std::exchange(costs, {});
+  kernels::make_cpu_backend(loop.flat, {})->run(work);
+  EXPECT_LT(relative_error(got, costs), 1e-6);
+}
+
+TEST_F(CudaBackend, FindsNumbersPastTheRangeOfAnInt) {
+  constexpr int cell = 100'000'000;
+  float first = 0;
+  const kernels::cuda::Launch<float> launch{};
+  std::ptrdiff_t offset = 0;
+  const kernels::cuda::CurrentGpu current(0);
+  emulator::launch(nullptr, {1, 32, 0}, [&] {
+    using Team = kernels::cuda::GridTeam<float>;
+    kernels::TileMemory<float> memory{};
+    memory.hot_numbers = &first;
+    offset =
+        kernels::Tile<kernels::GeneralShape, Team>(Team(launch), launch.model, launch.job, memory).numbers_at(cell) -
+        &first;
+  });
+  kernels::cuda::Stream().wait();
+  EXPECT_EQ(offset, std::ptrdiff_t{32} * cell);
+}
+
 TEST_F(CudaBackend, GivesEachLaunchOfALargeBatchOnlyAFewTurns) {
+  gpu().has_watchdog = true;
   const host::Problem problem = parsed(random_fleet(0, 1, 2));
   const auto launches = [&](int kilohertz) {
     gpu().kilohertz = kilohertz;

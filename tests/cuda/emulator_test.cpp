@@ -1,6 +1,7 @@
 // The emulator catches planted faults. Otherwise its silence on the real kernels would mean nothing.
 #include <cuda_platform.cuh>
 
+#include "kernels/cuda/current_gpu.hpp"
 #include "kernels/cuda/memory.hpp"
 #include "kernels/cuda/teams.cuh"
 #include "tests/support/fixtures.hpp"
@@ -18,6 +19,7 @@ class Emulator : public testing::Test {
 
 std::vector<float> run_kernel(void (*kernel)(float*),
                               emulator::LaunchShape shape = {1, threads, threads * sizeof(float)}) {
+  const cuda::CurrentGpu current(0);
   const cuda::Stream stream;
   cuda::DeviceBuffer buffer;
   cuda::PinnedBuffer staging;
@@ -105,6 +107,7 @@ void pass_around(cuda::Launch<float> launch) {
 
 std::vector<float> run_blocks(void (*kernel)(cuda::Launch<float>), bool cooperative = true) {
   constexpr int blocks = 3;
+  const cuda::CurrentGpu current(0);
   const cuda::Stream stream;
   cuda::DeviceBuffer numbers;
   cuda::DeviceBuffer counter;
@@ -140,6 +143,7 @@ TEST_F(Emulator, PoisonsFreshMemory) {
 }
 
 TEST_F(Emulator, CopiesOnlyPinnedMemoryAndOnlyOnceTheHostWaits) {
+  const cuda::CurrentGpu current(0);
   const cuda::Stream stream;
   cuda::DeviceBuffer device;
   cuda::PinnedBuffer host;
@@ -155,6 +159,7 @@ TEST_F(Emulator, CopiesOnlyPinnedMemoryAndOnlyOnceTheHostWaits) {
 }
 
 TEST_F(Emulator, StopsHostCodeThatTouchesDeviceMemory) {
+  const cuda::CurrentGpu current(0);
   cuda::DeviceBuffer device;
   volatile int* there = device.reserve<int>(1);
   EXPECT_DEATH(*there = 1, "host code touched device memory");

@@ -1,9 +1,13 @@
 // The CUDA back end on GPUs that are shared, small, odd or absent.
 #include <unistd.h>
 
+#include <thread>
+
 #include "host/analysis/sensitivity.hpp"
+#include "kernels/cuda/current_gpu.hpp"
 #include "kernels/cuda/device.hpp"
 #include "tests/emulator/emulator.hpp"
+#include "tests/emulator/memory.hpp"
 #include "tests/support/fixtures.hpp"
 #include "tests/support/random_problems.hpp"
 
@@ -28,11 +32,55 @@ class CudaMachines : public testing::Test {
   std::string said;
 };
 
-TEST_F(CudaMachines, GivesEachRankOfAMachineItsOwnGpu) {
+TEST_F(CudaMachines, NamesEachGpuWithoutOpeningIt) {
+  gpu().count = 3;
+  const std::vector<kernels::GpuId> ids = kernels::visible_gpus();
+  EXPECT_EQ(std::set(ids.begin(), ids.end()).size(), 3);
+  EXPECT_THAT(counters().contexts, testing::IsEmpty());
+  gpu().driver_version = 0;
+  EXPECT_THAT(kernels::visible_gpus(), testing::IsEmpty());
+}
+
+TEST_F(CudaMachines, OpensNoGpuButItsOwn) {
+  gpu().count = 3;
+  EXPECT_EQ(kernels::cuda_obstacle({.gpu = 2}), "");
+  const host::Problem problem = parsed(random_fleet(0, 2, 2));
+  const auto model = host::flatten<float>(problem, host::BroadPhase::automatic);
+  EXPECT_THAT(kernels::make_cuda_backend(model, {.gpu = 2})->description(), HasSubstr("number 2"));
+  EXPECT_THAT(counters().contexts, testing::ElementsAre(2));
+  EXPECT_EQ(emulator::current_device(), -1);
+}
+
+TEST_F(CudaMachines, LeavesTheCallersDeviceAsItWasAndWorksFromAnyThread) {
   gpu().count = 2;
-  for (const int rank : {0, 1, 2}) {
-    EXPECT_EQ(kernels::cuda_obstacle({.local_rank = rank}), "");
-    EXPECT_EQ(counters().device, rank % 2);
+  const host::Problem problem = parsed(random_fleet(0, 2, 2));
+  bool stops = false;
+  std::unique_ptr<host::Engine> engine;
+  host::Matrix square(2, 2);
+  const std::vector<std::function<void()>> calls{
+      [&] {
+        engine = make_engine(problem, random_weights(problem, 0),
+                             {.device = Device::cuda, .should_stop = [&] { return stops; }});
+      },
+      [&] { gradient_of(*engine, drawn(problem, 2)); },
+      [&] { engine->summarise(drawn(problem, 2), {problem.integration, 1}); },
+      [&] { engine->in_f64().multiply(square, host::Matrix(2, 2)); },
+      [&] {
+        stops = true;
+        EXPECT_THROW(evaluations_of(*engine, drawn(problem, 2)), Stopped);
+        stops = false;
+      },
+      [&] { engine.reset(); }};
+  for (const int callers : {-1, 1}) {
+    for (const auto& call : calls) {
+      std::thread([&] {
+        if (callers >= 0) cudaSetDevice(callers);
+        call();
+        EXPECT_EQ(emulator::current_device(), callers) << "call " << &call - calls.data();
+      }).join();
+    }
+    EXPECT_EQ(cudaGetLastError(), cudaSuccess);
+    EXPECT_EQ(emulator::device_bytes_in_use(), 0);
   }
 }
 
@@ -67,14 +115,9 @@ TEST_F(CudaMachines, ExplainsALackOfMemory) {
 }
 
 TEST_F(CudaMachines, DividesAGpusMemoryAmongTheRanksThatShareIt) {
-  gpu().count = 2;
-  const auto memory = [](int rank, int ranks) {
-    return kernels::cuda::Gpu({.local_rank = rank, .local_ranks = ranks}).memory;
-  };
-  const double all = memory(0, 1);
-  EXPECT_DOUBLE_EQ(memory(1, 2), all);
-  EXPECT_DOUBLE_EQ(memory(4, 5), all / 3);
-  EXPECT_DOUBLE_EQ(memory(3, 5), all / 2);
+  const kernels::cuda::CurrentGpu current(0);
+  EXPECT_DOUBLE_EQ(kernels::cuda::Gpu({}).memory, 0.7 * static_cast<double>(gpu().memory));
+  EXPECT_DOUBLE_EQ(kernels::cuda::Gpu({.gpu_sharers = 3}).memory, 0.7 * static_cast<double>(gpu().memory) / 3);
 }
 
 TEST_F(CudaMachines, SaysFirstIfTheDriverMustCompileTheKernels) {

@@ -12,7 +12,8 @@ target_include_directories(phleet_emulated_cuda SYSTEM PUBLIC ${toolkit} ${toolk
 target_compile_definitions(phleet_emulated_cuda PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP PHLEET_NO_FLATTEN)
 target_compile_options(phleet_emulated_cuda PRIVATE -O1)  # its time goes into switching fibers
 target_link_libraries(phleet_emulated_cuda PUBLIC phleet_kernels Boost::context ${CMAKE_DL_LIBS})
-target_link_options(phleet_emulated_cuda INTERFACE LINKER:--export-dynamic-symbol=cublas*)
+target_link_options(phleet_emulated_cuda INTERFACE
+  LINKER:--export-dynamic-symbol=cublas* LINKER:--export-dynamic-symbol=cuCtx*)
 
 add_executable(phleet-emulated)
 target_link_libraries(phleet-emulated PRIVATE phleet_commands phleet_host phleet_emulated_cuda)

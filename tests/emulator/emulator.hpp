@@ -5,6 +5,8 @@
 // threads in opposite orders, and must leave the same memory. Fresh memory is NaN.
 // Device memory is unreadable outside kernels and copies. Work on a stream happens only once the
 // host waits for it. A fault is reported as a failed launch, with its cause as the error's text.
+//
+// With PHLEET_EMULATOR_FAULT set, it gives wrong results: each download has its first two words changed.
 #pragma once
 
 #include <cuda_runtime_api.h>
@@ -12,6 +14,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <set>
 #include <string>
 
 #include "kernels/cuda/launch.hpp"
@@ -26,6 +29,7 @@ struct Gpu {
   int multiprocessors = 2;  // each holds two blocks, if its shared memory does
   int kilohertz = 1'500'000;
   bool launches_cooperatively = true;
+  bool has_watchdog = false;
   bool starts_cublas = true;
   std::size_t shared_bytes = std::size_t{99} << 10U;
   std::size_t memory = std::size_t{1} << 30U;
@@ -43,9 +47,12 @@ struct Counters {
   std::size_t most_device_bytes = 0;
   std::size_t downloaded_bytes = 0;
   std::size_t largest_shared_bytes = 0;
-  int device = 0;
+  std::set<int> contexts;  // the devices on which one was opened
 };
 Counters& counters();
+
+// The calling thread's device, or −1 if it has no context. Unlike CUDA, the emulator opens none by itself.
+int current_device();
 
 // The default GPU, with no counts and no error.
 void reset();

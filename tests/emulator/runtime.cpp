@@ -1,9 +1,14 @@
-// The part of the CUDA runtime and of cuBLAS that the back end calls, against their real headers.
+// The part of CUDA's runtime, its driver and cuBLAS that the back end calls, against their real headers.
 #include <cublas_v2.h>
+#include <cuda.h>
 
 #include <algorithm>
+#include <array>
+#include <chrono>
+#include <cstdlib>
 #include <cstring>
 #include <map>
+#include <optional>
 #include <utility>
 
 #include "tests/emulator/memory.hpp"
@@ -23,9 +28,25 @@ struct Runtime {
   std::string cause;
 } runtime;
 
+// A context or a stream is the address of its device's entry here.
+std::array<char, 16> devices;
+thread_local char* context = nullptr;
+
+using Event = std::optional<std::chrono::steady_clock::time_point>;  // empty until the stream has come to it
+
 cudaError_t fail(cudaError_t error, std::string cause) {
   runtime.cause = "emulator: " + std::move(cause);
   return runtime.last_error = error;
+}
+
+cudaError_t no_context() { return fail(cudaErrorInvalidDevice, "the thread has not chosen this device"); }
+bool is_current(cudaStream_t stream) { return context != nullptr && reinterpret_cast<char*>(stream) == context; }
+
+// Bit 19 is worth a sixteenth of a float, and half of a double.
+void plant_fault(void* words, std::size_t bytes) {
+  static const bool is_wanted = std::getenv("PHLEET_EMULATOR_FAULT") != nullptr;
+  for (std::size_t at = 2; is_wanted && at < std::min<std::size_t>(bytes, 8); at += 4)
+    static_cast<unsigned char*>(words)[at] ^= 8U;
 }
 
 int resident_blocks(std::size_t shared_bytes) {
@@ -56,6 +77,7 @@ void run_in_both_orders(LaunchShape shape, const std::function<void()>& thread) 
 }
 
 cudaError_t allocate_into(void** address, std::size_t bytes, bool on_device) {
+  if (context == nullptr) return no_context();
   ++counters().allocations;
   const bool fits = !on_device || device_bytes_in_use() + gpu().hidden_use + bytes <= gpu().memory;
   *address = fits ? allocate(bytes, on_device) : nullptr;
@@ -64,6 +86,7 @@ cudaError_t allocate_into(void** address, std::size_t bytes, bool on_device) {
 }
 
 cudaError_t free_memory(void* address, bool on_device) {
+  if (context == nullptr) return no_context();
   flush();
   return release(address, on_device) ? cudaSuccess : fail(cudaErrorInvalidValue, "freeing what was not allocated");
 }
@@ -80,13 +103,17 @@ Counters& counters() {
   return only;
 }
 
+int current_device() { return context != nullptr ? static_cast<int>(context - devices.data()) : -1; }
+
 void reset() {
+  context = nullptr;
   gpu() = {};
   counters() = {};
   runtime = {};
 }
 
 cudaError_t launch(const void* kernel, LaunchShape shape, std::function<void()> thread) {
+  if (context == nullptr) return no_context();
   const auto granted = runtime.granted_shared_bytes.find(kernel);
   if (shape.threads < 1 || shape.threads > most_threads)
     return fail(cudaErrorInvalidConfiguration, "a block must have from 1 to 1024 threads");
@@ -136,18 +163,21 @@ cudaError_t cudaGetDeviceCount(int* count) {
 }
 
 cudaError_t cudaSetDevice(int device) {
-  counters().device = device;
-  return device >= 0 && device < gpu().count ? cudaSuccess : fail(cudaErrorInvalidDevice, "no such device");
+  if (device < 0 || device >= gpu().count) return fail(cudaErrorInvalidDevice, "no such device");
+  context = &devices.at(device);
+  counters().contexts.insert(device);
+  return cudaSuccess;
 }
 
-cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int) {
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device) {
   *properties = {};
   std::strcpy(properties->name, "emulated");
+  properties->uuid.bytes[0] = static_cast<char>(1 + device);
   return cudaSuccess;
 }
 
 cudaError_t cudaGetDevice(int* device) {
-  *device = counters().device;
+  *device = std::max(current_device(), 0);
   return cudaSuccess;
 }
 
@@ -158,6 +188,10 @@ cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int) {
       {cudaDevAttrMultiProcessorCount, gpu().multiprocessors},
       {cudaDevAttrMaxSharedMemoryPerBlockOptin, static_cast<int>(gpu().shared_bytes)},
       {cudaDevAttrClockRate, gpu().kilohertz},
+      {cudaDevAttrMemoryClockRate, 1'000'000},
+      {cudaDevAttrGlobalMemoryBusWidth, 256},
+      {cudaDevAttrSingleToDoublePrecisionPerfRatio, 32},
+      {cudaDevAttrKernelExecTimeout, gpu().has_watchdog ? 1 : 0},
       {cudaDevAttrCooperativeLaunch, gpu().launches_cooperatively ? 1 : 0}};
   if (!known.contains(attribute)) return fail(cudaErrorInvalidValue, "an attribute that is not emulated");
   *value = known.at(attribute);
@@ -165,6 +199,7 @@ cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int) {
 }
 
 cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
+  if (context == nullptr) return no_context();
   *total = gpu().memory;
   *free = gpu().memory - device_bytes_in_use();
   return cudaSuccess;
@@ -194,17 +229,46 @@ cudaError_t cudaFree(void* address) { return free_memory(address, true); }
 cudaError_t cudaFreeHost(void* address) { return free_memory(address, false); }
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned) {
-  *stream = reinterpret_cast<cudaStream_t>(&runtime);
-  return cudaSuccess;
+  *stream = reinterpret_cast<cudaStream_t>(context);
+  return context != nullptr ? cudaSuccess : no_context();
 }
 
-cudaError_t cudaStreamSynchronize(cudaStream_t) {
+cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
+  if (!is_current(stream)) return no_context();
   ++counters().waits;
   return flush();
 }
 
-cudaError_t cudaStreamDestroy(cudaStream_t) {
+cudaError_t cudaStreamDestroy(cudaStream_t stream) {
+  if (!is_current(stream)) return no_context();
   flush();
+  return cudaSuccess;
+}
+
+cudaError_t cudaEventCreate(cudaEvent_t* event) {
+  *event = reinterpret_cast<cudaEvent_t>(new Event);
+  return cudaSuccess;
+}
+
+cudaError_t cudaEventDestroy(cudaEvent_t event) {
+  flush();
+  delete reinterpret_cast<Event*>(event);
+  return cudaSuccess;
+}
+
+cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
+  if (!is_current(stream)) return no_context();
+  auto* const time = reinterpret_cast<Event*>(event);
+  time->reset();
+  runtime.queue.emplace_back([time] { *time = std::chrono::steady_clock::now(); });
+  return cudaSuccess;
+}
+
+cudaError_t cudaEventElapsedTime(float* milliseconds, cudaEvent_t start, cudaEvent_t end) {
+  const Event& from = *reinterpret_cast<Event*>(start);
+  const Event& to = *reinterpret_cast<Event*>(end);
+  if (!from || !to) return fail(cudaErrorNotReady, "the host has not waited for an event");
+  *milliseconds = std::chrono::duration<float, std::milli>(*to - *from).count();
   return cudaSuccess;
 }
 
@@ -214,7 +278,10 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
     return fail(cudaErrorInvalidValue, "a copy must be between pinned and device memory, and within both");
   }
   counters().downloaded_bytes += uploads ? 0 : bytes;
-  runtime.queue.emplace_back([=] { std::memcpy(to, from, bytes); });
+  runtime.queue.emplace_back([=] {
+    std::memcpy(to, from, bytes);
+    if (!uploads) plant_fault(to, bytes);
+  });
   return cudaSuccess;
 }
 
@@ -226,6 +293,16 @@ cudaError_t cudaMemsetAsync(void* address, int value, std::size_t bytes, cudaStr
 
 // The back end finds these with dlsym.
 #define PHLEET_EXPORTED __attribute__((visibility("default"), used))
+
+PHLEET_EXPORTED CUresult cuCtxGetCurrent(CUcontext* current) {
+  *current = reinterpret_cast<CUcontext>(context);
+  return CUDA_SUCCESS;
+}
+
+PHLEET_EXPORTED CUresult cuCtxSetCurrent(CUcontext current) {
+  context = reinterpret_cast<char*>(current);
+  return CUDA_SUCCESS;
+}
 
 PHLEET_EXPORTED cublasStatus_t cublasCreate_v2(cublasHandle_t* handle) {
   *handle = reinterpret_cast<cublasHandle_t>(&runtime);

@@ -27,7 +27,7 @@ TEST_F(Cgroups, TheTightestOfNestedGroupsCountsInVersion2) {
                            {"groups/slurm/job/step/cpu.max", "max 100000\n"},
                            {"groups/slurm/job/step/memory.max", "max\n"},
                            {"groups/slurm/other/memory.max", "1\n"}}),
-              FieldsAre(1.5, 3000));
+              FieldsAre(1.5, 3000, "./groups/slurm/job", "./groups/slurm/job"));
 }
 
 TEST_F(Cgroups, Version1HasATreeForEachControllerAndAContainerMountsItsOwnGroup) {
@@ -41,10 +41,10 @@ TEST_F(Cgroups, Version1HasATreeForEachControllerAndAContainerMountsItsOwnGroup)
                            {"memory/job/memory.limit_in_bytes", "9000\n"},
                            {"memory/job/memory.stat", "rss 10\ntotal_rss 2000\n"},
                            {"memory/job/step/memory.limit_in_bytes", "9223372036854771712\n"}}),
-              FieldsAre(3, 7000));
+              FieldsAre(3, 7000, "./cpu/inner", "./memory/job"));
 }
 
-TEST_F(Cgroups, WithoutAnyThereIsNoLimit) { EXPECT_THAT(limits_with({}), FieldsAre(INFINITY, INFINITY)); }
+TEST_F(Cgroups, WithoutAnyThereIsNoLimit) { EXPECT_THAT(limits_with({}), FieldsAre(INFINITY, INFINITY, "", "")); }
 
 }  // namespace
 }  // namespace phleet::tests

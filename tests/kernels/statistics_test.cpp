@@ -1,0 +1,62 @@
+// A GPU sums up a sweep by sorting, and the host sample by sample.
+#include <random>
+
+#include "tests/support/fixtures.hpp"
+#include "tests/support/random_problems.hpp"
+
+namespace phleet::tests {
+namespace {
+
+PHLEET_ON_BOTH_DEVICES(Statistics);
+
+// The order as the manual has it, with no keys.
+auto in_manuals_order(const kernels::Outcome& o) {
+  if (o.diverged) return std::tuple(0, 0.0, 0.0, 0.0, o.sample);
+  return std::tuple(o.is_unsafe() ? 1 : 2, -o.danger, o.closest, std::isinf(o.closest) ? -o.cost : 0, o.sample);
+}
+
+// Drawn starts, many of which repeat, and some of which diverge.
+host::ScenarioList starts_with_ties(host::Engine& engine, int count) {
+  const host::ScenarioList different = drawn_scenarios(engine, 90);
+  std::mt19937 random(1);
+  host::ScenarioList all;
+  for (int s = 0; s < count; ++s) {
+    all.push_back(different[random() % different.size()]);
+    if (random() % 40 == 0) all.back().start[0] = NAN;
+  }
+  return all;
+}
+
+TEST_P(Statistics, RankAndCountAsTheSamplesThemselvesDo) {
+  const Names brief{"horizon.steps=1", "horizon.duration=0.05", "evaluation={integrator='euler',substeps=1}"};
+  const auto with = [&](Names more) {
+    more.insert(more.end(), brief.begin(), brief.end());
+    return more;
+  };
+  for (const host::Problem& problem :
+       {parsed(random_fleet(4, 3, 2), with({"perturbation.radius=0.8"})),
+        parsed(random_fleet(4, 3, 2), with({"perturbation.radius=0.8", "models.robot.bounds=3"})),
+        shipped("chain", with({"controller.slices=1"}))}) {
+    const auto engine = host::make_engine(problem, random_weights(problem, 4), f32());
+    const host::ScenarioList starts = starts_with_ties(*engine, 150);
+    kernels::Summary want;
+    std::vector<kernels::Outcome> all;
+    for (const host::Evaluated& run : evaluations_of(*engine, host::Samples::of(starts))) {
+      want.add(run.outcome);
+      all.push_back(run.outcome);
+    }
+    std::ranges::sort(all, {}, in_manuals_order);
+    const kernels::Summary got = engine->summarise(host::Samples::of(starts), {problem.evaluation, problem.steps});
+    ASSERT_EQ(got.worst.size(), kernels::Summary::worst_count);
+    for (std::size_t k = 0; k < got.worst.size(); ++k) EXPECT_EQ(got.worst[k].sample, all[k].sample) << k;
+    EXPECT_GT(got.totals.diverged, 0);
+    EXPECT_EQ(got.totals.unsafe, want.totals.unsafe);
+    EXPECT_EQ(got.closest, want.closest);
+    EXPECT_EQ(got.cost, want.cost);
+    ASSERT_EQ(got.pairs.size(), want.pairs.size());
+    for (const auto& [key, collisions] : want.pairs) EXPECT_EQ(got.pairs.at(key).count, collisions.count);
+  }
+}
+
+}  // namespace
+}  // namespace phleet::tests
