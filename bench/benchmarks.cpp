@@ -1,124 +1,119 @@
-// Gradients and rollouts per second. Each benchmark first checks its answer against the CPU's
-// run-time shapes in f64.
-//
-//   phleet-bench [--device cpu|cuda] [--threads N] [Google Benchmark's flags]
+// Times the jobs of cases.cpp. Each benchmark first checks its answer.
 #include <benchmark/benchmark.h>
 
 #include <array>
-#include <cmath>
 #include <cstdio>
 
-#include "host/embedded.hpp"
-#include "host/engine/engine.hpp"
-#include "host/problem/shipped.hpp"
+#include "bench/checks.hpp"
+#include "bench/roofline.hpp"
+#include "host/system/allotment.hpp"
 
+namespace phleet::bench {
 namespace {
 
-using namespace phleet::host;
-namespace kernels = phleet::kernels;
+constexpr const char* usage = "usage: phleet-bench [--device cpu|cuda] [--threads N|all] [--small] [--benchmark_...]";
 
-struct Case {
-  std::string name;
-  std::string problem;
-  Names overrides;
-  Tuning tuning;
-  std::vector<std::int64_t> batches;
+struct Flags {
+  Device device = Device::cpu;
+  int threads = 0;  // by default one on the CPU, and all beside a GPU
+  bool small = false;
 };
 
-phleet::Options options{.device = phleet::Device::cpu, .threads = 1};
-bool any_wrong = false;
-
-Samples samples_of(const Problem& problem, std::int64_t count) {
-  return {{}, 0, count, draw_for(problem, kernels::Purpose::training)};
-}
-
-std::vector<double> answer(Engine& engine, bool gradient, std::int64_t count) {
-  const Problem& problem = engine.problem();
-  if (!gradient) {
-    const auto totals = engine.summarise(samples_of(problem, count), {problem.evaluation, problem.steps}).totals;
-    return {totals.cost_sum, totals.cost.high};
+// A benchmark that is checked, and ready to be timed.
+struct Trial {
+  Trial(const Case& which, const Benchmark& benchmark, const host::Problem& whole, const host::Weights& weights,
+        const Flags& flags)
+      : problem(for_task(whole, benchmark.task)) {
+    host::Tuning tuning = which.tuning;
+    tuning.times_kernels = true;
+    engine = host::make_engine(problem, weights, {flags.device, which.precision, flags.threads}, tuning);
+    size = size_on(*engine, flags.threads, benchmark, flags.small);
+    const bool is_gpu = flags.device == Device::cuda;
+    agreement = (is_gpu ? check_gpu : check_cpu)({*engine, weights, benchmark.task, size});
+    if (is_gpu && tuning.launch_seconds && engine->gpu_use()->pauses == 0)
+      throw RunError("no launch paused, which this case is for. Lower its launch_seconds");
+    job = make_job(benchmark.task, *engine, size);
+    if (size <= 1024 || is_gpu) job->run();  // allocates
   }
-  const auto learner = engine.make_learner();
-  learner->differentiate(samples_of(problem, count), problem.loss.collision_weight);
-  return learner->gradient().values;
-}
 
-bool is_right(Engine& engine, bool gradient, std::int64_t count) {
-  const auto reference = make_engine(engine.problem(), engine.weights(),
-                                     {.device = phleet::Device::cpu, .precision = phleet::Precision::f64});
-  const std::vector<double> got = answer(engine, gradient, count);
-  const std::vector<double> want = answer(*reference, gradient, count);
-  double error = 0;
-  double size = 0;
-  for (std::size_t i = 0; i < want.size(); ++i) {
-    error += std::pow(got[i] - want[i], 2);
-    size += std::pow(want[i], 2);
-  }
-  return std::sqrt(error / size) < (gradient ? 1e-2 : 1e-4);
-}
+  host::Problem problem;
+  std::unique_ptr<host::Engine> engine;
+  std::int64_t size;
+  Agreement agreement;
+  std::unique_ptr<Job> job;
+};
 
-void measure(benchmark::State& state, const Case& which, bool gradient) {
-  const Problem problem = parse_problem(which.problem, which.name, which.overrides);
-  const auto engine = make_engine(problem, first_weights(problem), options, which.tuning);
-  if (!is_right(*engine, gradient, std::min<std::int64_t>(state.range(), problem.node_count() > 100 ? 5 : 33))) {
-    any_wrong = true;
-    state.SkipWithError("wrong answer");
-    return;
-  }
-  const auto learner = engine->make_learner();
-  const Samples samples = samples_of(problem, state.range());
-  const auto once = [&] {
-    if (gradient) return learner->differentiate(samples, problem.loss.collision_weight).loss.total;
-    return engine->summarise(samples, {problem.evaluation, problem.steps}).totals.cost_sum;
-  };
-  if (samples.count <= 1024 || engine->device() == "cuda") once();  // allocates
-  for ([[maybe_unused]] const auto iteration : state) benchmark::DoNotOptimize(once());
-
+void count_work(benchmark::State& state, Task task, const Trial& trial) {
   using Counter = benchmark::Counter;
-  const auto count = static_cast<double>(samples.count);
-  state.counters[gradient ? "gradients" : "rollouts"] = Counter(count, Counter::kIsIterationInvariantRate);
-  state.counters["per_node_step"] =
-      Counter(count * problem.node_count() * problem.steps, Counter::kIsIterationInvariantRate | Counter::kInvert);
-  const Integration integration = gradient ? problem.integration : problem.evaluation;
-  const double node_stages =
-      Workload::of_rollouts(problem, integration, problem.steps + (gradient ? problem.tail : 0), count).node_stages;
-  state.counters["per_node_stage"] = Counter(node_stages, Counter::kIsIterationInvariantRate | Counter::kInvert);
-  state.SetLabel(engine->description());
+  const host::Problem& problem = trial.problem;
+  const auto size = static_cast<double>(trial.size);
+  const auto per_second = [](double count) { return Counter(count, Counter::kIsIterationInvariantRate); };
+  const auto seconds_per = [](double count) {
+    return Counter(count, Counter::kIsIterationInvariantRate | Counter::kInvert);
+  };
+  if (task == Task::epoch || task == Task::restarts) {
+    state.counters["epochs"] = per_second(task == Task::epoch ? 1 : size);
+  } else {
+    state.counters[has_adjoint(task) ? "gradients" : "rollouts"] = per_second(size);
+    state.counters["per_node_step"] = seconds_per(size * problem.node_count() * problem.steps);
+  }
+  state.counters["per_node_stage"] = seconds_per(problem.node_count() * stages_of(problem, task, trial.size));
+  state.counters["size"] = size;
+  state.counters["error"] = trial.agreement.error;
+  state.counters["tolerance"] = trial.agreement.tolerance;
 }
 
-std::vector<Case> all_cases() {
-  const auto text = [](const std::string& name) { return std::string(embedded_text("configs/" + name + ".toml")); };
-  // A gradient is the paper's loss, with Euler. A rollout has four midpoint sub-steps.
-  const Names timed{"perturbation.radius=0.5", "evaluation={integrator='midpoint',substeps=4}"};
-  const std::string robots = text("paper/time-varying");
-  Names dense = timed;
-  dense.emplace_back("plant.couplings=[{nodes=[0,1],block=[[0,0,0,0],[0,0,0,0],[0,0,0,0],[0,0,0,0]]}]");
-  Names written = timed;
-  written.emplace_back(
-      "models.robot={states=['px','py','x','y'],parameters={mass=1,k=1,friction=0.2},position=['x','y'],"
-      "energy='(px^2 + py^2) / (2 * mass) + k * ((x - x_target)^2 + (y - y_target)^2) / 2',"
-      "interconnection=[[0,0,-1,0],[0,0,0,-1],[1,0,0,0],[0,1,0,0]],dissipation=['friction','friction',0,0],"
-      "ports=[[1,0,0,0],[0,1,0,0]]}");
-  std::vector<Case> cases{{"robots12", robots, timed, {}, {32, 128, 1024, 4096, 16384, 65536, 262144}},
-                          {"run-time-shapes", robots, timed, {.fixed_shapes = false}, {1024}},
-                          {"dense-plant", robots, dense, {}, {1024}},
-                          {"expressions", robots, written, {}, {1024}},
-                          {"deep-energy", text("paper/time-invariant"), timed, {}, {1024}},
-                          {"mlp", text("paper/mlp"), timed, {}, {1024}},
-                          {"microgrid", text("microgrid"), {}, {}, {1024}},
-                          {"recipe-robots12", text("robots12"), {}, {}, {32, 1024}},
-                          {"recipe-robots12-safe", text("robots12-safe"), {}, {}, {32, 1024}},
-                          {"recipe-robots12-rough", text("robots12-rough"), {}, {}, {32, 128, 1024, 4096, 16384}}};
-  for (const int count : {100, 1000, 10000})
-    cases.push_back({"fleet" + std::to_string(count), fleet_problem(count), {timed[1]}, {}, {1, 16}});
-  for (const int count : {100, 1000, 10000})
-    cases.push_back({"crowd" + std::to_string(count),
-                     crowd_problem(count),
-                     {"horizon.steps=100", "horizon.duration=3"},
-                     {},
-                     count < 10000 ? std::vector<std::int64_t>{1, 4, 16, 64, 256} : std::vector<std::int64_t>{1, 16}});
-  return cases;
+void count_kernels(benchmark::State& state, Task task, const Trial& trial, const kernels::GpuUse& before) {
+  const host::Problem& problem = trial.problem;
+  const auto runs = static_cast<double>(state.iterations());
+  kernels::GpuUse use = *trial.engine->gpu_use();
+  use.kernel_seconds = (use.kernel_seconds - before.kernel_seconds) / runs;
+  use.least_bytes = (use.least_bytes - before.least_bytes) / runs;
+  const double operations = stages_of(problem, task, trial.size) * operations_of_stage(problem, has_adjoint(task));
+  state.counters["kernel_seconds"] = use.kernel_seconds;
+  state.counters["launches"] = static_cast<double>(use.launches - before.launches) / runs;
+  state.counters["roofline"] = share_of_roofline(operations, use);
 }
+
+// Google Benchmark calls a benchmark several times, so the last case and trial are kept.
+class Runner {
+ public:
+  explicit Runner(const Flags& given) : flags(given) {}
+
+  void measure(benchmark::State& state, const Case& which, const Benchmark& benchmark) try {
+    prepare(which, benchmark);
+    const std::optional<kernels::GpuUse> before = trial->engine->gpu_use();
+    for ([[maybe_unused]] const auto iteration : state) trial->job->run();
+    count_work(state, benchmark.task, *trial);
+    if (before) count_kernels(state, benchmark.task, *trial, *before);
+    state.SetLabel(trial->engine->description() + (trial->engine->precision() == Precision::f64 ? ", f64" : ""));
+  } catch (const std::exception& error) {
+    has_failed = true;
+    state.SkipWithError(error.what());
+  }
+
+  bool has_failed = false;
+
+ private:
+  void prepare(const Case& which, const Benchmark& benchmark) {
+    if (trial && last_benchmark == &benchmark) return;
+    trial.reset();
+    if (std::exchange(last_case, nullptr) != &which) {
+      problem = problem_of(which, flags.small);
+      weights = weights_of(which, problem);
+    }
+    last_case = &which;
+    last_benchmark = &benchmark;
+    trial.emplace(which, benchmark, problem, weights, flags);
+  }
+
+  Flags flags;
+  const Case* last_case = nullptr;
+  const Benchmark* last_benchmark = nullptr;
+  host::Problem problem;
+  host::Weights weights;
+  std::optional<Trial> trial;
+};
 
 std::string commit() {
   std::array<char, 128> line{};
@@ -129,38 +124,51 @@ std::string commit() {
   return text.substr(0, text.find('\n'));
 }
 
-bool read_flags(std::span<char*> words) {
-  for (std::size_t i = 1; i < words.size(); i += 2) {
+Flags read_flags(std::span<char*> words) {
+  const int cores = host::own_allotment().threads;
+  Flags flags;
+  for (std::size_t i = 1; i < words.size(); ++i) {
     const std::string flag = words[i];
-    const std::string value = i + 1 < words.size() ? words[i + 1] : "";
-    if (flag == "--device" && (value == "cpu" || value == "cuda")) {
-      options.device = value == "cpu" ? phleet::Device::cpu : phleet::Device::cuda;
+    const std::string value = flag != "--small" && i + 1 < words.size() ? words[++i] : "";
+    if (flag == "--small") {
+      flags.small = true;
+    } else if (flag == "--device" && (value == "cpu" || value == "cuda")) {
+      flags.device = value == "cpu" ? Device::cpu : Device::cuda;
     } else if (flag == "--threads") {
-      options.threads = static_cast<int>(std::strtol(value.c_str(), nullptr, 10));
+      flags.threads = value == "all" ? cores : static_cast<int>(std::strtol(value.c_str(), nullptr, 10));
+      if (flags.threads < 1) throw InputError(usage);
     } else {
-      return false;
+      throw InputError(usage);
     }
   }
-  return options.threads > 0;
+  if (flags.threads == 0) flags.threads = flags.device == Device::cpu ? 1 : cores;
+  return flags;
 }
 
-}  // namespace
-
-int main(int count, char** words) try {
-  benchmark::Initialize(&count, words);
-  if (!read_flags({words, static_cast<std::size_t>(count)}))
-    throw phleet::InputError("usage: phleet-bench [--device cpu|cuda] [--threads N] [--benchmark_...]");
+int run(const Flags& flags) {
   benchmark::AddCustomContext("commit", commit());
-  for (const bool gradient : {true, false}) {
-    for (const Case& which : all_cases()) {
-      auto* entry = benchmark::RegisterBenchmark(((gradient ? "gradient/" : "rollout/") + which.name).c_str(), measure,
-                                                 which, gradient);
-      for (const std::int64_t batch : which.batches) entry->Arg(batch);
-      entry->UseRealTime()->Unit(benchmark::kMillisecond);
+  if (flags.small) benchmark::AddCustomContext("small", "every job is shrunk, so its time means nothing");
+  const std::vector<Case> cases = all_cases(flags.small);
+  Runner runner(flags);
+  for (const Case& which : cases) {
+    for (const Benchmark& one : which.benchmarks) {
+      const std::string name = std::string(name_of(one.task)) + "/" + which.name + "/" +
+                               (one.size == full ? "full" : std::to_string(one.size));
+      benchmark::RegisterBenchmark(name.c_str(), [&](benchmark::State& state) { runner.measure(state, which, one); })
+          ->UseRealTime()
+          ->Unit(benchmark::kMillisecond);
     }
   }
   benchmark::RunSpecifiedBenchmarks();
-  return any_wrong ? 1 : 0;
+  return runner.has_failed ? 1 : 0;
+}
+
+}  // namespace
+}  // namespace phleet::bench
+
+int main(int count, char** words) try {
+  benchmark::Initialize(&count, words);
+  return phleet::bench::run(phleet::bench::read_flags({words, static_cast<std::size_t>(count)}));
 } catch (const std::exception& error) {
   std::fprintf(stderr, "phleet-bench: %s\n", error.what());
   return 2;

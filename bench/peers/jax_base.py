@@ -18,6 +18,8 @@ from jax.sharding import NamedSharding, PartitionSpec
 # XLA's default is 256 bits, even with AVX-512. Flags from the environment come later, and so prevail.
 os.environ["XLA_FLAGS"] = "--xla_cpu_prefer_vector_width=512 " + os.environ.get("XLA_FLAGS", "")
 jax.config.update("jax_num_cpu_devices", len(os.sched_getaffinity(0)))
+# On a GPU the default is TF32, whose 10 bits would not agree with phleet.
+jax.config.update("jax_default_matmul_precision", "highest")
 
 
 class JaxPeer:

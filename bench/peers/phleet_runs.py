@@ -1,6 +1,7 @@
 """What the comparisons share: running phleet, and printing tables."""
 
 import json
+import os
 import subprocess
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 from workloads import Workload
 
 ROOT = Path(__file__).resolve().parents[2]
-BUILD = ROOT / "build/release"
+BUILD = Path(os.environ.get("PHLEET_BUILD", ROOT / "build/release"))
 RECIPE = ROOT / "configs/robots12.toml"
 
 

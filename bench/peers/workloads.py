@@ -51,7 +51,7 @@ WORKLOADS = {
         BATCHES,
         {
             "JAX": "jax_peer.Scan",
-            "JAX, diffrax": "jax_peer.Diffrax",
+            "JAX, diffrax": "diffrax_peer.Diffrax",
             "PyTorch, eager": "torch_peer.Eager",
             "PyTorch, compiled": "torch_peer.Compiled",
         },

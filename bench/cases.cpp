@@ -1,0 +1,150 @@
+#include "bench/cases.hpp"
+
+#include "host/embedded.hpp"
+#include "host/problem/shipped.hpp"
+#include "host/training/epochs.hpp"
+
+namespace phleet::bench {
+namespace {
+
+using host::Names;
+
+std::string shipped(const std::string& name) { return std::string(host::embedded_text("configs/" + name + ".toml")); }
+
+std::vector<Benchmark> at_batches(const std::vector<std::int64_t>& batches) {
+  std::vector<Benchmark> all;
+  for (const Task task : {Task::gradient, Task::rollout}) {
+    for (const std::int64_t batch : batches) all.push_back({task, batch});
+  }
+  return all;
+}
+
+// Untrained, at fixed batches: how speed depends on the batch, the kernels' shape and the network's size.
+std::vector<Case> at_fixed_batches(bool small) {
+  // A gradient is the paper's loss, with Euler. A rollout has four midpoint sub-steps.
+  const Names timed{"perturbation.radius=0.5", "evaluation={integrator='midpoint',substeps=4}"};
+  const std::string robots = shipped("paper/time-varying");
+  Names dense = timed;
+  dense.emplace_back("plant.couplings=[{nodes=[0,1],block=[[0,0,0,0],[0,0,0,0],[0,0,0,0],[0,0,0,0]]}]");
+  Names written = timed;
+  written.emplace_back(
+      "models.robot={states=['px','py','x','y'],parameters={mass=1,k=1,friction=0.2},position=['x','y'],"
+      "energy='(px^2 + py^2) / (2 * mass) + k * ((x - x_target)^2 + (y - y_target)^2) / 2',"
+      "interconnection=[[0,0,-1,0],[0,0,0,-1],[1,0,0,0],[0,1,0,0]],dissipation=['friction','friction',0,0],"
+      "ports=[[1,0,0,0],[0,1,0,0]]}");
+  const std::vector<Benchmark> usual = at_batches({1024});
+  std::vector<Case> cases{
+      {"robots12", robots, at_batches({32, 128, 1024, 4096, 16384, 65536, 262144}), timed},
+      {"run-time-shapes", robots, usual, timed, {.fixed_shapes = false}},
+      {"dense-plant", robots, usual, dense},
+      {"expressions", robots, usual, written},
+      {"deep-energy", shipped("paper/time-invariant"), usual, timed},
+      {"mlp", shipped("paper/mlp"), usual, timed},
+      {"microgrid", shipped("microgrid"), usual},
+      {"recipe-robots12", shipped("robots12"), at_batches({32, 1024})},
+      {"recipe-robots12-safe", shipped("robots12-safe"), at_batches({32, 1024})},
+      {"recipe-robots12-rough", shipped("robots12-rough"), at_batches({32, 128, 1024, 4096, 16384})}};
+  for (const int count : {100, 1000, 10000}) {
+    const int robots_run = small ? 40 : count;
+    cases.push_back(
+        {"fleet" + std::to_string(count), host::fleet_problem(robots_run), at_batches({1, 16}), {timed[1]}});
+    cases.push_back({"crowd" + std::to_string(count),
+                     host::crowd_problem(robots_run),
+                     count < 10000 ? at_batches({1, 4, 16, 64, 256}) : at_batches({1, 16}),
+                     {"horizon.steps=100", "horizon.duration=3"}});
+  }
+  return cases;
+}
+
+// Every shipped problem as it is, and what only a large job makes a GPU do.
+std::vector<Case> at_full_size(bool small) {
+  const std::vector<Benchmark> kernels{{Task::gradient}, {Task::rollout}};
+  const std::vector<Benchmark> whole{{Task::gradient}, {Task::rollout}, {Task::epoch}, {Task::sweep}};
+  std::vector<Case> cases;
+  for (host::ShippedProblem& problem : host::shipped_problems()) {
+    std::ranges::replace(problem.name, '/', '-');
+    cases.push_back({"shipped-" + problem.name, problem.text, whole});
+  }
+  const auto robots = [&](int count) { return small ? 40 : count; };
+  // As long as the crowd's own training flies. In a longer flight, chaos would hide a wrong gradient.
+  cases.push_back(
+      {"shipped-crowd1000", host::crowd_problem(robots(1000)), whole, {"horizon.steps=35", "horizon.duration=1.05"}});
+  const Names two_stages{"evaluation={integrator='midpoint',substeps=1}"};
+  cases.push_back({"shipped-fleet1000", host::fleet_problem(robots(1000)), whole, two_stages});
+  cases.push_back({"shipped-fleet10000", host::fleet_problem(robots(10000)), whole, two_stages});
+  cases.push_back({"f64-robots12", shipped("robots12"), kernels, {}, {}, Precision::f64});
+  cases.push_back({"f64-robots12-rough", shipped("robots12-rough"), kernels, {}, {}, Precision::f64});
+  const host::Tuning pausing{.launch_seconds = small ? 1e-9 : 1e-3};
+  cases.push_back({"paused-robots12", shipped("robots12"), kernels, {}, pausing});
+  cases.push_back({"paused-fleet1000", host::fleet_problem(robots(1000)), kernels, two_stages, pausing});
+  // Untrained, the robots that sense would bounce off each other, and chaos would hide a wrong answer.
+  for (Case& which : cases) which.epochs = which.name == "shipped-robots12-sensing" ? 300 : 3;
+  // Half trained, so that some samples collide and some do not.
+  cases.push_back({.name = "large-robots12",
+                   .problem = shipped("robots12"),
+                   .benchmarks = {{Task::sweep, 1'000'000},
+                                  {Task::gradient, 65536},
+                                  {Task::rollout, 65536},
+                                  {Task::restarts, 64},
+                                  {Task::aim}},
+                   .overrides = {"evaluation={integrator='midpoint',substeps=2}", "perturbation.radius=0.8"},
+                   .epochs = 200});
+  return cases;
+}
+
+}  // namespace
+
+const char* name_of(Task task) {
+  return std::array{"gradient", "rollout", "aim", "sweep", "epoch", "restarts"}.at(static_cast<std::size_t>(task));
+}
+
+std::vector<Case> all_cases(bool small) {
+  std::vector<Case> cases = at_fixed_batches(small);
+  std::ranges::move(at_full_size(small), std::back_inserter(cases));
+  return cases;
+}
+
+host::Problem problem_of(const Case& which, bool small) {
+  host::Problem problem = host::parse_problem(which.problem, which.name, which.overrides);
+  problem.sets_evaluation_substeps = true;  // so that all devices do the same work
+  if (!small) return problem;
+  problem.duration = 2 * problem.step();
+  problem.steps = 2;
+  problem.tail = 0;
+  problem.evaluation = {host::Integrator::midpoint, 1};
+  problem.training.batch = 3;
+  return problem;
+}
+
+host::Problem for_task(host::Problem problem, Task task) {
+  problem.sensing.is_suspended = has_adjoint(task) && !problem.sensing.in_training;
+  return problem;
+}
+
+host::Weights weights_of(const Case& which, const host::Problem& whole) {
+  const host::Problem problem = for_task(whole, Task::epoch);
+  const auto engine = host::make_engine(problem, host::first_weights(problem), {Device::cpu, which.precision});
+  const auto learner = engine->make_learner();
+  for (int epoch = 0; epoch < which.epochs; ++epoch) {
+    learner->differentiate(host::batch_of(problem, epoch, {}), host::collision_weight_at(problem, 0));
+    learner->update(host::learning_rate_at(problem, epoch, static_cast<double>(epoch) / which.epochs));
+  }
+  return engine->weights();
+}
+
+std::int64_t size_on(const host::Engine& engine, int threads, const Benchmark& benchmark, bool small) {
+  const int nodes = engine.problem().node_count();
+  if (benchmark.task == Task::epoch) return engine.problem().training.batch;
+  if (small) return benchmark.task == Task::restarts ? 2 : nodes > 16 ? 3 : 33;
+  if (benchmark.size != full) return benchmark.size;
+  if (engine.device() == "cpu") return std::int64_t{16} * threads * std::clamp(512 / nodes, 1, 8);
+  // Of very long runs just one block on each multiprocessor, as the CPU must repeat them all.
+  const host::Problem& problem = engine.problem();
+  const double stages = host::Workload::of_rollouts(problem, problem.evaluation, problem.steps, 1).stages;
+  if (!has_adjoint(benchmark.task) && stages > 5000) return engine.width();
+  // Whole waves of two blocks on each multiprocessor: at least two, and as many nodes as a large GPU holds at once.
+  const std::int64_t wave = 2 * engine.width();
+  return wave * std::max<std::int64_t>(2, (100'000 / nodes + wave - 1) / wave);
+}
+
+}  // namespace phleet::bench
