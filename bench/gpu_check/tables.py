@@ -82,9 +82,6 @@ def tables(results: dict[str, Any]) -> str:
         {one["name"]: one for one in every("benchmarks") if one["device"] == device} for device in ("cuda", "cpu")
     )
     device = "emulator" if results["rehearsal"] else "GPU"
-    profiles = {
-        name: found for step in steps if step["name"] == "ncu" for name, found in step.get("profiles", {}).items()
-    }
     return "".join(
         [
             heading(results, every("benchmarks")),
@@ -123,8 +120,8 @@ def tables(results: dict[str, Any]) -> str:
             ),
             markdown(
                 "Nsight Compute",
-                ["report", "metric", "value"],
-                ([name, *metric] for name, found in profiles.items() for metric in found.items()),
+                ["step", "metric", "value"],
+                ([step["name"], *metric] for step in steps for metric in step.get("metrics", {}).items()),
             ),
         ]
     )

@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 from collections.abc import Sequence
+from pathlib import Path
 
 from . import benchmarks, commands
 from .runner import Context, Done, Failure, Note
@@ -18,10 +19,7 @@ FOLDERS = (
     "/opt/nvidia/nsight-*/*/bin",
     "/opt/nvidia/nsight-*/*/host/target-linux-*",
 )
-REFUSAL = re.compile(
-    r".*(Device not supported|(?i:profiling|collection) is not supported|Failed to initialize|ERR_NV\w+"
-    r"|driver resource was unavailable|failed to connect to the CUDA driver|before first instrumented API call).*"
-)
+REFUSAL = re.compile(r".*((?i:device not supported)|Failed to initialize|before first instrumented API call).*")
 FINDING = re.compile(r"^=+ (Invalid __|(Error|Warning): Race|Barrier error)", re.MULTILINE)
 # One for each kind of kernel, and for the statistics.
 SANITIZED = (
@@ -58,22 +56,31 @@ def run_under(context: Context, tool: str, flags: Sequence[object], target: Sequ
     path = find(tool)
     if not path:
         raise Note(f"{tool} is not installed" + (", so its job ran without it" if context.rehearses else ""))
-    done = context.run(path, *flags, *target, check=False)
-    refusal = REFUSAL.search(done.out + done.err)
-    if refusal and not FINDING.search(done.out + done.err):
-        raise Note(f"{tool} cannot work here: {refusal[0].strip('= ')}")
-    if done.code != 0:
-        finding = FINDING.search(done.out)
-        raise Failure(
-            f"{tool} ended with {done.code}\n" + (done.out[finding.start() :][:1500] if finding else done.last_words())
-        )
-    return done
+    return context.run(path, *flags, *target, check=False)
 
 
 def sanitize(tool: str, context: Context) -> None:
     # phleet checks every call itself, and the runtime's own probes of the driver would count as errors.
     flags = "--tool", tool, "--target-processes=all", "--error-exitcode=1", "--report-api-errors=no"
-    run_under(context, "compute-sanitizer", flags, benchmarks.command(context, "cuda", SANITIZED, small=True))
+    done = run_under(context, "compute-sanitizer", flags, benchmarks.command(context, "cuda", SANITIZED, small=True))
+    said = done.out + done.err
+    finding, refusal = FINDING.search(said), REFUSAL.search(said)
+    if finding:
+        raise Failure(said[finding.start() :][:1500])
+    if refusal:
+        raise Note(f"compute-sanitizer cannot work here: {refusal[0].strip('= ')}")
+    if done.code != 0:
+        raise Failure(f"compute-sanitizer ended with {done.code}\n{done.last_words()}")
+
+
+def profile(context: Context, tool: str, flags: Sequence[object], words: Sequence[object], report: Path) -> None:
+    """If the job passes alone, the fault is the profiler's."""
+    target = [context.program("phleet", "cuda"), *words, "--device=cuda"]
+    done = run_under(context, tool, flags, target)
+    if done.code != 0 or not report.exists():
+        context.run(*target)
+        complaints = [line for line in (done.out + done.err).splitlines() if line.startswith(("==ERROR", "==WARN"))]
+        raise Note(f"{tool} made no report: " + ("\n".join(complaints[:3]) or done.last_words()))
 
 
 def metrics_in(table: str) -> dict[str, str]:
@@ -82,40 +89,24 @@ def metrics_in(table: str) -> dict[str, str]:
     return {name: f"{value} {unit}".strip() for name, unit, value in zip(names, units, values) if name in METRICS}
 
 
-def profile_kernels(context: Context) -> None:
-    samples = 33 if context.rehearses else 25_344  # three waves of an H100
+def profile_kernel(kernel: str, task: str, context: Context) -> None:
+    samples = 33 if context.rehearses else 16_896  # two waves of an H100
     context.run(context.program("phleet", "cpu"), *commands.train(context, "robots12", "profiled", epochs=0))
-    jobs = {
-        "gradient": ("differentiate_tiles", ["gradient", "profiled", f"--set=training.batch={samples}"]),
-        "sweep": ("evaluate_tiles", ["sweep", "profiled", f"--samples={samples}"]),
-    }
-    profiles = context.figures["profiles"] = {}
-    for name, (kernel, words) in jobs.items():
-        report = context.out / f"{name}.ncu-rep"
-        # It leaves the clocks alone, as others may share the GPU.
-        flags = [
-            "--set=full",
-            "--clock-control=none",
-            "--target-processes=all",
-            "--launch-count=1",
-            "--force-overwrite",
-        ]
-        flags += [f"--kernel-name=regex:{kernel}", f"--export={report}"]
-        if name == "sweep":  # the launches before its chunks check the steps, on one sample
-            flags += ["--nvtx", "--nvtx-include=sweep chunk/"]
-        run_under(context, "ncu", flags, [context.program("phleet", "cuda"), *words, "--device=cuda"])
-        if not report.exists():
-            raise (Note if context.rehearses else Failure)(f"ncu met no kernel named {kernel}")
-        profiles[report.name] = metrics_in(context.run(find("ncu"), "--import", report, "--page=raw", "--csv").out)
+    report = context.out / f"{task}.ncu-rep"
+    # It leaves the clocks alone, as others may share the GPU.
+    flags = ["--set=full", "--clock-control=none", "--target-processes=all", "--launch-count=1", "--force-overwrite"]
+    flags += [f"--kernel-name=regex:{kernel}", f"--export={report}"]
+    if task == "sweep":  # the launches before its chunks check the steps, on one sample
+        flags += ["--nvtx", "--nvtx-include=sweep chunk/"]
+    size = f"--samples={samples}" if task == "sweep" else f"--set=training.batch={samples}"
+    profile(context, "ncu", flags, [task, "profiled", size], report)
+    table = context.run(find("ncu"), "--import", report, "--page=raw", "--csv").out
+    context.figures["metrics"] = metrics_in(table)
 
 
 def profile_timeline(context: Context) -> None:
     report = context.out / "training.nsys-rep"
     flags = "profile", "--trace=cuda,nvtx", "--sample=none", "--cpuctxsw=none", f"--output={report.with_suffix('')}"
-    run_under(
-        context, "nsys", flags, [context.program("phleet", "cuda"), *commands.restarts(context, 20), "--device=cuda"]
-    )
-    if not report.exists():
-        raise Note("this nsys made no report. A full Nsight Systems can import a training.qdstrm that it left")
+    profile(context, "nsys", flags, commands.restarts(context, 20), report)
     sums = context.run(find("nsys"), "stats", "--report=nvtx_sum,cuda_gpu_kern_sum", "--format=csv", report).out
-    context.figures["profiles"] = {report.name: [line for line in sums.splitlines() if "," in line]}
+    context.figures["sums"] = [line for line in sums.splitlines() if "," in line]

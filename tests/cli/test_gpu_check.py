@@ -110,10 +110,10 @@ def is_running(pid_file):
 
 def test_a_step_that_hangs_fails_alone_and_leaves_nothing_running(bundle):
     mock("nvidia-smi", f"sleep 600 & echo $! > '{Path('pid').resolve()}'; wait")
-    mock("nsys", "echo 'Failed to initialize'")
-    _, steps = check(bundle, "--minutes=2", *only("machine", "nsys"), code=1)
+    mock("compute-sanitizer", "echo 'Failed to initialize'")
+    _, steps = check(bundle, "--minutes=2", *only("machine", "memcheck"), code=1)
     assert steps["machine"]["status"] == "failed" and "ran out of time" in steps["machine"]["detail"]
-    assert steps["nsys"]["status"] == "noted"
+    assert steps["memcheck"]["status"] == "noted"
     assert not is_running(Path("pid"))
 
 
@@ -141,8 +141,14 @@ def test_the_profilers_figures_are_in_the_results(bundle):
         """for word; do case $word in --output=*) touch "${word#*=}.nsys-rep";; stats) echo '9,wait';; esac; done""",
     )
     _, steps = check(bundle, "--rehearse", *only("ncu", "nsys"))
-    assert steps["ncu"]["profiles"]["sweep.ncu-rep"] == {"gpu__time_duration.sum": "1.5 ms"}
-    assert steps["nsys"]["profiles"] == {"training.nsys-rep": ["9,wait"]}
+    assert steps["ncu"]["metrics"] == {"gpu__time_duration.sum": "1.5 ms"}
+    assert steps["nsys"]["sums"] == ["9,wait"]
+
+
+def test_a_profiler_that_cannot_work_is_noted(bundle):
+    mock("nsys", "echo 'Network is unreachable'; exit 1")
+    step = check(bundle, "--rehearse", *only("nsys"))[1]["nsys"]
+    assert step["status"] == "noted" and "Network is unreachable" in step["detail"]
 
 
 def test_its_own_loader_runs_the_programs_where_the_systems_libraries_do_not_do(bundle):
