@@ -30,10 +30,15 @@ struct Trial {
     size = size_on(*engine, flags.threads, benchmark, flags.small);
     const bool is_gpu = flags.device == Device::cuda;
     agreement = (is_gpu ? check_gpu : check_cpu)({*engine, weights, benchmark.task, size});
-    if (is_gpu && tuning.launch_seconds && engine->gpu_use()->pauses == 0)
-      throw RunError("no launch paused, which this case is for. Lower its launch_seconds");
     job = make_job(benchmark.task, *engine, size);
+    const kernels::GpuUse before = engine->gpu_use().value_or(kernels::GpuUse{});
     if (size <= 1024 || is_gpu) job->run();  // allocates
+    if (!is_gpu || !tuning.launch_seconds) return;
+    const kernels::GpuUse after = *engine->gpu_use();
+    if (after.pauses == before.pauses || (problem.has_missions() && after.chunks < before.chunks + 3))
+      throw RunError(
+          "this case is for launches that pause, and for missions in three chunks. Lower its launch_seconds, or raise "
+          "its size");
   }
 
   host::Problem problem;
@@ -159,7 +164,8 @@ int run(const Flags& flags) {
           ->Unit(benchmark::kMillisecond);
     }
   }
-  benchmark::RunSpecifiedBenchmarks();
+  if (benchmark::RunSpecifiedBenchmarks() == 0)
+    throw InputError("no benchmark has such a name. See --benchmark_list_tests");
   return runner.has_failed ? 1 : 0;
 }
 
@@ -167,7 +173,10 @@ int run(const Flags& flags) {
 }  // namespace phleet::bench
 
 int main(int count, char** words) try {
-  benchmark::Initialize(&count, words);
+  benchmark::Initialize(&count, words, [] {
+    std::puts(phleet::bench::usage);
+    benchmark::PrintDefaultHelp();
+  });
   return phleet::bench::run(phleet::bench::read_flags({words, static_cast<std::size_t>(count)}));
 } catch (const std::exception& error) {
   std::fprintf(stderr, "phleet-bench: %s\n", error.what());

@@ -73,10 +73,13 @@ std::vector<Case> at_full_size(bool small) {
   cases.push_back({"shipped-fleet1000", host::fleet_problem(robots(1000)), whole, two_stages});
   cases.push_back({"shipped-fleet10000", host::fleet_problem(robots(10000)), whole, two_stages});
   cases.push_back({"f64-robots12", shipped("robots12"), kernels, {}, {}, Precision::f64});
-  cases.push_back({"f64-robots12-rough", shipped("robots12-rough"), kernels, {}, {}, Precision::f64});
+  cases.push_back(
+      {"f64-robots12-rough", shipped("robots12-rough"), kernels, {"models.robot.bounds=9"}, {}, Precision::f64});
   const host::Tuning pausing{.launch_seconds = small ? 1e-9 : 1e-3};
   cases.push_back({"paused-robots12", shipped("robots12"), kernels, {}, pausing});
   cases.push_back({"paused-fleet1000", host::fleet_problem(robots(1000)), kernels, two_stages, pausing});
+  // In several chunks, so that the host draws missions while the GPU reads earlier ones.
+  cases.push_back({"paused-crowd", shipped("crowd"), {{Task::rollout, 30000, 270}}, {}, pausing});
   // Untrained, the robots that sense would bounce off each other, and chaos would hide a wrong answer.
   for (Case& which : cases) which.epochs = which.name == "shipped-robots12-sensing" ? 300 : 3;
   // Half trained, so that some samples collide and some do not.
@@ -135,6 +138,7 @@ host::Weights weights_of(const Case& which, const host::Problem& whole) {
 std::int64_t size_on(const host::Engine& engine, int threads, const Benchmark& benchmark, bool small) {
   const int nodes = engine.problem().node_count();
   if (benchmark.task == Task::epoch) return engine.problem().training.batch;
+  if (small && benchmark.small_size > 0) return benchmark.small_size;
   if (small) return benchmark.task == Task::restarts ? 2 : nodes > 16 ? 3 : 33;
   if (benchmark.size != full) return benchmark.size;
   if (engine.device() == "cpu") return std::int64_t{16} * threads * std::clamp(512 / nodes, 1, 8);

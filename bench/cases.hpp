@@ -21,7 +21,8 @@ constexpr std::int64_t full = 0;
 
 struct Benchmark {
   Task task;
-  std::int64_t size = full;  // samples, or for restarts the sets of weights
+  std::int64_t size = full;     // samples, or for restarts the sets of weights
+  std::int64_t small_size = 0;  // with --small, if a few will not do
 };
 
 struct Case {

@@ -33,23 +33,29 @@ double relative_error(const Figure& got, const Figure& want) {
       return INFINITY;
     }
   }
+  // Chance does not put outliers side by side, as a fault in one tile of 32 samples does.
+  double of_tiles = 0;
+  for (auto tile = errors.begin(); want.outliers > 0 && errors.end() - tile >= 32; tile += 32) {
+    std::nth_element(tile, tile + 8, tile + 32);
+    of_tiles = std::max(of_tiles, tile[8]);
+  }
   if (want.outliers > 0) std::ranges::sort(errors);
   const auto spared = static_cast<std::ptrdiff_t>(std::ceil(want.outliers * static_cast<double>(errors.size())));
-  const double error = std::accumulate(errors.begin(), errors.end() - spared, 0.0, join);
+  const double error = std::accumulate(errors.begin(), errors.end() - spared, of_tiles, join);
   return error == 0 ? 0 : error / std::max(size, want.unit);
 }
 
 template <class Tolerance>
 Agreement compare(const Answer& got, const Answer& want, Tolerance&& tolerance_of) {
   Agreement worst;
+  std::string wrong;
   for (std::size_t f = 0; f < want.size(); ++f) {
     const Agreement one{relative_error(got[f], want[f]), tolerance_of(f) + want[f].resolution};
-    if (!(one.error <= one.tolerance)) {
-      throw RunError(fmt::format("wrong answer: {} differs from the CPU's in f64 by {:.2g}, and {:.2g} is allowed",
-                                 want[f].name, one.error, one.tolerance));
-    }
+    if (!(one.error <= one.tolerance))
+      wrong += fmt::format("; {} is off by {:.2g}, where {:.2g} is allowed", want[f].name, one.error, one.tolerance);
     if (one.error / one.tolerance >= worst.error / worst.tolerance) worst = one;
   }
+  if (!wrong.empty()) throw RunError("wrong answer, against the CPU's in f64" + wrong);
   return worst;
 }
 
@@ -76,7 +82,8 @@ void check_statistics(const Subject& subject) {
   constexpr auto sample = &kernels::Outcome::sample;
   for (const auto& [name, agrees] :
        {std::pair{"totals", totals(got.totals) == totals(want.totals)},
-        {"histograms", got.closest == want.closest && got.cost == want.cost},
+        {"histograms", got.closest == want.closest && got.cost == want.cost &&
+                           (!problem.has_bounds() || got.excursion == want.excursion)},
         {"colliding pairs", std::ranges::equal(got.pairs, want.pairs, {}, count, count)},
         {"worst samples", std::ranges::equal(got.worst, want.worst, {}, sample, sample)}}) {
     if (!agrees) throw RunError(fmt::format("wrong answer: the device's {} are not those of its own samples", name));

@@ -14,15 +14,18 @@ from .runner import Context, Failure, Results, run_steps
 from .steps import all_steps
 from .tables import tables
 
-EPILOG = """exit codes: 0 if no step failed, 1 if one did, 2 for bad input.
+EPILOG = """exit codes: 0 if no step failed, 1 if one did, 2 for bad input, 130 if it was stopped.
 Without a GPU, scripts/gpu-check --pack FILE.tar.xz [--architecture 90] makes a bundle for a machine that has one."""
 
 
 def parser() -> argparse.ArgumentParser:
     made = argparse.ArgumentParser("gpu-check", description=__doc__, epilog=EPILOG)
     made.add_argument("--programs", type=Path, required=True, help=argparse.SUPPRESS)
+    made.add_argument("--flags-only", action="store_true", help=argparse.SUPPRESS)  # before a long build
     made.add_argument("--out", type=Path, metavar="FOLDER", help="default: gpu-check-DATE-TIME, in the current folder")
-    made.add_argument("--only", action="append", metavar="STEP", help="a step to run; repeatable")
+    made.add_argument(
+        "--only", action="extend", type=lambda text: text.split(","), metavar="STEP,...", help="steps to run"
+    )
     made.add_argument("--minutes", type=float, default=9.5, help="for all steps together; their limits grow with it")
     made.add_argument("--list", action="store_true", help="name the steps, and run none")
     made.add_argument("--rehearse", action="store_true", help="without a GPU: small jobs, on the emulator or the CPU")
@@ -32,9 +35,10 @@ def parser() -> argparse.ArgumentParser:
 
 
 def print_tables(path: Path) -> None:
+    path = path / "gpu-check.json" if path.is_dir() else path
     try:
         print(tables(json.loads(path.read_text(encoding="utf-8"))), end="")
-    except (ValueError, KeyError, TypeError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise Failure(f"{path}: is not what this gpu-check writes ({error}). Give it a gpu-check.json") from error
 
 
@@ -66,6 +70,8 @@ def check(options: argparse.Namespace, scratch: Path) -> int:
 
 def main() -> int:
     options = parser().parse_args()
+    if options.flags_only:
+        return 0
     # A scheduler ends a job with SIGTERM. The step under way is then stopped, and the results so far are kept.
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:

@@ -46,16 +46,17 @@ def record_of(run: dict[str, Any], device: str) -> dict[str, Any]:
 
 
 def run(device: str, names: Sequence[str], context: Context) -> None:
+    """The names must be in phleet-bench's order."""
     report = context.scratch / "benchmarks.json"
     report.write_text("")
+    ending: Failure | None = None
     try:
-        done = context.run(
-            *command(context, device, names, context.rehearses), f"--benchmark_out={report}", check=False
-        )
-    finally:
-        records = context.figures["benchmarks"] = [record_of(one, device) for one in runs_in(report.read_text())]
+        context.run(*command(context, device, names, context.rehearses), f"--benchmark_out={report}")
+    except Failure as failure:
+        ending = failure
+    records = context.figures["benchmarks"] = [record_of(one, device) for one in runs_in(report.read_text())]
     failures = [f"{record['name']}: {record['failure']}" for record in records if "failure" in record]
-    if failures:
-        raise Failure("\n".join(failures))
-    if done.code != 0 or len(records) != len(names):
-        raise Failure(f"phleet-bench ended with {done.code}, after {len(records)} of {len(names)}\n{done.last_words()}")
+    if len(records) < len(names):
+        raise type(ending or Failure())("\n".join([*failures, f"{names[len(records)]}: {ending or 'it did not run'}"]))
+    if failures or ending:
+        raise Failure("\n".join(failures) or str(ending))

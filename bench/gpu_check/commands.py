@@ -36,6 +36,8 @@ def restarts(context: Context, epochs: int) -> list[object]:
 def jobs(context: Context) -> dict[str, list[object]]:
     """The first leaves the run that others read."""
     small = context.rehearses
+    context.run(context.program("phleet", "cpu"), "init", "crowd", "--robots", 20 if small else 1000)
+    crowd = ["--samples=3", "--duration=0.03"] if small else ["--samples=20000", "--duration=0.6"]
     return {
         "train 12 robots, batch 32, 500 epochs": train(context, "robots12", "run", epochs=500),
         "gradient of 12 robots, batch 32": ["gradient", "run"],
@@ -44,6 +46,12 @@ def jobs(context: Context) -> dict[str, list[object]]:
         "64 restarts of 100 epochs": restarts(context, 100),
         "falsify --restarts 16": ["falsify", "run", *(["--restarts=1", "--aims=1"] if small else ["--restarts=16"])],
         "train 1,000 robots, batch 32, 20 epochs": train(context, "fleet", "fleet", batch=32, epochs=20),
+        "sweep of 20,000 missions of 1,000 robots, 20 steps": [
+            "sweep",
+            "crowd.toml",
+            *crowd,
+            "--set=evaluation.substeps=2",
+        ],
         "sensitivity, with cuBLAS": ["sensitivity", "run"],
     }
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -16,6 +17,10 @@ from typing import Any
 
 FORMAT_VERSION = 1
 USUAL_SECONDS = 570  # for all steps, to which their own seconds are fitted
+LEAST_SECONDS = 10  # in which a step can start CUDA and do something
+BANNER = re.compile(
+    r"Run(ning| on) |CPU Caches|  L\d |Load Average|\*\*\*WARNING|commit: |small: |-+$|\d{4}-\d\d-\d\dT"
+)
 
 
 class Failure(Exception):
@@ -24,6 +29,10 @@ class Failure(Exception):
 
 class Note(Exception):
     """A step cannot run here, through no fault of phleet's."""
+
+
+class OutOfTime(Failure):
+    """A command was stopped at its step's limit."""
 
 
 class NoGpu(Failure):
@@ -38,7 +47,9 @@ class Done:
     seconds: float
 
     def last_words(self) -> str:
-        return "\n".join((self.out + self.err).strip().splitlines()[-12:])[-1500:]
+        """Without Google Benchmark's banner."""
+        lines = [line for line in (self.out + self.err).splitlines() if line and not BANNER.match(line)]
+        return "\n".join(lines[-12:])[-1500:]
 
 
 @dataclass
@@ -89,7 +100,7 @@ class Context:
                 log.write(f"$ {shlex.join(command)}\n{printed}{said}")
         done = Done(-signal.SIGKILL if code is None else code, printed, said, seconds)
         if code is None:
-            raise Failure(f"it ran out of time. For more, give --only and --minutes\n{done.last_words()}")
+            raise OutOfTime(f"it ran out of time. For more, give --only and --minutes\n{done.last_words()}")
         if check and code != 0:
             raise Failure(f"{Path(command[0]).name} ended with {code}\n{done.last_words()}")
         return done
@@ -116,6 +127,7 @@ class Step:
     about: str
     seconds: float  # its part of USUAL_SECONDS
     work: Callable[[Context], None]
+    is_spare: bool = False  # it is left out if time is short
 
 
 class Results:
@@ -152,21 +164,26 @@ class Results:
             partial.unlink(missing_ok=True)
 
 
-def limit_of(steps: Sequence[Step], index: int, seconds: float, spent: float) -> float:
-    """Three times a step's part, or half a minute, as long as every later step is left two fifths of its own."""
-    scale = seconds / USUAL_SECONDS
-    kept = 0.4 * scale * sum(step.seconds for step in steps[index + 1 :])
-    return min(scale * max(3 * steps[index].seconds, 30), seconds - spent - kept)
+def limit_of(steps: Sequence[Step], index: int, seconds: float, spent: float, hangs: int) -> float:
+    """Three times a step's part, or just that once two have hung. Every later step keeps two fifths of its own."""
+    scale, own = seconds / USUAL_SECONDS, steps[index].seconds
+    kept = sum(max(0.4 * step.seconds, LEAST_SECONDS) for step in steps[index + 1 :] if not step.is_spare)
+    return min(scale * (3 if hangs < 2 else 1) * max(own, LEAST_SECONDS), seconds - spent - scale * kept)
 
 
 def run_steps(steps: Sequence[Step], context: Context, results: Results, seconds: float) -> None:
     results.steps = [{"name": step.name, "about": step.about, "status": "not run", "detail": ""} for step in steps]
     results.save()
-    began = time.monotonic()
+    began, hangs = time.monotonic(), 0
     for index, (step, entry) in enumerate(zip(steps, results.steps)):
         print(f"{step.name:30}", end="", flush=True)
         now = time.monotonic()
-        limit = limit_of(steps, index, seconds, now - began)
+        limit = limit_of(steps, index, seconds, now - began, hangs)
+        if step.is_spare and limit < 0.9 * LEAST_SECONDS * seconds / USUAL_SECONDS:
+            entry["detail"] = "no time was left for it"
+            results.save()
+            print(f"not run  {entry['detail']}")
+            continue
         context.deadline, context.figures = now + limit, {}
         context.log = context.out / "logs" / f"{step.name}.txt"
         trouble: Exception | None = None
@@ -174,6 +191,7 @@ def run_steps(steps: Sequence[Step], context: Context, results: Results, seconds
             step.work(context)
         except Exception as error:  # whatever goes wrong in one step, the others still count
             trouble = error
+        hangs += isinstance(trouble, OutOfTime)
         status = "passed" if trouble is None else "noted" if isinstance(trouble, Note) else "failed"
         detail = "" if trouble is None else str(trouble) if isinstance(trouble, (Note, Failure)) else repr(trouble)
         entry.update(

@@ -8,7 +8,9 @@ import platform
 import re
 import shutil
 import sys
+from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 from . import benchmarks, commands, tools
@@ -25,7 +27,7 @@ COMPARISONS = (
     ("crowd1000", "a crowd of 1,000", 12, ".*/shipped-crowd1000/"),
     ("fleet10000", "a fleet of 10,000", 30, ".*/shipped-fleet10000/"),
     ("f64", "double precision", 8, ".*/f64-"),
-    ("pauses", "launches that pause", 10, ".*/paused-"),
+    ("pauses", "launches that pause, and missions in several chunks", 14, ".*/paused-"),
 )
 # Those that JAX runs too; and for the 12 robots all batches, which show from where a GPU gains.
 BESIDE_JAX = r"(gradient|rollout)/(robots12/(32|128|1024|4096|16384|65536)|recipe-robots12-rough/16384|crowd1000/256)$"
@@ -83,9 +85,9 @@ def device_tests(context: Context) -> None:
 
 
 def time_jax(workload: str, context: Context) -> None:
-    # A node's Python may lack safetensors, so a bundle has one. It comes last, and hides none.
-    spare = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT / "python")]))
-    variables = {"PHLEET_BUILD": str(context.programs), "PYTHONPATH": spare, "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+    variables = {"PHLEET_BUILD": str(context.programs), "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+    if not find_spec("safetensors"):  # a bundle has one
+        variables["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT / "python")]))
     if context.rehearses:
         variables["JAX_PLATFORMS"] = "cpu"
     found = context.run(
@@ -127,14 +129,17 @@ def all_steps(context: Context) -> list[Step]:
     compared = [benchmark for *_, pattern in COMPARISONS for benchmark in matching(pattern)]
     others = [name for name in matching(".*/shipped-") if name not in compared]
     other_cases = dict.fromkeys(name.split("/")[1] for name in others)
-    on_cpu = [name for name in compared + others if "/paused-" not in name]
+    shipped = [
+        on_gpu(case, "a shipped problem", 76 / len(other_cases), matching(f".*/{case}/")) for case in other_cases
+    ]
+    on_cpu = [name for name in names if name in compared + others and "/paused-" not in name]
     return [
         Step("machine", "what this machine has", 5, describe_machine),
         Step("start", "whether there is a GPU to use", 15, start),
         *(on_gpu(name, about, seconds, matching(pattern)) for name, about, seconds, pattern in COMPARISONS),
         Step("tests", "the tests that run on either device", 40, device_tests),
         Step("memcheck", "compute-sanitizer: accesses out of bounds", 30, partial(tools.sanitize, "memcheck")),
-        *(on_gpu(case, "a shipped problem", 80 / len(other_cases), matching(f".*/{case}/")) for case in other_cases),
+        *(replace(step, is_spare=True) for step in shipped),
         Step("cpu", "the same benchmarks on all cores", 70, partial(benchmarks.run, "cpu", on_cpu)),
         on_gpu("batches", "rising batches, and JAX's jobs", 20, matching(BESIDE_JAX)),
         Step("batches-cpu", "the same on all cores", 12, partial(benchmarks.run, "cpu", matching(BESIDE_JAX))),

@@ -22,17 +22,20 @@ FOLDERS = (
 REFUSAL = re.compile(r".*((?i:device not supported)|Failed to initialize|before first instrumented API call).*")
 FINDING = re.compile(r"^=+ (Invalid __|(Error|Warning): Race|Barrier error)", re.MULTILINE)
 # One for each kind of kernel, and for the statistics.
+CASES = [
+    "shipped-robots12",
+    "shipped-robots12-rough",
+    "shipped-carts",
+    "shipped-crowd1000",
+    "shipped-fleet1000",
+    "f64-robots12",
+    "f64-robots12-rough",
+]
 SANITIZED = (
-    "gradient/shipped-robots12/full",
-    "rollout/shipped-robots12/full",
+    *(f"{task}/{case}/full" for case in CASES for task in ("gradient", "rollout")),
+    "gradient/paused-robots12/full",
     "aim/large-robots12/full",
     "restarts/large-robots12/64",
-    "gradient/paused-robots12/full",
-    "gradient/f64-robots12/full",
-    "gradient/shipped-robots12-rough/full",
-    "gradient/shipped-carts/full",
-    "gradient/shipped-crowd1000/full",
-    "gradient/shipped-fleet1000/full",
 )
 METRICS = (
     "gpu__time_duration.sum",

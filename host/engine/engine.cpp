@@ -37,7 +37,14 @@ class TypedEngine final : public Engine {
   Precision precision() const override { return loop.dtype == Dtype::f64 ? Precision::f64 : Precision::f32; }
   std::string description() const override { return loop.backend->description(); }
   std::int64_t width() const override { return loop.backend->width(); }
-  std::optional<kernels::GpuUse> gpu_use() const override { return loop.backend->gpu_use(); }
+  std::optional<kernels::GpuUse> gpu_use() const override {
+    std::optional<kernels::GpuUse> use = loop.backend->gpu_use();
+    if (use && twin) {
+      use->launches += twin->gpu_use()->launches;
+      use->kernel_seconds += twin->gpu_use()->kernel_seconds;
+    }
+    return use;
+  }
   Weights weights() const override { return loop.widened(loop.weights.values); }
   void set_weights(const Weights& weights) override { loop.weights = loop.narrowed(weights); }
   Engine& in_f64() override {

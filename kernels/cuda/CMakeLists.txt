@@ -15,7 +15,7 @@ add_library(phleet_cuda STATIC ${sources})
 target_include_directories(phleet_cuda PRIVATE nvcc)
 target_link_libraries(phleet_cuda PUBLIC phleet_kernels PRIVATE CUDA::cudart_static ${CMAKE_DL_LIBS})
 # In f32, division and square roots are good to 2 ulp, and so need no calls.
-set(flags -lineinfo -ftz=true -prec-div=false -prec-sqrt=false --expt-relaxed-constexpr --threads=2 -Xcompiler=-Wall,-Wextra)
+set(flags -ftz=true -prec-div=false -prec-sqrt=false --expt-relaxed-constexpr --threads=2 -Xcompiler=-Wall,-Wextra)
 if(PHLEET_WARNINGS_AS_ERRORS)
   list(APPEND flags -Werror=all-warnings)
 endif()
@@ -23,6 +23,9 @@ target_compile_options(phleet_cuda PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${flags}>
 
 # Making PTX takes most of nvcc's time, and the kernels use nothing that is newer than the oldest GPU.
 set(PHLEET_CUDA_ALSO_FOR "" CACHE STRING "Later architectures, as in 80;90, that get machine code from the first one's PTX")
+# For several architectures, the code would else take 150 MB, most of it the line tables that only ncu reads.
+target_compile_options(phleet_cuda PRIVATE
+  "$<$<COMPILE_LANGUAGE:CUDA>:$<IF:$<BOOL:${PHLEET_CUDA_ALSO_FOR}>,-Xfatbin=-compress-all,-lineinfo>>")
 if(PHLEET_CUDA_ALSO_FOR)
   string(REGEX MATCH "[0-9]+" oldest "${CMAKE_CUDA_ARCHITECTURES}")
   foreach(architecture IN LISTS PHLEET_CUDA_ALSO_FOR)

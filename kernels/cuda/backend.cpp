@@ -160,6 +160,7 @@ class CudaBackend final : public Backend<Real> {
       start_tiles(plan, launch);
       if (launch.job.passes.begin == 0 && next.count > 0) host_inputs.write(work, next, options.threads);
     }
+    ++use.chunks;
     use.least_bytes += static_cast<double>(plan.members * launch.batch.count) * least_bytes_of_sample(launch.job);
     return launch.batch;
   }

@@ -31,6 +31,7 @@ struct BackendOptions {
 
 // What a GPU has done for one back end so far, and the most that it could do.
 struct GpuUse {
+  std::int64_t chunks = 0;
   std::int64_t launches = 0;  // of the kernels that run tiles
   std::int64_t pauses = 0;    // those of them that ended before their tiles did
   double kernel_seconds = 0;  // between CUDA events around each; 0 unless BackendOptions::times_kernels

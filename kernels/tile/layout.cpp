@@ -97,14 +97,15 @@ void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& jo
   const bool taped = has_tape(job.task);
   const auto cells_for = [&](std::int64_t numbers) { return (numbers + team.lanes - 1) / team.lanes; };
   Area hot;
+  // Nothing that grows with the network may come before the boxes; see Tile::boxes().
+  layout.aim = hot.add(job.task == Task::aim ? aim_memory_rows : 0);
+  layout.boxes = hot.add(cells_for(std::int64_t{model.body_tree.size} * 2 * max_dimensions));
   // Signals are live going forward and pulls going backward. Without shared memory, the tape holds the signals.
   const int signals = job.rough || (taped && !team.has_shared_memory) ? 0 : shape.signals;
   layout.signals = layout.pulls = hot.add(nodes * std::max(signals, taped ? shape.pulls : 0));
   layout.group_pulls = hot.add(nodes * layout.link_group * job.scheme.stages * (sizes.q + sizes.m));
   layout.spread = hot.add(sizes.law == Law::deep_energy || sizes.law == Law::mlp ? nodes * sizes.inputs : 0);
   layout.places = hot.add(std::int64_t{sizes.bodies} * (fixed > 0 ? 2 * fixed + 1 : shape.places));
-  layout.aim = hot.add(job.task == Task::aim ? aim_memory_rows : 0);
-  layout.boxes = hot.add(cells_for(std::int64_t{model.body_tree.size} * 2 * max_dimensions));
   layout.current = hot.add(std::int64_t{layout.state_size} * (taped || job.scheme.stages == 1 ? 1 : 2));
   plan_crowd(layout, hot, model, job.task, team);
   layout.scratch_per_worker = std::max({fixed > 0 ? 0 : field_scratch(sizes, team),

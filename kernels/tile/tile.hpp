@@ -188,8 +188,15 @@ struct Tile : TileMemory<typename TeamType::Lane>, GradientSums<TeamType> {
   PHLEET_DEVICE Lane& harm(int i) const { return this->cold[job.layout.harm + i]; }
   PHLEET_DEVICE Cells<Lane> tally(int worker) const { return this->cold + (job.layout.tally + worker * tally_rows); }
 
-  PHLEET_DEVICE Real* numbers_at(int cell) const { return this->hot_numbers + std::ptrdiff_t{cell} * Team::lanes; }
-  PHLEET_DEVICE Box<Real>* boxes() const { return reinterpret_cast<Box<Real>*>(numbers_at(job.layout.boxes)); }
+  // An int would overflow in a large area. Where it cannot, it spares a GPU a register: in shared memory, and for the
+  // boxes, which lie near the area's start.
+  PHLEET_DEVICE Real* numbers_at(int cell) const {
+    using Offset = std::conditional_t<Team::has_shared_memory, int, std::ptrdiff_t>;
+    return this->hot_numbers + Offset{cell} * Team::lanes;
+  }
+  PHLEET_DEVICE Box<Real>* boxes() const {
+    return reinterpret_cast<Box<Real>*>(this->hot_numbers + job.layout.boxes * Team::lanes);
+  }
   PHLEET_DEVICE Cells<Lane> tape() const { return this->cold + job.layout.tape; }
 
   PHLEET_DEVICE Cells<Lane> current() const { return this->hot + job.layout.current; }

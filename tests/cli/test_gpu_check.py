@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -80,6 +81,25 @@ def test_a_planted_wrong_result_fails_every_comparison_and_no_other_step(bundle)
     for step in steps.values():
         assert step["status"] == "failed" and "wrong answer" in step["detail"]
         assert all("failure" in one for one in step["benchmarks"]), step
+    assert all(f"{figure} is off" in steps["batch"]["detail"] for figure in ("loss", "gradient", "cost", "distance"))
+
+
+def test_a_benchmark_that_is_stopped_is_named(bundle):
+    step = check(bundle, "--rehearse", "--minutes=0.01", *only("fleet10000"), code=1)[1]["fleet10000"]
+    assert re.match(r"\w+/shipped-fleet10000/full: it ran out of time", step["detail"])
+
+
+def test_steps_that_hang_leave_each_later_one_its_time_or_leave_it_out(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "bench")
+    from gpu_check import runner, steps
+
+    monkeypatch.setattr(steps.benchmarks, "all_names", lambda _: [f"epoch/shipped-{n}/full" for n in range(17)])
+    planned, spent = steps.all_steps(None), 0
+    for index, step in enumerate(planned):
+        limit = runner.limit_of(planned, index, 570, spent, hangs=index)
+        assert limit >= 10 - 1e-9 or step.is_spare
+        spent += limit if limit >= 9 else 0
+    assert spent <= 570 + 1e-9
 
 
 def test_without_a_gpu_it_stops_at_once_and_says_why(bundle):
@@ -168,6 +188,7 @@ def test_its_own_loader_runs_the_programs_where_the_systems_libraries_do_not_do(
         (["--pack=nowhere/bundle.tar.xz"], "cannot write in nowhere"),
         (["--pack", "b.tar.xz", "--architecture", "9.0"], "as in 90"),
         (["--pack", "b.tar.xz", "--rehearse"], "does not go with --rehearse"),
+        (["--bogus"], "unrecognized"),
         (["--architecture", "90"], "goes with --pack"),
         (["--tables", ROOT / "CMakePresets.json"], "Give it a gpu-check.json"),
     ],

@@ -6,7 +6,7 @@
 // Device memory is unreadable outside kernels and copies. Work on a stream happens only once the
 // host waits for it. A fault is reported as a failed launch, with its cause as the error's text.
 //
-// With PHLEET_EMULATOR_FAULT set, it gives wrong results: each download has its first two words changed.
+// With PHLEET_EMULATOR_FAULT set, it gives wrong results: two words in 40 of each download are changed.
 #pragma once
 
 #include <cuda_runtime_api.h>

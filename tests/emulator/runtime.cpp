@@ -42,11 +42,12 @@ cudaError_t fail(cudaError_t error, std::string cause) {
 cudaError_t no_context() { return fail(cudaErrorInvalidDevice, "the thread has not chosen this device"); }
 bool is_current(cudaStream_t stream) { return context != nullptr && reinterpret_cast<char*>(stream) == context; }
 
-// Bit 19 is worth a sixteenth of a float, and half of a double.
+// Bit 19 of a word is worth a sixteenth of a float, and half of a double.
 void plant_fault(void* words, std::size_t bytes) {
   static const bool is_wanted = std::getenv("PHLEET_EMULATOR_FAULT") != nullptr;
-  for (std::size_t at = 2; is_wanted && at < std::min<std::size_t>(bytes, 8); at += 4)
-    static_cast<unsigned char*>(words)[at] ^= 8U;
+  for (std::size_t word = 0; is_wanted && word < bytes / 4; ++word) {
+    if (word % 40 < 2) static_cast<unsigned char*>(words)[4 * word + 2] += 8;
+  }
 }
 
 int resident_blocks(std::size_t shared_bytes) {
@@ -296,6 +297,17 @@ cudaError_t cudaMemsetAsync(void* address, int value, std::size_t bytes, cudaStr
 
 PHLEET_EXPORTED CUresult cuCtxGetCurrent(CUcontext* current) {
   *current = reinterpret_cast<CUcontext>(context);
+  return CUDA_SUCCESS;
+}
+
+// Such a context is no device's own.
+extern "C" PHLEET_EXPORTED CUresult cuCtxCreate_v2(CUcontext* made, unsigned, CUdevice) {
+  *made = reinterpret_cast<CUcontext>(context = &devices.back());
+  return CUDA_SUCCESS;
+}
+
+PHLEET_EXPORTED CUresult cuCtxDestroy_v2(CUcontext) {
+  context = nullptr;
   return CUDA_SUCCESS;
 }
 
