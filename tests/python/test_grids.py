@@ -87,10 +87,11 @@ def test_rounding_that_long_steps_blow_up_is_blamed_on_the_steps():
     assert run.cost[0] < 1e-6 and run.accuracy.substeps > 2
 
 
-@pytest.mark.parametrize("degrees", [30, -60, 150])
-def test_a_phase_shift_on_a_radial_branch_changes_no_frequency(degrees):
+@pytest.mark.parametrize("degrees", [30, -60, 75, 90, -90, 120, 150, 180])
+@pytest.mark.parametrize("is_in_first_guess", [False, True])
+def test_a_phase_shift_on_a_radial_branch_changes_no_frequency(degrees, is_in_first_guess):
     shifted = case9()
-    shifted["branch"][3, 9] = shifted["bus"][2, 8] = degrees
+    shifted["branch"][3, 9], shifted["bus"][2, 8] = degrees, degrees * is_in_first_guess
     step = {"disturbance": np.array([0, 0, -0.1, 0, 0, 0]).reshape(1, 1, 6, 1)}
     problems = [swing_problem(case, 5, 2, overrides=UNCONTROLLED) for case in (shifted, case9())]
     got, wanted = (phleet.simulate(problem, scenarios=step, precision="f64").states[..., :3] for problem in problems)
@@ -190,6 +191,36 @@ def test_a_file_with_code_is_refused_at_its_line(code):
     Path("code.m").write_bytes((text + code).encode())
     with pytest.raises(phleet.InputError, match=f"^code.m:{len(text.splitlines()) + 1}: .*savecase"):
         swing_problem("code.m", 5, 1)
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "return\nmpc.baseMVA = 1;",
+        "return;\nmpc = scale_load(2, mpc);",
+        "old.baseMVA = 1;",
+        "function mpc = other\nmpc.baseMVA = 1;",
+    ],
+)
+@pytest.mark.parametrize("struct", ["mpc", "ppc"])
+def test_only_what_matlab_would_apply_to_the_case_is_read(struct, rest):
+    Path("case.m").write_text((matlab_text(case9()) + rest).replace("mpc", struct))
+    assert swing_problem("case.m", 5, 1).to_dict() == swing_problem(case9(), 5, 1).to_dict()
+
+
+def test_a_dispatchable_load_is_a_load():
+    case = case9()
+    load = np.zeros(21)
+    load[[0, 1, 2, 4, 5, 6, 7, 9]] = 5, -90, -30, -30, 1, 100, 1, -90
+    case["gen"], case["bus"][4, 2:4] = np.vstack([load, case["gen"]]), 0
+    got, wanted = lines_of(swing_problem(case, [np.nan, 3, 4, 5], 1)), lines_of(swing_problem(case9(), [3, 4, 5], 1))
+    assert got.keys() == wanted.keys() and np.allclose(list(got.values()), list(wanted.values()))
+
+
+def test_a_first_guess_near_a_collapsed_flow_gives_the_true_one():
+    case = case9()
+    case["bus"][3:, 7] = 0.1
+    assert np.allclose(*(list(lines_of(swing_problem(one, 5, 1)).values()) for one in (case, case9())))
 
 
 def test_the_example_prints_its_table_and_draws_its_plot():

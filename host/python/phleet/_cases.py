@@ -20,8 +20,8 @@ Indices = NDArray[np.int64]
 
 # The columns of MATPOWER's case format, version 2.
 BUS_I, BUS_TYPE, PD, QD, VM, VA = 0, 1, 2, 3, 7, 8
-GEN_BUS, PG, QG, QMAX, QMIN, GEN_STATUS = 0, 1, 2, 3, 4, 7
-F_BUS, T_BUS, BR_X, BR_STATUS = 0, 1, 3, 10
+GEN_BUS, PG, QG, QMAX, QMIN, GEN_STATUS, PMAX, PMIN = 0, 1, 2, 3, 4, 7, 8, 9
+F_BUS, T_BUS, BR_X, SHIFT, BR_STATUS = 0, 1, 3, 9, 10
 ISOLATED = 4
 _COLUMNS = {"bus": (13, 13), "gen": (10, 21), "branch": (11, 13)}  # the least that a case has, and that PYPOWER needs
 
@@ -44,8 +44,9 @@ class Flow:
 # What is not code: a block of comments, or the rest of a line. A text is matched too, as it may hold a %.
 _COMMENT = re.compile(r"(?P<text>'[^'\n]*')|^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$|%[^\n]*", re.MULTILINE | re.DOTALL)
 _STATEMENT = re.compile(
-    r"""[\s;,]* (?: function\b.* | (?:end|return)\b |
-        \w+ \. (?P<name>[\w.]+) \s*=\s* (?P<value> \[[^][]*\] | \{[^{}]*\} | '[^']*' | [-+.\deE]+ )
+    r"""[\s;,]* (?: (?P<header> function\b (?: \s* \[? \s* (?P<result>\w+) \s* \]? \s* = )? .* ) |
+        (?P<last> end | endfunction | return )\b |
+        (?P<struct>\w+) \. (?P<name>[\w.]+) \s*=\s* (?P<value> \[[^][]*\] | \{[^{}]*\} | '[^']*' | [-+.\deE]+ )
         (?=[ \t]*(?:[;,\n]|$)) )""",
     re.VERBOSE,
 )
@@ -55,8 +56,8 @@ def _read_m_file(path: Path) -> dict[str, Any]:
     """Only plain tables. The packages for this skip any code that changes them, and so give another grid."""
     text = path.read_text(encoding="utf-8-sig", errors="replace")
     text = _COMMENT.sub(lambda found: found["text"] or "\n" * found[0].count("\n"), text).rstrip("; \t\n")
-    tables: dict[str, Any] = {}
-    at = 0
+    structs: dict[str, dict[str, Any]] = {}
+    at, result = 0, None
 
     def refusal(place: int, what: str) -> InputError:
         line = text.count("\n", 0, len(text) - len(text[place:].lstrip("; \t\n"))) + 1
@@ -66,7 +67,11 @@ def _read_m_file(path: Path) -> dict[str, Any]:
         statement = _STATEMENT.match(text, at)
         if statement is None:
             raise refusal(at, "is code, and only plain tables can be read")
-        if statement["name"] in ("baseMVA", "dcline", *_COLUMNS):
+        if statement["last"] or (statement["header"] and at > 0):
+            break  # MATLAB never comes to what follows
+        result = statement["result"] or result
+        if statement["name"] in ("baseMVA", "dcline", *_COLUMNS) and result in (None, statement["struct"]):
+            tables = structs.setdefault(statement["struct"], {})
             body = re.sub(r"\.\.\..*\n", " ", statement["value"].strip("[]")).replace(",", " ")
             try:
                 tables[statement["name"]] = np.array(
@@ -75,7 +80,8 @@ def _read_m_file(path: Path) -> dict[str, Any]:
             except ValueError:
                 raise refusal(at, f"{statement['name']} is not a table of plain numbers") from None
         at = statement.end()
-    return tables
+    # A script has no result, and by custom fills mpc.
+    return structs.get(result or "mpc", next(iter(structs.values())) if len(structs) == 1 else {})
 
 
 def _read_file(path: Path) -> Mapping[str, Any]:
@@ -128,11 +134,55 @@ def read_case(case: Case) -> dict[str, Any]:
     return tables
 
 
+def _newton(case: dict[str, Any], from_dc_flow: bool) -> dict[str, Any] | None:
+    from pypower.ppoption import ppoption
+    from pypower.runpf import runpf
+
+    try:
+        if from_dc_flow:
+            bus = case["bus"].copy()
+            bus[:, VM], bus[:, VA] = 1, runpf(case, ppoption(PF_DC=1, VERBOSE=0, OUT_ALL=0))[0]["bus"][:, VA]
+            case = case | {"bus": bus}
+        solved, success = runpf(case, ppoption(VERBOSE=0, OUT_ALL=0))
+    except (IndexError, ValueError):
+        return None
+    return solved if success and np.isfinite(solved["gen"][:, [PG, QG]]).all() else None
+
+
+def _abnormality(solved: dict[str, Any], numbers: Indices, least_voltage: float) -> str | None:
+    """A power flow's equations also have solutions at which no grid runs."""
+    bus, branch = solved["bus"], solved["branch"]
+    ends = branch[:, :2].astype(np.int64)
+    if bus[:, VM].min() < least_voltage:
+        return f"bus {numbers[bus[:, VM].argmin()]} is at {bus[:, VM].min():.2g} per unit"
+    across = abs((bus[ends[:, 0], VA] - bus[ends[:, 1], VA] - branch[:, SHIFT] + 180) % 360 - 180)
+    if (across > 90).any():
+        first, second = numbers[ends[across.argmax()]]
+        return f"the branch from bus {first} to {second} has {across.max():.0f}° across it"
+    return None
+
+
+def _operating_point(case: dict[str, Any], numbers: Indices) -> dict[str, Any]:
+    """From the case's own voltages; or else from the angles of a DC flow, which follow the phase shifters."""
+    found = []
+    for from_dc_flow in (False, True):
+        if solved := _newton(case, from_dc_flow):
+            if not _abnormality(solved, numbers, 0.8):
+                return solved
+            found.append(solved)
+    remedy = "Check its loads, impedances, phase shifts and reference bus"
+    if not found:
+        raise InputError(f"case: its power flow has no solution. {remedy}")
+    best = max(found, key=lambda solved: (not _abnormality(solved, numbers, 0), solved["bus"][:, VM].min()))
+    if fault := _abnormality(best, numbers, 0.5):
+        raise InputError(f"case: its power flow has only a collapsed solution, in which {fault}. {remedy}")
+    warn(f"case: in its power flow {_abnormality(best, numbers, 0.8)}, which is near a collapse. {remedy}")
+    return best
+
+
 def solve(case: dict[str, Any]) -> Flow:
     """By Newton's method, without limits on reactive power."""
     from pypower.makeYbus import makeYbus
-    from pypower.ppoption import ppoption
-    from pypower.runpf import runpf
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -142,7 +192,8 @@ def solve(case: dict[str, Any]) -> Flow:
     row_of = np.vectorize({number: row for row, number in enumerate(numbers)}.get, otypes=[np.int64])
     gen, branch = case["gen"], case["branch"]
     rows = np.flatnonzero((gen[:, GEN_STATUS] > 0) & np.isin(gen[:, GEN_BUS], numbers))
-    if not len(rows):
+    is_load = (gen[:, PMAX] <= 0) & (gen[:, PMIN] < 0)  # as MATPOWER writes a dispatchable one
+    if is_load[rows].all():
         raise InputError("case: gen: has no generator in service. Check its status column")
     rows = rows[np.argsort(row_of(gen[rows, GEN_BUS]), kind="stable")]
     gen = gen[rows]
@@ -158,19 +209,17 @@ def solve(case: dict[str, Any]) -> Flow:
     base = case["baseMVA"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of NumPy's matrices, and of a singular Jacobian, which fails below
-        try:
-            solved, success = runpf(case | {"bus": bus, "gen": gen, "branch": branch}, ppoption(VERBOSE=0, OUT_ALL=0))
-        except (IndexError, ValueError):
-            success = False
-        if not success or not np.isfinite(solved["gen"][:, [PG, QG]]).all():
-            raise InputError("case: its power flow has no solution. Check its loads, impedances and reference bus")
+        solved = _operating_point(case | {"bus": bus, "gen": gen, "branch": branch}, numbers)
         admittance = makeYbus(base, bus, branch)[0]
+    load, loads = (bus[:, PD] + 1j * bus[:, QD]) / base, solved["gen"][is_load[rows]]
+    np.subtract.at(load, loads[:, GEN_BUS].astype(np.int64), (loads[:, PG] + 1j * loads[:, QG]) / base)
     order = np.argsort(rows)
+    order = order[~is_load[rows[order]]]
     gen = solved["gen"][order]
     return Flow(
         admittance=admittance,
         voltage=solved["bus"][:, VM] * np.exp(1j * np.radians(solved["bus"][:, VA])),
-        load=(bus[:, PD] + 1j * bus[:, QD]) / base,
+        load=load,
         branch_ends=ends,
         branch_reactance=branch[:, BR_X],
         bus_numbers=numbers,
