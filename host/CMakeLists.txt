@@ -1,8 +1,8 @@
 # What takes little of a job's time, and so is compiled for a short build.
 add_library(phleet_host_light OBJECT embedded.cpp)
 phleet_add_as_one(phleet_host_light reading
-  expressions/compiler.cpp expressions/graph.cpp expressions/parser.cpp expressions/plant_form.cpp
-  expressions/ranges.cpp
+  expressions/compiler.cpp expressions/graph.cpp expressions/growth.cpp expressions/parser.cpp
+  expressions/plant_form.cpp expressions/ranges.cpp
   problem/document.cpp problem/graph.cpp problem/local.cpp problem/names.cpp problem/plant_sizes.cpp
   problem/premises.cpp problem/problem.cpp problem/read_controller.cpp problem/read_crowd.cpp
   problem/read_expressions.cpp problem/read_model.cpp problem/read_plant.cpp problem/read_world.cpp
@@ -11,17 +11,17 @@ phleet_add_as_one(phleet_host_light reading
   weights/first_weights.cpp weights/layout.cpp weights/provenance.cpp weights/tensors.cpp weights/units.cpp
   weights/weights_file.cpp)
 phleet_add_as_one(phleet_host_light directing
-  analysis/aims.cpp analysis/certificate.cpp analysis/collision_proof.cpp analysis/energy_growth.cpp
-  analysis/expression_proofs.cpp analysis/search.cpp analysis/search_space.cpp analysis/sensitivity.cpp
-  analysis/step_check.cpp analysis/stiffness.cpp analysis/sweep.cpp
+  analysis/aims.cpp analysis/certificate.cpp analysis/collision_proof.cpp analysis/divergence.cpp
+  analysis/energy_growth.cpp analysis/expression_proofs.cpp analysis/search.cpp analysis/search_space.cpp
+  analysis/sensitivity.cpp analysis/step_check.cpp analysis/stiffness.cpp analysis/sweep.cpp
   system/allotment.cpp system/cgroups.cpp system/machine.cpp system/ranks.cpp
   training/checkpoint.cpp training/epochs.cpp training/run_folder.cpp training/trainer.cpp)
 phleet_add_as_one(phleet_host_light presenting
   api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/scenarios.cpp
   api/session.cpp api/shipped.cpp api/simulate.cpp api/starts.cpp api/stepper.cpp api/sweep.cpp api/train.cpp
   export/equations.cpp export/export.cpp export/messages.cpp export/sensing.cpp export/world.cpp
-  io/column_names.cpp io/csv.cpp io/files.cpp io/log.cpp io/safetensors.cpp io/starts_csv.cpp io/text.cpp
-  output/json.cpp output/progress_line.cpp
+  io/column_names.cpp io/csv.cpp io/files.cpp io/log.cpp io/run_files.cpp io/safetensors.cpp io/starts_csv.cpp
+  io/text.cpp output/json.cpp output/progress_line.cpp
   report/margins.cpp report/page.cpp report/reproduce.cpp report/response.cpp report/run_report.cpp report/scene.cpp)
 file(GLOB term_readers CONFIGURE_DEPENDS terms/*.cpp)
 target_sources(phleet_host_light PRIVATE ${term_readers})
@@ -48,7 +48,7 @@ set_property(SOURCE system/ranks.cpp PROPERTY COMPILE_DEFINITIONS PHLEET_PLUGINS
 set_property(SOURCE api/options.cpp PROPERTY COMPILE_DEFINITIONS PHLEET_VERSION="${PROJECT_VERSION}")
 
 add_library(phleet_commands OBJECT
-  cli/arguments.cpp cli/console.cpp cli/main.cpp cli/run_saver.cpp cli/shared.cpp
+  cli/arguments.cpp cli/console.cpp cli/main.cpp cli/outputs.cpp cli/run_saver.cpp cli/shared.cpp
   cli/check.cpp cli/export.cpp cli/falsify.cpp cli/gradient.cpp cli/init.cpp cli/report.cpp cli/reproduce.cpp
   cli/sensitivity.cpp cli/simulate.cpp cli/sweep.cpp cli/train.cpp)
 phleet_compile_by_folder(phleet_commands)

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "host/analysis/expression_proofs.hpp"
+#include "host/problem/limits.hpp"
 #include "host/problem/names.hpp"
 #include "host/problem/premises.hpp"
 #include "host/problem/sampled_premises.hpp"
@@ -43,7 +44,7 @@ Condition skewness(const Problem& problem) {
   Condition condition{"plant interconnection is skew", true, "", 0};
   for_each_model(problem, [&](int i, const NodeModel& model) {
     condition.margin = std::max(condition.margin, unskewness(model.interconnection));
-    const std::string fault = condition.holds ? interconnection_fault(model, rounding_fault) : "";
+    const std::string fault = condition.holds ? interconnection_fault(model, slack_to_certify) : "";
     if (fault.empty()) return;
     condition.holds = false;
     condition.detail = fmt::format("{} ('{}'): `interconnection` {}", node_text(problem, i), model.name, fault);
@@ -60,13 +61,16 @@ Condition dissipation(const Problem& problem) {
   Condition condition{"plant dissipation R is positive semidefinite", true, "", INFINITY};
   for_each_model(problem, [&](int i, const NodeModel& model) {
     condition.margin = std::min(condition.margin, least_eigenvalue(model.dissipation));
-    const std::string fault = condition.holds ? dissipation_fault(model, rounding_fault) : "";
+    const std::string fault = condition.holds ? dissipation_fault(model, slack_to_certify) : "";
     if (fault.empty()) return;
     condition.holds = false;
     condition.detail =
         fmt::format("{} ('{}'): R, from `dissipation` or `damping`, {}", node_text(problem, i), model.name, fault);
   });
-  if (condition.holds) condition.detail = fmt::format("the least eigenvalue is {:.3g}", condition.margin);
+  if (condition.holds) {
+    condition.margin = std::max(condition.margin, 0.0);  // the solver rounds by a share of the largest
+    condition.detail = fmt::format("the least eigenvalue is {:.3g}", condition.margin);
+  }
   judge_expressions(problem, is_proven_dissipative, &SampledPremises::dissipation, "dissipation",
                     "Write its diagonal as sums of squares, abs and exp, and mirror the other entries word for word",
                     condition);
@@ -119,6 +123,22 @@ bool varies_coupled_inputs(const Problem& problem) {
          });
 }
 
+// A power of at most c (1 + V) lets V grow exponentially at worst, and so keeps it finite (Grönwall).
+Condition finite_work(const Problem& problem) {
+  Condition condition{"disturbances add only their own work", true,
+                      "which is finite in a finite time. The energy can rise while one acts"};
+  for_each_model(problem, [&](int i, const NodeModel& model) {
+    if (!condition.holds || !model.form || !problem.is_disturbed() || is_proven_to_take_finite_work(model)) return;
+    condition.holds = false;
+    condition.detail = fmt::format(
+        "not shown for {} ('{}'): the output at its disturbance ports may grow faster than its energy, so a bounded "
+        "disturbance may drive it to infinity in a finite time. Bound the entries of `disturbance_ports`, which are by "
+        "default `ports`, as with tanh; or sweep the disturbances that matter",
+        node_text(problem, i), model.name);
+  });
+  return condition;
+}
+
 // Those of an imperfect world that the problem has. The energies' conditions hold for any factors.
 void add_world(const Problem& problem, std::vector<Condition>& conditions) {
   const bool controls = problem.has_controller();
@@ -130,10 +150,7 @@ void add_world(const Problem& problem, std::vector<Condition>& conditions) {
                : "not shown: with a spread of `input`, the nodes of a coupled plant get other powers than "
                  "the controller gives. For the guarantee, leave out that spread"});
   }
-  if (problem.has_disturbance()) {
-    conditions.push_back({"disturbances add only their own work", true,
-                          "the energy can rise while one acts, and convergence is guaranteed only once it has ended"});
-  }
+  if (problem.has_disturbance()) conditions.push_back(finite_work(problem));
   if (controls && problem.has_input_limits) {
     conditions.push_back(
         {"inputs are not limited", false,
@@ -177,8 +194,30 @@ std::string add_collision_proof(const Problem& problem, const Weights& weights, 
 
 }  // namespace
 
+std::string lasting_disturbance(const Problem& problem) {
+  const kernels::DisturbanceTiming& timing = problem.disturbance.timing;
+  const bool is_step = timing.kind == kernels::DisturbanceKind::step;
+  if (!problem.is_disturbed() || (!is_step && timing.until < kernels::DisturbanceTiming::for_ever)) return {};
+  return fmt::format(
+      "{} never ends, so the guarantee covers no run that meets it: it can feed energy for ever, and the "
+      "loop need not settle or stay bounded. Sweep with a long --duration",
+      is_step ? "a `step` disturbance" : "a gust without disturbance.until");
+}
+
+std::string gain_doubt(const Problem& problem, const Weights& weights, int gain) {
+  const std::string& name = gain_names.at(gain);
+  const double in_force = gains_in_force(problem, weights).at(gain);
+  if (problem.sensing.gains.at(gain) == 0) return fmt::format("sensing.{} is 0. Set it above 0", name);
+  if (in_force >= 1 / limits::magnitude && in_force <= limits::magnitude) return {};
+  return fmt::format(
+      "the tensor sensing.{0} makes the {0} in force {1:.3g}, which f32 cannot compute with. Set that tensor "
+      "to 0, or leave it out of sensing.train",
+      name, in_force);
+}
+
 std::string passivity_doubt(const Problem& problem) {
-  for (const Condition& premise : {skewness(problem), dissipation(problem), definedness(problem)}) {
+  for (const Condition& premise :
+       {skewness(problem), dissipation(problem), definedness(problem), finite_work(problem)}) {
     if (!premise.holds) return premise.detail;
   }
   if (!problem.unproven_terms.empty()) return problem.unproven_terms.front() + " may add energy. Leave it out";
@@ -189,7 +228,7 @@ Certificate certify(const Problem& problem, const Weights& weights) {
   const ControllerKind kind = problem.controller.kind;
   Certificate certificate;
   std::vector<Condition>& conditions = certificate.conditions;
-  conditions = {skewness(problem), dissipation(problem), plant_energy_condition(problem)};
+  conditions = {skewness(problem), dissipation(problem), plant_energy_condition(problem, weights)};
   if (problem.has_expressions) conditions.push_back(definedness(problem));
   for (const std::string& key : problem.unproven_terms)
     conditions.push_back({key + " adds no energy", false, "not shown. For the guarantee, leave it out"});
@@ -204,7 +243,8 @@ Certificate certify(const Problem& problem, const Weights& weights) {
     conditions.push_back(controller_energy_condition(problem, weights));
   }
   if (problem.senses()) {
-    const bool overlaps = problem.sensing.gains[kernels::Gain::barrier] > 0 && !start_condition(problem).holds;
+    const bool overlaps =
+        gains_in_force(problem, weights)[kernels::Gain::barrier] > 0 && !start_condition(problem).holds;
     conditions.push_back({"sensing is passive", !overlaps,
                           overlaps
                               ? "not shown: the barrier adds energy to bodies that overlap, as these can at their start"
@@ -212,8 +252,11 @@ Certificate certify(const Problem& problem, const Weights& weights) {
   }
   add_world(problem, conditions);
   certificate.guaranteed = std::ranges::all_of(conditions, &Condition::holds);
+  const std::string lasting = lasting_disturbance(problem);
   certificate.statement =
-      std::string(certificate.guaranteed ? "Guaranteed: " : "Not guaranteed. If every condition held: ") +
+      std::string(!certificate.guaranteed ? "Not guaranteed. If every condition held: "
+                  : lasting.empty()       ? "Guaranteed: "
+                                          : "Guaranteed only without the disturbance: ") +
       "in continuous time, once the weights are frozen after the horizon and no disturbance acts, the total energy "
       "never rises, and from any start " +
       (problem.senses() ? "with the bodies apart " : "") +
@@ -222,6 +265,7 @@ Certificate certify(const Problem& problem, const Weights& weights) {
       (problem.senses() ? "" : "collisions or ") +
       "bounds (see sweep and falsify), "
       "nor of sampled control or an integrator's steps.";
+  if (!lasting.empty()) certificate.statement += " Mind that " + lasting + ".";
   if (problem.senses()) certificate.statement += add_collision_proof(problem, weights, certificate);
   return certificate;
 }

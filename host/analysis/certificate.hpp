@@ -11,7 +11,7 @@ namespace phleet::host {
 Certificate certify(const Problem& problem, const Weights& weights);
 
 // Whether the energies grow without bound in every direction; the controller's with its last slice.
-Condition plant_energy_condition(const Problem& problem);
+Condition plant_energy_condition(const Problem& problem, const Weights& weights);
 Condition controller_energy_condition(const Problem& problem, const Weights& weights);
 
 // Why an energy may fall without bound, or nothing. The controller's is examined in every slice.
@@ -23,6 +23,10 @@ std::vector<Condition> barrier_conditions(const Problem& problem, const Weights&
 bool barrier_holds(const Problem& problem, const Weights& weights);
 // Of the unperturbed start.
 Condition start_condition(const Problem& problem);
+// What to say of a disturbance that never ends, or nothing.
+std::string lasting_disturbance(const Problem& problem);
+// Why one of kernels::Gain does not act, as the weights scale it; or nothing.
+std::string gain_doubt(const Problem& problem, const Weights& weights, int gain);
 // Why the plant may gain more energy than it is given, or nothing.
 std::string passivity_doubt(const Problem& problem);
 

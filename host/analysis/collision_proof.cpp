@@ -16,7 +16,7 @@ std::vector<Condition> barrier_conditions(const Problem& problem, const Weights&
         {std::string("no collision: ") + name, doubt.empty(), doubt.empty() ? reason : "not shown: " + doubt, margin});
   };
   const double barrier = gains_in_force(problem, weights)[kernels::Gain::barrier];
-  add("the barrier is on", barrier > 0 ? "" : "sensing.barrier is 0. Set it above 0",
+  add("the barrier is on", gain_doubt(problem, weights, kernels::Gain::barrier),
       fmt::format("the barrier in force is {:.3g}", barrier), barrier);
 
   std::string doubt = passivity_doubt(problem);

@@ -162,26 +162,30 @@ bool layers_are_proper(const Problem& problem, const FrozenLayers& frozen, Condi
 
 }  // namespace
 
-Condition plant_energy_condition(const Problem& problem) {
+Condition plant_energy_condition(const Problem& problem, const Weights& weights) {
+  const bool asks_for_pull = problem.sensing.gains[kernels::Gain::pull] > 0;
+  std::string pull_doubt = asks_for_pull ? gain_doubt(problem, weights, kernels::Gain::pull) : "";
+  if (asks_for_pull && pull_doubt.empty() && problem.sensing.gains[kernels::Gain::softness] > 0)
+    pull_doubt = gain_doubt(problem, weights, kernels::Gain::softness);
+  const bool pulls = asks_for_pull && pull_doubt.empty();
   Condition condition{"plant energies are radially unbounded", true, "", INFINITY};
   for_each_model(problem, [&](int i, const NodeModel& model) {
     condition.margin = std::min(condition.margin, least_eigenvalue(model.quadratic));
-    const bool is_pulled = problem.sensing.gains[kernels::Gain::pull] > 0 && !model.position.empty() &&
-                           model.ridges.empty() && !model.form;
+    const bool is_pulled = pulls && !model.position.empty() && model.ridges.empty() && !model.form;
     const std::string doubt = condition.holds && !is_pulled ? plant_doubt(in_energy_units(model)) : "";
     if (doubt.empty()) return;
     condition.holds = false;
-    condition.detail = fmt::format("not shown for {} ('{}'): {}", node_text(problem, i), model.name, doubt);
+    condition.detail = fmt::format("not shown for {} ('{}'): {}", node_text(problem, i), model.name,
+                                   pull_doubt.empty() || model.position.empty() ? doubt : pull_doubt);
   });
   if (problem.has_expressions) condition.margin = NAN;
   if (condition.holds && problem.has_expressions) {
     condition.detail = "proven in every direction, and over the spread";
   } else if (condition.holds) {
-    condition.detail =
-        fmt::format("the least eigenvalue of any Q is {:.3g}{}", condition.margin,
-                    condition.margin > 0                             ? ""
-                    : problem.sensing.gains[kernels::Gain::pull] > 0 ? ", and sensing.pull makes up for that"
-                                                                     : ", and ridges make up for that");
+    condition.detail = fmt::format("the least eigenvalue of any Q is {:.3g}{}", condition.margin,
+                                   condition.margin > 0 ? ""
+                                   : pulls              ? ", and sensing.pull makes up for that"
+                                                        : ", and ridges make up for that");
   }
   return condition;
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "host/expressions/growth.hpp"
 #include "host/expressions/plant_form.hpp"
 #include "host/expressions/ranges.hpp"
 #include "host/problem/spectrum.hpp"
@@ -136,6 +137,31 @@ bool is_proven_dissipative(const NodeModel& model) {
 
 bool is_proven_bounded_below(const NodeModel& model) {
   return std::isfinite(energy_range(model).low) || is_strongly_convex(model);
+}
+
+// Each term E_rc ∂V/∂x_c is under a power of the states in it. V must be over that power of each.
+bool is_proven_to_take_finite_work(const NodeModel& model) {
+  const PlantForm& form = *model.form;
+  const std::vector<ValueRange> ranges = ranges_of(model, form.graph, form.written_vertices);
+  const std::vector<double> upper = upper_orders(form.graph, ranges);
+  std::vector<bool> is_bounded(form.graph.size());
+  for (std::size_t id = 0; id < upper.size(); ++id) is_bounded[id] = upper[id] == 0;
+  std::vector<double> wanted(model.n);
+  for (const Expressions& row : form.disturbance_ports) {
+    for (int c = 0; c < model.n; ++c) {
+      if (row[c].is_zero() || form.gradient[c].is_zero()) continue;
+      const std::vector<bool> is_in_term = form.graph.needed_for({row[c], form.gradient[c]}, is_bounded);
+      const double order = upper[row[c].id] + upper[form.gradient[c].id];
+      if (std::isinf(order)) return false;
+      for (int r = 0; r < model.n; ++r) wanted[r] = std::max(wanted[r], is_in_term[form.errors[r].id] ? order : 0);
+    }
+  }
+  double lacking = 0;
+  for (int r = 0; r < model.n; ++r) {
+    if (wanted[r] > 0 && lower_orders(form.graph, ranges, form.errors[r])[form.energy.id] < wanted[r])
+      lacking = std::max(lacking, wanted[r]);
+  }
+  return lacking == 0 || (lacking <= 2 && is_strongly_convex(model));
 }
 
 Names states_without_proven_growth(const NodeModel& model) {

@@ -12,6 +12,8 @@ std::string key_not_proven_defined(const NodeModel& model);
 bool is_proven_skew(const NodeModel& model);
 bool is_proven_dissipative(const NodeModel& model);
 bool is_proven_bounded_below(const NodeModel& model);
+// Whether the power E ∇V of a unit disturbance is at most c (1 + V), for a V that is bounded below.
+bool is_proven_to_take_finite_work(const NodeModel& model);
 // The states in which V is not shown to grow without limit.
 Names states_without_proven_growth(const NodeModel& model);
 

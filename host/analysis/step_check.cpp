@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "host/analysis/certificate.hpp"
+#include "host/analysis/divergence.hpp"
 #include "host/analysis/stiffness.hpp"
 #include "host/engine/precision.hpp"
 #include "host/problem/limits.hpp"
@@ -61,7 +62,10 @@ std::string difference(const Problem& problem, const Run& coarse, const Run& fin
   if (std::abs(coarse.excursion - fine.excursion) > seen * std::max(fine.excursion, 1.0))
     return change("an excursion", coarse.excursion, fine.excursion);
   // Where nothing comes near, 1% of the safety distance would be beyond all need, and beyond f32.
-  const double scale = problem.safe_distance > 0 ? std::max(problem.safe_distance, 0.01 * fine.closest) : fine.closest;
+  // Without one, bodies pass through each other, and a distance near 0 is held to the size of the fleet.
+  const double scale = problem.safe_distance > 0
+                           ? std::max(problem.safe_distance, 0.01 * fine.closest)
+                           : std::max({fine.closest, 0.1 * span_of(problem, {}), 0.1 * problem.radius});
   if (std::abs(coarse.closest - fine.closest) > seen * scale)
     return change("a closest approach", coarse.closest, fine.closest);
   return {};
@@ -208,6 +212,7 @@ bool StepCheck::shortens_for(const std::vector<Run>& runs) {
   const Finding finding = examine(runs);
   if (problem.sets_evaluation_substeps || finding.substeps <= its_rollout.integration.substeps) {
     cast_doubt(finding);
+    note_divergence(runs);
     return false;
   }
   its_rollout.integration.substeps = finding.substeps;
@@ -219,7 +224,17 @@ bool StepCheck::shortens_for(const std::vector<Run>& runs) {
   return true;
 }
 
-void StepCheck::judge(const std::vector<Run>& runs) { cast_doubt(examine(runs)); }
+void StepCheck::judge(const std::vector<Run>& runs) {
+  cast_doubt(examine(runs));
+  note_divergence(runs);
+}
+
+void StepCheck::note_divergence(const std::vector<Run>& runs) {
+  const auto run = std::ranges::find_if(runs, &Run::diverged);
+  if (run == runs.end() || !options.on_message) return;
+  const std::string cause = fault_of_expression(its_engine, scenario_of(*run), its_rollout);
+  if (!cause.empty()) divergence = fmt::format("run {} diverges, as {}", run->sample, cause);
+}
 
 void StepCheck::count_collisions(std::int64_t on_the_way) {
   if (has_barrier && on_the_way > 0 && step_doubt.empty())
@@ -255,8 +270,11 @@ bool StepCheck::follow_first_rank(bool decision) {
 
 Accuracy StepCheck::conclude() const {
   const std::string& doubt = precision_doubt.empty() ? step_doubt : precision_doubt;
-  if (!doubt.empty() && options.on_message) options.on_message("warning: " + doubt);
-  return {its_rollout.integration.substeps, doubt};
+  for (const std::string* warning : {&divergence, &doubt}) {
+    if (!warning->empty() && options.on_message) options.on_message("warning: " + *warning);
+  }
+  // The problem's own were said with its other warnings.
+  return {its_rollout.integration.substeps, doubt.empty() && !problem.doubts.empty() ? problem.doubts.front() : doubt};
 }
 
 }  // namespace phleet::host

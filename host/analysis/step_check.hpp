@@ -45,6 +45,7 @@ class StepCheck {
   bool can_afford(int substeps) const;
   Finding examine(const std::vector<Run>& runs) const;
   void cast_doubt(const Finding& finding);
+  void note_divergence(const std::vector<Run>& runs);
   void note_precision(const ScenarioList& given);
 
   Engine& its_engine;
@@ -55,6 +56,7 @@ class StepCheck {
   bool is_prepared = false;
   std::string precision_doubt;
   std::string step_doubt;
+  std::string divergence;  // of one run, if an expression is its cause
 };
 
 }  // namespace phleet::host

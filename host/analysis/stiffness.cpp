@@ -87,8 +87,16 @@ double fastest_mode(const Problem& problem) {
 
 double fastest_mode(const Problem& problem, const Weights& weights) {
   const auto engine = probing_engine(problem, weights);
-  return std::max(fastest_mode_at(*engine, problem.start(), 0),
-                  fastest_mode_at(*engine, rest_of(problem), problem.steps));
+  // Inside a barrier the stiffness is that of its cut-off, which no run meets that starts outside it.
+  const auto outside_barriers = [&](const std::vector<double>& state, int step) {
+    bool is_inside = false;
+    if (problem.senses() && problem.has_distances()) {
+      engine->evaluate(Samples::of(Starts{state}), {}, false,
+                       [&](Evaluated&& at) { is_inside = at.outcome.closest <= problem.safe_distance; });
+    }
+    return is_inside ? 0 : fastest_mode_at(*engine, state, step);
+  };
+  return std::max(outside_barriers(problem.start(), 0), outside_barriers(rest_of(problem), problem.steps));
 }
 
 // Euler's method bears two e-foldings a step. The plant's own modes are not left to it.

@@ -34,6 +34,28 @@ std::vector<SweepResult::Bin> bins_of(const kernels::Histogram& histogram) {
   return bins;
 }
 
+std::int64_t count_distinct_rows(std::span<const Scenario> given) {
+  std::vector<const Scenario*> rows;
+  for (const Scenario& row : given) rows.push_back(&row);
+  const auto parts = [](const Scenario* s) {
+    return std::tie(s->start, s->target, s->factors, s->disturbance, s->noise, s->lost);
+  };
+  std::ranges::sort(rows, std::less{}, parts);
+  return std::ranges::unique(rows, std::equal_to{}, parts).begin() - rows.begin();
+}
+
+std::string repetition_warning(const SweepResult& result, bool were_given) {
+  if (were_given) {
+    return fmt::format(
+        "only {} of the {} given samples are distinct, and the interval rests on those. Leave out the repeats",
+        result.distinct, result.samples);
+  }
+  return fmt::format(
+      "{}, so they count as one, and show no rate. {}",
+      result.radius == 0 ? "the radius is 0 and all samples are the same" : "all samples give the same figures",
+      result.radius == 0 ? "Give --radius" : "Check perturbation_scale, or raise the radius");
+}
+
 class Sweep {
  public:
   Sweep(const StepCheck& check, const SweepOptions& request, const ScenarioList& given, const Options& general)
@@ -102,6 +124,21 @@ class Sweep {
     return summary;
   }
 
+  // A repeated sample is no further evidence.
+  std::int64_t count_distinct(const kernels::Totals& totals) const {
+    const bool has_rare_events =
+        all.draw.world && (problem.sampling.loss > 0 || (problem.is_disturbed() && problem.disturbance.timing.kind ==
+                                                                                       kernels::DisturbanceKind::step));
+    if (!all.given.empty() && !all.draw.world) return count_distinct_rows(all.given);
+    // Whatever the cause: a radius, scales or amplitudes of 0, or a perturbation that is lost in rounding.
+    const auto is_one_value = [](const kernels::Extent& extent) { return extent.low == extent.high; };
+    const bool figures_tell =
+        totals.cost.high > 0 || problem.loss.state_weight > 0 || problem.has_distances() || problem.has_bounds();
+    const bool are_alike = totals.diverged == 0 && figures_tell && !has_rare_events && is_one_value(totals.cost) &&
+                           is_one_value(totals.closest) && is_one_value(totals.excursion);
+    return are_alike || (all.draw.radius == 0 && !all.draw.world) ? 1 : totals.samples;
+  }
+
   SweepResult describe(const Summary& summary) {
     const kernels::Totals& totals = summary.totals;
     const std::int64_t finite = totals.samples - totals.diverged;
@@ -116,9 +153,12 @@ class Sweep {
     result.diverged = totals.diverged;
     result.started_in_collision = totals.started_in_collision;
     result.rate = static_cast<double>(result.safe) / static_cast<double>(totals.samples);
-    const kernels::Extent interval = clopper_pearson(result.safe, totals.samples);
-    result.rate_low = interval.low;
-    result.rate_high = interval.high;
+    result.distinct = count_distinct(totals);
+    // Of the distinct ones, so many are safe at that rate; each end of the interval rounds it outward.
+    const double safe =
+        static_cast<double>(result.safe) * (static_cast<double>(result.distinct) / static_cast<double>(totals.samples));
+    result.rate_low = clopper_pearson(std::llround(std::floor(safe + 1e-9)), result.distinct).low;
+    result.rate_high = clopper_pearson(std::llround(std::ceil(safe - 1e-9)), result.distinct).high;
     result.closest_min = if_measured(totals.closest.low);
     result.closest_p01 = if_measured(kernels::quantile(summary.closest, totals.closest, 0.01));
     result.closest_median = if_measured(kernels::quantile(summary.closest, totals.closest, 0.5));
@@ -215,6 +255,8 @@ SweepResult run_sweep(StepCheck& check, const SweepOptions& how, const Options& 
     check.judge(result.worst);
   }
   check.count_collisions(result.samples - result.diverged - result.collision_free - result.started_in_collision);
+  if (result.distinct < result.samples && options.on_message)
+    options.on_message("warning: " + repetition_warning(result, !given.empty()));
   result.accuracy = check.conclude();
   result.seconds = clock.seconds();
   return result;

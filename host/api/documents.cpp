@@ -11,6 +11,7 @@
 namespace phleet {
 
 Certificate Session::check() const {
+  state->warn_of_problem();
   state->describe_weights();
   return host::certify(host::Access::unwrap(state->controller().problem()), state->weights());
 }
@@ -23,6 +24,7 @@ std::filesystem::path Session::report(const ReportOptions& how) {
     throw InputError(how.run_folder.string() + ": is not a folder. Name the one that training wrote, or none");
   host::Path path = how.file.empty() ? how.run_folder / host::run_file::report : how.file;
   host::check_variations(state->problem(), state->weights(), how.vary);
+  host::refuse_file_of_run(path, true);
   host::AtomicFile file(path);
   state->describe_weights();
   const host::EngineLease engine = state->engine(host::report_workload(state->problem(), how));
@@ -35,6 +37,7 @@ std::filesystem::path Session::report(const ReportOptions& how) {
 ExportResult Session::export_c(const ExportOptions& how) const {
   const host::Problem& problem = state->problem();
   host::check_folder_is_named(how.folder);
+  state->warn_of_problem();
   state->describe_weights();
   const Precision asked = state->options().precision;
   host::export_controller(problem, state->weights(),

@@ -21,9 +21,7 @@ EngineLease SessionState::engine(const Workload& job) {
   require_idle();
   if (!its_engine) {
     its_engine = make_engine(problem(), weights(), its_options, {}, job);
-    for (const std::string& warning : problem().warnings) say("warning: " + warning);
-    warn_of_meaning();
-    warn_of_steps(weights());
+    warn_of_problem();
   }
   return {*its_engine, is_leased};
 }
@@ -35,6 +33,13 @@ Learner& SessionState::learner() {
 
 void SessionState::say(const std::string& message) const {
   if (its_options.on_message) its_options.on_message(message);
+}
+
+void SessionState::warn_of_problem() {
+  const Problem& loaded = Access::unwrap(its_controller.problem());
+  for (const std::string& warning : loaded.warnings) say("warning: " + warning);
+  warn_of_meaning();
+  if (loaded.violations.empty()) warn_of_steps(weights());
 }
 
 void SessionState::warn_of_meaning() {
@@ -74,7 +79,7 @@ void SessionState::fit_scales_to(const TrainOptions& how) {
   require_idle();
   std::optional<Problem> rescaled;
   if (weights().provenance.are_first)
-    rescaled = rescaled_for(problem(), some_given_starts(problem(), how.starts, how.scenarios));
+    rescaled = rescaled_for(problem(), sizes_of_given(problem(), how.starts, how.scenarios));
   if (const std::optional<Scales> saved = scales_to_resume_in(rescaled ? *rescaled : problem(), how)) {
     if (!rescaled) rescaled = problem();
     set_scales(*rescaled, *saved);

@@ -44,6 +44,8 @@ class SessionState {
   // For a job that takes a duration. It says if that is not a whole number of steps.
   int steps_of(std::optional<double> duration) const;
   void warn_of_steps(const Weights& with) const;
+  // Of all that is doubtful in the problem, its weights and its steps. The first job with an engine does so by itself.
+  void warn_of_problem();
 
   void replace_tensors(const Tensors& replacements);
   // For a training: first weights take the scales of its starts, and a run that is resumed keeps its own.

@@ -9,11 +9,15 @@
 namespace phleet {
 namespace {
 
-// For a job that was given no radius.
-double default_radius(const host::Problem& problem, const Options& options) {
-  if (!problem.draws_anything() && options.on_message)
-    options.on_message("warning: the radius is 0, so all starts are the same. Give --radius");
-  return problem.radius;
+// A sweep's samples follow from the seed alone.
+void warn_of_redrawn_samples(const host::SessionState& state) {
+  const std::uint64_t seed = state.problem().training.seed;
+  if (state.weights().provenance.seed_beside_given != seed || !state.options().on_message) return;
+  state.options().on_message(
+      "warning: these weights were trained on given samples. If a sweep saved those, as --save-worst does, this one "
+      "draws "
+      "them again, and looks safer than it is. For fresh ones, add --seed " +
+      std::to_string(seed + 1));
 }
 
 SweepsResult varied_sweeps(const Controller& controller, const Options& options, SweepsOptions how) {
@@ -54,6 +58,7 @@ SweepResult Session::sweep(const SweepOptions& how) {
   host::check_sweep(problem, how);
   const int steps = state->steps_of(how.duration);
   state->describe_weights();
+  if (how.starts.empty() && how.scenarios.empty()) warn_of_redrawn_samples(*state);
   const host::EngineLease engine = state->engine(host::sweep_workload(problem, how));
   host::StepCheck check(*engine, steps, state->options());
   return host::run_sweep(check, how, state->options());
@@ -68,12 +73,13 @@ SweepsResult Session::sweeps(SweepsOptions how) {
     throw InputError(flag + " replaces the perturbation. Leave out --radius and --samples, or " + flag);
   }
   for (const double radius : how.radii) host::check_radius(radius);
-  if (how.radii.empty()) how.radii.push_back(draws ? default_radius(problem, state->options()) : problem.radius);
+  if (how.radii.empty()) how.radii.push_back(problem.radius);
   SweepOptions each{.duration = how.duration, .starts = std::move(how.starts), .scenarios = std::move(how.scenarios)};
   each.samples = how.samples.value_or(each.samples);
   host::check_sweep(problem, each);
   const int steps = state->steps_of(how.duration);
   state->describe_weights();
+  if (draws) warn_of_redrawn_samples(*state);
   const host::EngineLease engine = state->engine(host::sweep_workload(problem, each, how.radii.size()));
 
   SweepsResult result;
@@ -90,7 +96,8 @@ SweepsResult Session::sweeps(SweepsOptions how) {
 FalsifyResult Session::falsify(const FalsifyOptions& how) {
   const host::Problem& problem = state->problem();
   host::check_falsify(problem, how);
-  if (!how.radius) default_radius(problem, state->options());
+  if (!how.radius && !problem.draws_anything() && state->options().on_message)
+    state->options().on_message("warning: the radius is 0, so all starts are the same. Give --radius");
   const int steps = state->steps_of(how.duration);
   if (how.restarts) host::check_count("--restarts", *how.restarts, limits().restarts);
   host::check_count("--aims", how.aims, limits().aims);

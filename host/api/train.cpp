@@ -1,9 +1,10 @@
 #include <fmt/format.h>
 
+#include "host/analysis/divergence.hpp"
 #include "host/analysis/other_weights.hpp"
 #include "host/api/checks.hpp"
 #include "host/api/session_state.hpp"
-#include "host/io/files.hpp"
+#include "host/io/run_files.hpp"
 #include "host/training/epochs.hpp"
 #include "host/training/trainer.hpp"
 
@@ -38,6 +39,7 @@ TrainResult Session::train(const TrainOptions& how) {
 GradientResult Session::gradient(const GradientOptions& how) {
   const host::Problem& problem = state->problem();
   host::check_given(problem, how.starts, how.scenarios);
+  if (!how.file.empty()) host::refuse_file_of_run(how.file);
   const auto file = how.file.empty() ? nullptr : std::make_unique<host::AtomicFile>(how.file);
   const host::ScenarioList given = host::given_scenarios(problem, how.starts, how.scenarios);
   const host::Samples batch = host::batch_of(problem, 0, given);
@@ -47,6 +49,8 @@ GradientResult Session::gradient(const GradientOptions& how) {
   host::Learner& learner = state->learner();
   const host::Learner::Result result = learner.differentiate(batch, problem.loss.collision_weight);
   if (!result.finite) {
+    if (const std::string cause = host::fault_of_expression(*engine, batch, result.faulty_sample); !cause.empty())
+      throw RunError(fmt::format("{}, as {}", host::describe_fault(result), cause));
     throw RunError(fmt::format("{}. Try more horizon.substeps, another horizon.integrator or --precision f64",
                                host::describe_fault(result)));
   }

@@ -3,6 +3,8 @@
 
 #include "host/cli/arguments.hpp"
 #include "host/cli/console.hpp"
+#include "host/cli/outputs.hpp"
+#include "host/io/files.hpp"
 #include "host/system/allotment.hpp"
 #include "host/system/ranks.hpp"
 
@@ -14,6 +16,7 @@ namespace ranks = phleet::host::ranks;
 int run(int count, char** words) {
   cli::Arguments arguments = cli::parse_arguments(count, words);
   if (arguments.command == nullptr) return 0;
+  cli::check_outputs(arguments);
   ranks::join();
   const bool leads = ranks::index() == 0;
   if (leads) cli::connect_console(arguments.options);
@@ -36,6 +39,7 @@ int fail(const std::string& message, int code) {
 int main(int count, char** words) {
   // A file-size limit then fails a write, like a full disk, and does not kill the process.
   std::signal(SIGXFSZ, SIG_IGN);
+  phleet::host::remove_unfinished_files_on_signals();
   try {
     return run(count, words);
   } catch (const phleet::InputError& error) {

@@ -18,8 +18,9 @@ inline std::string c_string(std::string_view text) {
   constexpr std::size_t longest = 4000;  // C99 promises 4095
   std::string literal = "\"";
   for (const unsigned char c : text.substr(0, longest)) {
-    literal += std::isalnum(c) != 0 || c == '_' || c == ' ' || c == '-' ? std::string(1, static_cast<char>(c))
-                                                                        : fmt::format("\\{:03o}", c);
+    literal += is_letter_or_digit(static_cast<char>(c)) || c == '_' || c == ' ' || c == '-'
+                   ? std::string(1, static_cast<char>(c))
+                   : fmt::format("\\{:03o}", c);
   }
   // An export's prefix must not reach into a name.
   replace_all(literal, "phleet_", "phleet\\137");

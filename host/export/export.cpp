@@ -7,6 +7,7 @@
 #include "host/engine/flatten.hpp"
 #include "host/engine/links.hpp"
 #include "host/export/c_text.hpp"
+#include "host/io/text.hpp"
 
 namespace phleet::host {
 namespace {
@@ -195,10 +196,8 @@ void check_prefix(const std::string& prefix) {
 
 // The sources and their generators all write phleet_ and PHLEET_.
 std::string with_prefix(std::string text, const std::string& prefix) {
-  std::string capitals = prefix;
-  std::ranges::transform(prefix, capitals.begin(), [](unsigned char c) { return std::toupper(c); });
   replace_all(text, "phleet_", prefix + '_');
-  replace_all(text, "PHLEET_", capitals + '_');
+  replace_all(text, "PHLEET_", upper_case(prefix) + '_');
   return text;
 }
 

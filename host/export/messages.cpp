@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "host/export/export.hpp"
+#include "host/io/text.hpp"
 #include "host/weights/provenance.hpp"
 
 namespace phleet::host {
@@ -64,8 +65,8 @@ constexpr std::string_view on_losses =
 std::string plain(std::string_view text) {
   std::string out;
   for (const unsigned char c : text)
-    out += std::isalnum(c) != 0 || std::string_view(" ,.-'").find(static_cast<char>(c)) != std::string_view::npos ||
-                   c >= 0x80
+    out += is_letter_or_digit(static_cast<char>(c)) ||
+                   std::string_view(" ,.-'").find(static_cast<char>(c)) != std::string_view::npos || c >= 0x80
                ? std::string(1, static_cast<char>(c))
                : fmt::format("&#{};", c);
   return out;

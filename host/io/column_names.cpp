@@ -64,9 +64,9 @@ std::vector<std::size_t> ColumnNames::places_in(std::span<const std::string_view
   const auto missing = std::ranges::find(places, headings.size());
   if (missing == places.end()) return places;
   const std::string& name = names[missing - places.begin()];
-  throw InputError(
-      fmt::format("{}: the header names states, but no column is '{}'. {}", place, name,
-                  others.empty() ? "Add it" : fmt::format("Add it, or rename '{}'", nearest_of(name, others))));
+  const std::string* meant = meant_by(name, others);
+  throw InputError(fmt::format("{}: the header names states, but no column is '{}'. {}", place, name,
+                               meant == nullptr ? "Add it" : fmt::format("Add it, or rename '{}'", *meant)));
 }
 
 }  // namespace phleet::host

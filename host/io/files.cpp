@@ -1,10 +1,13 @@
 #include "host/io/files.hpp"
 
+#include <fcntl.h>
 #include <fmt/format.h>
 #include <unistd.h>
 
+#include <array>
 #include <atomic>
 #include <cerrno>
+#include <csignal>
 #include <memory>
 #include <phleet/errors.hpp>
 #include <utility>
@@ -24,6 +27,27 @@ constexpr std::string_view unfinished = ".phleet-partial";
   if (error == EISDIR) throw InputError(start + "Name a file in it");
   throw InputError(start + "Check the path and its permissions");
 }
+
+// The temporary files' names, for a signal's handler, which can take no lock. Only an export has more, and its next try
+// removes those.
+std::array<std::atomic<const char*>, 64> uncommitted;
+
+void replace_uncommitted(const char* old, const char* fresh) {
+  for (std::atomic<const char*>& slot : uncommitted) {
+    const char* expected = old;
+    if (slot.compare_exchange_strong(expected, fresh)) return;
+  }
+}
+
+void remove_and_end(int number) {
+  for (const std::atomic<const char*>& slot : uncommitted) {
+    if (const char* name = slot) unlink(name);
+  }
+  std::signal(number, SIG_DFL);
+  std::raise(number);
+}
+
+std::string link_to(int descriptor) { return fmt::format("/proc/self/fd/{}", descriptor); }
 
 }  // namespace
 
@@ -63,13 +87,30 @@ AtomicFile::AtomicFile(const Path& path) : target(path) {
     if (fs::exists(status) && fs::is_symlink(path, error)) target = fs::canonical(path);
     temporary = target.parent_path() / fmt::format(".{}-{}{}", getpid(), serial++, unfinished);
   }
-  file = target.has_filename() ? std::fopen((temporary.empty() ? target : temporary).c_str(), "wb") : nullptr;
-  if (file == nullptr) refuse_place(path, "write it", target.has_filename() ? errno : EISDIR);
+  if (!target.has_filename()) refuse_place(path, "write it", EISDIR);
+  if (temporary.empty()) file = std::fopen(target.c_str(), "wb");
+  if (!temporary.empty()) open_temporary();
+  if (file == nullptr) refuse_place(path, "write it", errno);
+}
+
+void AtomicFile::open_temporary() {
+  const int unnamed = open((temporary.parent_path() / ".").c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
+  is_unnamed = unnamed >= 0 && access(link_to(unnamed).c_str(), F_OK) == 0;  // which is how it gets a name
+  if (unnamed >= 0 && !is_unnamed) close(unnamed);
+  replace_uncommitted(nullptr, temporary.c_str());
+  file = is_unnamed ? fdopen(unnamed, "wb") : std::fopen(temporary.c_str(), "wb");
+  if (file == nullptr) forget_temporary();
+}
+
+void AtomicFile::forget_temporary() {
+  replace_uncommitted(temporary.c_str(), nullptr);
+  temporary.clear();
 }
 
 AtomicFile::~AtomicFile() {
   if (file != nullptr) std::fclose(file);
   if (!temporary.empty()) std::remove(temporary.c_str());
+  forget_temporary();
 }
 
 void AtomicFile::fail() const {
@@ -85,13 +126,17 @@ void AtomicFile::write(std::string_view bytes) {
 void AtomicFile::finish() {
   if (file == nullptr) return;
   if (std::fflush(file) != 0 || (!temporary.empty() && fsync(fileno(file)) != 0)) fail();
+  if (is_unnamed) {
+    unlink(temporary.c_str());  // a killed process of the same number may have left one
+    if (linkat(AT_FDCWD, link_to(fileno(file)).c_str(), AT_FDCWD, temporary.c_str(), AT_SYMLINK_FOLLOW) != 0) fail();
+  }
   if (std::fclose(std::exchange(file, nullptr)) != 0) fail();
 }
 
 void AtomicFile::commit() {
   finish();
   if (!temporary.empty() && std::rename(temporary.c_str(), target.c_str()) != 0) fail();
-  temporary.clear();
+  forget_temporary();
 }
 
 void write_file(const Path& path, std::string_view bytes) {
@@ -104,6 +149,19 @@ void make_folder(const Path& folder) {
   std::error_code error;
   fs::create_directories(folder, error);
   if (error) refuse_place(folder, "make this folder", error.value());
+}
+
+void remove_unfinished_files_on_signals() {
+  for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2, SIGPIPE, SIGALRM, SIGXCPU}) {
+    if (std::signal(number, SIG_IGN) != SIG_IGN) std::signal(number, remove_and_end);  // as under nohup
+  }
+}
+
+bool are_same_file(const Path& a, const Path& b) {
+  std::error_code error;
+  if (fs::exists(a, error)) return fs::is_regular_file(a, error) && fs::equivalent(a, b, error);
+  const auto resolved = [&](const Path& path) { return fs::weakly_canonical(fs::absolute(path, error), error); };
+  return resolved(a) == resolved(b) && !error;
 }
 
 void remove_unfinished_files(const Path& folder) {

@@ -15,6 +15,7 @@ using Path = std::filesystem::path;
 std::string read_file(const Path& path, std::int64_t most_bytes);
 
 // Writes beside its target, and takes its place on commit(). Until then the target is untouched.
+// Where the file system allows, it has no name until finish(), so that not even SIGKILL leaves a part behind.
 // A device or a pipe is written directly.
 class AtomicFile {
  public:
@@ -31,9 +32,12 @@ class AtomicFile {
 
  private:
   [[noreturn]] void fail() const;
+  void open_temporary();
+  void forget_temporary();
 
   Path target;
   Path temporary;
+  bool is_unnamed = false;
   std::FILE* file = nullptr;
 };
 
@@ -54,6 +58,12 @@ class AtomicFiles {
 
 void write_file(const Path& path, std::string_view bytes);
 void make_folder(const Path& folder);
+
+// For a program's main(): the signals that end it first remove the files that it has not committed.
+void remove_unfinished_files_on_signals();
+
+// Whether they name one file, through any links; it need not exist yet. A device or a pipe is the same as no other.
+bool are_same_file(const Path& a, const Path& b);
 
 // Removes what killed writers left. Only for a folder that this process has locked.
 void remove_unfinished_files(const Path& folder);

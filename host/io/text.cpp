@@ -4,6 +4,7 @@
 #include <iconv.h>
 
 #include <algorithm>
+#include <charconv>
 #include <numeric>
 #include <optional>
 #include <phleet/errors.hpp>
@@ -40,13 +41,18 @@ const char* wide_encoding(std::string_view bytes) {
   return zero % 2 == 0 ? "UTF-16BE" : "UTF-16LE";
 }
 
-std::size_t edit_distance(std::string_view a, std::string_view b) {
+// Letters that are left out, added, replaced, or swapped with the next.
+std::size_t slips_between(std::string_view a, std::string_view b) {
+  std::vector<std::size_t> before(b.size() + 1);
+  std::vector<std::size_t> last(b.size() + 1);
   std::vector<std::size_t> row(b.size() + 1);
   std::iota(row.begin(), row.end(), 0);
-  for (const char letter : a) {
-    std::size_t diagonal = row[0]++;
-    for (std::size_t j = 1; j < row.size(); ++j) {
-      diagonal = std::exchange(row[j], std::min({row[j] + 1, row[j - 1] + 1, diagonal + (letter == b[j - 1] ? 0 : 1)}));
+  for (std::size_t i = 1; i <= a.size(); ++i) {
+    before = std::exchange(last, row);
+    row[0] = i;
+    for (std::size_t j = 1; j <= b.size(); ++j) {
+      row[j] = std::min({last[j] + 1, row[j - 1] + 1, last[j - 1] + (a[i - 1] == b[j - 1] ? 0 : 1)});
+      if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1]) row[j] = std::min(row[j], before[j - 2] + 1);
     }
   }
   return row.back();
@@ -101,6 +107,19 @@ std::string lower_case(std::string_view text) {
   return lower;
 }
 
+std::string upper_case(std::string_view text) {
+  std::string upper(text);
+  std::ranges::transform(upper, upper.begin(),
+                         [](char c) { return c >= 'a' && c <= 'z' ? static_cast<char>(c - 'a' + 'A') : c; });
+  return upper;
+}
+
+double to_digits(double value, int digits) {
+  const std::string text = fmt::format("{:.{}g}", value, digits);
+  std::from_chars(text.data(), text.data() + text.size(), value);
+  return value;
+}
+
 std::string wrapped(std::string_view text, std::size_t indent) {
   constexpr std::size_t width = 79;
   const auto starts_a_character = [](unsigned char byte) { return (byte & 0xC0U) != 0x80U; };
@@ -123,19 +142,32 @@ std::string wrapped(std::string_view text, std::size_t indent) {
   return result;
 }
 
-const std::string& nearest_of(std::string_view word, const std::vector<std::string>& known) {
+const std::string* meant_by(std::string_view word, const std::vector<std::string>& known) {
   const std::string typed = lower_case(word.substr(0, 64));
-  const auto distance = [&](const std::string& name) {
-    return edit_distance(typed, lower_case(std::string_view(name).substr(0, 64)));
-  };
-  return *std::ranges::min_element(known, {}, distance);
+  const std::string* nearest = nullptr;
+  std::size_t fewest = SIZE_MAX;
+  for (const std::string& name : known) {
+    const std::string lower = lower_case(std::string_view(name).substr(0, 64));
+    const std::size_t slips = slips_between(typed, lower);
+    const auto [shorter, longer] = std::minmax({typed.size(), lower.size()});
+    // One slip in three letters; or one word is a part of the other, as `limit` is of `input_limit`.
+    const bool is_near =
+        3 * slips <= longer ||
+        (shorter >= 4 && (typed.find(lower) != std::string::npos || lower.find(typed) != std::string::npos));
+    if (!is_near || slips >= fewest) continue;
+    nearest = &name;
+    fewest = slips;
+  }
+  return nearest;
 }
 
 std::string suggest(std::string_view word, const std::vector<std::string>& known) {
   if (known.empty()) return " There are none.";
-  const std::string& nearest = nearest_of(word, known);
+  const std::string* meant = meant_by(word, known);
   const auto shown = static_cast<std::ptrdiff_t>(std::min<std::size_t>(known.size(), 24));
-  return fmt::format(" Did you mean '{}'? Known: {}", nearest, fmt::join(known.begin(), known.begin() + shown, ", "));
+  return fmt::format("{} Known: {}{}", meant != nullptr ? fmt::format(" Did you mean '{}'?", *meant) : "",
+                     fmt::join(known.begin(), known.begin() + shown, ", "),
+                     shown < std::ssize(known) ? ", and more" : "");
 }
 
 }  // namespace phleet::host

@@ -120,6 +120,7 @@ Json sweep_json(const SweepResult& s) {
           {"key", s.key.empty() ? Json() : Json(s.key)},
           {"value", value_json(s)},
           {"samples", s.samples},
+          {"distinct", s.distinct},
           {"collision_free", s.collision_free},
           {"safe", s.safe},
           {"diverged", s.diverged},

@@ -109,7 +109,7 @@ std::string quoted(std::string_view text) {
 
 std::string key_text(std::string_view key) {
   const bool bare = !key.empty() && std::ranges::all_of(key, [](unsigned char c) {
-    return std::isalnum(c) != 0 || c == '_' || c == '-';
+    return is_letter_or_digit(static_cast<char>(c)) || c == '_' || c == '-';
   });
   return bare ? std::string(key) : quoted(key);
 }

@@ -1,5 +1,9 @@
 #include "host/problem/local.hpp"
 
+#include <fmt/format.h>
+
+#include <cfloat>
+
 #include "host/expressions/plant_form.hpp"
 #include "kernels/numerics/activation.hpp"
 
@@ -63,7 +67,46 @@ LocalValues values_of_matrices(const Node& node, const std::vector<double>& x) {
   return at;
 }
 
+// For one whose result is not a number, or too large.
+std::string fault_of_operation(Operation operation, double a, double b, double result) {
+  using enum Operation;
+  if (std::abs(result) <= DBL_MAX)
+    return fmt::format(
+        "comes to {:.3g} on its way, which is too large for f32. Use --precision f64, or write it without such parts: "
+        "tanh and logcosh have none",
+        result);
+  const std::string what = operation == sqrt     ? fmt::format("takes the root of {:.3g}", a)
+                           : operation == log    ? fmt::format("takes the logarithm of {:.3g}", a)
+                           : operation == power  ? fmt::format("raises {:.3g} to the power {:.3g}", a, b)
+                           : operation == divide ? fmt::format("divides by {:.3g}", b)
+                                                 : "overflows";
+  return what + ". Keep the runs away from there, or write it so that it holds at every state";
+}
+
 }  // namespace
+
+std::string first_fault_at(const Node& node, const std::vector<double>& x, double largest) {
+  const PlantForm& form = *node.model->form;
+  std::vector<double> values = with_symbols(node, x, {}, form.written_vertices);
+  form.graph.evaluate(values);
+  const ExpressionRows energy{form.gradient};  // a run needs no more of it
+  for (const auto& [key, rows] : {std::pair{"the gradient of `energy`", &energy},
+                                  {"`interconnection`", &form.interconnection},
+                                  {"`dissipation`", &form.dissipation},
+                                  {"`ports`", &form.ports},
+                                  {"`disturbance_ports`", &form.disturbance_ports}}) {
+    Expressions entries;
+    for (const Expressions& row : *rows) entries.insert(entries.end(), row.begin(), row.end());
+    const std::vector<bool> needed = form.graph.needed_for(entries);
+    for (int id = 0; id < form.written_vertices; ++id) {
+      const Vertex& v = form.graph[id];
+      if (needed[id] && v.kind == Vertex::Kind::operation && !(std::abs(values[id]) <= largest))
+        return fmt::format("{} of '{}' {}", key, node.model->name,
+                           fault_of_operation(v.operation, values[v.a], values[v.b], values[id]));
+    }
+  }
+  return {};
+}
 
 LocalValues values_at(const Node& node, const std::vector<double>& x, const std::vector<double>& factors) {
   if (!node.model->form) return values_of_matrices(node, x);

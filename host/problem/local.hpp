@@ -17,6 +17,10 @@ struct LocalValues {
 // `factors` multiply the parameters; there may be none.
 LocalValues values_at(const Node& node, const std::vector<double>& x, const std::vector<double>& factors = {});
 
+// Of a node that is given by expressions: the first operation that leaves its domain at x, or passes `largest`, with
+// its key and a remedy; else nothing.
+std::string first_fault_at(const Node& node, const std::vector<double>& x, double largest);
+
 // The derivatives in x of ∇V, of y, and of ẋ under inputs of 1. A row is one entry's.
 Matrix hessian_at(const Node& node, const std::vector<double>& x);
 Matrix output_slopes_at(const Node& node, const std::vector<double>& x);

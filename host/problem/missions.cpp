@@ -18,6 +18,53 @@ double squared_distance(const Place& a, std::span<const double> b) {
   return squared;
 }
 
+// The obstacles that a place must keep clear of, listed for each cell of a grid over the missions' box.
+class Clearances {
+ public:
+  explicit Clearances(const Problem& source) : problem(source) {
+    if (problem.missions.spacing == 0 || problem.obstacles.empty()) return;
+    across = static_cast<int>(std::pow(static_cast<double>(problem.obstacles.size()), 1.0 / problem.dimensions));
+    cells.resize(static_cast<std::size_t>(std::pow(across, problem.dimensions) + 0.5));
+    for (const Obstacle& obstacle : problem.obstacles) {
+      std::array<int, kernels::max_dimensions> low{};
+      std::array<int, kernels::max_dimensions> high{};
+      for (int c = 0; c < problem.dimensions; ++c) {
+        low.at(c) = cell_along(c, obstacle.center[c] - reach_of(obstacle));
+        high.at(c) = cell_along(c, obstacle.center[c] + reach_of(obstacle));
+      }
+      for (int z = low[2]; z <= high[2]; ++z) {
+        for (int y = low[1]; y <= high[1]; ++y) {
+          for (int x = low[0]; x <= high[0]; ++x) cells[x + across * (y + across * z)].push_back(&obstacle);
+        }
+      }
+    }
+  }
+
+  bool is_blocked(const Place& place) const {
+    if (cells.empty()) return false;
+    int cell = 0;
+    for (int c = problem.dimensions - 1; c >= 0; --c) cell = across * cell + cell_along(c, place[c]);
+    return std::ranges::any_of(cells[cell], [&](const Obstacle* obstacle) {
+      const double reach = reach_of(*obstacle);
+      return reach > 0 && squared_distance(place, obstacle->center) < reach * reach;
+    });
+  }
+
+ private:
+  double reach_of(const Obstacle& obstacle) const {
+    return problem.missions.spacing + obstacle.radius - problem.safe_distance;
+  }
+  int cell_along(int c, double x) const {
+    const double width = problem.missions.high[c] - problem.missions.low[c];
+    return width > 0 ? static_cast<int>(std::clamp((x - problem.missions.low[c]) / width * across, 0.0, across - 1.0))
+                     : 0;
+  }
+
+  const Problem& problem;
+  int across = 0;
+  std::vector<std::vector<const Obstacle*>> cells;
+};
+
 // Places that keep their distance, in a hashed grid of cells as wide as that.
 class Scatter {
  public:
@@ -33,7 +80,7 @@ class Scatter {
     Cell own{};
     for (int c = 0; c < problem.dimensions; ++c)
       own[c] = static_cast<std::int64_t>((place[c] - problem.missions.low[c]) / cell);
-    if (is_near_another(place, own) || is_near_obstacle(place)) return;
+    if (is_near_another(place, own)) return;
     earlier.push_back(std::exchange(last_in_bucket[bucket_of(own)], static_cast<int>(all.size())));
     all.push_back(place);
   }
@@ -58,13 +105,6 @@ class Scatter {
     return false;
   }
 
-  bool is_near_obstacle(const Place& place) const {
-    return spacing > 0 && std::ranges::any_of(problem.obstacles, [&](const Obstacle& obstacle) {
-             const double reach = spacing + obstacle.radius - problem.safe_distance;
-             return reach > 0 && squared_distance(place, obstacle.center) < reach * reach;
-           });
-  }
-
   const Problem& problem;
   double spacing;
   double cell = 1e-30;
@@ -74,8 +114,8 @@ class Scatter {
 };
 
 // Writes the positions into `states`. Where the earlier bodies have left no room, it begins again.
-bool scatter(const Problem& problem, const kernels::Draw& draw, std::int64_t sample, int block, std::int64_t patience,
-             std::vector<double>& states) {
+bool scatter(const Problem& problem, const Clearances& clearances, const kernels::Draw& draw, std::int64_t sample,
+             int block, std::int64_t patience, std::vector<double>& states) {
   constexpr int most_misses = 20'000;
   const MissionSpec& box = problem.missions;
   const std::int64_t most_tries = patience * (200'000 + std::int64_t{300} * problem.bodies);
@@ -88,7 +128,7 @@ bool scatter(const Problem& problem, const kernels::Draw& draw, std::int64_t sam
     for (int c = 0; c < problem.dimensions; ++c)
       place[c] = box.low[c] + (box.high[c] - box.low[c]) * kernels::to_uniform<double>(bits.v[c]);
     const std::size_t before = placed->places().size();
-    placed->add_if_free(place);
+    if (!clearances.is_blocked(place)) placed->add_if_free(place);
     misses = placed->places().size() > before ? 0 : misses + 1;
     if (misses > 0 && misses % most_misses == 0) placed.emplace(problem);
   }
@@ -104,8 +144,9 @@ bool scatter(const Problem& problem, const kernels::Draw& draw, std::int64_t sam
 std::optional<Mission> try_mission(const Problem& problem, const kernels::Draw& draw, std::int64_t sample,
                                    std::int64_t patience) {
   Mission mission{problem.start(), problem.target()};
-  const bool fits = scatter(problem, draw, sample, kernels::Address::mission, patience, mission.start) &&
-                    scatter(problem, draw, sample, kernels::Address::mission + 1, patience, mission.target);
+  const Clearances clearances(problem);
+  const bool fits = scatter(problem, clearances, draw, sample, kernels::Address::mission, patience, mission.start) &&
+                    scatter(problem, clearances, draw, sample, kernels::Address::mission + 1, patience, mission.target);
   return fits ? std::optional(std::move(mission)) : std::nullopt;
 }
 

@@ -5,16 +5,16 @@
 #include <algorithm>
 #include <cctype>
 
+#include "host/io/text.hpp"
 #include "host/problem/limits.hpp"
 
 namespace phleet::host {
 
 bool is_node_name(const std::string& name) {
-  const auto is_letter = [](unsigned char c) { return c >= 0x80 || std::isalpha(c) != 0; };
-  return !name.empty() && name.size() <= limits::name_bytes && is_letter(name.front()) && name.back() != ' ' &&
-         std::ranges::all_of(name, [&](unsigned char c) {
-           return is_letter(c) || std::isdigit(c) != 0 || c == '_' || c == '-' || c == ' ';
-         });
+  const auto can_begin = [](char c) { return static_cast<unsigned char>(c) >= 0x80 || is_letter(c); };
+  return !name.empty() && name.size() <= limits::name_bytes && can_begin(name.front()) && name.back() != ' ' &&
+         std::ranges::all_of(
+             name, [&](char c) { return can_begin(c) || is_letter_or_digit(c) || c == '_' || c == '-' || c == ' '; });
 }
 
 std::string node_label(const Problem& problem, int node) {

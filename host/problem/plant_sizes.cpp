@@ -1,9 +1,8 @@
 #include "host/problem/plant_sizes.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 
+#include "host/io/text.hpp"
 #include "host/problem/local.hpp"
 
 namespace phleet::host {
@@ -49,10 +48,11 @@ std::vector<double> applied_to(const Matrix& a, const std::vector<double>& x, bo
 // What the plant shows at its ports, from its linearisation at the targets.
 class PlantMeter {
  public:
-  PlantMeter(const Problem& source, const Starts& starts) : problem(source) {
+  PlantMeter(const Problem& source, const GivenSizes& given) : problem(source) {
     for (const Node& node : problem.nodes) linearise(node);
     find_time();
-    find_energy(starts.empty() ? Starts{problem.start()} : starts);
+    find_energy(given.starts.empty() ? Starts{problem.start()} : given.starts,
+                given.amplitudes.empty() ? problem.disturbance.amplitudes : given.amplitudes);
   }
 
   PlantSizes sizes() const {
@@ -78,12 +78,17 @@ class PlantMeter {
   }
 
   std::vector<double> state_sizes() const {
+    // What a sine or a cosine leaves of 0 is no size.
+    double rounding = 0;
+    for (const std::vector<double>& row : {problem.start(), problem.target()}) {
+      for (const double entry : row) rounding = std::max(rounding, 1e-13 * std::abs(entry));
+    }
     std::vector<double> sizes;
     for (const Node& node : problem.nodes) {
       for (int r = 0; r < node.model->n; ++r) {
         const double of_energy = std::sqrt(energy / std::abs(of(node).hessian(r, r)));
         const double of_start = std::abs(node.start[r] - node.target[r]);
-        sizes.push_back(is_usable(of_energy) ? of_energy : is_usable(of_start) ? of_start : 1);
+        sizes.push_back(is_usable(of_energy) ? of_energy : of_start > rounding ? of_start : 1);
       }
     }
     return sizes;
@@ -159,10 +164,9 @@ class PlantMeter {
   }
 
   // That of the start, the perturbation, and a disturbance that acts for the time.
-  void find_energy(const Starts& starts) {
+  void find_energy(const Starts& starts, const std::vector<double>& amplitudes) {
     double total = 0;
     int driven = 0;
-    const std::vector<double>& amplitudes = problem.disturbance.amplitudes;
     for (const Node& node : problem.nodes) {
       const Linear& own = of(node);
       driven += own.at.ports.rows > 0 ? 1 : 0;
@@ -195,7 +199,7 @@ class PlantMeter {
 
 }  // namespace
 
-PlantSizes measure_plant(const Problem& problem, const Starts& starts) { return PlantMeter(problem, starts).sizes(); }
+PlantSizes measure_plant(const Problem& problem, const GivenSizes& given) { return PlantMeter(problem, given).sizes(); }
 
 std::vector<double> PlantSizes::outputs_for(double held) const {
   std::vector<double> outputs = mobilities;
@@ -203,6 +207,6 @@ std::vector<double> PlantSizes::outputs_for(double held) const {
   return outputs;
 }
 
-double to_two_digits(double value) { return std::strtod(fmt::format("{:.1e}", value).c_str(), nullptr); }
+double to_two_digits(double value) { return to_digits(value, 2); }
 
 }  // namespace phleet::host

@@ -1,9 +1,7 @@
 // How large a plant's energies, times and inertias are.
 #pragma once
 
-#include <phleet/starts.hpp>
-
-#include "host/problem/problem.hpp"
+#include "host/problem/scenario.hpp"
 
 namespace phleet::host {
 
@@ -20,8 +18,7 @@ struct PlantSizes {
   std::vector<double> outputs_for(double held) const;
 };
 
-// With no starts, from the problem's own.
-PlantSizes measure_plant(const Problem& problem, const Starts& starts = {});
+PlantSizes measure_plant(const Problem& problem, const GivenSizes& given = {});
 
 inline bool is_usable(double scale) { return scale > 0 && std::isfinite(scale); }
 

@@ -9,17 +9,18 @@
 namespace phleet::host {
 namespace {
 
-constexpr double own_tolerance = 1e-9;
-
 // How far each entry may be off for the sake of the others. `scales` make the entries comparable.
 class Allowance {
  public:
-  Allowance(const Matrix& a, std::vector<double> factors, double allowed) : scales(std::move(factors)) {
+  Allowance(const Matrix& a, std::vector<double> factors, Slack slack) : own(slack.own), scales(std::move(factors)) {
     for (int r = 0; r < a.rows; ++r) {
-      for (int c = 0; c < a.columns; ++c) size = std::max(size, allowed * std::abs(scales[r] * a(r, c) * scales[c]));
+      for (int c = 0; c < a.columns; ++c)
+        size = std::max(size, slack.largest * std::abs(scales[r] * a(r, c) * scales[c]));
     }
   }
   double operator()(int r, int c) const { return scales[r] > 0 && scales[c] > 0 ? size / scales[r] / scales[c] : 0; }
+
+  double own;
 
  private:
   std::vector<double> scales;
@@ -31,7 +32,7 @@ std::string mirror_fault(const Matrix& a, double sign, const Allowance& allowanc
   for (int r = 0; r < a.rows; ++r) {
     for (int c = r; c < a.columns; ++c) {
       const double own = std::max({std::abs(a(r, c)), std::abs(a(c, r)), std::sqrt(std::abs(a(r, r) * a(c, c)))});
-      if (std::abs(a(r, c) + sign * a(c, r)) <= own_tolerance * own + allowance(r, c)) continue;
+      if (std::abs(a(r, c) + sign * a(c, r)) <= allowance.own * own + allowance(r, c)) continue;
       if (r == c) return fmt::format("is not skew-symmetric: entry [{0}][{0}] is {1}. Make the diagonal 0", r, a(r, r));
       return fmt::format("is not {}: entry [{}][{}] is {} and entry [{}][{}] is {}. Make them {}",
                          sign > 0 ? "skew-symmetric" : "symmetric", r, c, a(r, c), c, r, a(c, r),
@@ -57,7 +58,7 @@ std::string definiteness_fault(const Matrix& a, const Allowance& allowance) {
     for (int c = 0; c < r; ++c) {
       const double most = roots[r] * roots[c];
       const double entry = (a(r, c) + a(c, r)) / 2;
-      if (std::abs(entry) > (1 + own_tolerance) * most) {
+      if (std::abs(entry) > (1 + allowance.own) * most) {
         return fault(
             fmt::format("entry [{}][{}] is {}, but its diagonal entries allow only ±{:.3g}. Raise them, or lower it", c,
                         r, a(c, r), std::sqrt(std::max(a(r, r) * a(c, c), 0.0))));
@@ -66,7 +67,7 @@ std::string definiteness_fault(const Matrix& a, const Allowance& allowance) {
     }
   }
   const double least = least_eigenvalue(unit);
-  if (least >= -own_tolerance) return {};
+  if (least >= -std::max(allowance.own, 1e-15 * a.rows)) return {};
   return fault(fmt::format(
       "scaled to a unit diagonal, it has the eigenvalue {:.3g}. Check its signs, or raise its diagonal by {:.3g}%",
       least, -101 * least));
@@ -84,12 +85,12 @@ std::vector<double> energy_scales(const NodeModel& model) {
   return scales;
 }
 
-std::string interconnection_fault(const NodeModel& model, double allowed) {
-  return mirror_fault(model.interconnection, 1, {model.interconnection, energy_scales(model), allowed});
+std::string interconnection_fault(const NodeModel& model, Slack slack) {
+  return mirror_fault(model.interconnection, 1, {model.interconnection, energy_scales(model), slack});
 }
 
-std::string dissipation_fault(const NodeModel& model, double allowed) {
-  const Allowance allowance(model.dissipation, energy_scales(model), allowed);
+std::string dissipation_fault(const NodeModel& model, Slack slack) {
+  const Allowance allowance(model.dissipation, energy_scales(model), slack);
   const std::string fault = mirror_fault(model.dissipation, -1, allowance);
   return fault.empty() ? definiteness_fault(model.dissipation, allowance) : fault;
 }
@@ -97,7 +98,7 @@ std::string dissipation_fault(const NodeModel& model, double allowed) {
 std::string quadratic_fault(const NodeModel& model) {
   std::vector<double> inverses = energy_scales(model);
   for (double& scale : inverses) scale = scale > 0 ? 1 / scale : 0;
-  return mirror_fault(model.quadratic, -1, {model.quadratic, inverses, harmless_fault});
+  return mirror_fault(model.quadratic, -1, {model.quadratic, inverses, slack_to_load});
 }
 
 }  // namespace phleet::host

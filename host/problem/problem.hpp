@@ -311,6 +311,7 @@ struct Problem {
   // Broken premises of the guarantee, as messages. Only `check` loads such a problem.
   std::vector<std::string> violations;
   std::vector<std::string> warnings;
+  std::vector<std::string> doubts;  // those of the warnings that mean that its figures may be wrong
 
   int node_count() const { return static_cast<int>(nodes.size()); }
   int closed_loop_states() const { return states + node_count() * controller.q; }
@@ -324,6 +325,7 @@ struct Problem {
   bool has_bounds() const { return bounded_states > 0; }
   bool is_sampled() const { return sampling.rate > 0; }
   bool has_disturbance() const { return !disturbance.amplitudes.empty(); }
+  bool is_disturbed() const;  // whether that can ever be other than 0
   bool has_sensing_weights() const { return sensing.range > 0; }
   bool senses() const { return has_sensing_weights() && !sensing.is_suspended; }
   bool has_missions() const { return !missions.low.empty(); }
@@ -343,6 +345,10 @@ struct Problem {
   // The time that an integration cuts into its sub-steps: a tick, or else a step.
   double period() const { return is_sampled() ? 1 / sampling.rate : step(); }
   std::int64_t substeps_in_step(Integration of) const { return std::int64_t{sampling.ticks} * of.substeps; }
+  void doubt(const std::string& warning) {
+    warnings.push_back(warning);
+    doubts.push_back(warning);
+  }
   std::vector<double> start() const;
   std::vector<double> target() const;
   // The whole number of steps nearest to a duration. It must be 1 or more.

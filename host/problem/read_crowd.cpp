@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "host/io/text.hpp"
 #include "host/problem/missions.hpp"
 #include "host/problem/sections.hpp"
 
@@ -100,7 +101,7 @@ Names read_sensing(const Value& root, Problem& problem) {
     if (!(usual <= limits::magnitude) || (sign == Sign::positive && !(usual >= 1 / limits::magnitude)))
       table[name].fail("has no default for this safety.distance and these bodies. Set it");
     defaults.push_back(fmt::format("sensing.{}={}", name, digits));
-    return std::stod(digits);
+    return to_digits(usual, 6);
   };
 
   SensingSpec& sensing = problem.sensing;

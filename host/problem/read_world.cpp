@@ -40,6 +40,25 @@ int nearest_steps(const Value& time, const Problem& problem) {
       std::min(std::round(time.real(Sign::non_negative) / problem.step()), double{DisturbanceTiming::for_ever}));
 }
 
+// A disturbance changes only between steps. Rounded to those, a short gust gives another push, or none.
+void doubt_rounded_gust(const Value& time, int steps, Problem& problem) {
+  constexpr double most_change = 0.05;
+  const double asked = time.real(Sign::non_negative);
+  const double taken = steps * problem.step();
+  if (std::abs(taken - asked) <= most_change * asked || steps == DisturbanceTiming::for_ever) return;
+  // A multiple of the steps keeps the slices where they are; at ten in the gust, any is near enough.
+  double factor = std::ceil(problem.step() / asked * (1 - most_change));
+  while (std::abs(std::round(asked * factor / problem.step()) * problem.step() / factor - asked) >
+             most_change * asked &&
+         factor < limits::steps)
+    ++factor;
+  problem.doubt(
+      time.message(fmt::format("is {:g}, but a disturbance lasts whole steps, so it becomes {:g}, and the figures are "
+                               "those of another gust. Make it a "
+                               "multiple of the step, {:g}, or set horizon.steps = {:.0f}",
+                               asked, taken, problem.step(), factor * problem.steps)));
+}
+
 void read_disturbance(const Value& table, Problem& problem) {
   DisturbanceTiming& timing = problem.disturbance.timing;
   const bool is_gust = table["kind"].choice({"gust", "step"}) == 0;
@@ -53,6 +72,10 @@ void read_disturbance(const Value& table, Problem& problem) {
   if (is_gust) {
     table["hold"].real(Sign::positive);
     timing.hold = std::max(nearest_steps(table["hold"], problem), 1);
+    if (std::ranges::max(problem.disturbance.amplitudes) == 0) return;
+    if (table["until"]) doubt_rounded_gust(table["until"], timing.until, problem);
+    if (table["hold"].real() < table["until"].real(Sign::any, INFINITY))
+      doubt_rounded_gust(table["hold"], timing.hold, problem);
   } else {
     timing.share = table["share"].share(Sign::non_negative, 1);
     if (timing.until > limits::steps)
@@ -121,6 +144,12 @@ void read_sampling(const Value& table, bool senses, Problem& problem) {
 }  // namespace
 
 double ticks_of_delay(double delay, double rate) { return std::ceil(delay * rate - whole_tolerance); }
+
+bool Problem::is_disturbed() const {
+  const DisturbanceTiming& timing = disturbance.timing;
+  return std::ranges::any_of(disturbance.amplitudes, [](double amplitude) { return amplitude > 0; }) &&
+         (timing.kind == DisturbanceKind::step ? timing.share > 0 : timing.until > 0);
+}
 
 int DisturbanceSpec::levels_in(int steps) const {
   if (timing.kind != DisturbanceKind::gust) return timing.kind == DisturbanceKind::step ? 1 : 0;

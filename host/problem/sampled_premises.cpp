@@ -172,7 +172,7 @@ SampledPremises sample_premises(const Problem& problem, int node) {
     frozen.dissipation = probe.values.dissipation;
     const auto look = [&](std::string& fault, const Matrix& a, auto fault_of) {
       if (!fault.empty() || !all_finite(a.entries)) return;
-      fault = fault_of(frozen, rounding_fault);
+      fault = fault_of(frozen, slack_of_computed);
       if (!fault.empty()) fault = fmt::format("{}, it {}", place_of(problem, node, probe), fault);
     };
     look(found.interconnection, frozen.interconnection, interconnection_fault);

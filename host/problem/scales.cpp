@@ -11,15 +11,27 @@
 namespace phleet::host {
 namespace {
 
-// Adam does not care for the size of a loss, until it nears its ε or the range of f32.
-double cost_scale(const Problem& problem) {
+// Of a run whose errors have these sizes, for each node.
+double typical_cost(const Problem& problem, const std::vector<double>& state_sizes) {
   double cost = 0;
-  auto size = problem.state_sizes.begin();
+  auto size = state_sizes.begin();
   for (const Node& node : problem.nodes) {
     for (const double weight : node.model->state_weights) cost += weight * std::pow(*size++, 2);
   }
-  cost *= problem.loss.state_weight * problem.steps / problem.node_count();
+  return cost * (problem.loss.state_weight * problem.steps / problem.node_count());
+}
+
+// Adam does not care for the size of a loss, until it nears its ε or the range of f32.
+double cost_scale(double cost) {
   return is_usable(cost) && (cost < 0.1 || cost > 1e7) ? to_two_digits(cost / 1000) : 1;
+}
+
+// The loss's own weights can take it there, in any units.
+bool has_extreme_loss(const Problem& problem, double cost) {
+  const LossSpec& loss = problem.loss;
+  const double largest =
+      std::max(cost, problem.steps * std::max({loss.control_weight, loss.collision_weight, loss.bounds_weight}));
+  return is_usable(cost) && (largest < 1e-3 || cost > 1e14);
 }
 
 std::vector<double> read_outputs(const Value& value, const Problem& problem) {
@@ -48,17 +60,23 @@ std::string span_of_ports(const Problem& problem, Of&& of) {
   return low == high ? fmt::format("{:g}", low) : fmt::format("{:g} to {:g}", low, high);
 }
 
-void choose_scales(Problem& problem, const Starts& starts) {
-  const PlantSizes sizes = measure_plant(problem, starts);
+void choose_scales(Problem& problem, const GivenSizes& given) {
+  const PlantSizes sizes = measure_plant(problem, given);
+  const double cost = typical_cost(problem, sizes.states);
   const bool is_needed = problem.scales_key == ScalesKey::table || !sizes.are_near_one;
   problem.state_sizes = is_needed ? sizes.states : std::vector<double>{};
   problem.scales_doubt.clear();
   set_scales(problem, {});
-  if (!is_needed || problem.scales_key == ScalesKey::off || problem.controller.kind == ControllerKind::none) return;
+  if (problem.scales_key == ScalesKey::off || problem.controller.kind == ControllerKind::none) return;
+  if (!is_needed) {
+    const std::vector<double> ones(sizes.mobilities.size(), 1);
+    if (has_extreme_loss(problem, cost)) set_scales(problem, {1, 1, cost_scale(cost), ones});
+    return;
+  }
 
   const Scales& set = problem.set_in_key;
-  const auto either = [](double given, double natural) { return given > 0 ? given : natural; };
-  Scales scales{either(set.energy, sizes.energy), either(set.time, sizes.time), either(set.cost, cost_scale(problem))};
+  const auto either = [](double chosen, double natural) { return chosen > 0 ? chosen : natural; };
+  Scales scales{either(set.energy, sizes.energy), either(set.time, sizes.time), either(set.cost, cost_scale(cost))};
   scales.outputs = set.outputs.empty() ? sizes.outputs_for(scales.energy) : set.outputs;
   set_scales(problem, std::move(scales));
   if (set.outputs.empty() && !sizes.has_every_inertia)
@@ -87,10 +105,13 @@ void read_scales(const Value& root, Problem& problem) {
   }
 }
 
-std::optional<Problem> rescaled_for(const Problem& problem, const Starts& starts) {
-  if (starts.empty() || (!problem.scales.are_on() && measure_plant(problem).has_energy)) return {};
+std::optional<Problem> rescaled_for(const Problem& problem, const GivenSizes& given) {
+  if (given.starts.empty() && given.amplitudes.empty()) return {};
+  // A problem that is near 1 by its own start stays so, unless it is pushed far harder than that.
+  const bool is_pushed_far = !given.amplitudes.empty() && !measure_plant(problem, {{}, given.amplitudes}).are_near_one;
+  if (!problem.scales.are_on() && measure_plant(problem).has_energy && !is_pushed_far) return {};
   Problem rescaled = problem;
-  choose_scales(rescaled, starts);
+  choose_scales(rescaled, given);
   return rescaled.scales != problem.scales ? std::optional(std::move(rescaled)) : std::nullopt;
 }
 

@@ -4,14 +4,14 @@
 #include <optional>
 #include <string_view>
 
-#include "host/problem/problem.hpp"
+#include "host/problem/scenario.hpp"
 
 namespace phleet::host {
 
 // Whether they fit its nodes, and its key allows them.
 bool can_take_scales(const Problem& problem, const Scales& scales);
-// Those for a training from these starts, if they should replace the problem's.
-std::optional<Problem> rescaled_for(const Problem& problem, const std::vector<std::vector<double>>& starts);
+// Those for a training on given samples, if they should replace the problem's.
+std::optional<Problem> rescaled_for(const Problem& problem, const GivenSizes& given);
 void set_scales(Problem& problem, Scales scales);
 
 // As files record them; empty if they are off. The second gives nothing for other text.

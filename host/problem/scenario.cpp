@@ -149,16 +149,27 @@ ScenarioList given_scenarios(const Problem& problem, const Starts& starts, const
   return scenarios;
 }
 
-Starts some_given_starts(const Problem& problem, const Starts& starts, const Scenarios& tensors) {
+GivenSizes sizes_of_given(const Problem& problem, const Starts& starts, const Scenarios& tensors) {
   const std::int64_t all = starts.empty() && !tensors.contains("start") ? 0 : given_count(starts, tensors);
   const std::int64_t count = std::min<std::int64_t>(all, 64);
-  Starts some;
+  GivenSizes sizes;
   for (std::int64_t k = 0; k < count; ++k) {
     const std::int64_t row = k * all / count;
     const double* first = starts.empty() ? &tensors.at("start").values[row * problem.states] : starts[row].data();
-    some.emplace_back(first, first + problem.states);
+    sizes.starts.emplace_back(first, first + problem.states);
   }
-  return some;
+  if (!tensors.contains("disturbance")) return sizes;
+  const std::vector<double>& pushes = tensors.at("disturbance").values;
+  for (int port = 0; port < problem.p; ++port) {
+    double squares = 0;
+    double acting = 0;
+    for (std::size_t k = port; k < pushes.size(); k += problem.p) {
+      squares += pushes[k] * pushes[k];
+      acting += pushes[k] != 0 ? 1 : 0;
+    }
+    sizes.amplitudes.push_back(std::sqrt(3 * squares / std::max(acting, 1.0)));
+  }
+  return sizes;
 }
 
 Scenarios scenario_tensors(const Problem& problem, std::span<const Scenario> scenarios) {

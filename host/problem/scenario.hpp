@@ -45,8 +45,12 @@ void check_given(const Problem& problem, const Starts& starts, const phleet::Sce
 ScenarioList given_scenarios(const Problem& problem, const Starts& starts, const phleet::Scenarios& tensors);
 std::int64_t given_count(const Starts& starts, const phleet::Scenarios& tensors);
 
-// A few, spread evenly over those that were given. None if the scenarios have no starts.
-Starts some_given_starts(const Problem& problem, const Starts& starts, const phleet::Scenarios& tensors);
+// How far given samples drive the plant. What they leave empty is as the problem has it.
+struct GivenSizes {
+  Starts starts{};                   // a few, spread evenly over all
+  std::vector<double> amplitudes{};  // [p], of a uniform disturbance that is as strong while it acts
+};
+GivenSizes sizes_of_given(const Problem& problem, const Starts& starts, const phleet::Scenarios& tensors);
 
 // Of whole scenarios.
 phleet::Scenarios scenario_tensors(const Problem& problem, std::span<const Scenario> scenarios);

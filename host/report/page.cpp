@@ -25,9 +25,7 @@ std::string make_page(const std::string& script, Json data) {
   return page;
 }
 
-double rounded(double value) {
-  return std::isfinite(value) ? std::strtod(fmt::format("{:.5g}", value).c_str(), nullptr) : value;
-}
+double rounded(double value) { return to_digits(value, 5); }
 
 Json rounded(std::span<const double> values) {
   Json list = Json::array();

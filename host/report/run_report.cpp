@@ -94,8 +94,8 @@ Json histogram_json(const SweepResult& sweep, const std::vector<SweepResult::Bin
 }
 
 std::string shell_word(std::string text) {
-  const auto is_plain = [](unsigned char c) {
-    return std::isalnum(c) != 0 || std::string_view("_-./").find(static_cast<char>(c)) != std::string_view::npos;
+  const auto is_plain = [](char c) {
+    return is_letter_or_digit(c) || std::string_view("_-./").find(c) != std::string_view::npos;
   };
   if (std::ranges::all_of(text, is_plain)) return text;
   replace_all(text, "'", "'\\''");

@@ -7,6 +7,7 @@
 #include <set>
 
 #include "host/engine/precision.hpp"
+#include "host/io/text.hpp"
 #include "host/report/response.hpp"
 
 namespace phleet::host {
@@ -27,7 +28,7 @@ double rounded_near(double value, double target) {
   if (!std::isfinite(value)) return value;
   const double lost = std::log10(std::abs(value) / std::max(std::abs(value - target), 1e-7 * std::abs(value)));
   const int digits = 5 + (lost > 1 ? static_cast<int>(lost) : 0);
-  return std::strtod(fmt::format("{:.{}g}", value, digits).c_str(), nullptr);
+  return to_digits(value, digits);
 }
 
 // Keeps the `most` items whose place is nearest to `center`, in their order.
@@ -207,8 +208,7 @@ Json Scene::run(const StepCheck& check, const Scenario& scenario, const std::str
   Json targets = Json::array();
   for (std::size_t b = 0; b < bodies.size(); ++b) {
     std::vector<double> at = position(target, bodies[b], problem.nodes[bodies[b]].first_state);
-    for (double& coordinate : at)
-      coordinate = grain > 0 ? std::strtod(fmt::format("{:.9g}", coordinate).c_str(), nullptr) : coordinate;
+    for (double& coordinate : at) coordinate = grain > 0 ? to_digits(coordinate, 9) : coordinate;
     if (grain > 0) paths[b] = packed(paths[b], at, grain);
     targets.push_back(at);
   }

@@ -50,6 +50,7 @@ std::vector<Path> group_folders(const Path& root, const std::string& controller)
 
 double number_in(const Path& path, const std::string& label, double otherwise, int index) {
   std::ifstream file(path);
+  file.imbue(std::locale::classic());
   std::string word;
   while (!label.empty() && file >> word && word != label) {
   }

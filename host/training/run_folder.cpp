@@ -65,15 +65,29 @@ RunFolder::RunFolder(Path folder) : path(std::move(folder)) {
 RunFolder::~RunFolder() { close(lock); }
 
 bool RunFolder::holds_a_run() const {
-  return std::ranges::any_of(std::array{run_file::problem, run_file::weights, run_file::checkpoint, run_file::history,
-                                        run_file::sensitivities, run_file::report},
-                             [&](const char* name) { return std::filesystem::exists(path / name); });
+  return std::ranges::any_of(run_file::all, [&](const char* name) { return std::filesystem::exists(path / name); });
 }
 
 std::string RunFolder::checkpoint_bytes() const {
   return std::filesystem::exists(path / run_file::checkpoint)
              ? read_file(path / run_file::checkpoint, most_tensor_bytes)
              : "";
+}
+
+bool RunFolder::has_edited_weights(const Problem& problem, const Checkpoint& checkpoint) const {
+  const Path file = path / run_file::weights;
+  if (!std::filesystem::exists(file)) return false;
+  Weights found;
+  try {
+    found = parse_weights(problem, read_file(file, most_tensor_bytes), file.string());
+  } catch (const InputError&) {
+    return true;
+  }
+  if (found.values == checkpoint.weights.values) return false;
+  // A training that diverged leaves later weights than its checkpoint has, and one that died while saving earlier ones.
+  const std::optional<TrainingProgress>& theirs = found.provenance.training;
+  return !theirs || theirs->finished || theirs->planned_epochs != problem.training.epochs ||
+         !(theirs->diverged || theirs->epochs < checkpoint.epoch || theirs->epochs == 0);
 }
 
 void RunFolder::save(const Problem& problem, const Checkpoint& checkpoint) const {

@@ -1,19 +1,10 @@
 // The folder that a training writes.
 #pragma once
 
-#include "host/io/files.hpp"
+#include "host/io/run_files.hpp"
 #include "host/training/checkpoint.hpp"
 
 namespace phleet::host {
-
-namespace run_file {
-constexpr const char* problem = "problem.toml";
-constexpr const char* weights = "controller.safetensors";
-constexpr const char* checkpoint = "checkpoint.safetensors";
-constexpr const char* history = "history.csv";
-constexpr const char* sensitivities = "sensitivity.csv";
-constexpr const char* report = "report.html";
-}  // namespace run_file
 
 constexpr std::int64_t most_tensor_bytes = std::int64_t{1} << 37U;
 
@@ -34,6 +25,9 @@ class RunFolder {
   bool holds_a_run() const;
   // Empty if there is none.
   std::string checkpoint_bytes() const;
+
+  // Whether its weights are others than this training wrote, so that saving would lose them.
+  bool has_edited_weights(const Problem& problem, const Checkpoint& checkpoint) const;
 
   // Nothing is replaced until everything is on the disk.
   void save(const Problem& problem, const Checkpoint& checkpoint) const;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "host/analysis/divergence.hpp"
 #include "host/analysis/search.hpp"
 #include "host/analysis/sensitivity.hpp"
 #include "host/problem/document.hpp"
@@ -116,12 +117,26 @@ class Trainer {
       say(fmt::format("warning: this run began on '{}' and goes on on '{}', so it will differ from an unbroken one",
                       saved.machine, state.machine));
     }
+    if (folder && folder->has_edited_weights(problem, saved)) keep_edited_weights(progress_of(problem, saved).finished);
     say(fmt::format("resuming after epoch {} of {}", saved.epoch, spec.epochs));
     state = std::move(saved);
   }
 
+  // A finished run has nothing to save, so there they can stay.
+  void keep_edited_weights(bool is_finished) {
+    const std::string fact =
+        fmt::format("{}: has other weights than its training left", (how.folder / run_file::weights).string());
+    const std::string remedy = fmt::format("To train on from them, use train {} --out NEW", how.folder.string());
+    if (!is_finished)
+      throw InputError(fmt::format("{}, and resuming would replace them. Move the file away first. {}", fact, remedy));
+    say(fmt::format("warning: {}. They stay as they are, and the figures here are those of the training's own. {}",
+                    fact, remedy));
+    folder.reset();
+  }
+
   void save() {
     state.weights.provenance = {.training = progress_of(problem, state)};
+    if (!given.empty()) state.weights.provenance.seed_beside_given = spec.seed;
     if (folder) folder->save(problem, state);
     since_save = {};
   }
@@ -199,7 +214,8 @@ class Trainer {
     const Samples batch = batch_of(problem, epoch, given, state.hard_examples);
     gradients += batch.count;
     const Learner::Result result = learner->differentiate(batch, collision_weight_at(problem, done));
-    if (!result.finite) give_up(result);
+    if (!result.finite) give_up(result, batch);
+    if (epoch == 0) warn_of_tiny_gradient(result);
 
     const bool validates = spec.validate_every > 0 && (last || is_due(epoch, spec.validate_every));
     const Validation validation = validates ? validate(engine, given) : Validation{};
@@ -224,6 +240,17 @@ class Trainer {
     show_progress(0);
   }
 
+  // Adam divides each slope by its own size plus 1e-8.
+  void warn_of_tiny_gradient(const Learner::Result& result) const {
+    if (result.gradient_norm == 0 || result.gradient_norm > 1e-7 || result.loss.total > 1e-4 * problem.scales.cost)
+      return;
+    say(
+        fmt::format("warning: the loss is {:.2g} and its gradient {:.2g}, which is too small for the optimiser to "
+                    "follow. Multiply all "
+                    "weights of [loss] by {:.0e}",
+                    result.loss.total, result.gradient_norm, 100 * problem.scales.cost / result.loss.total));
+  }
+
   // For the ends N and N/2, as the paper plots them.
   void log_sensitivities() {
     std::vector<SensitivityResult> all;
@@ -238,20 +265,21 @@ class Trainer {
     }
   }
 
-  [[noreturn]] void give_up(const Learner::Result& result) {
+  [[noreturn]] void give_up(const Learner::Result& result, const Samples& batch) {
     if (folder) {
       const std::int64_t epochs = state.epoch - (has_updated ? 1 : 0);
       folder->save_last_good(problem, learner->previous_weights(), epochs, state.history);
     }
     ranks::broadcast({}, 0);  // no rank may end the job before those are saved
+    const std::string cause = fault_of_expression(engine, batch, result.faulty_sample);
+    const std::string kept = how.folder.empty() ? ""
+                                                : fmt::format("The last good weights are in {}. ",
+                                                              (how.folder / run_file::weights).string());
     throw TrainingDiverged(
-        fmt::format("training diverged in epoch {}, {}. {}Try a lower training.learning_rate{}, a training.clip, more "
+        fmt::format("training diverged in epoch {}, {}{}. {}{} a lower training.learning_rate{}, a training.clip, more "
                     "horizon.substeps or another horizon.integrator, or --precision f64",
-                    state.epoch, describe_fault(result),
-                    how.folder.empty()
-                        ? ""
-                        : fmt::format("The last good weights are in {}. ", (how.folder / run_file::weights).string()),
-                    spec.link_rate > 1 ? " or training.link_rate" : ""));
+                    state.epoch, describe_fault(result), cause.empty() ? "" : ", as " + cause, kept,
+                    cause.empty() ? "Try" : "Else try", spec.link_rate > 1 ? " or training.link_rate" : ""));
   }
 
   Engine& engine;

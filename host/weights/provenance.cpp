@@ -76,18 +76,27 @@ Names changes_of_meaning(const Metadata& recorded, const Problem& problem, const
   return warnings;
 }
 
-void record_progress(const TrainingProgress& progress, Metadata& metadata) {
+void record_provenance(const Provenance& provenance, Metadata& metadata) {
+  if (provenance.are_first) metadata["training"] = "none";
+  if (provenance.seed_beside_given) metadata["seed_beside_given"] = std::to_string(*provenance.seed_beside_given);
+  if (!provenance.training) return;
+  const TrainingProgress& progress = *provenance.training;
   metadata["epochs"] = std::to_string(progress.epochs);
   metadata["planned_epochs"] = std::to_string(progress.planned_epochs);
   metadata["training"] = progress.diverged ? "diverged" : progress.finished ? "finished" : "unfinished";
 }
 
-std::optional<TrainingProgress> recorded_progress(const Metadata& metadata) {
+Provenance recorded_provenance(const Metadata& metadata) {
+  const auto says = [&](const char* key, const char* value) {
+    return metadata.contains(key) && metadata.at(key) == value;
+  };
+  Provenance provenance{.are_first = says("phleet", "weights") && says("training", "none"),
+                        .seed_beside_given = count_in(metadata, "seed_beside_given")};
   const auto epochs = count_in(metadata, "epochs");
   const auto planned = count_in(metadata, "planned_epochs");
-  const auto training = metadata.find("training");
-  if (!epochs || !planned || training == metadata.end()) return {};
-  return TrainingProgress{*epochs, *planned, training->second == "finished", training->second == "diverged"};
+  if (epochs && planned && metadata.contains("training"))
+    provenance.training = {*epochs, *planned, says("training", "finished"), says("training", "diverged")};
+  return provenance;
 }
 
 std::string caveat_of(const Provenance& provenance) {

@@ -11,8 +11,9 @@ Metadata meaning_of_weights(const Problem& problem);
 // One warning for each setting that `recorded` has, and that the problem has otherwise.
 Names changes_of_meaning(const Metadata& recorded, const Problem& problem, const std::string& origin);
 
-void record_progress(const TrainingProgress& progress, Metadata& metadata);
-std::optional<TrainingProgress> recorded_progress(const Metadata& metadata);
+// All of it but the warnings.
+void record_provenance(const Provenance& provenance, Metadata& metadata);
+Provenance recorded_provenance(const Metadata& metadata);
 
 // A sentence for weights that are not those of a finished training, and else nothing.
 std::string caveat_of(const Provenance& provenance);

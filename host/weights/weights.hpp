@@ -50,6 +50,7 @@ struct Provenance {
   bool are_first = false;
   std::optional<TrainingProgress> training{};
   Names warnings{};  // of a problem that reads them otherwise than the one that they were made for
+  std::optional<std::uint64_t> seed_beside_given{};  // the problem's, if they were trained on given samples
 };
 
 struct Weights {

@@ -130,8 +130,8 @@ Weights parse_weights(const Problem& problem, std::string_view bytes, const std:
     if (!fault.empty()) fail(place.name, fault + ". Use an earlier file");
   }
   std::ranges::copy(fit_scales(problem, file.metadata, origin), std::back_inserter(warnings));
-  weights.provenance = {kind == "weights" && file.metadata["training"] == "none", recorded_progress(file.metadata),
-                        changes_of_meaning(file.metadata, problem, origin)};
+  weights.provenance = recorded_provenance(file.metadata);
+  weights.provenance.warnings = changes_of_meaning(file.metadata, problem, origin);
   std::ranges::copy(warnings, std::back_inserter(weights.provenance.warnings));
   return weights;
 }
@@ -144,8 +144,7 @@ std::string format_weights(const Problem& problem, const Weights& weights) {
   Metadata metadata = meaning_of_weights(problem);
   metadata["phleet"] = "weights";
   if (problem.scales.are_on()) metadata["scales"] = format_scales(problem.scales);
-  if (weights.provenance.are_first) metadata["training"] = "none";
-  if (weights.provenance.training) record_progress(*weights.provenance.training, metadata);
+  record_provenance(weights.provenance, metadata);
   return format_safetensors(tensors, metadata);
 }
 

@@ -125,8 +125,9 @@ def test_a_full_disk_gives_exit_3_and_spoils_no_file():
 
     words = ["train", ROBOTS, "--out", "run", "--force", *sets("training.epochs=3")]
     run(*words)
+    Path("run/starts.csv").write_text("earlier")
     before = contents(Path("run"))
     assert "earlier files are intact" in run(*words, "--seed", 1, code=3, preexec_fn=small_disk).stderr
-    run("sweep", "run", "--samples", 500, "--save-starts", "run/history.csv", code=3, preexec_fn=small_disk)
+    run("sweep", "run", "--samples", 500, "--save-starts", "run/starts.csv", code=3, preexec_fn=small_disk)
     assert contents(Path("run")) == before
     run("simulate", "run", "--out", "/dev/full", code=3)

@@ -166,7 +166,7 @@ TEST_F(LibraryErrors, ACallbackCannotStartAnotherJobOfItsSession) {
   EXPECT_EQ(s.evaluate()[0].cost, cost);
 }
 
-TEST_F(LibraryErrors, ARadiusOfZeroIsWarnedOfUnlessItWasAskedFor) {
+TEST_F(LibraryErrors, SamplesAtARadiusOfZeroAreWarnedOfUnlessThereIsOne) {
   std::string said;
   Options options = exact;
   options.on_message = [&](const std::string& message) { said += message; };
@@ -174,8 +174,8 @@ TEST_F(LibraryErrors, ARadiusOfZeroIsWarnedOfUnlessItWasAskedFor) {
   session.sweeps({.radii = {0}, .samples = 1});
   session.sweeps({.starts = {session.controller().problem().start()}});
   EXPECT_EQ(said, "");
-  session.sweeps({.samples = 1});
-  EXPECT_EQ(said, "warning: the radius is 0, so all starts are the same. Give --radius");
+  session.sweeps({.radii = {0}, .samples = 2});
+  EXPECT_THAT(said, testing::MatchesRegex("warning: the radius is 0 .* count as one.* Give --radius"));
 }
 
 }  // namespace

@@ -147,7 +147,8 @@ def test_problems_controllers_and_results_are_pickled_whole(again, starts):
     assert again(controller.problem).scales.energy == controller.problem.scales.energy
     assert controller.problem.scales.energy != phleet.Problem(two_robots(), rough).scales.energy
 
-    sweep = phleet.sweep(controller, samples=200, keep_samples=True)
+    with pytest.warns(phleet.PhleetWarning, match="trained on given samples"):
+        sweep = phleet.sweep(again(controller), samples=200, keep_samples=True)
     assert np.array_equal(again(sweep).worst.states, sweep.worst.states)
     assert np.array_equal(again(sweep).runs.cost, sweep.runs.cost)
     with pytest.raises(phleet.InputError, match="before pickling"):

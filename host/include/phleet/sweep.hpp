@@ -68,6 +68,7 @@ struct SweepResult {
   /// The means of Run::arrived and Run::unharmed, over all samples. NaN without bodies.
   double arrived = std::numeric_limits<double>::quiet_NaN();
   double unharmed = std::numeric_limits<double>::quiet_NaN();
+  std::int64_t distinct = 0;  ///< the samples that do not repeat another. The interval rests on these alone
 };
 
 /// Evaluates perturbed starts, with the shape and seed of the problem.

@@ -168,6 +168,7 @@ class Sweep(Judgement):
     key: str | None
     value: Any
     samples: int
+    distinct: int
     safe: int
     collision_free: int
     diverged: int

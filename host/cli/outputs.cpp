@@ -1,0 +1,54 @@
+#include "host/cli/outputs.hpp"
+
+#include <fmt/format.h>
+
+#include "host/cli/commands.hpp"
+#include "host/io/run_files.hpp"
+
+namespace phleet::cli {
+namespace {
+
+struct NamedFile {
+  std::string flag;
+  host::Path path;
+};
+
+std::vector<NamedFile> outputs_of(const Arguments& arguments) {
+  if (arguments.command != train_command) {
+    return {{"--out", arguments.out},
+            {"--save-starts", arguments.save_starts},
+            {"--save-worst", arguments.save_worst},
+            {"--save-samples", arguments.save_samples}};
+  }
+  // A run may be trained again from its own files, which --force and --resume guard.
+  std::vector<NamedFile> files;
+  if (arguments.out.empty() || host::is_run_folder(arguments.out)) return files;
+  for (const char* name : host::run_file::all) files.push_back({"--out", host::Path(arguments.out) / name});
+  return files;
+}
+
+}  // namespace
+
+void check_outputs(const Arguments& arguments) {
+  std::vector<NamedFile> taken{{"PROBLEM", arguments.problem},
+                               {"--weights", arguments.weights},
+                               {"--starts", arguments.starts},
+                               {"--scenarios", arguments.scenarios}};
+  std::error_code unreadable;
+  if (std::filesystem::is_directory(arguments.problem, unreadable)) {
+    for (const char* name : {host::run_file::problem, host::run_file::weights})
+      taken.push_back({"PROBLEM", host::Path(arguments.problem) / name});
+  }
+  for (const NamedFile& output : outputs_of(arguments)) {
+    if (output.path.empty()) continue;
+    host::refuse_file_of_run(output.path, arguments.command == report_command);
+    for (const NamedFile& other : taken) {
+      if (other.path.empty() || !host::are_same_file(output.path, other.path)) continue;
+      throw InputError(fmt::format("{}: would replace {}, which is the file of {}. Choose another name", output.flag,
+                                   output.path.string(), other.flag));
+    }
+    taken.push_back(output);
+  }
+}
+
+}  // namespace phleet::cli
