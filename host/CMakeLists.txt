@@ -3,7 +3,7 @@ add_library(phleet_host_light OBJECT embedded.cpp)
 phleet_add_as_one(phleet_host_light reading
   expressions/compiler.cpp expressions/graph.cpp expressions/growth.cpp expressions/parser.cpp
   expressions/plant_form.cpp expressions/ranges.cpp
-  problem/document.cpp problem/graph.cpp problem/local.cpp problem/names.cpp problem/plant_sizes.cpp
+  problem/document.cpp problem/frames.cpp problem/graph.cpp problem/local.cpp problem/names.cpp problem/plant_sizes.cpp
   problem/premises.cpp problem/problem.cpp problem/read_controller.cpp problem/read_crowd.cpp
   problem/read_expressions.cpp problem/read_model.cpp problem/read_plant.cpp problem/read_world.cpp
   problem/sampled_premises.cpp problem/scales.cpp problem/scenario.cpp problem/shipped.cpp problem/table.cpp

@@ -44,7 +44,7 @@ Condition skewness(const Problem& problem) {
   Condition condition{"plant interconnection is skew", true, "", 0};
   for_each_model(problem, [&](int i, const NodeModel& model) {
     condition.margin = std::max(condition.margin, unskewness(model.interconnection));
-    const std::string fault = condition.holds ? interconnection_fault(model, slack_to_certify) : "";
+    const std::string fault = condition.holds ? interconnection_fault(model, slack_to_certify(problem)) : "";
     if (fault.empty()) return;
     condition.holds = false;
     condition.detail = fmt::format("{} ('{}'): `interconnection` {}", node_text(problem, i), model.name, fault);
@@ -61,16 +61,15 @@ Condition dissipation(const Problem& problem) {
   Condition condition{"plant dissipation R is positive semidefinite", true, "", INFINITY};
   for_each_model(problem, [&](int i, const NodeModel& model) {
     condition.margin = std::min(condition.margin, least_eigenvalue(model.dissipation));
-    const std::string fault = condition.holds ? dissipation_fault(model, slack_to_certify) : "";
+    const std::string fault = condition.holds ? dissipation_fault(model, slack_to_certify(problem)) : "";
     if (fault.empty()) return;
     condition.holds = false;
     condition.detail =
         fmt::format("{} ('{}'): R, from `dissipation` or `damping`, {}", node_text(problem, i), model.name, fault);
   });
-  if (condition.holds) {
-    condition.margin = std::max(condition.margin, 0.0);  // the solver rounds by a share of the largest
-    condition.detail = fmt::format("the least eigenvalue is {:.3g}", condition.margin);
-  }
+  if (condition.holds)
+    condition.detail = fmt::format("the least eigenvalue is {:.3g}{}", condition.margin,
+                                   condition.margin < 0 ? ", which is rounding" : "");
   judge_expressions(problem, is_proven_dissipative, &SampledPremises::dissipation, "dissipation",
                     "Write its diagonal as sums of squares, abs and exp, and mirror the other entries word for word",
                     condition);
@@ -128,12 +127,13 @@ Condition finite_work(const Problem& problem) {
   Condition condition{"disturbances add only their own work", true,
                       "which is finite in a finite time. The energy can rise while one acts"};
   for_each_model(problem, [&](int i, const NodeModel& model) {
-    if (!condition.holds || !model.form || !problem.is_disturbed() || is_proven_to_take_finite_work(model)) return;
+    if (!condition.holds || !model.form || !problem.has_disturbance() || is_proven_to_take_finite_work(model)) return;
     condition.holds = false;
     condition.detail = fmt::format(
         "not shown for {} ('{}'): the output at its disturbance ports may grow faster than its energy, so a bounded "
         "disturbance may drive it to infinity in a finite time. Bound the entries of `disturbance_ports`, which are by "
-        "default `ports`, as with tanh; or sweep the disturbances that matter",
+        "default `ports`, and write `energy` as a sum of even powers, cosh and their like; or sweep the disturbances "
+        "that matter",
         node_text(problem, i), model.name);
   });
   return condition;

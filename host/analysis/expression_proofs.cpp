@@ -132,18 +132,26 @@ bool is_proven_skew(const NodeModel& model) { return is_mirrored(model.form->int
 bool is_proven_dissipative(const NodeModel& model) {
   const PlantForm& form = *model.form;
   return is_mirrored(form.dissipation, false) &&
-         least_scaled_eigenvalue(form.dissipation, ranges_of(model, form.graph, form.written_vertices)) >= -1e-14;
+         least_scaled_eigenvalue(form.dissipation, ranges_of(model, form.graph, form.written_vertices)) >=
+             -1e-15 * model.n;
 }
 
 bool is_proven_bounded_below(const NodeModel& model) {
   return std::isfinite(energy_range(model).low) || is_strongly_convex(model);
 }
 
-// Each term E_rc ∂V/∂x_c is under a power of the states in it. V must be over that power of each.
+// Bounded ports leave it to V. Else each term E_rc ∂V/∂x_c is under a power of the states in it, and V must be over
+// that power of each.
 bool is_proven_to_take_finite_work(const NodeModel& model) {
   const PlantForm& form = *model.form;
   const std::vector<ValueRange> ranges = ranges_of(model, form.graph, form.written_vertices);
   const std::vector<double> upper = upper_orders(form.graph, ranges);
+  const auto is_bounded_row = [&](const Expressions& row) {
+    return std::ranges::all_of(row, [&](Expression entry) { return upper[entry.id] == 0; });
+  };
+  if (std::ranges::all_of(form.disturbance_ports, is_bounded_row) &&
+      slopes_within_values(form.graph, ranges)[form.energy.id])
+    return true;
   std::vector<bool> is_bounded(form.graph.size());
   for (std::size_t id = 0; id < upper.size(); ++id) is_bounded[id] = upper[id] == 0;
   std::vector<double> wanted(model.n);

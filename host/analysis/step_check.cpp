@@ -10,6 +10,7 @@
 #include "host/analysis/divergence.hpp"
 #include "host/analysis/stiffness.hpp"
 #include "host/engine/precision.hpp"
+#include "host/problem/frames.hpp"
 #include "host/problem/limits.hpp"
 #include "host/system/ranks.hpp"
 
@@ -248,18 +249,22 @@ std::vector<Run> StepCheck::evaluate(const ScenarioList& given) {
   do {
     runs = runs_with(its_engine, given.empty() ? nominal : given, its_rollout.integration.substeps, true);
   } while (shortens_for(runs));
-  note_precision(given);
+  note_given(given);
   return runs;
 }
 
 void StepCheck::prepare(const ScenarioList& given) {
   if (!std::exchange(is_prepared, true)) evaluate(given.empty() ? ScenarioList{} : ScenarioList{given.front()});
-  note_precision(given);
+  note_given(given);
 }
 
-void StepCheck::note_precision(const ScenarioList& given) {
+void StepCheck::note_given(const ScenarioList& given) {
   const std::string shortfall = its_engine.precision() == Precision::f32 ? f32_shortfall(problem, given) : "";
   if (!shortfall.empty()) precision_doubt = shortfall + ". Use --precision f64";
+  for (std::size_t s = 0; s < given.size() && !given[s].target.empty() && frame_doubt.empty(); ++s) {
+    if (const auto fault = frame_fault_of(problem, given[s]))
+      frame_doubt = fmt::format("the target of scenario {} {}", s, fault->text);
+  }
 }
 
 bool StepCheck::follow_first_rank(bool decision) {
@@ -269,7 +274,9 @@ bool StepCheck::follow_first_rank(bool decision) {
 }
 
 Accuracy StepCheck::conclude() const {
-  const std::string& doubt = precision_doubt.empty() ? step_doubt : precision_doubt;
+  const std::string& doubt = !frame_doubt.empty()      ? frame_doubt
+                             : precision_doubt.empty() ? step_doubt
+                                                       : precision_doubt;
   for (const std::string* warning : {&divergence, &doubt}) {
     if (!warning->empty() && options.on_message) options.on_message("warning: " + *warning);
   }

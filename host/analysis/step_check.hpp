@@ -46,7 +46,7 @@ class StepCheck {
   Finding examine(const std::vector<Run>& runs) const;
   void cast_doubt(const Finding& finding);
   void note_divergence(const std::vector<Run>& runs);
-  void note_precision(const ScenarioList& given);
+  void note_given(const ScenarioList& given);
 
   Engine& its_engine;
   const Problem& problem;
@@ -54,6 +54,7 @@ class StepCheck {
   Rollout its_rollout;
   bool has_barrier;  // that no exact motion can pass
   bool is_prepared = false;
+  std::string frame_doubt;
   std::string precision_doubt;
   std::string step_doubt;
   std::string divergence;  // of one run, if an expression is its cause

@@ -34,14 +34,19 @@ std::vector<SweepResult::Bin> bins_of(const kernels::Histogram& histogram) {
   return bins;
 }
 
-std::int64_t count_distinct_rows(std::span<const Scenario> given) {
+// Without the repeats; or nothing, if there are none.
+ScenarioList distinct_rows(std::span<const Scenario> given) {
   std::vector<const Scenario*> rows;
   for (const Scenario& row : given) rows.push_back(&row);
   const auto parts = [](const Scenario* s) {
     return std::tie(s->start, s->target, s->factors, s->disturbance, s->noise, s->lost);
   };
   std::ranges::sort(rows, std::less{}, parts);
-  return std::ranges::unique(rows, std::equal_to{}, parts).begin() - rows.begin();
+  const auto end = std::ranges::unique(rows, std::equal_to{}, parts).begin();
+  ScenarioList distinct;
+  if (end != rows.end())
+    std::transform(rows.begin(), end, std::back_inserter(distinct), [](const Scenario* row) { return *row; });
+  return distinct;
 }
 
 std::string repetition_warning(const SweepResult& result, bool were_given) {
@@ -124,19 +129,26 @@ class Sweep {
     return summary;
   }
 
-  // A repeated sample is no further evidence.
-  std::int64_t count_distinct(const kernels::Totals& totals) const {
+  // A repeated sample is no further evidence. Returns how many are distinct, and how many of those are safe.
+  std::pair<std::int64_t, std::int64_t> count_distinct(const kernels::Totals& totals) {
+    const auto counts_of = [](const kernels::Totals& t) {
+      return std::pair{t.samples, t.samples - t.diverged - t.unsafe};
+    };
+    if (!all.given.empty() && !all.draw.world) {
+      const ScenarioList rows = distinct_rows(all.given);
+      return counts_of(rows.empty() ? totals : engine.summarise(Samples::drawing_for(rows, all.draw), rollout).totals);
+    }
     const bool has_rare_events =
         all.draw.world && (problem.sampling.loss > 0 || (problem.is_disturbed() && problem.disturbance.timing.kind ==
                                                                                        kernels::DisturbanceKind::step));
-    if (!all.given.empty() && !all.draw.world) return count_distinct_rows(all.given);
     // Whatever the cause: a radius, scales or amplitudes of 0, or a perturbation that is lost in rounding.
     const auto is_one_value = [](const kernels::Extent& extent) { return extent.low == extent.high; };
     const bool figures_tell =
         totals.cost.high > 0 || problem.loss.state_weight > 0 || problem.has_distances() || problem.has_bounds();
     const bool are_alike = totals.diverged == 0 && figures_tell && !has_rare_events && is_one_value(totals.cost) &&
                            is_one_value(totals.closest) && is_one_value(totals.excursion);
-    return are_alike || (all.draw.radius == 0 && !all.draw.world) ? 1 : totals.samples;
+    if (!are_alike && (all.draw.radius > 0 || all.draw.world)) return counts_of(totals);
+    return {1, counts_of(totals).second / totals.samples};
   }
 
   SweepResult describe(const Summary& summary) {
@@ -153,12 +165,11 @@ class Sweep {
     result.diverged = totals.diverged;
     result.started_in_collision = totals.started_in_collision;
     result.rate = static_cast<double>(result.safe) / static_cast<double>(totals.samples);
-    result.distinct = count_distinct(totals);
-    // Of the distinct ones, so many are safe at that rate; each end of the interval rounds it outward.
-    const double safe =
-        static_cast<double>(result.safe) * (static_cast<double>(result.distinct) / static_cast<double>(totals.samples));
-    result.rate_low = clopper_pearson(std::llround(std::floor(safe + 1e-9)), result.distinct).low;
-    result.rate_high = clopper_pearson(std::llround(std::ceil(safe - 1e-9)), result.distinct).high;
+    const auto [distinct, safe] = count_distinct(totals);
+    const kernels::Extent interval = clopper_pearson(safe, distinct);
+    result.distinct = distinct;
+    result.rate_low = interval.low;
+    result.rate_high = interval.high;
     result.closest_min = if_measured(totals.closest.low);
     result.closest_p01 = if_measured(kernels::quantile(summary.closest, totals.closest, 0.01));
     result.closest_median = if_measured(kernels::quantile(summary.closest, totals.closest, 0.5));

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "host/api/session_state.hpp"
+#include "host/io/run_files.hpp"
 #include "host/io/text.hpp"
 #include "host/system/machine.hpp"
 #include "host/training/run_folder.hpp"
@@ -24,6 +25,7 @@ std::string format_scenarios(const Problem& problem, const Scenarios& scenarios)
 }
 
 void write_scenarios(const std::filesystem::path& file, const Problem& problem, const Scenarios& scenarios) {
+  host::refuse_file_of_run(file);
   host::write_file(file, format_scenarios(problem, scenarios));
 }
 

@@ -1,5 +1,6 @@
 #include "host/api/access.hpp"
 #include "host/io/files.hpp"
+#include "host/io/run_files.hpp"
 #include "host/io/starts_csv.hpp"
 #include "host/problem/limits.hpp"
 #include "host/problem/names.hpp"
@@ -17,6 +18,7 @@ Starts read_starts(const std::filesystem::path& file, const Problem& problem) {
 void write_starts(const std::filesystem::path& file, const Problem& problem, const Starts& starts) {
   if (starts.empty()) throw InputError(file.string() + ": there are no starts to write. Give at least one");
   host::check_given(host::Access::unwrap(problem), starts, {});
+  host::refuse_file_of_run(file);
   host::AtomicFile out(file);
   out.write(starts_header(problem));
   for (const std::vector<double>& start : starts) out.write(host::format_start(start));

@@ -165,30 +165,47 @@ std::pair<Expression, Expression> ExpressionGraph::slopes(int id, bool flat_root
   return {function(tanh, a), {}};
 }
 
-std::vector<bool> ExpressionGraph::exponentials() const {
-  std::vector<bool> found(size());
-  for (int id = 0; id < size(); ++id) {
-    const Vertex& v = vertices[id];
-    const auto is_factor = [&](int operand) { return found[operand] || !vertices[operand].varies; };
-    found[id] = v.varies && (v.is(Operation::exp) || v.is(Operation::cosh) ||
-                             (v.is(Operation::multiply) && is_factor(v.a) && is_factor(v.b)) ||
-                             (v.is(Operation::add) && found[v.a] != found[v.b]));
-  }
+std::optional<ExpressionGraph::Exponential> ExpressionGraph::as_exponential(int id) const {
+  const Vertex& v = vertices[id];
+  if (!v.varies) return {};
+  if (v.is(Operation::exp)) return Exponential{v.a, 1, 0};
+  if (v.is(Operation::power) && value_of({v.a}) > 0) return Exponential{v.b, std::log(*value_of({v.a})), 0};
+  if (!v.is(Operation::multiply)) return {};
+  const auto [factor, other] = vertices[v.a].varies ? std::pair{v.b, v.a} : std::pair{v.a, v.b};
+  std::optional<Exponential> found = value_of({factor}) > 0 ? as_exponential(other) : std::nullopt;
+  if (found) found->offset += std::log(*value_of({factor}));
   return found;
 }
 
-std::pair<Expression, Expression> ExpressionGraph::logarithmic_slopes(int id, const std::vector<bool>& is_exponential) {
+std::optional<ExpressionGraph::Slopes> ExpressionGraph::logarithmic_slopes(int id, int depth) {
+  constexpr int deepest = 4;
   const Vertex v = vertices[id];
-  const Expression one = number(1);
-  if (v.is(Operation::cosh)) return {function(Operation::tanh, {v.a}), {}};
-  if (!v.is(Operation::add)) return {one, v.is(Operation::exp) ? Expression{} : one};
-  // The exponential term's share of the sum is found from the other's, and so is never ∞ / ∞.
-  const Expression share = sum(one, -quotient({is_exponential[v.a] ? v.b : v.a}, {id}));
-  return is_exponential[v.a] ? std::pair{share, Expression{}} : std::pair{Expression{}, share};
+  if (!v.varies || depth > deepest) return {};
+  if (const auto pure = as_exponential(id)) return Slopes{{pure->argument, number(pure->scale)}};
+  if (v.is(Operation::cosh)) return Slopes{{v.a, function(Operation::tanh, {v.a})}};
+  if (v.is(Operation::add)) {
+    const auto [constant, other] = vertices[v.a].varies ? std::pair{v.b, v.a} : std::pair{v.a, v.b};
+    const auto term = value_of({constant}) > 0 ? as_exponential(other) : std::nullopt;
+    if (!term) return {};
+    // The term's share of the sum, eᶻ / (1 + eᶻ), is itself written as a sigmoid.
+    const Expression z =
+        sum(product(number(term->scale), {term->argument}), number(term->offset - std::log(*value_of({constant}))));
+    return Slopes{{term->argument, quotient(number(term->scale), sum(number(1), function(Operation::exp, -z)))}};
+  }
+  if (!v.is(Operation::multiply) && !v.is(Operation::sqrt)) return {};
+  std::optional<Slopes> all = logarithmic_slopes(v.a, depth + 1);
+  if (all && v.is(Operation::sqrt)) {
+    for (auto& [argument, slope] : *all) slope = product(number(0.5), slope);
+    return all;
+  }
+  const std::optional<Slopes> second = all ? logarithmic_slopes(v.b, depth + 1) : std::nullopt;
+  if (!second) return {};
+  all->insert(all->end(), second->begin(), second->end());
+  return all;
 }
 
 // A sigmoid 1 / (1 + eˣ) is 0 for a large x, but the chain rule would make its slope 0 · ∞. So what divides by an
-// exponential, or takes its logarithm, hands it the adjoint of that logarithm, which never meets the value itself.
+// exponential, or takes its logarithm, goes by the slopes of that logarithm, which never meet the value itself.
 Expressions ExpressionGraph::gradient(Expression of, const Expressions& symbols, bool flat_roots) {
   const int end = size();
   std::vector<bool> depends(end);
@@ -196,45 +213,21 @@ Expressions ExpressionGraph::gradient(Expression of, const Expressions& symbols,
   for (int id = 0; id < end; ++id) {
     if (vertices[id].kind == Vertex::Kind::operation) depends[id] = depends[vertices[id].a] || depends[vertices[id].b];
   }
-  const std::vector<bool> is_exponential = exponentials();
   Expressions bars(end);
-  Expressions logarithm_bars(end);
-  const auto add_to = [&](Expressions& all, int id, Expression bar, Expression slope) {
-    if (depends[id]) all[id] = sum(all[id], product(bar, slope));
-  };
-  const auto add_to_logarithm = [&](int id, Expression bar, Expression slope) {
-    // A parameter is a product with its factor, and may be 0.
-    if (is_exponential[id] || vertices[id].is(Operation::multiply)) return add_to(logarithm_bars, id, bar, slope);
-    if (depends[id]) add_to(bars, id, bar, quotient(slope, {id}));
+  const auto add_to = [&](int id, Expression bar, Expression slope) {
+    if (depends[id]) bars[id] = sum(bars[id], product(bar, slope));
   };
   bars[of.id] = number(of.is_negated ? -1 : 1);
   for (int id = of.id; id > 0; --id) {
     const Vertex v = vertices[id];
-    if (v.kind != Vertex::Kind::operation || !depends[id]) continue;
-    if (const Expression bar = logarithm_bars[id]; !bar.is_zero()) {
-      const auto [of_a, of_b] = logarithmic_slopes(id, is_exponential);
-      for (const auto& [operand, slope] : {std::pair{v.a, of_a}, {v.b, of_b}}) {
-        if (v.is(Operation::exp) || v.is(Operation::cosh)) {
-          add_to(bars, operand, bar, slope);
-        } else if (slope.is_zero()) {
-          add_to(bars, operand, bar, quotient(number(1), {id}));
-        } else {
-          add_to_logarithm(operand, bar, slope);
-        }
-      }
-    }
-    if (bars[id].is_zero()) continue;
-    if (v.is(Operation::log) && is_exponential[v.a]) {
-      add_to_logarithm(v.a, bars[id], number(1));
-      continue;
-    }
+    if (v.kind != Vertex::Kind::operation || !depends[id] || bars[id].is_zero()) continue;
+    const bool is_log = v.is(Operation::log);
     const auto [of_a, of_b] = slopes(id, flat_roots);
-    add_to(bars, v.a, bars[id], of_a);
-    if (v.is(Operation::divide) && is_exponential[v.b]) {
-      add_to_logarithm(v.b, bars[id], -Expression{id});
-    } else {
-      add_to(bars, v.b, bars[id], of_b);
-    }
+    const std::optional<Slopes> past = is_log || v.is(Operation::divide) ? logarithmic_slopes(v.b) : std::nullopt;
+    if (!past || !is_log) add_to(v.a, bars[id], of_a);
+    if (!past) add_to(v.b, bars[id], of_b);
+    for (const auto& [argument, slope] : past.value_or(Slopes{}))
+      add_to(argument, is_log ? bars[id] : product(bars[id], -Expression{id}), slope);
   }
   Expressions results;
   for (const Expression symbol : symbols) results.push_back(bars[symbol.id]);

@@ -76,15 +76,17 @@ class ExpressionGraph {
   std::optional<Expression> cancelled(Expression a, Expression b) const;
   // The derivatives of an operation in its two operands.
   std::pair<Expression, Expression> slopes(int id, bool flat_roots);
-  // Whether a value may overflow where 1 / value and its logarithm are harmless: exp, cosh, and their products and
-  // sums.
-  std::vector<bool> exponentials(int end) const;
-  // Hands `bar`, the adjoint of ln |value|, on to what that value is made of, without a product with the value itself.
-  void pull_logarithm(int id, Expression bar, const std::vector<bool>& is_exponential, Expressions& bars);
-  // For each vertex, whether it may overflow where its inverse and its logarithm do not: exp, cosh, and their like.
-  std::vector<bool> exponentials() const;
-  // The derivatives of ln |value| in the logarithms of its two operands; for exp and cosh, in the operand itself.
-  std::pair<Expression, Expression> logarithmic_slopes(int id, const std::vector<bool>& is_exponential);
+  // exp(scale · argument + offset), as 2 eˣ and 10ˣ are too.
+  struct Exponential {
+    int argument;
+    double scale;
+    double offset;
+  };
+  std::optional<Exponential> as_exponential(int id) const;
+  // For a positive value that may overflow where its inverse and its logarithm do not, such as 1 + eˣ: vertices, and
+  // the derivative of its logarithm in each. Nothing for any other.
+  using Slopes = std::vector<std::pair<int, Expression>>;
+  std::optional<Slopes> logarithmic_slopes(int id, int depth = 0);
 
   std::vector<Vertex> vertices;
   std::map<std::tuple<Vertex::Kind, Operation, int, int, std::uint64_t>, int> ids;

@@ -52,6 +52,31 @@ std::vector<double> upper_orders(const ExpressionGraph& graph, std::span<const V
   return orders;
 }
 
+std::vector<bool> slopes_within_values(const ExpressionGraph& graph, std::span<const ValueRange> ranges) {
+  using enum Operation;
+  std::vector<bool> is_flat(ranges.size());  // its slope is bounded
+  std::vector<bool> is_within(ranges.size());
+  for (int id = 0; id < std::ssize(ranges); ++id) {
+    const Vertex& v = graph[id];
+    is_within[id] = is_flat[id] = !v.varies || v.kind == Vertex::Kind::symbol;
+    if (is_flat[id] || !ranges[id].is_defined) continue;
+    const ValueRange& a = ranges[v.a];
+    const ValueRange& b = ranges[v.b];
+    const auto is_any = [&](auto... operations) { return (v.is(operations) || ...); };
+    const auto is_constant = [&](int operand) { return !graph[operand].varies && ranges[operand].is_bounded(); };
+    const bool scales = v.is(multiply) && (is_constant(v.a) || is_constant(v.b));
+    const bool are_flat = is_flat[v.a] && is_flat[v.b];
+    const bool are_within = is_within[v.a] && is_within[v.b];
+    is_flat[id] = (are_flat && (scales || is_any(add, subtract, negate, abs, sin, cos, tanh, atan, logcosh))) ||
+                  (are_within && v.is(log));
+    const bool cannot_cancel = std::isfinite(a.low + (v.is(add) ? b.low : -b.high));
+    is_within[id] = is_flat[id] || (are_flat && is_any(exp, cosh, sinh)) ||
+                    (are_within && (scales || (v.is(multiply) && v.a == v.b) ||
+                                    (is_any(add, subtract) && cannot_cancel) || (v.is(sqrt) && a.low > 0)));
+  }
+  return is_within;
+}
+
 std::vector<double> lower_orders(const ExpressionGraph& graph, std::span<const ValueRange> ranges, Expression state) {
   std::vector<double> orders(ranges.size());
   orders[state.id] = 1;

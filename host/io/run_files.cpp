@@ -7,7 +7,8 @@ namespace phleet::host {
 
 bool is_run_folder(const Path& folder) {
   std::error_code unreadable;
-  return std::filesystem::exists(folder / run_file::checkpoint, unreadable);
+  const auto has = [&](const char* name) { return std::filesystem::exists(folder / name, unreadable); };
+  return has(run_file::checkpoint) || (has(run_file::problem) && has(run_file::weights));
 }
 
 void refuse_file_of_run(const Path& output, bool is_report) {

@@ -5,15 +5,16 @@
 
 namespace phleet::host {
 
-// How far an entry may be off.
+// How far an entry may be off: by 1e-9 of its mirror image or its diagonal entries, and by a share of the matrix's
+// largest entry, in the units in which each state stores the same energy.
 struct Slack {
-  double own;      // as a share of its mirror image, or of its diagonal entries
-  double largest;  // of the matrix's largest entry, in the units in which each state stores the same energy
+  double of_largest;
+  // If not 0, a fault must also be too small to make energy within this time, however large other entries are.
+  double time = 0;
 };
-constexpr Slack slack_to_load{1e-9, 1e-9};
-constexpr Slack slack_of_computed{1e-9, 1e-14};  // for the values of expressions
-// Only an entry's own last bits. However small a fault is beside other entries, it makes energy on its own states.
-constexpr Slack slack_to_certify{2e-15, 0};
+constexpr Slack slack_to_load{1e-9};
+constexpr Slack slack_of_computed{1e-14};  // for the values of expressions
+inline Slack slack_to_certify(const Problem& problem) { return {1e-14, problem.duration}; }
 
 // For each state, √(∂²V/∂x²) as Q gives it, or else the ridges; 0 if V does not curve along it.
 std::vector<double> energy_scales(const NodeModel& model);

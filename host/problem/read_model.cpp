@@ -85,10 +85,10 @@ class ModelReader {
   void check_premises() {
     for (const auto& [name, fault_of] :
          {std::pair{"interconnection", &interconnection_fault}, {"dissipation", &dissipation_fault}}) {
-      if (!key(name) || fault_of(model, slack_to_certify).empty()) continue;
+      if (!key(name) || fault_of(model, slack_to_certify(problem)).empty()) continue;
       const std::string grave = fault_of(model, slack_to_load);
       (grave.empty() ? problem.warnings : problem.violations)
-          .push_back(key(name).message(grave.empty() ? fault_of(model, slack_to_certify) : grave));
+          .push_back(key(name).message(grave.empty() ? fault_of(model, slack_to_certify(problem)) : grave));
     }
   }
 

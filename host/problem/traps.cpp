@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "host/problem/frames.hpp"
 #include "host/problem/local.hpp"
 #include "host/problem/names.hpp"
 #include "host/problem/sections.hpp"
@@ -135,35 +136,6 @@ std::string frame_fault(const Problem& problem, int i) {
   return {};
 }
 
-// That of the frame in which its position is given: how its target would move if the energy were centred on 0.
-std::vector<double> frame_velocity(const Node& node) {
-  const NodeModel& model = *node.model;
-  Matrix target(model.n, 1);
-  target.entries = node.target;
-  for (const int entry : model.position) target(entry, 0) = 0;
-  const Matrix rate = product_of(model.structure(), product_of(model.quadratic, target));
-  std::vector<double> velocity;
-  for (const int entry : model.position) velocity.push_back(rate(entry, 0));
-  return velocity;
-}
-
-// Distances mean something only within one frame, and obstacles stand in that of the ground.
-std::string frames_fault(const Problem& problem, int i, int first_body) {
-  const std::vector<double> own = frame_velocity(problem.nodes[i]);
-  const bool by_ground = !problem.obstacles.empty();
-  const std::vector<double> other =
-      by_ground ? std::vector<double>(own.size()) : frame_velocity(problem.nodes[first_body]);
-  const auto is_same = [](double a, double b) { return std::abs(a - b) <= 1e-6 * std::max(std::abs(a), std::abs(b)); };
-  if (own.empty() || std::ranges::equal(own, other, is_same)) return {};
-  return fmt::format(
-      "gives the position of {} in a frame that moves at [{:.4g}], and {} in one that moves at [{:.4g}]. So the "
-      "distances "
-      "between them are not those on the ground, and collisions are missed. Make the targets' {}",
-      node_text(problem, i), fmt::join(own, ", "),
-      by_ground ? "the obstacles are" : "that of " + node_text(problem, first_body) + " is", fmt::join(other, ", "),
-      by_ground ? "momenta 0" : "velocities equal, or 0");
-}
-
 std::string obstructed_fault(const Problem& problem, int i) {
   const Node& node = problem.nodes[i];
   const std::vector<int>& position = node.model->position;
@@ -186,9 +158,7 @@ std::string obstructed_fault(const Problem& problem, int i) {
 void warn_of_traps(const Value& root, Problem& problem) {
   const std::optional<SeenStates> seen = problem.has_controller() ? std::optional<SeenStates>(problem) : std::nullopt;
   std::array<bool, 4> has_warned{};
-  const auto is_body = [](const Node& node) { return !node.model->position.empty(); };
-  const auto first_body = static_cast<int>(std::ranges::find_if(problem.nodes, is_body) - problem.nodes.begin());
-  bool has_one_frame = problem.has_distances();
+  const std::optional<FrameFault> frames = frame_fault_of(problem, {});
   // Missions keep clear of obstacles by themselves. Past this many tests, loading would be slow.
   const bool tests_targets = !problem.has_missions() && problem.bodies * std::ssize(problem.obstacles) < 10'000'000;
   const auto warn_once = [&](std::size_t kind, const Value& place, const std::string& fault) {
@@ -199,10 +169,7 @@ void warn_of_traps(const Value& root, Problem& problem) {
       if (seen && !has_warned[0]) warn_once(0, entry, unseen_fault(problem, *seen, i));
       if (!has_warned[1]) warn_once(1, entry["target"], frame_fault(problem, i));
       if (tests_targets && !has_warned[3]) warn_once(3, entry["target"], obstructed_fault(problem, i));
-      if (const std::string fault = has_one_frame ? frames_fault(problem, i, first_body) : ""; !fault.empty()) {
-        problem.doubt(entry["target"].message(fault));
-        has_one_frame = false;
-      }
+      if (frames && frames->node == i) problem.doubt(entry["target"].message(frames->text));
     }
     if (root["perturbation"]["radius"]) return;
     const Value scale = own_or_shared(entry, root["models"][problem.nodes[first].model->name], "perturbation_scale");

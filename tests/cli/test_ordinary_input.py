@@ -76,7 +76,7 @@ def test_a_rare_event_that_no_sample_meets_still_leaves_them_independent():
 def test_repeated_rows_give_the_interval_of_the_distinct_ones():
     rows = [f"0,{x}\n" for x in (0.01, 0.02, 0.03, 0.2)]
     Path("once.csv").write_text("".join(rows))
-    Path("often.csv").write_text("".join(rows * 100))
+    Path("often.csv").write_text("".join(rows * 2 + rows[:1] * 392))
     once, often = (sweep_of(written(STRUCK), "--starts", name) for name in ("once.csv", "often.csv"))
     assert (often["samples"], often["distinct"], often["interval"]) == (400, 4, once["interval"])
     assert "only 4 of the 400" in run("sweep", "problem.toml", "--starts", "often.csv").stderr
@@ -111,6 +111,12 @@ def test_distances_between_frames_are_doubted_but_not_within_one():
     assert "collisions are missed" in doubt(first)
     assert doubt(first, second) is None
     assert "collisions are missed" in doubt(first, second, "plant.nodes[1].mass=2")
+    assert "collisions are missed" in doubt(
+        "models.m={states=['p','x'],position=['x'],energy='(p - p_target)^2 / 2',interconnection=[[0,-1],[1,0]]}",
+        "plant.nodes=[{model='m',start=[1,0],target=[1,0]},{model='m',start=[0,5],target=[0,5]}]",
+    )
+    save_file({"target": np.array([[0.1, 0, -1, 0, 0, 0, 0, -1]])}, "moving.safetensors")
+    assert "collisions are missed" in sweep_of(written(PAIR), "--scenarios", "moving.safetensors")["accuracy"]["doubt"]
     assert "the obstacles are" in doubt(first, second, "safety.obstacles=[{center=[5,5],radius=1}]")
 
 
@@ -180,6 +186,10 @@ def test_a_loss_too_small_to_train_without_scales_is_named():
         by_expressions("0.2 + 1 / (1 + exp(100 * (q + 0.5)))"),
         by_expressions("0.2 + 3 / (2 + 5 * exp(200 * q))^2"),
         by_expressions("0.2 + p^2 / cosh(150 * q)"),
+        by_expressions("0.2 + 1 / sqrt(1 + 10^(50 * q))"),
+        by_expressions("0.2 + 1 / (1 + (q - 2 + exp(p))^2)"),
+        by_expressions(energy="p^2 / 2 + 1e7 * log(1 + exp(q - 17))"),
+        by_expressions(energy="p^2 / 2 + q^2 / 2 + 0.01 * log(exp(-150 * q^2) + p^2 + 1)"),
         by_expressions(energy="p^2 / 2 + q^2 / 2 + 0.01 * log(1 + exp(100 * (q - 0.05)))"),
     ],
 )
@@ -190,8 +200,22 @@ def test_a_steep_sigmoid_has_its_gradient_in_f32(steep):
     )
 
 
-def test_an_overflow_within_an_expression_is_named():
-    words = ["gradient", written(SPRING), *by_expressions("exp(100 * q) / (1 + exp(100 * q))")]
+def test_the_slopes_of_sigmoids_are_those_of_the_same_function_written_with_tanh():
+    def norm(dissipation, wall):
+        model = by_expressions(dissipation, f"p^2 / 2 + q^2 / 2 + {wall}")
+        return result("gradient", written(SPRING), *model, "--precision", "f64")["gradient_norm"]
+
+    with_exp = norm("1 / sqrt(2 + 3 * 10^q) + 1 / (1 + exp(p))^2 + 1 / cosh(q)", "log(1 + exp(3 * q))")
+    with_tanh = norm(
+        "sqrt((1 - tanh((q * log(10) + log(1.5)) / 2)) / 4) + (1 - tanh(p / 2))^2 / 4 + sqrt(1 - tanh(q)^2)",
+        "logcosh(1.5 * q) + 1.5 * q",
+    )
+    assert with_exp == pytest.approx(with_tanh, rel=1e-10)
+
+
+@pytest.mark.parametrize("steep", ["exp(100 * q) / (1 + exp(100 * q))", "1 / (1 + (1 + p^2) * exp(100 * q))"])
+def test_an_overflow_within_an_expression_is_named(steep):
+    words = ["gradient", written(SPRING), *by_expressions(steep)]
     assert re.search("q = 1, where `dissipation` of 'm' .* too large for f32", run(*words, code=3).stderr)
     run(*words, "--precision", "f64")
 

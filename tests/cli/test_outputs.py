@@ -26,12 +26,13 @@ WRITERS = [
 @pytest.mark.parametrize(("name", "flag"), WRITERS)
 def test_no_output_replaces_an_input_or_a_file_of_any_run_by_any_name(trained, name, flag):
     shutil.copytree(trained, "run")
+    shutil.copytree(trained, "bare", ignore=shutil.ignore_patterns("checkpoint*"))
     shutil.copy(ROBOTS, "own.toml")
     shutil.copy("run/controller.safetensors", "own.safetensors")
     os.symlink("run/history.csv", "soft")
     os.link("own.toml", "hard")
     before = contents(Path("run")), Path("own.toml").read_bytes(), Path("own.safetensors").read_bytes()
-    of_run = ["run/controller.safetensors", "run/../run/checkpoint.safetensors", "run/problem.toml", "soft"]
+    of_run = ["run/controller.safetensors", "run/../run/checkpoint.safetensors", "bare/problem.toml", "soft"]
     for output in ["own.toml", "./own.safetensors", "hard", *of_run]:
         said = run(name, "own.toml", "--weights", "own.safetensors", flag, output, code=2).stderr
         assert "Choose another name" in said

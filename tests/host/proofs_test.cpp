@@ -30,29 +30,45 @@ std::string failures(const host::Problem& problem, const host::Weights& weights 
   return all;
 }
 
+// With V = (x² + q y²) / 2, a fault f in entry [1][1] makes energy at the rate 2 f q.
 TEST(Proofs, NoOtherEntryHidesOneThatMakesEnergy) {
   std::mt19937 random(0);
-  const auto size = [&] { return std::pow(10, std::uniform_real_distribution(-15.0, 15.0)(random)); };
+  const auto between = [&](double low, double high) {
+    return std::pow(10, std::uniform_real_distribution(low, high)(random));
+  };
   for (int trial = 0; trial < 200; ++trial) {
-    const std::string energy = fmt::format("quadratic = [[{}, 0], [0, {}]]\n", size(), size());
-    const double a = size();
-    const double b = size();
-    const double root = std::sqrt(a * b);
-    const auto with = [&](const std::string& matrix) { return failures(one_node(energy + matrix, "[0, 1]")); };
-    EXPECT_EQ(with(fmt::format("dissipation = [[{0}, {2}], [{2}, {1}]]", a, b, root)), "");
-    EXPECT_THAT(with(fmt::format("dissipation = [{}, {}]", a, -b)), HasSubstr("Make it 0 or more"));
-    EXPECT_THAT(with(fmt::format("dissipation = [[{0}, {2}], [{2}, {1}]]", a, b, root * (1 + 1e-12))),
+    const double q = between(-12, 12);
+    const double rate = between(-7, 2);
+    const double f = rate / q;
+    const double large = rate * between(0, 15);
+    const auto with = [&](const std::string& matrix) {
+      return failures(one_node(fmt::format("quadratic = [[1, 0], [0, {:e}]]\n{}", q, matrix), "[0, 1]"));
+    };
+    const double across = large / std::sqrt(q);
+    EXPECT_EQ(with(fmt::format("dissipation = [[{0:e}, {0:e}], [{0:e}, {0:e}]]", across)), "");
+    EXPECT_THAT(with(fmt::format("dissipation = [{:e}, {:e}]", large, -f)), HasSubstr("Make it 0 or more"));
+    EXPECT_THAT(with(fmt::format("dissipation = [[{0:.17e}, {1:.17e}], [{1:.17e}, {2:.17e}]]", large, across,
+                                 large / q - 2 * f)),
                 HasSubstr("would create energy"));
-    EXPECT_THAT(with(fmt::format("dissipation = [[{0}, {1}], [{1}, 0]]", a, b)), HasSubstr("would create energy"));
-    EXPECT_THAT(with(fmt::format("interconnection = [[0, {0}], [{1}, {2}]]", a, -a, b)),
+    EXPECT_THAT(with(fmt::format("interconnection = [[0, {0:e}], [{1:e}, {2:e}]]", across, -across, f)),
                 HasSubstr("Make the diagonal 0"));
-    EXPECT_THAT(with(fmt::format("interconnection = [[0, {0}], [{1}, 0]]", a, -a * (1 + 1e-12))),
-                HasSubstr("Make them opposite"));
+    EXPECT_THAT(
+        with(fmt::format("interconnection = [[0, {:.17e}], [{:.17e}, 0]]", across, rate / std::sqrt(q) - across)),
+        HasSubstr("Make them opposite"));
   }
 }
 
+TEST(Proofs, WhatRoundingLeavesOfZeroIsStillCertified) {
+  for (const char* matrix : {"interconnection = [[1.2e-17, 1], [-1, -2e-17]]", "dissipation = [[1, 6e-17], [6e-17, 0]]",
+                             "dissipation = [[2, 1.4142135623730951], [1.4142135623730951, 1]]"})
+    EXPECT_EQ(failures(one_node(std::string("quadratic = [[1, 0], [0, 1]]\n") + matrix, "[0, 1]")), "") << matrix;
+}
+
 TEST(Proofs, AFaultThatIsSmallBesideOtherEntriesStillLoadsWithAWarning) {
-  const host::Problem problem = one_node("quadratic = [[1, 0], [0, 1e-14]]\ndissipation = [1, -0.99]", "[0, 1]");
+  const host::Problem problem = one_node(
+      "quadratic = [[1, 0], [0, 1e-14]]\ndissipation = [1, -0.99]\nridges = [{ shape = 'logcosh', gain = 1, direction "
+      "= [0, 1] }]",
+      "[0, 1]");
   EXPECT_THAT(problem.violations, testing::IsEmpty());
   EXPECT_THAT(problem.warnings, testing::Contains(HasSubstr("-0.99")));
 }
@@ -85,6 +101,13 @@ TEST(Proofs, APushOnAMomentumDoesFiniteWorkUnderAnySpringButNotThroughAPortThatG
   };
   for (const char* port : {"1", "cos(q)", "q", "tanh(p * q)"}) EXPECT_EQ(failed(port), "") << port;
   for (const char* port : {"p^2", "p * q", "exp(q^2)"}) EXPECT_THAT(failed(port), HasSubstr("to infinity")) << port;
+}
+
+TEST(Proofs, ConstantPortsDoFiniteWorkOnTheUsualEnergies) {
+  for (const char* more : {"(p - q)^4", "cosh(p)", "exp(p + q)", "log(1 + p^2)", "sqrt(1 + (p - q)^4)"}) {
+    const std::string model = fmt::format("states = ['p', 'q']\nenergy = 'p^2 + q^2 + {}'\nports = [[1, 0]]", more);
+    EXPECT_EQ(failures(one_node(model, "[0, 1]", brief_gust)), "") << more;
+  }
 }
 
 TEST(Proofs, NoRunIsSaidToSettleUnderADisturbanceThatNeverEnds) {
