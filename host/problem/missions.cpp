@@ -24,7 +24,7 @@ class Clearances {
   explicit Clearances(const Problem& source) : problem(source) {
     if (problem.missions.spacing == 0 || problem.obstacles.empty()) return;
     across = static_cast<int>(std::pow(static_cast<double>(problem.obstacles.size()), 1.0 / problem.dimensions));
-    cells.resize(static_cast<std::size_t>(std::pow(across, problem.dimensions) + 0.5));
+    cells.resize(std::lround(std::pow(across, problem.dimensions)));
     for (const Obstacle& obstacle : problem.obstacles) {
       std::array<int, kernels::max_dimensions> low{};
       std::array<int, kernels::max_dimensions> high{};
