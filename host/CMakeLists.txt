@@ -12,6 +12,7 @@ phleet_add_as_one(phleet_host_light reading
   weights/weights_file.cpp)
 phleet_add_as_one(phleet_host_light directing
   analysis/aims.cpp analysis/certificate.cpp analysis/collision_proof.cpp analysis/divergence.cpp
+  analysis/close_calls.cpp analysis/runaway.cpp analysis/tolerance.cpp
   analysis/energy_growth.cpp analysis/expression_proofs.cpp analysis/search.cpp analysis/search_space.cpp
   analysis/sensitivity.cpp analysis/step_check.cpp analysis/stiffness.cpp analysis/sweep.cpp
   system/allotment.cpp system/cgroups.cpp system/machine.cpp system/ranks.cpp

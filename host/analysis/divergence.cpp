@@ -66,10 +66,8 @@ std::string fault_of_expression(Engine& engine, const Scenario& scenario, const 
 std::string fault_of_expression(Engine& engine, const Samples& batch, std::int64_t sample) {
   const Problem& problem = engine.problem();
   if (sample < 0 || !problem.has_expressions) return {};
-  Scenario scenario;
-  engine.evaluate({batch.given, sample, 1, batch.draw}, {}, true,
-                  [&](Evaluated&& drawn) { scenario = drawn.scenario ? *drawn.scenario : Scenario{drawn.start}; });
-  return fault_of_expression(engine, scenario, {problem.integration, problem.steps + problem.tail});
+  return fault_of_expression(engine, scenarios_of(engine, batch, {&sample, 1}).front(),
+                             {problem.integration, problem.steps + problem.tail});
 }
 
 }  // namespace phleet::host

@@ -58,9 +58,9 @@ std::vector<Candidate> first_candidates(Engine& engine, const SearchPlan& plan, 
 
   std::vector<Candidate> candidates;
   ScenarioList drawn;
-  const auto add = [&](const Aim& aim, Evaluated& run) {
+  const auto add = [&](const Aim& aim, const Evaluated& run) {
     candidates.push_back({aim, {}});
-    drawn.push_back(run.scenario ? *run.scenario : Scenario{std::move(run.start)});
+    drawn.push_back(scenario_of(run));
   };
   engine.evaluate({{}, 0, restarts, plan.draw}, {}, true,
                   [&](Evaluated&& run) { add(aims[run.outcome.sample % aims.size()], run); });
@@ -181,7 +181,7 @@ FalsifyResult falsify(StepCheck& check, const FalsifyOptions& how, const Options
   check.prepare({});
   FalsifyResult result{plan.draw.radius};
   // A search can find the integrator's errors as well as the controller's.
-  do {
+  for (;;) {
     plan.rollout = check.rollout();
     const SearchResult found = search_scenarios(engine, plan, options);
     result.rollouts += found.rollouts + std::ssize(found.scenarios);
@@ -189,12 +189,17 @@ FalsifyResult falsify(StepCheck& check, const FalsifyOptions& how, const Options
     result.worst.clear();
     // Something else may come closer than what was aimed at, so every scenario is evaluated in full.
     const Samples samples = Samples::of(found.scenarios);
-    for (const kernels::Outcome& outcome : engine.summarise(samples, plan.rollout).worst) {
+    CloseCalls calls = check.close_calls(samples);
+    const kernels::Summary summary = calls.summarise(0, samples.count);
+    for (const kernels::Outcome& outcome : summary.worst) {
       const std::vector<double>& start = found.scenarios[outcome.sample].start;
       result.worst.push_back(to_run(problem, plan.rollout.integration,
                                     {outcome, start, {}, samples.scenario_of(problem, outcome.sample, start)}));
     }
-  } while (check.shortens_for(result.worst));
+    if (check.shortens_for(result.worst)) continue;
+    check.note_job(samples, summary, calls.looks());
+    break;
+  }
   result.accuracy = check.conclude();
   return result;
 }

@@ -4,10 +4,12 @@
 
 #include <algorithm>
 #include <limits>
+#include <set>
 #include <utility>
 
 #include "host/analysis/certificate.hpp"
 #include "host/analysis/divergence.hpp"
+#include "host/analysis/runaway.hpp"
 #include "host/analysis/stiffness.hpp"
 #include "host/engine/precision.hpp"
 #include "host/problem/frames.hpp"
@@ -17,14 +19,7 @@
 namespace phleet::host {
 namespace {
 
-constexpr double tolerance = 0.01;
 constexpr const char* jump = "a run collides, which the barrier rules out, so the steps are too long";
-// A run that never settles, being chaotic or truly divergent, may take about a second for one start, or three halvings.
-constexpr double most_node_stages = 1e7;
-constexpr double cost_of_sensing = 4;  // of a stage
-constexpr int least_refinement = 8;
-// Where the problem sets its sub-steps, finer ones only serve to name a remedy.
-constexpr int most_refinement_of_set = 64;
 
 bool collides_on_the_way(const Run& run) { return !run.diverged && !run.collision_free && !run.started_in_collision; }
 
@@ -54,21 +49,26 @@ std::vector<Run> most_telling(const std::vector<Run>& runs, bool has_barrier) {
 std::string difference(const Problem& problem, const Run& coarse, const Run& fine, const std::string& coarse_way,
                        const std::string& fine_way) {
   if (coarse.diverged || fine.diverged) return "a run diverges " + (coarse.diverged ? coarse_way : fine_way);
-  // Half the step leaves half of Euler's error, and at most a quarter of any other's or of a straight path's.
-  const double seen = tolerance * (problem.evaluation.integrator == Integrator::euler ? 0.5 : 0.75);
-  const auto change = [&](const char* figure, double from, double to) {
-    return fmt::format("{} is {:.4g} {} and {:.4g} {}", figure, from, coarse_way, to, fine_way);
+  // Half the step leaves half of Euler's error, and a quarter of a straight path's or of the midpoint rule's.
+  constexpr std::array seen_of_integrator{0.5, 0.75, 15.0 / 16, 31.0 / 32};
+  const double seen = seen_of_integrator.at(static_cast<std::size_t>(problem.evaluation.integrator));
+  // Both may have missed the same peak, which only the finer run's slack shows.
+  const auto compare = [&](const char* figure, double from, double to, double slack, double scale) -> std::string {
+    const double change = std::abs(from - to);
+    if (change > std::min(seen, 0.75) * tolerance * scale)
+      return fmt::format("{} is {:.4g} {} and {:.4g} {}", figure, from, coarse_way, to, fine_way);
+    if (change / seen + slack > tolerance * scale)
+      return fmt::format("{} of {:.4g} {} may miss {:.2g} between two sub-steps", figure, from, coarse_way,
+                         change + slack);
+    return {};
   };
-  if (std::abs(coarse.cost - fine.cost) > seen * fine.cost) return change("a cost", coarse.cost, fine.cost);
-  if (std::abs(coarse.excursion - fine.excursion) > seen * std::max(fine.excursion, 1.0))
-    return change("an excursion", coarse.excursion, fine.excursion);
-  // Where nothing comes near, 1% of the safety distance would be beyond all need, and beyond f32.
-  // Without one, bodies pass through each other, and a distance near 0 is held to the size of the fleet.
-  const double scale = problem.safe_distance > 0
-                           ? std::max(problem.safe_distance, 0.01 * fine.closest)
-                           : std::max({fine.closest, 0.1 * span_of(problem, {}), 0.1 * problem.radius});
-  if (std::abs(coarse.closest - fine.closest) > seen * scale)
-    return change("a closest approach", coarse.closest, fine.closest);
+  const kernels::Extremes scale = margins_of(problem).scale(fine.closest, fine.excursion);
+  for (std::string found :
+       {compare("a cost", coarse.cost, fine.cost, 0, fine.cost),
+        compare("an excursion", coarse.excursion, fine.excursion, fine.excursion_slack, scale.excursion),
+        compare("a closest approach", coarse.closest, fine.closest, fine.closest_slack, scale.closest)}) {
+    if (!found.empty()) return found;
+  }
   return {};
 }
 
@@ -114,18 +114,6 @@ std::vector<Run> StepCheck::reference_runs(const ScenarioList& scenarios, int su
   return runs;
 }
 
-bool StepCheck::can_afford(int substeps) const {
-  const int given = its_rollout.integration.substeps;
-  const Integration integration{problem.evaluation.integrator, substeps};
-  if (problem.sets_evaluation_substeps && substeps > most_refinement_of_set * given) return false;
-  return substeps <= 2 * limits::substeps &&
-         problem.substeps_in_step(integration) * its_rollout.steps <= 2 * limits::all_substeps &&
-         (substeps <= least_refinement * given ||
-          Workload::of_rollouts(problem, integration, its_rollout.steps, 1).node_stages *
-                  (problem.senses() ? cost_of_sensing : 1) <=
-              most_node_stages);
-}
-
 StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
   const int given = its_rollout.integration.substeps;
   struct Suspect {
@@ -140,7 +128,8 @@ StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
     finding.has_overlap = finding.has_overlap || (has_barrier && run.started_in_collision);
     if (!has_barrier || !run.started_in_collision) suspects.push_back({run, scenario_of(run), run.diverged});
   }
-  for (int substeps = 2 * given; !suspects.empty() && can_afford(substeps); substeps *= 2) {
+  for (int substeps = 2 * given; !suspects.empty() && can_refine(problem, its_rollout, substeps / given);
+       substeps *= 2) {
     ScenarioList scenarios;
     for (Suspect& suspect : suspects) scenarios.push_back(std::move(suspect.scenario));
     std::vector<Run> finer = reference_runs(scenarios, substeps);
@@ -237,24 +226,66 @@ void StepCheck::note_divergence(const std::vector<Run>& runs) {
   if (!cause.empty()) divergence = fmt::format("run {} diverges, as {}", run->sample, cause);
 }
 
-void StepCheck::count_collisions(std::int64_t on_the_way) {
-  if (has_barrier && on_the_way > 0 && step_doubt.empty())
-    step_doubt = fmt::format("the figures depend on evaluation.substeps: {}. Set a larger one than {}", jump,
-                             its_rollout.integration.substeps);
+CloseCalls StepCheck::close_calls(const Samples& all) const {
+  kernels::Margins margins = margins_of(problem);
+  // No step gets a run past such a barrier that is not too long, so those that stay clear are right.
+  if (has_barrier) margins.of_integrator.closest = 0;
+  // Figures that are in doubt already would only make every run a close call.
+  return {its_engine, its_rollout, all, step_doubt.empty() ? std::optional(margins) : std::nullopt};
+}
+
+void StepCheck::note_job(const Samples& all, const kernels::Summary& summary, const SecondLooks& looks) {
+  const kernels::Totals& totals = summary.totals;
+  const int substeps = its_rollout.integration.substeps;
+  if (has_barrier && totals.collided > totals.started_in_collision && step_doubt.empty())
+    step_doubt = fmt::format("the figures depend on evaluation.substeps: {}. Set a larger one than {}", jump, substeps);
+  if (step_doubt.empty()) step_doubt = doubt_of(problem, looks, totals, substeps);
+  if (const std::string note = note_of(problem, looks); !note.empty() && options.on_message)
+    options.on_message("note: " + note);
+
+  const auto keep = [&](Largest& so_far, kernels::Leader leader) {
+    if (leader.value > so_far.leader.value)
+      so_far = {leader, scenarios_of(its_engine, all, {&leader.sample, 1}).front()};
+  };
+  keep(largest[0], totals.controller_size);
+  keep(largest[1], totals.plant_size);
+  // What overflows in f32 may be finite in f64, and must not be put down to the precision.
+  if (totals.diverged > 0 && !precision_doubt.empty()) keep(largest[2], {1, summary.worst.front().sample});
+}
+
+std::string StepCheck::runaway() const {
+  std::set<std::pair<std::int64_t, std::vector<double>>> seen;
+  for (const auto& [leader, scenario] : largest) {
+    if (leader.sample < 0 || !seen.emplace(leader.sample, scenario.start).second) continue;
+    std::string doubt = runaway_doubt(its_engine, scenario, leader.sample, its_rollout);
+    if (!doubt.empty()) return doubt;
+  }
+  return {};
 }
 
 std::vector<Run> StepCheck::evaluate(const ScenarioList& given) {
   const ScenarioList nominal{Scenario{problem.start()}};
-  std::vector<Run> runs;
-  do {
-    runs = runs_with(its_engine, given.empty() ? nominal : given, its_rollout.integration.substeps, true);
-  } while (shortens_for(runs));
+  const Samples all = Samples::of(given.empty() ? nominal : given);
   note_given(given);
-  return runs;
+  for (;;) {
+    CloseCalls calls = close_calls(all);
+    kernels::Summary summary;
+    std::vector<Run> runs;
+    for (Evaluated& run : calls.evaluate_with_states(0, all.count)) {
+      summary.add(run.outcome);
+      runs.push_back(to_run(problem, its_rollout.integration, std::move(run)));
+    }
+    if (shortens_for(runs)) continue;
+    note_job(all, summary, calls.looks());
+    return runs;
+  }
 }
 
 void StepCheck::prepare(const ScenarioList& given) {
-  if (!std::exchange(is_prepared, true)) evaluate(given.empty() ? ScenarioList{} : ScenarioList{given.front()});
+  if (!std::exchange(is_prepared, true)) {
+    const ScenarioList first{given.empty() ? Scenario{problem.start()} : given.front()};
+    while (shortens_for(runs_with(its_engine, first, its_rollout.integration.substeps, true))) continue;
+  }
   note_given(given);
 }
 
@@ -274,11 +305,13 @@ bool StepCheck::follow_first_rank(bool decision) {
 }
 
 Accuracy StepCheck::conclude() const {
-  const std::string& doubt = !frame_doubt.empty()      ? frame_doubt
-                             : precision_doubt.empty() ? step_doubt
-                                                       : precision_doubt;
-  for (const std::string* warning : {&divergence, &doubt}) {
-    if (!warning->empty() && options.on_message) options.on_message("warning: " + *warning);
+  // The first is the cause of those after it.
+  std::string doubt;
+  for (const std::string& found : {frame_doubt, runaway(), precision_doubt, step_doubt}) {
+    if (doubt.empty()) doubt = found;
+  }
+  for (const std::string& warning : {divergence, doubt}) {
+    if (!warning.empty() && options.on_message) options.on_message("warning: " + warning);
   }
   // The problem's own were said with its other warnings.
   return {its_rollout.integration.substeps, doubt.empty() && !problem.doubts.empty() ? problem.doubts.front() : doubt};

@@ -1,7 +1,7 @@
 // Holds evaluated figures against shorter steps in f64: costs and excursions to 1%, and distances to 1% of D.
 #pragma once
 
-#include "host/engine/engine.hpp"
+#include "host/analysis/close_calls.hpp"
 
 namespace phleet::host {
 
@@ -19,8 +19,10 @@ class StepCheck {
   // The same, where they cannot be made again.
   void judge(const std::vector<Run>& runs);
 
-  // Of a sweep, whose worst runs may all have started in collision.
-  void count_collisions(std::int64_t on_the_way);
+  // Evaluates a job's samples with rollout().
+  CloseCalls close_calls(const Samples& all) const;
+  // Takes in what that gave for all of them, once they need not be made again.
+  void note_job(const Samples& all, const kernels::Summary& summary, const SecondLooks& looks);
 
   // Each scenario, or with none the nominal one, with steps that are short enough.
   std::vector<Run> evaluate(const ScenarioList& given);
@@ -39,14 +41,18 @@ class StepCheck {
     std::string rounding{};  // evidence that f32 is too coarse
     bool has_overlap = false;
   };
+  struct Largest {
+    kernels::Leader leader;
+    Scenario scenario;
+  };
 
   std::vector<Run> runs_with(Engine& device, const ScenarioList& scenarios, int substeps, bool with_states) const;
   std::vector<Run> reference_runs(const ScenarioList& scenarios, int substeps) const;
-  bool can_afford(int substeps) const;
   Finding examine(const std::vector<Run>& runs) const;
   void cast_doubt(const Finding& finding);
   void note_divergence(const std::vector<Run>& runs);
   void note_given(const ScenarioList& given);
+  std::string runaway() const;
 
   Engine& its_engine;
   const Problem& problem;
@@ -57,7 +63,8 @@ class StepCheck {
   std::string frame_doubt;
   std::string precision_doubt;
   std::string step_doubt;
-  std::string divergence;  // of one run, if an expression is its cause
+  std::string divergence;          // of one run, if an expression is its cause
+  std::array<Largest, 3> largest;  // the runs that end with the largest ξ, and error; and one that overflows in f32
 };
 
 }  // namespace phleet::host

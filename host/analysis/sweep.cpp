@@ -14,17 +14,33 @@ namespace phleet::host {
 namespace {
 
 using kernels::Summary;
+using OnSample = std::function<void(const Run&)>;
 
-Summary merged_over_ranks(const Summary& own) {
+// What one pass over a sweep's samples gave.
+struct Pass {
+  Summary summary;
+  SecondLooks looks;
+};
+
+Pass merged_over_ranks(const Summary& own, const SecondLooks& own_looks) {
   Packet packet;
-  packet.put(own.totals, own.closest, own.cost, own.excursion, own.pairs, own.worst);
-  Summary all;
+  packet.put(own.totals, own.closest, own.cost, own.excursion, own.pairs, own.worst, own_looks);
+  Pass all;
   for (int rank = 0; rank < ranks::count(); ++rank) {
     Summary part;
+    SecondLooks looks;
     Packet(ranks::broadcast(packet.bytes(), rank))
-        .get(part.totals, part.closest, part.cost, part.excursion, part.pairs, part.worst);
-    all.merge(part);
+        .get(part.totals, part.closest, part.cost, part.excursion, part.pairs, part.worst, looks);
+    all.summary.merge(part);
+    all.looks = all.looks + looks;
   }
+  return all;
+}
+
+Samples samples_of_sweep(const Problem& problem, const SweepOptions& how, const ScenarioList& given) {
+  Samples all = Samples::drawing_for(given, draw_for(problem, kernels::Purpose::sweep));
+  if (given.empty()) all.count = how.samples;
+  all.draw.radius = how.radius.value_or(problem.radius);
   return all;
 }
 
@@ -63,95 +79,33 @@ std::string repetition_warning(const SweepResult& result, bool were_given) {
 
 class Sweep {
  public:
-  Sweep(const StepCheck& check, const SweepOptions& request, const ScenarioList& given, const Options& general)
-      : engine(check.engine()),
+  Sweep(const StepCheck& steps, Samples samples, const Options& general)
+      : check(steps),
+        engine(check.engine()),
         problem(engine.problem()),
-        how(request),
         options(general),
         rollout(check.rollout()),
-        all(Samples::drawing_for(given, draw_for(problem, kernels::Purpose::sweep))) {
-    if (given.empty()) all.count = how.samples;
-    all.draw.radius = how.radius.value_or(problem.radius);
+        all(std::move(samples)),
+        calls(check.close_calls(all)) {}
+
+  Pass run(const OnSample& on_sample = {}) {
+    const Summary own = on_sample ? stream(on_sample) : summarise();
+    return merged_over_ranks(own, calls.looks());
   }
 
-  SweepResult run() { return describe(merged_over_ranks(how.on_sample ? stream() : summarise())); }
-
-  // Of the first samples alone, which it hands to nobody.
-  SweepResult rehearse() {
-    constexpr std::int64_t most_samples = 1024;
-    all.count = std::min(all.count, most_samples);
-    return describe(merged_over_ranks(summarise()));
+  std::vector<Run> worst_of(const Summary& summary) const {
+    std::vector<std::int64_t> numbers;
+    for (const kernels::Outcome& outcome : summary.worst) numbers.push_back(outcome.sample);
+    std::vector<Run> worst;
+    // A rollout of no steps draws their starts again.
+    engine.evaluate(all.picked(numbers), {}, true, [&](Evaluated&& drawn) {
+      worst.push_back(to_run(problem, rollout.integration,
+                             {summary.worst[worst.size()], std::move(drawn.start), {}, drawn.scenario}));
+    });
+    return worst;
   }
 
- private:
-  Samples part(std::int64_t first, std::int64_t count) const { return {all.given, first, count, all.draw}; }
-
-  void report(std::int64_t done) const {
-    if (options.on_progress) options.on_progress("starts", std::min(done, all.count), all.count);
-  }
-
-  Summary summarise() {
-    const std::int64_t block = engine.device() == "cpu" ? 1 << 14 : 1 << 20;
-    const ranks::Share share = ranks::share_of(all.count);
-    Summary summary;
-    for (std::int64_t done = 0; done < share.count; done += block) {
-      report(done * ranks::count());
-      const kernels::ProfileRange range("sweep chunk");
-      summary.merge(engine.summarise(part(share.first + done, std::min(block, share.count - done)), rollout));
-    }
-    report(all.count);
-    return summary;
-  }
-
-  // Block by block, the ranks' samples go to rank 0 in order.
-  Summary stream() {
-    const std::int64_t block = std::clamp<std::int64_t>((1 << 19) / problem.states, 64, 1 << 14) * ranks::count();
-    Summary summary;
-    for (std::int64_t done = 0; done < all.count; done += block) {
-      report(done);
-      const kernels::ProfileRange range("sweep chunk");
-      const ranks::Share share = ranks::share_of(std::min(block, all.count - done));
-      Packet own;
-      engine.evaluate(part(done + share.first, share.count), rollout, true, [&](Evaluated&& run) {
-        summary.add(run.outcome);
-        own.put(run.outcome, run.start, run.final_state);
-      });
-      for (int rank = 0; rank < ranks::count(); ++rank) {
-        for (Packet runs(ranks::broadcast(own.bytes(), rank)); ranks::index() == 0 && !runs.is_read();) {
-          Evaluated run;
-          runs.get(run.outcome, run.start, run.final_state);
-          run.scenario = all.scenario_of(problem, run.outcome.sample, run.start);
-          how.on_sample(to_run(problem, rollout.integration, std::move(run)));
-        }
-      }
-    }
-    report(all.count);
-    return summary;
-  }
-
-  // A repeated sample is no further evidence. Returns how many are distinct, and how many of those are safe.
-  std::pair<std::int64_t, std::int64_t> count_distinct(const kernels::Totals& totals) {
-    const auto counts_of = [](const kernels::Totals& t) {
-      return std::pair{t.samples, t.samples - t.diverged - t.unsafe};
-    };
-    if (!all.given.empty() && !all.draw.world) {
-      const ScenarioList rows = distinct_rows(all.given);
-      return counts_of(rows.empty() ? totals : engine.summarise(Samples::drawing_for(rows, all.draw), rollout).totals);
-    }
-    const bool has_rare_events =
-        all.draw.world && (problem.sampling.loss > 0 || (problem.is_disturbed() && problem.disturbance.timing.kind ==
-                                                                                       kernels::DisturbanceKind::step));
-    // Whatever the cause: a radius, scales or amplitudes of 0, or a perturbation that is lost in rounding.
-    const auto is_one_value = [](const kernels::Extent& extent) { return extent.low == extent.high; };
-    const bool figures_tell =
-        totals.cost.high > 0 || problem.loss.state_weight > 0 || problem.has_distances() || problem.has_bounds();
-    const bool are_alike = totals.diverged == 0 && figures_tell && !has_rare_events && is_one_value(totals.cost) &&
-                           is_one_value(totals.closest) && is_one_value(totals.excursion);
-    if (!are_alike && (all.draw.radius > 0 || all.draw.world)) return counts_of(totals);
-    return {1, counts_of(totals).second / totals.samples};
-  }
-
-  SweepResult describe(const Summary& summary) {
+  SweepResult describe(const Summary& summary, std::vector<Run> worst) const {
     const kernels::Totals& totals = summary.totals;
     const std::int64_t finite = totals.samples - totals.diverged;
     const auto if_finite = [&](double value) { return finite > 0 ? value : NAN; };
@@ -189,13 +143,7 @@ class Sweep {
       result.excursion_histogram = bins_of(summary.excursion);
     }
 
-    for (const kernels::Outcome& outcome : summary.worst) {
-      // A rollout of no steps draws the sample's start again.
-      engine.evaluate(part(outcome.sample, 1), {}, true, [&](Evaluated&& drawn) {
-        result.worst.push_back(
-            to_run(problem, rollout.integration, {outcome, std::move(drawn.start), {}, drawn.scenario}));
-      });
-    }
+    result.worst = std::move(worst);
     const double delta = problem.period() / rollout.integration.substeps;
     for (const auto& [key, pair] : summary.pairs) {
       result.collisions.push_back({to_encounter({static_cast<int>(key >> 32U), static_cast<int>(key)}), pair.count,
@@ -206,12 +154,80 @@ class Sweep {
     return result;
   }
 
+ private:
+  void report(std::int64_t done) const {
+    if (options.on_progress) options.on_progress("starts", std::min(done, all.count), all.count);
+  }
+
+  Summary summarise() {
+    const std::int64_t block = engine.device() == "cpu" ? 1 << 14 : 1 << 20;
+    const ranks::Share share = ranks::share_of(all.count);
+    Summary summary;
+    for (std::int64_t done = 0; done < share.count; done += block) {
+      report(done * ranks::count());
+      const kernels::ProfileRange range("sweep chunk");
+      summary.merge(calls.summarise(share.first + done, std::min(block, share.count - done)));
+    }
+    report(all.count);
+    return summary;
+  }
+
+  // Block by block, the ranks' samples go to rank 0 in order.
+  Summary stream(const OnSample& on_sample) {
+    const std::int64_t block = std::clamp<std::int64_t>((1 << 19) / problem.states, 64, 1 << 14) * ranks::count();
+    Summary summary;
+    for (std::int64_t done = 0; done < all.count; done += block) {
+      report(done);
+      const kernels::ProfileRange range("sweep chunk");
+      const ranks::Share share = ranks::share_of(std::min(block, all.count - done));
+      Packet own;
+      for (const Evaluated& run : calls.evaluate_with_states(done + share.first, share.count)) {
+        summary.add(run.outcome);
+        own.put(run.outcome, run.start, run.final_state);
+      }
+      for (int rank = 0; rank < ranks::count(); ++rank) {
+        for (Packet runs(ranks::broadcast(own.bytes(), rank)); ranks::index() == 0 && !runs.is_read();) {
+          Evaluated run;
+          runs.get(run.outcome, run.start, run.final_state);
+          run.scenario = all.scenario_of(problem, run.outcome.sample, run.start);
+          on_sample(to_run(problem, rollout.integration, std::move(run)));
+        }
+      }
+    }
+    report(all.count);
+    return summary;
+  }
+
+  // A repeated sample is no further evidence. Returns how many are distinct, and how many of those are safe.
+  std::pair<std::int64_t, std::int64_t> count_distinct(const kernels::Totals& totals) const {
+    const auto counts_of = [](const kernels::Totals& t) {
+      return std::pair{t.samples, t.samples - t.diverged - t.unsafe};
+    };
+    if (!all.given.empty() && !all.draw.world) {
+      const ScenarioList rows = distinct_rows(all.given);
+      if (rows.empty()) return counts_of(totals);
+      return counts_of(check.close_calls(Samples::drawing_for(rows, all.draw)).summarise(0, std::ssize(rows)).totals);
+    }
+    const bool has_rare_events =
+        all.draw.world && (problem.sampling.loss > 0 || (problem.is_disturbed() && problem.disturbance.timing.kind ==
+                                                                                       kernels::DisturbanceKind::step));
+    // Whatever the cause: a radius, scales or amplitudes of 0, or a perturbation that is lost in rounding.
+    const auto is_one_value = [](const kernels::Extent& extent) { return extent.low == extent.high; };
+    const bool figures_tell =
+        totals.cost.high > 0 || problem.loss.state_weight > 0 || problem.has_distances() || problem.has_bounds();
+    const bool are_alike = totals.diverged == 0 && figures_tell && !has_rare_events && is_one_value(totals.cost) &&
+                           is_one_value(totals.closest) && is_one_value(totals.excursion);
+    if (!are_alike && (all.draw.radius > 0 || all.draw.world)) return counts_of(totals);
+    return {1, counts_of(totals).second / totals.samples};
+  }
+
+  const StepCheck& check;
   Engine& engine;
   const Problem& problem;
-  const SweepOptions& how;
   const Options& options;
   Rollout rollout;
   Samples all;
+  CloseCalls calls;
 };
 
 }  // namespace
@@ -256,16 +272,26 @@ SweepResult run_sweep(StepCheck& check, const SweepOptions& how, const Options& 
   const ScenarioList given = given_scenarios(check.engine().problem(), how.starts, how.scenarios);
   check.prepare(given);
   check.follow_first_rank(false);
+  const Samples all = samples_of_sweep(check.engine().problem(), how, given);
   // Samples that were handed out cannot be taken back, so there a rehearsal finds the steps.
-  SweepResult result;
+  constexpr std::int64_t most_rehearsed = 1024;
+  const Samples first = how.on_sample ? all.part(0, std::min(all.count, most_rehearsed)) : all;
+  const Options quiet;
+  Pass pass;
+  std::vector<Run> worst;
   do {
-    result = how.on_sample ? Sweep(check, how, given, {}).rehearse() : Sweep(check, how, given, options).run();
-  } while (check.follow_first_rank(check.shortens_for(result.worst)));
+    Sweep sweep(check, first, how.on_sample ? quiet : options);
+    pass = sweep.run();
+    worst = sweep.worst_of(pass.summary);
+  } while (check.follow_first_rank(check.shortens_for(worst)));
+  Sweep sweep(check, all, options);
   if (how.on_sample) {
-    result = Sweep(check, how, given, options).run();
-    check.judge(result.worst);
+    pass = sweep.run(how.on_sample);
+    worst = sweep.worst_of(pass.summary);
+    check.judge(worst);
   }
-  check.count_collisions(result.samples - result.diverged - result.collision_free - result.started_in_collision);
+  check.note_job(all, pass.summary, pass.looks);
+  SweepResult result = sweep.describe(pass.summary, std::move(worst));
   if (result.distinct < result.samples && options.on_message)
     options.on_message("warning: " + repetition_warning(result, !given.empty()));
   result.accuracy = check.conclude();

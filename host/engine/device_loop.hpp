@@ -117,13 +117,13 @@ struct DeviceLoop {
     job.output_rows = kernels::figure_rows;
     job.draw = samples.draw;
     job.rough = samples.are_rough(problem) || kernels::is_inspection(task);
-    job.has_missions = problem.has_missions();
+    job.begins_draws = problem.has_missions() || samples.are_picked_draws();
     if (job.rough) job.given = plan_scenario(problem, samples.given, job.input_rows);
-    work.batch = {samples.first, samples.count, std::ssize(samples.given)};
+    work.batch = {samples.first, samples.count, samples.are_picked_draws() ? 0 : std::ssize(samples.given)};
     work.network = std::span(with.values).first(layout.network_size);
     work.links = with.blocks;
-    work.fill = [this, samples, places = job.given, rough = job.rough](std::int64_t sample,
-                                                                       kernels::Column<Real> rows) {
+    work.fill = [this, samples, places = job.given, rough = job.rough](std::int64_t place, kernels::Column<Real> rows) {
+      const std::int64_t sample = samples.number_at(place);
       const bool is_given = sample < std::ssize(samples.given);
       const Scenario mission = is_given ? Scenario{} : samples.mission_of(problem, sample);
       const Scenario& scenario = is_given ? samples.given[sample] : mission;

@@ -62,7 +62,8 @@ class TypedEngine final : public Engine {
                 const std::function<void(Evaluated&&)>& use) override {
     kernels::Work<Real> work = loop.work(Task::evaluate, samples, rollout);
     if (with_states) loop.record(work.job, std::max(rollout.steps, 1));
-    work.drain = [&](std::int64_t sample, Column<const Real> rows) {
+    work.drain = [&](std::int64_t place, Column<const Real> rows) {
+      const std::int64_t sample = samples.number_at(place);
       Evaluated run{kernels::read_outcome(rows, sample, loop.flat.model.safety())};
       if (with_states) {
         const bool is_given = sample < std::ssize(samples.given);
@@ -77,8 +78,11 @@ class TypedEngine final : public Engine {
     loop.backend->run(work);
   }
 
-  kernels::Summary summarise(const Samples& samples, const Rollout& rollout) override {
-    return loop.backend->summarise(loop.work(Task::evaluate, samples, rollout));
+  kernels::Summary summarise_but_close_calls(const Samples& samples, const Rollout& rollout,
+                                             const std::optional<kernels::Margins>& margins) override {
+    kernels::Work<Real> work = loop.work(Task::evaluate, samples, rollout);
+    work.margins = margins;
+    return loop.backend->summarise(work);
   }
 
   void trace_each(std::span<const Scenario> scenarios, const Rollout& rollout, int every,

@@ -19,6 +19,7 @@ struct Samples {
   std::int64_t count = 0;
   kernels::Draw draw{};
   std::shared_ptr<const ScenarioList> owner{};  // of `given`, unless the caller is
+  std::span<const std::int64_t> picks{};        // for Engine::evaluate: the samples' numbers, if they are not in a row
 
   // Each as it was drawn, if it was, and else with a nominal world for what it lacks.
   static Samples of(std::span<const Scenario> scenarios);
@@ -26,9 +27,17 @@ struct Samples {
   // Each with `draw` for what it lacks, unless it is whole.
   static Samples drawing_for(std::span<const Scenario> scenarios, kernels::Draw draw);
 
+  Samples part(std::int64_t from, std::int64_t length) const { return {given, from, length, draw, owner}; }
+  // These must be all given, or all drawn.
+  Samples picked(std::span<const std::int64_t> numbers) const {
+    return {given, 0, std::ssize(numbers), draw, owner, numbers};
+  }
+  std::int64_t number_at(std::int64_t place) const { return picks.empty() ? place : picks[place]; }
+  bool are_picked_draws() const { return !picks.empty() && picks.front() >= std::ssize(given); }
+
   // Whether they need the rough kernels.
   bool are_rough(const Problem& problem) const {
-    return problem.is_rough() || (!given.empty() && !given.front().is_only_a_start());
+    return problem.is_rough() || are_picked_draws() || (!given.empty() && !given.front().is_only_a_start());
   }
   // What replays a sample that began at `start`; null if that start alone does.
   std::shared_ptr<const Scenario> scenario_of(const Problem& problem, std::int64_t sample,
@@ -149,7 +158,11 @@ class Engine {
 
   virtual void evaluate(const Samples& samples, const Rollout& rollout, bool with_states,
                         const std::function<void(Evaluated&&)>& use) = 0;
-  virtual kernels::Summary summarise(const Samples& samples, const Rollout& rollout) = 0;
+  kernels::Summary summarise(const Samples& samples, const Rollout& rollout) {
+    return summarise_but_close_calls(samples, rollout, {});
+  }
+  virtual kernels::Summary summarise_but_close_calls(const Samples& samples, const Rollout& rollout,
+                                                     const std::optional<kernels::Margins>& margins) = 0;
   // One run, seen at its first step, then every so many steps, and at its last.
   void trace(const Scenario& scenario, const Rollout& rollout, int every, const std::function<void(Snapshot&&)>& use) {
     std::vector<double> radio;
@@ -196,11 +209,15 @@ std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weigh
 // For another engine on the same device, and in the same precision.
 Options options_like(const Engine& engine, Options options);
 
+// What replays each of these samples, by their numbers.
+ScenarioList scenarios_of(Engine& engine, const Samples& all, std::span<const std::int64_t> numbers);
+
 Run to_run(const Problem& problem, const Integration& integration, Evaluated evaluated);
 // Without the ports that nodes lack.
 std::vector<double> inputs_of(const Problem& problem, const Snapshot& snapshot);
 Encounter to_encounter(const Aim& aim);
 NodeState furthest_of(const Problem& problem, const kernels::Outcome& outcome);
 Scenario scenario_of(const Run& run);
+Scenario scenario_of(const Evaluated& run);
 
 }  // namespace phleet::host

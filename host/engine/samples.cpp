@@ -38,6 +38,14 @@ std::shared_ptr<const Scenario> Samples::scenario_of(const Problem& problem, std
 }
 
 Scenario scenario_of(const Run& run) { return run.scenario ? *run.scenario : Scenario{run.start}; }
+Scenario scenario_of(const Evaluated& run) { return run.scenario ? *run.scenario : Scenario{run.start}; }
+
+ScenarioList scenarios_of(Engine& engine, const Samples& all, std::span<const std::int64_t> numbers) {
+  ScenarioList scenarios;
+  // A rollout of no steps draws a sample's start again.
+  engine.evaluate(all.picked(numbers), {}, true, [&](Evaluated&& drawn) { scenarios.push_back(scenario_of(drawn)); });
+  return scenarios;
+}
 
 std::vector<double> inputs_of(const Problem& problem, const Snapshot& snapshot) {
   std::vector<double> inputs;
@@ -63,12 +71,14 @@ Run to_run(const Problem& problem, const Integration& integration, Evaluated eva
   Run run{outcome.diverged ? NAN : outcome.cost, NAN, NAN, NAN};
   if (problem.has_distances() && !outcome.diverged) {
     run.closest = outcome.closest;
+    run.closest_slack = outcome.closest_slack;
     run.contacts = outcome.contacts;
     run.time = outcome.time * problem.period() / integration.substeps;
     run.encounter = to_encounter({outcome.first, outcome.second});
   }
   if (problem.has_bounds() && !outcome.diverged) {
     run.excursion = outcome.excursion;
+    run.excursion_slack = outcome.excursion_slack;
     run.furthest = furthest_of(problem, outcome);
   }
   if (problem.bodies > 0) {

@@ -26,6 +26,7 @@ kernels::Scheme<Real> make_scheme(const Problem& problem, Integration integratio
   scheme.substeps = static_cast<int>(problem.substeps_in_step(integration));
   scheme.tick_substeps = problem.is_sampled() ? integration.substeps : 0;
   scheme.charges_step_error = charges_step_error && scheme.stages > 1;
+  scheme.length = times_delta(1);
   scheme.inverse_first_node = static_cast<Real>(1 / a[0][0]);
   for (int s = 0; s < scheme.stages; ++s) {
     kernels::Stage<Real>& stage = scheme.stage[s];

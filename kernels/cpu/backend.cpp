@@ -44,7 +44,12 @@ class CpuBackend final : public Backend<Real> {
     Summary summary;
     Work<Real> summing = work;
     summing.drain = [&](std::int64_t sample, Column<const Real> rows) {
-      summary.add(read_outcome(rows, sample, model.safety()));
+      const Outcome outcome = read_outcome(rows, sample, model.safety());
+      if (work.margins && work.margins->is_close_call(outcome, model.safety())) {
+        summary.close_calls.push_back(outcome);
+      } else {
+        summary.add(outcome);
+      }
     };
     run_alone(summing);
     return summary;

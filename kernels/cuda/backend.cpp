@@ -58,7 +58,8 @@ class CudaBackend final : public Backend<Real> {
     for (std::int64_t done = 0; done < work.batch.count; done += plan.chunk_tiles * warp_size) {
       const Batch chunk = start_chunk(work, plan, done);
       const ProfileRange range("statistics");
-      summary.merge(statistics.summarise(plan.launch.outputs, work.job.output_rows, chunk, model.safety(), stream));
+      summary.merge(
+          statistics.summarise(plan.launch.outputs, work.job.output_rows, chunk, model.safety(), work.margins, stream));
     }
     wait();
     return summary;

@@ -2,6 +2,7 @@
 // its merge sort, which in CCCL 3.0 has races on sm_90 and later (NVIDIA/cccl 5297 and 9134).
 #include "kernels/cuda/statistics.hpp"
 
+#include <thrust/count.h>
 #include <thrust/execution_policy.h>
 #include <thrust/reduce.h>
 #include <thrust/sequence.h>
@@ -30,11 +31,22 @@ struct ReadOutcome {
   }
 };
 
-template <class Real>
+struct CloseCallTest {
+  bool is_wanted;
+  Margins margins;
+  Safety safety;
+  PHLEET_DEVICE bool operator()(const Outcome& o) const { return is_wanted && margins.is_close_call(o, safety); }
+};
+
+template <class Read>
 struct SeverityKey {
-  ReadOutcome<Real> read;
+  Read read;
+  CloseCallTest is_close_call;
   int level;
-  PHLEET_DEVICE std::int64_t operator()(std::int64_t s) const { return severity_key(read(s), level); }
+  PHLEET_DEVICE std::int64_t operator()(std::int64_t s) const {
+    const Outcome outcome = read(s);
+    return is_close_call(outcome) ? INT64_MAX : severity_key(outcome, level);
+  }
 };
 
 // reduce_by_key may add in another order each time, unlike transform_reduce. So the times are summed as
@@ -96,21 +108,19 @@ void TemporaryPool::deallocate(const char* address, std::size_t) {
   }
 }
 
-template <class Real>
-const Outcome* Statistics::worst_first(const Real* outputs, std::int64_t rows, const Batch& batch, Safety safety,
-                                       const Stream& stream) {
+template <class Read, class IsCloseCall>
+const Outcome* Statistics::worst_first(Read read, IsCloseCall is_close_call, std::int64_t count, const Stream& stream) {
   const auto policy = [&] { return on_stream(thrust::device(pool), stream.get()); };
-  const ReadOutcome<Real> read{outputs, rows, batch.first, safety};
-  auto* keys = key_buffer.reserve<std::int64_t>(batch.count);
-  auto* order = value_buffer.reserve<std::int64_t>(batch.count);
-  thrust::sequence(policy(), order, order + batch.count);
+  auto* keys = key_buffer.reserve<std::int64_t>(count);
+  auto* order = value_buffer.reserve<std::int64_t>(count);
+  thrust::sequence(policy(), order, order + count);
   // Each sort keeps the order of ties, so the key that matters most is sorted last.
   for (int level = severity_levels - 1; level >= 0; --level) {
-    thrust::transform(policy(), order, order + batch.count, keys, SeverityKey<Real>{read, level});
-    thrust::stable_sort_by_key(policy(), keys, keys + batch.count, order);
+    thrust::transform(policy(), order, order + count, keys, SeverityKey<Read>{read, is_close_call, level});
+    thrust::stable_sort_by_key(policy(), keys, keys + count, order);
   }
-  auto* outcomes = outcome_buffer.reserve<Outcome>(batch.count);
-  thrust::transform(policy(), order, order + batch.count, outcomes, read);
+  auto* outcomes = outcome_buffer.reserve<Outcome>(count);
+  thrust::transform(policy(), order, order + count, outcomes, read);
   return outcomes;
 }
 
@@ -137,14 +147,22 @@ void Statistics::group(const Outcome* first, std::int64_t count, KeyOf key_of, V
 
 template <class Real>
 Summary Statistics::summarise(const Real* outputs, std::int64_t rows, const Batch& batch, Safety safety,
-                              const Stream& stream) try {
+                              const std::optional<Margins>& margins, const Stream& stream) try {
   const auto policy = [&] { return on_stream(thrust::device(pool), stream.get()); };
   // The diverged samples come first, and the unsafe ones next.
-  const Outcome* const outcomes = worst_first(outputs, rows, batch, safety, stream);
-  const Outcome* const end = outcomes + batch.count;
+  const CloseCallTest is_close_call{margins.has_value(), margins.value_or(Margins{}), safety};
+  const Outcome* const outcomes =
+      worst_first(ReadOutcome<Real>{outputs, rows, batch.first, safety}, is_close_call, batch.count, stream);
+  const Outcome* end = outcomes + batch.count;
   Summary summary;
+  if (const std::int64_t count = margins ? thrust::count_if(policy(), outcomes, end, is_close_call) : 0; count > 0) {
+    end -= count;
+    const auto close_calls = stream.fetch(end, count, value_staging);
+    summary.close_calls.assign(close_calls.begin(), close_calls.end());
+    if (end == outcomes) return summary;
+  }
   summary.totals = thrust::transform_reduce(policy(), outcomes, end, SumOf<Totals>{}, Totals{}, Add<Totals>{});
-  const auto worst = stream.fetch(outcomes, std::min<std::size_t>(batch.count, Summary::worst_count), value_staging);
+  const auto worst = stream.fetch(outcomes, std::min<std::size_t>(end - outcomes, Summary::worst_count), value_staging);
   summary.worst.assign(worst.begin(), worst.end());
   const Outcome* finite = outcomes + summary.totals.diverged;
   group(finite, end - finite, BinOf{&Outcome::closest}, One{}, summary.closest, stream);
@@ -157,7 +175,9 @@ Summary Statistics::summarise(const Real* outputs, std::int64_t rows, const Batc
   throw RunError("while summing up a sweep: " + explain(static_cast<cudaError_t>(error.code().value())));
 }
 
-template Summary Statistics::summarise(const float*, std::int64_t, const Batch&, Safety, const Stream&);
-template Summary Statistics::summarise(const double*, std::int64_t, const Batch&, Safety, const Stream&);
+template Summary Statistics::summarise(const float*, std::int64_t, const Batch&, Safety, const std::optional<Margins>&,
+                                       const Stream&);
+template Summary Statistics::summarise(const double*, std::int64_t, const Batch&, Safety, const std::optional<Margins>&,
+                                       const Stream&);
 
 }  // namespace phleet::kernels::cuda

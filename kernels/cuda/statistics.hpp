@@ -2,6 +2,7 @@
 #pragma once
 
 #include <list>
+#include <optional>
 
 #include "kernels/cuda/memory.hpp"
 #include "kernels/interface/summary.hpp"
@@ -30,13 +31,13 @@ class Statistics {
 
   // `outputs` are the tiles that Task::evaluate wrote for the batch.
   template <class Real>
-  Summary summarise(const Real* outputs, std::int64_t rows, const Batch& batch, Safety safety, const Stream& stream);
+  Summary summarise(const Real* outputs, std::int64_t rows, const Batch& batch, Safety safety,
+                    const std::optional<Margins>& margins, const Stream& stream);
 
  private:
-  // In the order of IsWorse. They last until the next call.
-  template <class Real>
-  const Outcome* worst_first(const Real* outputs, std::int64_t rows, const Batch& batch, Safety safety,
-                             const Stream& stream);
+  // In the order of IsWorse, but with the close calls last, in their own order. They last until the next call.
+  template <class Read, class IsCloseCall>
+  const Outcome* worst_first(Read read, IsCloseCall is_close_call, std::int64_t count, const Stream& stream);
   template <class KeyOf, class ValueOf, class Total>
   void group(const Outcome* first, std::int64_t count, KeyOf key_of, ValueOf value_of,
              std::map<std::int64_t, Total>& sums, const Stream& stream);

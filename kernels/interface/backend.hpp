@@ -50,16 +50,18 @@ struct Work {
   // Task::loss overwrites these. The first is as long as the trained part of `network`.
   std::span<Real> network_gradient;
   std::span<Real> link_gradient;
-  // Writes the input of a given sample, or a drawn one's mission. Any thread may call it, so it must not throw.
+  // Writes the input of a given sample, or what a drawn one begins with. Any thread may call it, so it must not throw.
   std::function<void(std::int64_t sample, Column<Real> input)> fill;
   // Reads each sample's output, in order, on the caller's thread.
   std::function<void(std::int64_t sample, Column<const Real> output)> drain;
+  // With these, summarise() leaves the close calls to its caller.
+  std::optional<Margins> margins{};
 };
 
 // How many of the samples from `first` on get their input from Work::fill.
 template <class Real>
 std::int64_t host_filled_samples(const Work<Real>& work, std::int64_t first, std::int64_t count) {
-  return work.job.has_missions ? count : std::clamp<std::int64_t>(work.batch.given - first, 0, count);
+  return work.job.begins_draws ? count : std::clamp<std::int64_t>(work.batch.given - first, 0, count);
 }
 
 // Copies a tile's last sample into the lanes past it.

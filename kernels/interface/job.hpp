@@ -27,17 +27,33 @@ enum class Task : std::uint8_t {
 // These run no horizon, and have one kernel for every shape.
 constexpr bool is_inspection(Task task) { return task == Task::probe || task == Task::spell; }
 
-constexpr int figure_rows = 12;
+constexpr int figure_rows = 16;
 // A worker's tally is its part of the figures, then what rounding has lost from the sums among the first six.
 constexpr int summed_rows = 6;
 constexpr int tally_rows = figure_rows + summed_rows;
 
 struct EvaluationRow {
   // `first` is a node; `second` a later node, or −1 − obstacle. `time` counts sub-steps.
-  // Only a rough job writes `excursion` and `furthest`, which is node · n + entry.
-  enum : std::uint8_t { cost, closest, contacts, time, first, second, closest_at_start, fault, excursion, furthest };
-  static constexpr int arrived = furthest + 1;  // these two count bodies
-  static constexpr int unharmed = arrived + 1;
+  enum : std::uint8_t {
+    cost,
+    closest,
+    contacts,
+    time,
+    first,
+    second,
+    closest_at_start,
+    closest_floor,  // with what the sub-steps may have missed; see tasks/bend.hpp
+    fault,
+    // Only a rough job writes these three.
+    excursion,
+    furthest,  // node · n + entry
+    excursion_ceiling,
+    // At the end: two counts of bodies, then Σ|ξ| and Σ|e|.
+    arrived,
+    unharmed,
+    controller_size,
+    plant_size
+  };
 };
 struct LossRow {
   // `fault` is 0, or NaN if the sample's adjoint is not finite. Only a rough job writes `bounds`.
@@ -82,6 +98,7 @@ struct Scheme {
   int substeps = 0;       // in a step
   int tick_substeps = 0;  // in a tick, or 0 if the controller is continuous
   bool charges_step_error = false;
+  Real length{};              // δ
   Real inverse_first_node{};  // 1 / a_10
   Stage<Real> stage[max_stages];
 };
@@ -112,6 +129,8 @@ struct Layout {
   // Cold: the integrator's slots, then these.
   int tally = 0;
   int harm = 0;
+  int bends = 0;
+  int last_errors = 0;
   int sensing_sums = 0;
   int conditions = 0;
   int condition_pulls = 0;
@@ -167,8 +186,8 @@ struct Job {
   std::int64_t output_rows = 0;
   bool rough = false;
   bool resumes = false;  // its input is a record
-  bool has_missions =
-      false;             // the caller writes the input of drawn samples too, and their starts are perturbed from it
+  // The caller of a rough job writes the input of drawn samples too: their tickets, and the starts to perturb.
+  bool begins_draws = false;
   ScenarioRows given;    // in the input
   ScenarioRows results;  // in the output: the derivatives of Task::aim, or the tables of Task::spell
   Draw draw;

@@ -31,10 +31,15 @@ struct Outcome {
   double time = 0;       // of the closest approach, in sub-steps
   double excursion = 0;  // 0 without bounds
   double danger = 0;     // the greater of that and D / closest; 0 without bounds
-  int first = 0;         // a node
-  int second = 0;        // a later node, or −1 − obstacle
-  int furthest = 0;      // node · n + entry, of the excursion
-  int arrived = 0;       // bodies; 0 of both if it diverged
+  // How far the motion within the sub-steps may take those two figures.
+  double closest_slack = 0;
+  double excursion_slack = 0;
+  double controller_size = 0;  // Σ|ξ| at the end
+  double plant_size = 0;       // Σ|e|
+  int first = 0;               // a node
+  int second = 0;              // a later node, or −1 − obstacle
+  int furthest = 0;            // node · n + entry, of the excursion
+  int arrived = 0;             // bodies; 0 of both if it diverged
   int unharmed = 0;
   bool diverged = false;
   bool collided = false;
@@ -55,6 +60,34 @@ struct Safety {
   }
 };
 
+// For a run's closest approach and its excursion.
+struct Extremes {
+  double closest = 0;
+  double excursion = 0;
+};
+
+// What the errors of a run's extremes are held to.
+struct Margins {
+  double tolerance = 0;
+  Extremes least_scale;       // the tolerance is a share of the figure, or of this if that is greater
+  double distance_share = 1;  // of a distance that counts toward its scale
+  Extremes of_integrator;     // its error near the edge of safety. The slack comes on top
+
+  PHLEET_DEVICE Extremes scale(double closest, double excursion) const {
+    return {max(least_scale.closest, distance_share * closest), max(least_scale.excursion, excursion)};
+  }
+
+  // Whether its verdict could be another with shorter steps, or its slack takes much of the tolerance.
+  PHLEET_DEVICE bool is_close_call(const Outcome& o, Safety safety) const {
+    if (o.diverged) return false;
+    const Extremes size = scale(o.closest, o.excursion);
+    const bool may_collide_or_not = safety.distance > 0 && !o.started_in_collision &&
+                                    abs(o.closest - safety.distance) < o.closest_slack + of_integrator.closest;
+    return may_collide_or_not || abs(o.excursion - 1) < o.excursion_slack + of_integrator.excursion ||
+           o.closest_slack > 0.6 * tolerance * size.closest || o.excursion_slack > 0.6 * tolerance * size.excursion;
+  }
+};
+
 template <class Real>
 PHLEET_DEVICE Outcome read_outcome(Column<const Real> rows, std::int64_t sample, Safety safety) {
   using Row = EvaluationRow;
@@ -66,8 +99,12 @@ PHLEET_DEVICE Outcome read_outcome(Column<const Real> rows, std::int64_t sample,
   o.time = rows[Row::time];
   o.first = static_cast<int>(rows[Row::first]);
   o.second = static_cast<int>(rows[Row::second]);
+  if (rows[Row::closest_floor] < o.closest) o.closest_slack = o.closest - rows[Row::closest_floor];
+  o.controller_size = rows[Row::controller_size];
+  o.plant_size = rows[Row::plant_size];
   if (safety.has_bounds) {
     o.excursion = rows[Row::excursion];
+    o.excursion_slack = max(rows[Row::excursion_ceiling] - o.excursion, 0.0);
     o.furthest = static_cast<int>(rows[Row::furthest]);
     o.danger = safety.danger(o.closest, o.excursion);
   }
@@ -115,6 +152,15 @@ struct Extent {
   PHLEET_DEVICE Extent operator+(const Extent& b) const { return {min(low, b.low), max(high, b.high)}; }
 };
 
+// The first sample with the greatest value, if any is above 0.
+struct Leader {
+  double value = 0;
+  std::int64_t sample = -1;
+  PHLEET_DEVICE Leader operator+(const Leader& b) const {
+    return b.value > value || (b.value == value && b.sample < sample) ? b : *this;
+  }
+};
+
 // Diverged samples are counted, and have no part in the other figures.
 struct Totals {
   std::int64_t samples = 0;
@@ -128,6 +174,8 @@ struct Totals {
   Extent excursion;
   std::int64_t arrived = 0;  // bodies
   std::int64_t unharmed = 0;
+  Leader controller_size{};
+  Leader plant_size{};
 
   PHLEET_DEVICE static Totals of(const Outcome& o) {
     Totals t{
@@ -138,6 +186,8 @@ struct Totals {
     t.cost = {o.cost, o.cost};
     t.closest = {o.closest, o.closest};
     t.excursion = {o.excursion, o.excursion};
+    t.controller_size = {o.controller_size, o.sample};
+    t.plant_size = {o.plant_size, o.sample};
     return t;
   }
   PHLEET_DEVICE Totals operator+(const Totals& b) const {
@@ -151,7 +201,9 @@ struct Totals {
             closest + b.closest,
             excursion + b.excursion,
             arrived + b.arrived,
-            unharmed + b.unharmed};
+            unharmed + b.unharmed,
+            controller_size + b.controller_size,
+            plant_size + b.plant_size};
   }
 };
 

@@ -47,6 +47,7 @@ void Summary::merge(const Summary& other) {
   for (const auto& [bin, count] : other.excursion) excursion[bin] += count;
   for (const auto& [key, collisions] : other.pairs) pairs[key] = pairs[key] + collisions;
   for (const Outcome& outcome : other.worst) rank(outcome);
+  close_calls.insert(close_calls.end(), other.close_calls.begin(), other.close_calls.end());
 }
 
 }  // namespace phleet::kernels

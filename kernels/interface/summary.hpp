@@ -1,4 +1,4 @@
-// What is kept of a sweep. Its size does not depend on the number of samples.
+// What is kept of a sweep. But for the close calls, its size does not depend on the number of samples.
 #pragma once
 
 #include <map>
@@ -24,6 +24,7 @@ struct Summary {
   Histogram excursion;
   std::map<std::int64_t, Collisions> pairs;  // by pair_key
   std::vector<Outcome> worst;                // worst first
+  std::vector<Outcome> close_calls;  // in the order of their samples. They have no part in the rest; see Work::margins
 
   void add(const Outcome& outcome);
   void rank(const Outcome& outcome);  // enters it among the worst, if it belongs there

@@ -75,6 +75,14 @@ PHLEET_DEVICE Lane obstacle_distance(Lane to_center, RealOf<Lane> inset) {
   return max(Lane{}, to_center - inset);
 }
 
+// The most by which a body's path in the last sub-step lay off the straight line.
+template <class T, class Bend>
+PHLEET_DEVICE auto sag_of(const T& t, const Bend& bend) {
+  typename T::Lane sum{};
+  repeat(t.shape.dimensions, [&](int c) { sum += abs(bend[c]); });
+  return typename T::Real(0.25) * sum;
+}
+
 // A sample that has diverged to NaN stays out of the box, and so spoils no other.
 template <bool Swept, class T>
 PHLEET_DEVICE void fit_leaf(const T& t, int leaf) {
@@ -88,9 +96,15 @@ PHLEET_DEVICE void fit_leaf(const T& t, int leaf) {
     PHLEET_ROLLED
     for (int b = bodies.begin; b < bodies.end; ++b) {
       const Lane now = t.place(b)[c];
-      const Lane before = Swept ? now - t.place(b)[t.shape.dimensions + c] : now;
-      low = min(min(before, now), low);
-      high = max(max(before, now), high);
+      if constexpr (Swept) {
+        const Lane before = now - t.place(b)[t.shape.dimensions + c];
+        const Lane sag = sag_of(t, t.bend(b));
+        low = min(min(before, now) - sag, low);
+        high = max(max(before, now) + sag, high);
+      } else {
+        low = min(now, low);
+        high = max(now, high);
+      }
     }
     box.low[c] = t.team.least(low);
     box.high[c] = t.team.greatest(high);

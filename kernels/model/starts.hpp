@@ -13,19 +13,26 @@ PHLEET_DEVICE void draw_starts(const T& t, const Batch& batch, std::int64_t firs
   using Lane = typename T::Lane;
   using Real = typename T::Real;
   const Draw& draw = t.job.draw;
-  const auto sample = [&](int s) { return first + (s < t.samples ? s : t.samples - 1); };
-  const Lane drawn = t.team.per_sample([&](int s) { return Real(sample(s) >= batch.given ? 1 : 0); });
+  const Cells<Lane> ticket = t.input + t.job.given.ticket;
+  const auto place = [&](int s) { return first + (s < t.samples ? s : t.samples - 1); };
+  const auto sample = [&](int s) {
+    if (!t.job.begins_draws) return place(s);
+    const auto part = [&](int row) { return std::int64_t{static_cast<int>(t.team.sample_of(ticket[row], s))}; };
+    return part(TicketRow::low) + part(TicketRow::high) * (1 << TicketRow::low_bits);
+  };
+  const Lane drawn = t.team.per_sample([&](int s) { return Real(place(s) >= batch.given ? 1 : 0); });
   const auto uniforms = [&](int i, int block) {
     return uniform_lanes(t.team, [&](int s) { return lot_of(draw, sample(s), {i, Address::start + block}); });
   };
   if (t.job.rough && t.team.worker() == 0) {
-    const Cells<Lane> ticket = t.input + t.job.given.ticket;
     const auto set = [&](int row, auto value) {
-      const Lane values = t.team.per_sample([&](int s) { return Real(static_cast<int>(value(sample(s)))); });
+      const Lane values = t.team.per_sample([&](int s) { return Real(static_cast<int>(value(place(s)))); });
       ticket[row] = if_less(Lane{}, drawn, values, ticket[row]);
     };
-    set(TicketRow::low, [](std::int64_t number) { return number & ((1 << TicketRow::low_bits) - 1); });
-    set(TicketRow::high, [](std::int64_t number) { return number >> TicketRow::low_bits; });
+    if (!t.job.begins_draws) {
+      set(TicketRow::low, [](std::int64_t number) { return number & ((1 << TicketRow::low_bits) - 1); });
+      set(TicketRow::high, [](std::int64_t number) { return number >> TicketRow::low_bits; });
+    }
     set(TicketRow::is_given, [](std::int64_t) { return 0; });
   }
 
@@ -61,7 +68,7 @@ PHLEET_DEVICE void draw_starts(const T& t, const Batch& batch, std::int64_t firs
     const Cells<Lane> z = t.xi(t.input, i);
     const int q = t.shape.q;
     repeat(q + n, [&](int r) {
-      const Lane middle = t.job.has_missions ? z[r] : Lane(nominal[r]);
+      const Lane middle = t.job.begins_draws ? z[r] : Lane(nominal[r]);
       const Lane start = r < q ? middle : middle + scale * (stretch[r - q] * direction[r - q]);
       z[r] = if_less(Lane{}, drawn, start, z[r]);
     });

@@ -1,8 +1,9 @@
-// The closest approach of an evaluation, with bodies moving straight within each sub-step.
+// The closest approach of an evaluation, with bodies moving straight within each sub-step; and how much closer
+// their bent paths may have come.
 #pragma once
 
 #include "kernels/model/proximity.hpp"
-#include "kernels/tile/tile.hpp"
+#include "kernels/tasks/bend.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
@@ -21,6 +22,16 @@ PHLEET_DEVICE Passage<Lane, D> passage(const Vec<Lane, D>& end, const Vec<Lane, 
   p.ago = if_less(along, squared, along / squared, if_less(Lane{}, squared, Lane(RealOf<Lane>(1)), Lane{}));
   repeat(Fixed<D>{}, [&](int c) { p.apart[c] = end[c] - p.ago * change[c]; });
   return p;
+}
+
+// How far the least distance along a bent path may be from that of the passage, which is `length`.
+template <class Lane, int D, class Bend>
+PHLEET_DEVICE Lane slack_of(const Passage<Lane, D>& p, Lane length, const Vec<Lane, D>& change, const Bend& bend) {
+  // These two are along the line of sight, and times the length.
+  const Lane outward = dot<Lane>(Fixed<D>{}, p.apart, bend);
+  const Lane opening = abs(dot<Lane>(Fixed<D>{}, p.apart, change));
+  const Lane cut_corner = p.ago * (RealOf<Lane>(1) - p.ago) * outward;
+  return if_less(Lane{}, length, max(cut_corner, overshoot(-outward, opening)) / length, Lane{});
 }
 
 // A grid offers pairs in an order that depends on the other samples. So there, of two approaches that are equally
@@ -68,6 +79,10 @@ struct Approach {
         if (t.team.sample_of(d, s) < model.safe_distance) t.team.sample_in(t.harm(i), s) = 1;
       });
     };
+    const auto lower_floor = [&](Lane d) {
+      Lane& floor = t.tally(t.team.worker())[EvaluationRow::closest_floor];
+      floor = min(d, floor);
+    };
     // Only what may have come nearer than `closest`, or is in contact, needs a closer look.
     const auto may_matter = [&](const Point<T>& apart, Lane bound) {
       if constexpr (T::serves_crowds) bound = Real(1.001) * bound;  // a tie matters too
@@ -82,12 +97,14 @@ struct Approach {
       for (int other = others.begin; other < others.end; ++other) {
         const Point<T> apart = difference(t, here, t.place(other));
         if (!may_matter(apart, bound + t.place(other)[travel])) continue;
-        const auto p = passage(apart, difference(t, t.place(b) + dimensions, t.place(other) + dimensions));
+        const Point<T> change = difference(t, t.place(b) + dimensions, t.place(other) + dimensions);
+        const auto p = passage(apart, change);
         const int i = model.node_of_body[b];
         const int j = model.node_of_body[other];
         count(length(apart));
         const Lane d = length(p.apart);
         consider(t, d, Real(substep) - p.ago, i < j ? i : j, i < j ? j : i);
+        lower_floor(d - slack_of(p, d, change, difference(t, t.bend(b), t.bend(other))));
         mark(i, d);
         mark(j, d);
       }
@@ -102,7 +119,10 @@ struct Approach {
         if (!may_matter(apart, max(closest, safe) + t.place(b)[travel] + obstacle.inset)) continue;
         const auto p = passage(apart, change);
         count(obstacle_distance(length(apart), obstacle.inset));
-        const Lane d = obstacle_distance(length(p.apart), obstacle.inset);
+        const Lane to_center = length(p.apart);
+        const Lane d = obstacle_distance(to_center, obstacle.inset);
+        const Lane slack = slack_of(p, to_center, change, t.bend(b));
+        lower_floor(d - min(slack, obstacle_distance(to_center + slack, obstacle.inset)));  // deep inside, it is 0
         consider(t, d, Real(substep) - p.ago, model.node_of_body[b], -1 - obstacle.index);
         mark(model.node_of_body[b], d);
       }
@@ -127,14 +147,20 @@ struct Approach {
       if (t.model.body_of_node[i] < 0) return;
       const Cells<Lane> place = t.place(t.model.body_of_node[i]);
       const Point<T> now = position(t, state, i);
+      Point<T> change{};
+      Point<T> bend{};
       Lane path{};
       repeat(t.shape.dimensions, [&](int c) {
-        const Lane change = substep == 0 ? Lane{} : now[c] - place[c];
-        place[c] = now[c];
-        place[dimensions + c] = change;
-        path += abs(change);
+        const int entry = position_entry(t, i, c);
+        if (substep == 0 || entry < 0) return;
+        change[c] = now[c] - place[c];
+        bend[c] = bend_of(t, i, entry, change[c]);
+        path += abs(change[c]);
       });
-      place[travel] = path;
+      copy(place, t.shape.dimensions, now);
+      copy(place + dimensions, t.shape.dimensions, change);
+      place[travel] = path + sag_of(t, bend);
+      copy(t.bend(t.model.body_of_node[i]), t.shape.dimensions, bend);
     });
     t.team.sync();
   }

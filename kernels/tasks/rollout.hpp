@@ -4,6 +4,7 @@
 #include "kernels/model/state_cost.hpp"
 #include "kernels/model/world/conditions.hpp"
 #include "kernels/tasks/approach.hpp"
+#include "kernels/tasks/excursion.hpp"
 #include "kernels/tasks/integrator.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
@@ -25,6 +26,7 @@ class Evaluation {
         recall(t, t.input, job.resumes);
       }
       t.clear_tally();
+      tally()[Row::closest_floor] = Lane(infinity<typename T::Real>);
       t.for_each_node([&](int i) { t.harm(i) = Lane{}; });
     } else {
       for_each_figure([&](int row, Lane& figure) { figure = tally()[row]; });
@@ -36,10 +38,7 @@ class Evaluation {
     for (; clock.substep < job.passes.end; clock.tick(job.scheme.substeps)) {
       const Lane touching = t.model.sizes.bodies > 0 ? approach.observe(t, state, clock.substep) : Lane{};
       if (clock.substep == 0) tally()[Row::closest_at_start] = approach.closest;
-      if constexpr (rough) {
-        const auto& bounds = t.model.terms.template get<Bounds>();
-        if (bounds.used) bounds.observe(t, state, tally()[Row::excursion], tally()[Row::furthest]);
-      }
+      if constexpr (rough) observe_excursion(t, clock.substep);
       if (clock.starts_step()) {
         t.add_to_tally(Row::contacts, touching);
         t.add_to_tally(Row::cost, t.model.state_weight * state_cost(t, state, [](int, const auto&, const auto&) {}));
@@ -57,7 +56,7 @@ class Evaluation {
 
  private:
   static constexpr bool rough = T::Shape::rough;
-  static_assert(Row::cost < T::sums && Row::contacts < T::sums);
+  static_assert(Row::cost < T::sums && Row::contacts < T::sums && Row::plant_size < figure_rows);
 
   PHLEET_DEVICE Cells<Lane> tally() const { return t.tally(t.team.worker()); }
 
@@ -92,26 +91,30 @@ class Evaluation {
       if_closer(Row::second);
       all[Row::closest] = min(part[Row::closest], all[Row::closest]);
       all[Row::closest_at_start] = min(part[Row::closest_at_start], all[Row::closest_at_start]);
+      all[Row::closest_floor] = min(part[Row::closest_floor], all[Row::closest_floor]);
       if constexpr (rough) {
         all[Row::furthest] =
             if_less(all[Row::excursion], part[Row::excursion], part[Row::furthest], all[Row::furthest]);
         all[Row::excursion] = max(part[Row::excursion], all[Row::excursion]);
+        all[Row::excursion_ceiling] = max(part[Row::excursion_ceiling], all[Row::excursion_ceiling]);
       }
     });
-    count_bodies();
+    sum_up_end();
   }
 
-  PHLEET_DEVICE void count_bodies() const {
+  PHLEET_DEVICE void sum_up_end() const {
     const Lane one(typename T::Real(1));
-    Vec<Lane, 2> counts{};
+    Vec<Lane, 4> sums{};  // the rows from `arrived` on
     t.for_each_node([&](int i) {
+      repeat(t.shape.q, [&](int r) { sums[2] += abs(t.xi(t.current(), i)[r]); });
+      repeat(t.n_of(i), [&](int r) { sums[3] += abs(t.e(t.current(), i)[r]); });
       if (position_entry(t, i, 0) < 0) return;
       const Point<T> error = position_error(t, t.current(), i);
-      counts[0] += if_less(Lane(t.model.arrival), sqrt(dot<Lane>(t.shape.dimensions, error, error)), Lane{}, one);
-      counts[1] += one - t.harm(i);
+      sums[0] += if_less(Lane(t.model.arrival), sqrt(dot<Lane>(t.shape.dimensions, error, error)), Lane{}, one);
+      sums[1] += one - t.harm(i);
     });
-    copy(tally(), Fixed<2>{}, counts);
-    t.sum_tallies(t.output + Row::arrived, Fixed<2>{});
+    copy(tally(), Fixed<4>{}, sums);
+    t.sum_tallies(t.output + Row::arrived, Fixed<4>{});
   }
 
   const T& t;

@@ -168,7 +168,11 @@ Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team
   Area cold;
   cold.add(std::int64_t{layout.state_size} * (stages == 1 ? 0 : stages - (taped ? 0 : 1)));
   layout.tally = cold.add(std::int64_t{team.workers} * tally_rows);
-  layout.harm = cold.add(job.task == Task::evaluate ? nodes : 0);
+  if (job.task == Task::evaluate) {
+    layout.harm = cold.add(nodes);
+    layout.bends = cold.add(std::int64_t{model.sizes.bodies} * max_dimensions);
+    layout.last_errors = cold.add(model.safety().has_bounds ? nodes * shape.n : 0);
+  }
   const bool learns_sensing = job.task == Task::loss && model.sensing.gradient >= 0;
   layout.sensing_sums = cold.add(learns_sensing ? std::int64_t{team.workers} * model.sensing.size() : 0);
   if (job.rough) plan_world(layout, cold, model, job.task, team);

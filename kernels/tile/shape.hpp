@@ -8,7 +8,7 @@
 //   signals  g | y | ∇V (not for point masses)
 //   kept     the applied input | tanh(Wξ + b) (only for a shallow energy)
 //   pulls    the adjoints of ξ̇ | ẋ | u, and of g | y (only for a deep energy)
-//   places   position | its change over the last sub-step | a bound on that change's length
+//   places   position | its change over the last sub-step | a bound on how far it was from there meanwhile
 #pragma once
 
 #include "kernels/interface/model.hpp"

@@ -86,7 +86,7 @@ struct Tile : TileMemory<typename TeamType::Lane>, GradientSums<TeamType> {
   static constexpr bool serves_crowds = Shape::general && Shape::rough;
   static constexpr bool serves_expressions = Shape::general && Shape::rough;
   // The rows of a tally that its tasks use.
-  static constexpr int figures = (Shape::rough ? EvaluationRow::furthest : EvaluationRow::fault) + 1;
+  static constexpr int figures = (Shape::rough ? EvaluationRow::excursion_ceiling : EvaluationRow::fault) + 1;
   static constexpr int sums = Shape::rough ? summed_rows : LossRow::fault;
 
   Team team;
@@ -186,6 +186,11 @@ struct Tile : TileMemory<typename TeamType::Lane>, GradientSums<TeamType> {
   PHLEET_DEVICE Cells<Lane> place(int body) const { return record(this->hot + job.layout.places, body, shape.places); }
   // 1 once node i has collided, and else 0.
   PHLEET_DEVICE Lane& harm(int i) const { return this->cold[job.layout.harm + i]; }
+  // An evaluation keeps these from its last sub-step: the bend of a body's path, and a node's bounded errors.
+  PHLEET_DEVICE Cells<Lane> bend(int body) const {
+    return record(this->cold + job.layout.bends, body, shape.dimensions);
+  }
+  PHLEET_DEVICE Cells<Lane> last_error(int i) const { return record(this->cold + job.layout.last_errors, i, shape.n); }
   PHLEET_DEVICE Cells<Lane> tally(int worker) const { return this->cold + (job.layout.tally + worker * tally_rows); }
 
   // An int would overflow in a large area. Where it cannot, it spares a GPU a register: in shared memory, and for the

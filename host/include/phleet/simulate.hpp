@@ -59,6 +59,9 @@ struct Run {
   double arrived = std::numeric_limits<double>::quiet_NaN();
   double unharmed = std::numeric_limits<double>::quiet_NaN();
   bool started_in_collision = false;
+  /// How far `closest` and `excursion` may be off, by the curvature of the motion within the sub-steps.
+  double closest_slack = 0;
+  double excursion_slack = 0;
 };
 
 /// Evaluates each start, or with none the unperturbed one, for `duration` or else the horizon.

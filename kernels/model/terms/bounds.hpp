@@ -1,4 +1,4 @@
-// Bounds b on the errors: how far a run goes toward them, and the loss's charge for that.
+// Bounds b on the errors: the loss's charge for coming near them.
 #pragma once
 
 #include "kernels/model/terms/term.hpp"
@@ -14,16 +14,6 @@ struct Bounds : Term {
   Real weight{};
   Real from{};
 
-  // Raises `excursion` to the greatest |e_r| / b_r of this worker's nodes, and keeps where that is.
-  template <class T, class Lane>
-  PHLEET_DEVICE void observe(const T& t, Cells<Lane> state, Lane& excursion, Lane& furthest) const {
-    for_each_bound(t, [&](int i, int r, Real inverse) {
-      const Lane share = inverse * abs(t.e(state, i)[r]);
-      furthest = if_less(excursion, share, Lane(Real(i * t.shape.n + r)), furthest);
-      excursion = max(share, excursion);
-    });
-  }
-
   // weight · Σ max(0, |e_r| / b_r − from)²
   template <class T, class Lane, class Charges>
   PHLEET_DEVICE void charge(const T& t, Cells<Lane> state, Lane sample_weight, Charges& charges) const {
@@ -37,7 +27,7 @@ struct Bounds : Term {
     });
   }
 
- private:
+  // Calls f(node, entry, 1/b) for those of this worker's nodes.
   template <class T, class F>
   PHLEET_DEVICE void for_each_bound(const T& t, F&& f) const {
     t.for_each_node([&](int i) {

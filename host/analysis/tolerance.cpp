@@ -1,0 +1,43 @@
+#include "host/analysis/tolerance.hpp"
+
+#include "host/engine/precision.hpp"
+#include "host/problem/limits.hpp"
+
+namespace phleet::host {
+namespace {
+
+// A run that never settles, being chaotic or truly divergent, may take about a second, or else eight times its own.
+bool can_afford(const Problem& problem, const Rollout& job, int factor) {
+  constexpr double most_node_stages = 1e7;
+  constexpr double cost_of_sensing = 4;  // of a stage
+  constexpr int least_factor = 8;
+  const double node_stages = Workload::of_rollouts(problem, job.integration, job.steps, 1).node_stages;
+  return factor * problem.substeps_in_step(job.integration) * job.steps <= 2 * limits::all_substeps &&
+         (factor <= least_factor ||
+          factor * node_stages * (problem.senses() ? cost_of_sensing : 1) <= most_node_stages);
+}
+
+}  // namespace
+
+kernels::Margins margins_of(const Problem& problem) {
+  // Where nothing comes near, 1% of the safety distance would be beyond all need, and beyond f32.
+  // Without one, bodies pass through each other, and a distance near 0 is held to the size of the fleet.
+  const double safe = problem.safe_distance;
+  return {.tolerance = tolerance,
+          .least_scale = {safe > 0 ? safe : 0.1 * std::max(span_of(problem, {}), problem.radius), 0.01},
+          .distance_share = safe > 0 ? 0.01 : 1,
+          .of_integrator = {tolerance * safe, tolerance}};
+}
+
+bool can_refine(const Problem& problem, const Rollout& job, int factor) {
+  // Where the problem sets its sub-steps, finer ones only serve to name a remedy.
+  constexpr int most_factor_of_set = 64;
+  return (!problem.sets_evaluation_substeps || factor <= most_factor_of_set) &&
+         std::int64_t{factor} * job.integration.substeps <= 2 * limits::substeps && can_afford(problem, job, factor);
+}
+
+bool can_prolong(const Problem& problem, const Rollout& job, int factor) {
+  return std::int64_t{factor} * job.steps <= limits::steps && can_afford(problem, job, factor);
+}
+
+}  // namespace phleet::host

@@ -1,0 +1,92 @@
+// Runs that are finite only because they end, and those that merely look so.
+#include <fmt/format.h>
+
+#include <random>
+
+#include "host/analysis/sweep.hpp"
+#include "tests/support/fixtures.hpp"
+
+namespace phleet::tests {
+namespace {
+
+using testing::HasSubstr;
+
+PHLEET_ON_BOTH_DEVICES(Runaway);
+
+std::string doubt_of(const host::Problem& problem, const Options& options, const SweepOptions& how = {.samples = 8}) {
+  return host::run_sweep(*host::make_engine(problem, host::first_weights(problem), options), how).accuracy.doubt;
+}
+
+// Far from 0, each tick multiplies ξ by 1 − damping · anchor / rate. The limit keeps that from the plant and the cost.
+constexpr const char* behind_a_limit = R"(
+  horizon = { duration = 10, steps = 100 }
+  models.cart = { kind = "point_mass", dimensions = 1, stiffness = 2, damping = 1, input_limit = 1 }
+  plant.nodes = [{ model = "cart", start = [1, 1] }]
+  communication.graph = "none"
+  controller = { slices = 1, initial_state = [1, 1], damping = [72, 72], anchor = 1 }
+  loss.control_weight = 1
+  perturbation.radius = 0.1
+  sampling.rate = 10)";
+
+TEST_P(Runaway, BehindAnInputLimitIsDoubtedAndNotPutDownToThePrecision) {
+  for (const Options& options : {f32(), f64()}) {
+    const std::string doubt = doubt_of(parsed(behind_a_limit), options);
+    EXPECT_THAT(doubt, HasSubstr("keeps growing"));
+    EXPECT_THAT(doubt, HasSubstr("the controller's state at node 0"));
+  }
+}
+
+TEST(Growth, BeginsWhereTheSampledControllerTurnsUnstable) {
+  std::mt19937 random(5);
+  for (int k = 0; k < 40; ++k) {
+    const double factor = std::uniform_real_distribution(0.3, 0.8)(random) * (k % 2 == 0 ? 1 : 4);
+    const double damping = 10 * (1 + factor);
+    const std::string doubt =
+        doubt_of(parsed(behind_a_limit, {fmt::format("controller.damping=[{0},{0}]", damping)}), cpu_f32);
+    EXPECT_EQ(doubt.find("keeps growing") != std::string::npos, factor > 1) << factor << ": " << doubt;
+  }
+}
+
+constexpr const char* coasting = R"(
+  horizon = { duration = 4, steps = 40 }
+  models.m = { kind = "point_mass", dimensions = 1, stiffness = 0, damping = 0 }
+  plant.nodes = [{ model = "m", start = [0.5, 1] }]
+  controller.kind = "none"
+  loss.control_weight = 0
+  perturbation.radius = 0.1)";
+constexpr const char* pushed = "disturbance={kind='step',amplitude=1,until=1}";
+
+TEST(Growth, IsFoundWhetherTheEnergyRisesOrTheStateLeavesAHilltop) {
+  EXPECT_THAT(doubt_of(parsed(coasting, {pushed}), cpu_f32), HasSubstr("the disturbance is more than"));
+  const std::string hilltop =
+      "models.m={states=['p','q'],energy='p^2/2 - q^2/2',interconnection=[[0,-1],[1,0]],ports=[[1,0]]}";
+  EXPECT_THAT(doubt_of(parsed(coasting, {hilltop}), cpu_f32), HasSubstr("keeps growing"));
+}
+
+TEST(Growth, OneSampleOfManyIsFound) {
+  Starts starts(150, {0, 0, 0, 1});
+  for (std::size_t s = 0; s < starts.size(); ++s) starts[s][3] += 1e-3 * static_cast<double>(s);
+  const Names two{
+      "models.top={states=['p','q'],energy='p^2/2 - "
+      "q^2/2',interconnection=[[0,-1],[1,0]],state_weights=[0,0],ports=[[1,0]]}",
+      "plant.nodes=[{model='top',start=[0,0]},{model='m',start=[0,1],stiffness=1,damping=1}]"};
+  EXPECT_EQ(doubt_of(parsed(coasting, two), cpu_f32, {.starts = starts}), "");
+  starts[77] = {0, 0.5, 0, 0};
+  EXPECT_THAT(doubt_of(parsed(coasting, two), cpu_f32, {.starts = starts}), HasSubstr("run 77 keeps growing"));
+}
+
+TEST(Growth, IsNotSeenInWhatCoastsSwingsOrSettlesSlowly) {
+  for (const Names& overrides : std::vector<Names>{
+           {},
+           {"models.m.stiffness=4"},
+           {"models.m.stiffness=4", "evaluation={integrator='midpoint',substeps=4}"},  // which adds a little energy
+           {"models.m.stiffness=4", "evaluation={integrator='euler',substeps=400}"},
+           {"models.m.damping=0.1", pushed},  // it nears its top speed after ten times the horizon
+           {"models.m.stiffness=0.01", "models.m.damping=0.2", pushed},
+           {"models.m.stiffness=1", "models.m.damping=0.1", "disturbance={kind='gust',amplitude=3,hold=0.5}"}}) {
+    EXPECT_EQ(doubt_of(parsed(coasting, overrides), cpu_f32), "") << fmt::format("{}", fmt::join(overrides, " "));
+  }
+}
+
+}  // namespace
+}  // namespace phleet::tests
