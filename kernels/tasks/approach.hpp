@@ -95,16 +95,18 @@ struct Approach {
       const Lane bound = max(closest, safe) + t.place(b)[travel];
       PHLEET_ROLLED
       for (int other = others.begin; other < others.end; ++other) {
-        const Point<T> apart = difference(t, here, t.place(other));
-        if (!may_matter(apart, bound + t.place(other)[travel])) continue;
-        const Point<T> change = difference(t, t.place(b) + dimensions, t.place(other) + dimensions);
+        const Cells<Lane> there = t.place(other);
+        const Point<T> apart = difference(t, here, there);
+        if (!may_matter(apart, bound + there[travel])) continue;
+        const Point<T> change = difference(t, t.place(b) + dimensions, there + dimensions);
         const auto p = passage(apart, change);
         const int i = model.node_of_body[b];
         const int j = model.node_of_body[other];
         count(length(apart));
         const Lane d = length(p.apart);
         consider(t, d, Real(substep) - p.ago, i < j ? i : j, i < j ? j : i);
-        lower_floor(d - slack_of(p, d, change, difference(t, t.bend(b), t.bend(other))));
+        if (any_less(d, closest + t.place(b)[travel] + there[travel]))
+          lower_floor(d - slack_of(p, d, change, difference(t, t.bend(b), t.bend(other))));
         mark(i, d);
         mark(j, d);
       }
@@ -141,27 +143,41 @@ struct Approach {
 
  private:
   PHLEET_DEVICE static void publish(const T& t, Cells<Lane> state, int substep) {
-    const int dimensions = t.shape.dimensions;
-    const int travel = 2 * dimensions;
-    t.for_each_node([&](int i) {
-      if (t.model.body_of_node[i] < 0) return;
-      const Cells<Lane> place = t.place(t.model.body_of_node[i]);
-      const Point<T> now = position(t, state, i);
-      Point<T> change{};
-      Point<T> bend{};
-      Lane path{};
-      repeat(t.shape.dimensions, [&](int c) {
-        const int entry = position_entry(t, i, c);
-        if (substep == 0 || entry < 0) return;
-        change[c] = now[c] - place[c];
-        bend[c] = bend_of(t, i, entry, change[c]);
-        path += abs(change[c]);
+    const auto dimensions = t.shape.dimensions;
+    // Copies of these need not be read again after each write.
+    const Cells<Lane> places = t.place(0);
+    const Cells<Lane> bends = t.bend(0);
+    const int* const body_of_node = t.model.body_of_node;
+    const auto for_each_body = [&](auto&& move) {
+      t.for_each_node([&](int i) {
+        const int b = body_of_node[i];
+        if (b < 0) return;
+        const Cells<Lane> place = places + b * t.shape.places;
+        const Point<T> now = position(t, state, i);
+        Point<T> change{};
+        Point<T> bend{};
+        Lane path{};
+        repeat(dimensions, [&](int c) {
+          const int entry = position_entry(t, i, c);
+          if (entry >= 0) move(i, entry, now[c] - place[c], change[c], bend[c]);
+          path += abs(change[c]);
+        });
+        copy(place, dimensions, now);
+        copy(place + dimensions, dimensions, change);
+        place[2 * dimensions] = path + sag_of(t, bend);
+        copy(bends + b * dimensions, dimensions, bend);
       });
-      copy(place, t.shape.dimensions, now);
-      copy(place + dimensions, t.shape.dimensions, change);
-      place[travel] = path + sag_of(t, bend);
-      copy(t.bend(t.model.body_of_node[i]), t.shape.dimensions, bend);
-    });
+    };
+    if (substep == 0) {
+      for_each_body([](int, int, Lane, Lane&, Lane&) {});
+    } else {
+      with_bends(t, [&](auto bend_of) {
+        for_each_body([&](int i, int entry, Lane moved, Lane& change, Lane& bend) {
+          change = moved;
+          bend = bend_of(i, entry, moved);
+        });
+      });
+    }
     t.team.sync();
   }
 

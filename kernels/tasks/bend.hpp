@@ -10,17 +10,27 @@
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
-// Of entry r of node i's error, in the sub-step that an evaluation has just taken. It is half as large again as the
-// parabola's, for a curvature that changes on the way. Euler's method gives none, and errs by far more anyway.
-template <class T, class Lane>
-PHLEET_DEVICE Lane bend_of(const T& t, int i, int r, Lane change) {
-  constexpr typename T::Real reserve = 1.5;
-  const auto& scheme = t.job.scheme;
-  if (scheme.stages > 2) return reserve * (scheme.length * t.e(t.slot(0), i)[r] - change);
-  if (scheme.stages == 1) return Lane{};
-  // The midpoint rule keeps no slope, but its second stage's state is still there.
-  const Lane middle = t.e(t.current() + t.job.layout.state_size, i)[r];
-  return 2 * reserve * (middle - t.e(t.current(), i)[r]) + reserve * change;
+// The bends in the sub-step that an evaluation has just taken. They are half as large again as the parabola's, for a
+// curvature that changes on the way.
+// Calls f(bend_of), where bend_of(i, r, change) is that of entry r of node i's error.
+template <class T, class F>
+PHLEET_DEVICE void with_bends(const T& t, F&& f) {
+  using Lane = typename T::Lane;
+  using Real = typename T::Real;
+  constexpr Real reserve = 1.5;
+  if (t.job.scheme.stages > 2) {
+    const Cells<Lane> slope = t.slot(0);
+    const Real length = t.job.scheme.length;
+    f([&](int i, int r, Lane change) { return reserve * (length * t.e(slope, i)[r] - change); });
+    return;
+  }
+  // The midpoint rule keeps no slope, but its second stage's state is still there. Euler's method gives no bend, and
+  // errs by far more anyway.
+  const bool is_midpoint = t.job.scheme.stages == 2;
+  const Cells<Lane> end = t.current();
+  const Cells<Lane> middle = end + (is_midpoint ? t.job.layout.state_size : 0);
+  const Real factor = is_midpoint ? reserve : 0;
+  f([&](int i, int r, Lane change) { return factor * (Real(2) * (t.e(middle, i)[r] - t.e(end, i)[r]) + change); });
 }
 
 // How far such a path goes beyond the end that it bends toward, for the magnitudes of its bend and its change.

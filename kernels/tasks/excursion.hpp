@@ -20,14 +20,19 @@ PHLEET_DEVICE void observe_excursion(const T& t, int substep) {
     tally[Row::furthest] = if_less(tally[Row::excursion], share, Lane(Real(i * t.shape.n + r)), tally[Row::furthest]);
     tally[Row::excursion] = max(share, tally[Row::excursion]);
 
-    const Lane before = t.last_error(i)[r];
-    t.last_error(i)[r] = now;
-    if (substep == 0) return;
-    const Lane change = now - before;
-    const Lane bend = bend_of(t, i, r, change);
-    const Lane end = if_less(bend, Lane{}, -min(before, now), max(before, now));
-    tally[Row::excursion_ceiling] =
-        max(inverse * (end + overshoot(abs(bend), abs(change))), tally[Row::excursion_ceiling]);
+    if (substep == 0) t.last_error(i)[r] = now;
+  });
+  if (substep == 0) return;
+  with_bends(t, [&](auto bend_of) {
+    bounds.for_each_bound(t, [&](int i, int r, Real inverse) {
+      const Lane now = t.e(t.current(), i)[r];
+      const Lane before = t.last_error(i)[r];
+      const Lane bend = bend_of(i, r, now - before);
+      const Lane end = if_less(bend, Lane{}, -min(before, now), max(before, now));
+      const Lane peak = end + overshoot(abs(bend), abs(now - before));
+      t.last_error(i)[r] = now;
+      tally[Row::excursion_ceiling] = max(inverse * peak, tally[Row::excursion_ceiling]);
+    });
   });
 }
 

@@ -164,6 +164,15 @@ TEST_P(Draws, AreTheCpusInF64ToWithinRounding) {
   }
 }
 
+TEST_P(Draws, ThatArePickedByNumberAreThoseOfABatch) {
+  const host::Problem problem = two_nodes("ball");
+  const std::vector<std::int64_t> numbers{41, 3, (std::int64_t{5} << 32U) + 7, 3, (1 << 24) + 1};
+  const Starts picked = starts_of(problem, f32(), drawn(problem, 1).picked(numbers));
+  ASSERT_EQ(picked.size(), numbers.size());
+  for (std::size_t k = 0; k < numbers.size(); ++k)
+    EXPECT_EQ(picked[k], starts_of(problem, f32(), drawn(problem, 1).part(numbers[k], 1))[0]);
+}
+
 TEST_P(Draws, DependOnSeedPurposeEpochAndSampleAndOnNothingElse) {
   const host::Problem problem = two_nodes("ball");
   const host::Samples base{{}, 37, 1, host::draw_for(problem, kernels::Purpose::sweep)};

@@ -55,6 +55,18 @@ TEST_P(Statistics, RankAndCountAsTheSamplesThemselvesDo) {
     EXPECT_EQ(got.cost, want.cost);
     ASSERT_EQ(got.pairs.size(), want.pairs.size());
     for (const auto& [key, collisions] : want.pairs) EXPECT_EQ(got.pairs.at(key).count, collisions.count);
+    EXPECT_EQ(got.totals.plant_size.sample, want.totals.plant_size.sample);
+
+    const kernels::Margins margins{.of_integrator = {0.4, 0.2}};
+    const kernels::Summary part =
+        engine->summarise_but_close_calls(host::Samples::of(starts), {problem.evaluation, problem.steps}, margins);
+    std::erase_if(all, [&](const kernels::Outcome& o) {
+      return !margins.is_close_call(o, {problem.safe_distance, problem.has_bounds()});
+    });
+    std::ranges::sort(all, {}, &kernels::Outcome::sample);
+    EXPECT_EQ(all.empty(), !problem.has_distances());
+    EXPECT_TRUE(std::ranges::equal(part.close_calls, all, {}, &kernels::Outcome::sample, &kernels::Outcome::sample));
+    EXPECT_EQ(part.totals.samples, 150 - std::ssize(all));
   }
 }
 
