@@ -1,6 +1,5 @@
 #include "bench/jobs.hpp"
 
-#include "host/analysis/aims.hpp"
 #include "host/analysis/sweep.hpp"
 #include "host/training/epochs.hpp"
 

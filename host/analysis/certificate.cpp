@@ -192,8 +192,7 @@ std::string add_collision_proof(const Problem& problem, const Weights& weights, 
          overlap_caveat(problem, own.back());
 }
 
-}  // namespace
-
+// What to say of a disturbance that never ends, or nothing.
 std::string lasting_disturbance(const Problem& problem) {
   const kernels::DisturbanceTiming& timing = problem.disturbance.timing;
   const bool is_step = timing.kind == kernels::DisturbanceKind::step;
@@ -203,6 +202,8 @@ std::string lasting_disturbance(const Problem& problem) {
       "loop need not settle or stay bounded. Sweep with a long --duration",
       is_step ? "a `step` disturbance" : "a gust without disturbance.until");
 }
+
+}  // namespace
 
 std::string gain_doubt(const Problem& problem, const Weights& weights, int gain) {
   const std::string& name = gain_names.at(gain);

@@ -23,8 +23,6 @@ std::vector<Condition> barrier_conditions(const Problem& problem, const Weights&
 bool barrier_holds(const Problem& problem, const Weights& weights);
 // Of the unperturbed start.
 Condition start_condition(const Problem& problem);
-// What to say of a disturbance that never ends, or nothing.
-std::string lasting_disturbance(const Problem& problem);
 // Why one of kernels::Gain does not act, as the weights scale it; or nothing.
 std::string gain_doubt(const Problem& problem, const Weights& weights, int gain);
 // Why the plant may gain more energy than it is given, or nothing.

@@ -15,8 +15,7 @@ void warn_of_redrawn_samples(const host::SessionState& state) {
   if (state.weights().provenance.seed_beside_given != seed || !state.options().on_message) return;
   state.options().on_message(
       "warning: these weights were trained on given samples. If a sweep saved those, as --save-worst does, this one "
-      "draws "
-      "them again, and looks safer than it is. For fresh ones, add --seed " +
+      "draws them again, and looks safer than it is. For fresh ones, add --seed " +
       std::to_string(seed + 1));
 }
 

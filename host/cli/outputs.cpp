@@ -20,9 +20,14 @@ std::vector<NamedFile> outputs_of(const Arguments& arguments) {
             {"--save-worst", arguments.save_worst},
             {"--save-samples", arguments.save_samples}};
   }
-  // A run may be trained again from its own files, which --force and --resume guard.
+  // A run may be trained again from its own files, which --force and --resume guard. But a problem file that is named
+  // by itself, with no checkpoint beside it, is the user's own.
   std::vector<NamedFile> files;
-  if (arguments.out.empty() || host::is_run_folder(arguments.out)) return files;
+  std::error_code unreadable;
+  const bool is_run =
+      std::filesystem::exists(host::Path(arguments.out) / host::run_file::checkpoint, unreadable) ||
+      (host::is_run_folder(arguments.out) && std::filesystem::is_directory(arguments.problem, unreadable));
+  if (arguments.out.empty() || is_run) return files;
   for (const char* name : host::run_file::all) files.push_back({"--out", host::Path(arguments.out) / name});
   return files;
 }
@@ -41,7 +46,7 @@ void check_outputs(const Arguments& arguments) {
   }
   for (const NamedFile& output : outputs_of(arguments)) {
     if (output.path.empty()) continue;
-    host::refuse_file_of_run(output.path, arguments.command == report_command);
+    if (arguments.command != train_command) host::refuse_file_of_run(output.path, arguments.command == report_command);
     for (const NamedFile& other : taken) {
       if (other.path.empty() || !host::are_same_file(output.path, other.path)) continue;
       throw InputError(fmt::format("{}: would replace {}, which is the file of {}. Choose another name", output.flag,

@@ -22,13 +22,8 @@ double upper_order(Operation operation, double p, double q, const ValueRange& a,
 
 double lower_order(Operation operation, double p, double q, const ValueRange& a, const ValueRange& b) {
   using enum Operation;
-  if (operation == add || operation == subtract) {
-    const double b_low = operation == add ? b.low : -b.high;
-    const double b_high = operation == add ? b.high : -b.low;
-    const bool cannot_cancel =
-        std::isfinite(a.low + b_low) || std::isfinite(a.high + b_high) || a.is_bounded() || b.is_bounded();
-    return cannot_cancel ? std::max(p, q) : 0;
-  }
+  if (operation == add || operation == subtract)
+    return cannot_cancel(a, operation == add ? b : opposite(b)) ? std::max(p, q) : 0;
   if (operation == multiply) return (p > 0 || a.smallest() > 0) && (q > 0 || b.smallest() > 0) ? p + q : 0;
   if (operation == divide) return b.is_bounded() ? p : 0;
   if (operation == power) return a.low >= 0 && b.low > 0 ? p * b.low : 0;
@@ -69,10 +64,10 @@ std::vector<bool> slopes_within_values(const ExpressionGraph& graph, std::span<c
     const bool are_within = is_within[v.a] && is_within[v.b];
     is_flat[id] = (are_flat && (scales || is_any(add, subtract, negate, abs, sin, cos, tanh, atan, logcosh))) ||
                   (are_within && v.is(log));
-    const bool cannot_cancel = std::isfinite(a.low + (v.is(add) ? b.low : -b.high));
+    const bool has_floor = std::isfinite(a.low + (v.is(add) ? b.low : -b.high));
     is_within[id] = is_flat[id] || (are_flat && is_any(exp, cosh, sinh)) ||
-                    (are_within && (scales || (v.is(multiply) && v.a == v.b) ||
-                                    (is_any(add, subtract) && cannot_cancel) || (v.is(sqrt) && a.low > 0)));
+                    (are_within && (scales || (v.is(multiply) && v.a == v.b) || (is_any(add, subtract) && has_floor) ||
+                                    (v.is(sqrt) && a.low > 0)));
   }
   return is_within;
 }

@@ -9,14 +9,10 @@ namespace {
 
 using Growth = decltype(ValueRange::grows);
 
-ValueRange opposite(const ValueRange& a) { return {-a.high, -a.low, a.grows, a.is_defined}; }
 ValueRange magnitude(const ValueRange& a) { return {a.smallest(), a.largest(), a.grows}; }
 
 ValueRange plus(const ValueRange& a, const ValueRange& b) {
-  const bool cannot_cancel =
-      (std::isfinite(a.low) && std::isfinite(b.low)) || (std::isfinite(a.high) && std::isfinite(b.high));
-  const bool keeps = cannot_cancel || a.is_bounded() || b.is_bounded();
-  return {a.low + b.low, a.high + b.high, keeps ? a.grows | b.grows : Growth{}};
+  return {a.low + b.low, a.high + b.high, cannot_cancel(a, b) ? a.grows | b.grows : Growth{}};
 }
 
 ValueRange times(const ValueRange& a, const ValueRange& b) {
@@ -127,6 +123,13 @@ bool is_in_domain(Operation operation, const ValueRange& a, const ValueRange& b)
 }
 
 }  // namespace
+
+bool cannot_cancel(const ValueRange& a, const ValueRange& b) {
+  return (std::isfinite(a.low) && std::isfinite(b.low)) || (std::isfinite(a.high) && std::isfinite(b.high)) ||
+         a.is_bounded() || b.is_bounded();
+}
+
+ValueRange opposite(const ValueRange& a) { return {-a.high, -a.low, a.grows, a.is_defined}; }
 
 void find_ranges(const ExpressionGraph& graph, std::span<ValueRange> ranges) {
   for (int id = 0; id < std::ssize(ranges); ++id) {

@@ -22,6 +22,10 @@ struct ValueRange {
   double smallest() const { return std::max({low, -high, 0.0}); }
 };
 
+// Whether a + b is unbounded wherever either is: both have a limit on the same side, or one on both.
+bool cannot_cancel(const ValueRange& a, const ValueRange& b);
+ValueRange opposite(const ValueRange& a);
+
 // Computes the ranges of the first ranges.size() vertices, from those of the symbols there.
 void find_ranges(const ExpressionGraph& graph, std::span<ValueRange> ranges);
 

@@ -24,8 +24,6 @@ struct Line {
   std::string_view text;
 };
 
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
-
 // A spreadsheet's #N/A or #DIV/0! is a broken value, not a comment.
 std::string_view without_comment(std::string_view line) {
   const std::string_view start = trimmed(line);

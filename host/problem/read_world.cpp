@@ -129,8 +129,8 @@ void read_sampling(const Value& table, bool senses, Problem& problem) {
   sampling.loss = table["loss"].share(Sign::non_negative, 0);
   if (problem.controller.energy_hops > 0 && (sampling.delay_ticks > 0 || sampling.loss > 0)) {
     table[sampling.delay_ticks > 0 ? "delay" : "loss"].fail(
-        "needs controller.energy_hops = 0, as a shared energy takes three rounds of messages in a tick. Set either to "
-        "0");
+        "needs controller.energy_hops = 0, as a shared energy takes three rounds of messages in a tick. Set either "
+        "to 0");
   }
   if (senses && problem.controller.kind == ControllerKind::none && (sampling.delay > 0 || sampling.loss > 0)) {
     problem.warnings.push_back(table[sampling.delay > 0 ? "delay" : "loss"].message(

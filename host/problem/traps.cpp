@@ -146,8 +146,7 @@ std::string obstructed_fault(const Problem& problem, int i) {
     if (distance >= problem.obstacles[k].radius) continue;
     return fmt::format(
         "puts {} inside obstacle {}: it is {:.4g} from its centre, and the radius is {:g}. So it cannot arrive without "
-        "a "
-        "collision. Move the target, or the obstacle",
+        "a collision. Move the target, or the obstacle",
         node_text(problem, i), k, distance, problem.obstacles[k].radius);
   }
   return {};

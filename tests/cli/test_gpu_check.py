@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import pytest
@@ -51,6 +52,8 @@ def mock(tool, script):
 
 def test_it_rehearses_every_step_without_a_network_and_makes_tables(bundle):
     can_unplug = subprocess.run([*NO_NETWORK, "true"], capture_output=True).returncode == 0
+    if not can_unplug:
+        warnings.warn("unshare is refused here, so the rehearsal keeps its network", stacklevel=1)
     before = sorted(bundle.rglob("*"))
     _, steps = check(bundle, "--rehearse", prefix=NO_NETWORK if can_unplug else (), SLURM_STEP_NUM_TASKS="4")
     assert sorted(bundle.rglob("*")) == before

@@ -64,6 +64,17 @@ def test_nor_the_starts_or_another_output_or_the_problem_of_a_new_run():
     assert sorted(os.listdir()) == ["problem.toml", "starts.csv"]
 
 
+def test_a_problem_beside_its_weights_is_kept_from_within_their_folder(trained):
+    shutil.copy(ROBOTS, "problem.toml")
+    shutil.copy(trained / "controller.safetensors", ".")
+    before = contents(Path())
+    assert "file of PROBLEM" in run("train", "problem.toml", "--out", ".", "--force", code=2).stderr
+    for name in "controller.safetensors", "history.csv":
+        assert "a run's own files" in run("gradient", ROBOTS, "--out", name, code=2).stderr
+    assert contents(Path()) == before
+    assert result("train", ".", "--out", ".", "--force", "--no-report", *sets("training.epochs=1"))["epochs"] == 1
+
+
 @pytest.mark.parametrize("keeps_metadata", [False, True])
 def test_resuming_leaves_edited_weights_alone(keeps_metadata):
     def edit(folder):

@@ -223,6 +223,13 @@ def test_a_first_guess_near_a_collapsed_flow_gives_the_true_one():
     assert np.allclose(*(list(lines_of(swing_problem(one, 5, 1)).values()) for one in (case, case9())))
 
 
+def test_a_flow_near_a_collapse_is_taken_with_a_warning():
+    case = case9()
+    case["bus"][:, 2:4] *= 2.25
+    with pytest.warns(phleet.PhleetWarning, match="near a collapse"):
+        assert lines_of(swing_problem(case, 5, 1))
+
+
 def test_the_example_prints_its_table_and_draws_its_plot():
     words = [
         sys.executable,

@@ -139,11 +139,13 @@ def _newton(case: dict[str, Any], from_dc_flow: bool) -> dict[str, Any] | None:
     from pypower.runpf import runpf
 
     try:
-        if from_dc_flow:
-            bus = case["bus"].copy()
-            bus[:, VM], bus[:, VA] = 1, runpf(case, ppoption(PF_DC=1, VERBOSE=0, OUT_ALL=0))[0]["bus"][:, VA]
-            case = case | {"bus": bus}
-        solved, success = runpf(case, ppoption(VERBOSE=0, OUT_ALL=0))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of NumPy's matrices, and of a singular Jacobian, which fails below
+            if from_dc_flow:
+                bus = case["bus"].copy()
+                bus[:, VM], bus[:, VA] = 1, runpf(case, ppoption(PF_DC=1, VERBOSE=0, OUT_ALL=0))[0]["bus"][:, VA]
+                case = case | {"bus": bus}
+            solved, success = runpf(case, ppoption(VERBOSE=0, OUT_ALL=0))
     except (IndexError, ValueError):
         return None
     return solved if success and np.isfinite(solved["gen"][:, [PG, QG]]).all() else None
@@ -207,9 +209,9 @@ def solve(case: dict[str, Any]) -> Flow:
         raise InputError(f"case: no branches in service join bus {apart} to {numbers[0]}. Give one island at a time")
 
     base = case["baseMVA"]
+    solved = _operating_point(case | {"bus": bus, "gen": gen, "branch": branch}, numbers)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of NumPy's matrices, and of a singular Jacobian, which fails below
-        solved = _operating_point(case | {"bus": bus, "gen": gen, "branch": branch}, numbers)
+        warnings.simplefilter("ignore")  # of NumPy's matrices
         admittance = makeYbus(base, bus, branch)[0]
     load, loads = (bus[:, PD] + 1j * bus[:, QD]) / base, solved["gen"][is_load[rows]]
     np.subtract.at(load, loads[:, GEN_BUS].astype(np.int64), (loads[:, PG] + 1j * loads[:, QG]) / base)
