@@ -12,9 +12,14 @@ namespace {
 using kernels::Extremes;
 using kernels::Outcome;
 
-// Without distances, both are infinite.
-Extremes change_between(const Outcome& a, const Outcome& b) {
-  return {a.closest == b.closest ? 0 : std::abs(a.closest - b.closest), std::abs(a.excursion - b.excursion)};
+// A run that starts on the very edge of safety, and then leaves it, would stay a close call for ever.
+Outcome off_the_edge(Outcome run, const Outcome& coarser, kernels::Safety safety) {
+  const auto stays = [](double figure, double before, double slack, double edge) {
+    return std::max(std::abs(figure - edge), std::abs(before - edge)) < 2e-7 * edge && slack < 1e-5 * edge;
+  };
+  if (stays(run.excursion, coarser.excursion, run.excursion_slack, 1)) run.excursion = 0.5;
+  if (stays(run.closest, coarser.closest, run.closest_slack, safety.distance)) run.closest *= 2;
+  return run;
 }
 
 void take_extremes(Outcome& run, const Outcome& finer, int factor) {
@@ -32,20 +37,20 @@ std::string runs_text(std::int64_t count) { return fmt::format("{} run{}", count
 }  // namespace
 
 CloseCalls::CloseCalls(Engine& device, const Rollout& rollout, Samples samples,
-                       const std::optional<kernels::Margins>& margins)
+                       const std::optional<kernels::Margins>& held_to)
     : engine(device),
       problem(device.problem()),
       job(rollout),
       all(std::move(samples)),
       safety{problem.safe_distance, problem.has_bounds()},
-      wide(margins) {}
+      margins(held_to) {}
 
 kernels::Summary CloseCalls::summarise(std::int64_t first, std::int64_t count) {
-  kernels::Summary summary = engine.summarise_but_close_calls(all.part(first, count), job, wide);
+  kernels::Summary summary = engine.summarise_but_close_calls(all.part(first, count), job, margins);
   std::vector<Outcome> calls = std::exchange(summary.close_calls, {});
   std::vector<Outcome*> outcomes;
   for (Outcome& outcome : calls) outcomes.push_back(&outcome);
-  settle(std::move(outcomes));
+  settle(outcomes);
   for (const Outcome& outcome : calls) summary.add(outcome);
   return summary;
 }
@@ -55,9 +60,9 @@ std::vector<Evaluated> CloseCalls::evaluate_with_states(std::int64_t first, std:
   engine.evaluate(all.part(first, count), job, true, [&](Evaluated&& run) { runs.push_back(std::move(run)); });
   std::vector<Outcome*> outcomes;
   for (Evaluated& run : runs) {
-    if (wide && wide->is_close_call(run.outcome, safety)) outcomes.push_back(&run.outcome);
+    if (margins && margins->is_close_call(run.outcome, safety)) outcomes.push_back(&run.outcome);
   }
-  settle(std::move(outcomes));
+  settle(outcomes);
   return runs;
 }
 
@@ -70,38 +75,7 @@ std::vector<Outcome> CloseCalls::repeated(const ScenarioList& scenarios, int fac
   return outcomes;
 }
 
-// Twice the most that half the sub-step changes in the job's first runs. As a rule that is far under the tolerance,
-// which spares most repetitions.
-Extremes CloseCalls::error_of_integrator() const {
-  constexpr std::int64_t count = 32;
-  if (all.count <= 2 * count || !can_refine(problem, job, 2)) return {INFINITY, INFINITY};
-  std::vector<Outcome> first;
-  ScenarioList scenarios;
-  engine.evaluate(all.part(0, count), job, true, [&](Evaluated&& run) {
-    first.push_back(run.outcome);
-    scenarios.push_back(scenario_of(run));
-  });
-  const std::vector<Outcome> finer = repeated(scenarios, 2);
-  Extremes most;
-  for (std::size_t s = 0; s < first.size(); ++s) {
-    if (first[s].diverged || finer[s].diverged) return {INFINITY, INFINITY};
-    const Extremes change = change_between(first[s], finer[s]);
-    // An error grows with the motion, and the verdict falls at an excursion of 1.
-    most = {std::max(most.closest, 2 * change.closest),
-            std::max(most.excursion, 2 * change.excursion / std::max(finer[s].excursion, 1e-9))};
-  }
-  return most;
-}
-
-void CloseCalls::settle(std::vector<Outcome*> outcomes) {
-  if (outcomes.empty() || !wide) return;
-  if (!measured) {
-    const Extremes error = error_of_integrator();
-    measured = wide;
-    measured->of_integrator = {std::min(error.closest, wide->of_integrator.closest),
-                               std::min(error.excursion, wide->of_integrator.excursion)};
-  }
-  std::erase_if(outcomes, [&, margins = *measured](Outcome* run) { return !margins.is_close_call(*run, safety); });
+void CloseCalls::settle(const std::vector<Outcome*>& outcomes) {
   // A GPU takes as long for one as for very many, but each needs its scenario in memory.
   const std::size_t at_once = std::clamp((1 << 22) / problem.states, 32, 1 << 16);
   for (std::size_t done = 0; done < outcomes.size(); done += at_once)
@@ -117,9 +91,8 @@ void CloseCalls::refine(std::span<Outcome* const> outcomes) {
   }
   ScenarioList scenarios = scenarios_of(engine, all, numbers);
   // A repetition must be far better than the run that it judges.
-  kernels::Margins margins = margins_of(problem);
-  margins.tolerance /= 6;
-  // A run that is on the edge to the last digit would go on for ever.
+  kernels::Margins strict = margins_of(problem);
+  strict.tolerance /= 6;
   constexpr int most_factor = 256;
   int factor = 1;
   while (!open.empty() && factor < most_factor && can_refine(problem, job, 2 * factor)) {
@@ -127,8 +100,8 @@ void CloseCalls::refine(std::span<Outcome* const> outcomes) {
     const std::vector<Outcome> finer = repeated(scenarios, factor);
     std::size_t kept = 0;
     for (std::size_t s = 0; s < finer.size(); ++s) {
-      margins.of_integrator = change_between(open[s].second, finer[s]);
-      if (margins.is_close_call(finer[s], safety)) {
+      strict.of_integrator = change_between(open[s].second, finer[s]);
+      if (strict.is_close_call(off_the_edge(finer[s], open[s].second, safety), safety)) {
         open[kept] = {open[s].first, finer[s]};
         std::swap(scenarios[kept++], scenarios[s]);
       } else {
@@ -142,7 +115,7 @@ void CloseCalls::refine(std::span<Outcome* const> outcomes) {
 }
 
 void CloseCalls::judge(Outcome& first, const Outcome& last, int factor) {
-  const Extremes scale = wide.value_or(kernels::Margins{}).scale(last.closest, last.excursion);
+  const Extremes scale = margins.value_or(kernels::Margins{}).scale(last.closest, last.excursion);
   const auto is_too_much = [&](Extremes change) {
     return change.closest + last.closest_slack > tolerance * scale.closest ||
            change.excursion + last.excursion_slack > tolerance * scale.excursion;
@@ -173,11 +146,15 @@ std::string doubt_of(const Problem& problem, const SecondLooks& looks, const ker
     return depend(fmt::format("an extreme is missed by more than 1% in {}", runs_text(looks.off)), remedy);
   // The counts of safe and of unsafe runs are figures too.
   const std::int64_t failed = totals.unsafe + totals.diverged;
-  const std::int64_t more = looks.now_unsafe - looks.now_safe;
-  const std::int64_t grown = more > 0 ? failed + more : totals.samples - failed - more;
-  if (static_cast<double>(std::abs(more)) <= tolerance * static_cast<double>(grown)) return {};
-  return depend(fmt::format("{} of {} runs fail, and with shorter steps {}", failed, totals.samples, failed + more),
-                remedy);
+  const auto matters = [](std::int64_t wrong, std::int64_t counted) {
+    return static_cast<double>(wrong) > tolerance * static_cast<double>(counted + wrong);
+  };
+  if (matters(looks.now_unsafe, failed))
+    return depend(fmt::format("{} that shorter steps show to be unsafe would pass", runs_text(looks.now_unsafe)),
+                  remedy);
+  if (matters(looks.now_safe, totals.samples - failed))
+    return depend(fmt::format("{} that shorter steps show to be safe would fail", runs_text(looks.now_safe)), remedy);
+  return {};
 }
 
 std::string note_of(const Problem& problem, const SecondLooks& looks) {

@@ -23,7 +23,7 @@ struct SecondLooks {
 class CloseCalls {
  public:
   // Without margins, it repeats nothing.
-  CloseCalls(Engine& device, const Rollout& rollout, Samples samples, const std::optional<kernels::Margins>& margins);
+  CloseCalls(Engine& device, const Rollout& rollout, Samples samples, const std::optional<kernels::Margins>& held_to);
 
   kernels::Summary summarise(std::int64_t first, std::int64_t count);
   std::vector<Evaluated> evaluate_with_states(std::int64_t first, std::int64_t count);
@@ -32,8 +32,7 @@ class CloseCalls {
 
  private:
   std::vector<kernels::Outcome> repeated(const ScenarioList& scenarios, int factor) const;
-  kernels::Extremes error_of_integrator() const;
-  void settle(std::vector<kernels::Outcome*> outcomes);
+  void settle(const std::vector<kernels::Outcome*>& outcomes);
   void refine(std::span<kernels::Outcome* const> outcomes);
   void judge(kernels::Outcome& first, const kernels::Outcome& last, int factor);
 
@@ -42,8 +41,7 @@ class CloseCalls {
   Rollout job;
   Samples all;
   kernels::Safety safety;
-  std::optional<kernels::Margins> wide;
-  std::optional<kernels::Margins> measured;  // once a run has come within the wide ones
+  std::optional<kernels::Margins> margins;
   SecondLooks its_looks;
 };
 

@@ -10,50 +10,99 @@ namespace {
 
 // How much a run has grown by some time.
 struct Grown {
-  double energy = 0;  // its greatest rise from an earlier low
-  double state = 0;   // the greatest change of any entry
+  double energy = 0;            // its greatest rise from an earlier low
+  std::vector<double> state{};  // the greatest change of each entry
 };
 
+// In twice the time, a steady inflow doubles the energy. A body that coasts doubles its distance, and is no runaway.
 struct Growth {
+  std::vector<double> start;
   Grown halfway;
   Grown end;
-  Grown rounding;  // more than that alone gives
-  int entry = 0;   // of the closed-loop state, that changed most
+  kernels::Extent energy;
   double time = 0;
   bool overflows = false;
 
-  // In twice the time, a steady inflow doubles the energy. A body that coasts doubles its distance, and is no runaway.
-  bool energy_grows() const { return end.energy > 1.5 * halfway.energy && end.energy > rounding.energy; }
-  bool state_grows() const { return end.state > 2.5 * halfway.state && end.state > rounding.state; }
-  bool goes_on() const { return overflows || energy_grows() || state_grows(); }
+  int furthest() const { return static_cast<int>(std::ranges::max_element(end.state) - end.state.begin()); }
+  // Noise and rounding raise an energy too, but by little of its range and its size.
+  bool energy_rises() const {
+    return end.energy >
+           std::max({1.5 * halfway.energy, 0.1 * (energy.high - energy.low), 1e-9 * std::abs(energy.high)});
+  }
+  // The entries that gather speed. Far ahead of a wave, all do.
+  std::vector<int> speeding() const {
+    const double least = 1e-6 * end.state[furthest()];
+    std::vector<int> entries;
+    for (int k = 0; k < std::ssize(start); ++k) {
+      if (end.state[k] > std::max({2.5 * halfway.state[k], least, 1e-9 * std::abs(start[k])})) entries.push_back(k);
+    }
+    return entries;
+  }
 };
+
+// For each node, whether its controller reaches a port through any number of links.
+std::vector<bool> acting_nodes(const Problem& problem) {
+  std::vector<bool> acts(problem.node_count());
+  std::vector<int> reached;
+  const auto reach = [&](int node) {
+    if (!acts[node]) reached.push_back(node);
+    acts[node] = true;
+  };
+  for (int i = 0; i < problem.node_count(); ++i) {
+    if (problem.nodes[i].model->ports.rows > 0) reach(i);
+  }
+  while (!reached.empty() && problem.controller.q > 0) {
+    const int node = reached.back();
+    reached.pop_back();
+    for (const Neighbourhoods* near : {&problem.controller.linked, &problem.controller.sources})
+      std::ranges::for_each((*near)[node], reach);
+  }
+  return acts;
+}
 
 Growth growth_of(Engine& engine, const Scenario& scenario, const Rollout& rollout) {
   constexpr int points = 32;
-  constexpr double rounding = 1e-9;
+  const Problem& problem = engine.problem();
+  const int every = std::max(rollout.steps / points, 1);
+  const std::vector<bool> acts = acting_nodes(problem);
   Growth growth;
-  std::vector<double> start;
-  double lowest = INFINITY;
-  engine.trace(scenario, rollout, std::max(rollout.steps / points, 1), [&](Snapshot&& at) {
-    const auto is_finite = [](double value) { return std::isfinite(value); };
-    growth.overflows = growth.overflows || !std::ranges::all_of(at.state, is_finite) || !is_finite(at.energy);
-    if (growth.overflows) return;
-    if (start.empty()) start = at.state;
-    lowest = std::min(lowest, at.energy);
-    growth.end.energy = std::max(growth.end.energy, at.energy - lowest);
-    growth.rounding.energy = std::max(growth.rounding.energy, rounding * std::abs(at.energy));
-    for (int k = 0; k < std::ssize(start); ++k) {
-      const double change = std::abs(at.state[k] - start[k]);
-      if (change <= growth.end.state) continue;
-      growth.end.state = change;
-      growth.rounding.state = rounding * std::abs(start[k]);
-      growth.entry = k;
+  engine.trace(scenario, rollout, every, [&](Snapshot&& at) {
+    // A controller that moves nothing may do as it likes.
+    for (int k = problem.states; k < std::ssize(at.state); ++k) {
+      if (!acts[(k - problem.states) / problem.controller.q]) at.state[k] = 0;
     }
-    growth.time = at.step * engine.problem().step();
-    if (2 * at.step <= rollout.steps) growth.halfway = growth.end;
+    if (growth.start.empty()) {
+      growth.start = at.state;
+      growth.halfway.state = growth.end.state = std::vector<double>(at.state.size());
+    }
+    const auto is_finite = [](double value) { return std::isfinite(value); };
+    growth.overflows = growth.overflows || !std::ranges::all_of(at.state, is_finite);
+    if (growth.overflows) return;
+    if (is_finite(at.energy)) {
+      growth.energy = growth.energy + kernels::Extent{at.energy, at.energy};
+      growth.end.energy = std::max(growth.end.energy, at.energy - growth.energy.low);
+    }
+    for (std::size_t k = 0; k < at.state.size(); ++k)
+      growth.end.state[k] = std::max(growth.end.state[k], std::abs(at.state[k] - growth.start[k]));
+    growth.time = at.step * problem.step();
+    if (2 * at.step < rollout.steps + every) growth.halfway = growth.end;
   });
   return growth;
 }
+
+// What has grown in every one of a run's lengths.
+struct Lasting {
+  bool energy;
+  std::vector<int> entries;
+
+  explicit Lasting(const Growth& first) : energy(first.energy_rises()), entries(first.speeding()) {}
+  void keep_those_of(const Growth& longer) {
+    if (longer.overflows) return;
+    energy = energy && longer.energy_rises();
+    std::erase_if(entries, [still = longer.speeding()](int k) { return !std::ranges::binary_search(still, k); });
+  }
+  bool is_empty() const { return !energy && entries.empty(); }
+};
 
 std::string entry_text(const Problem& problem, int entry) {
   if (entry >= problem.states)
@@ -70,30 +119,36 @@ std::string runaway_doubt(Engine& engine, const Scenario& scenario, std::int64_t
   const Problem& problem = engine.problem();
   Engine& exact = engine.in_f64();
   const Growth own = growth_of(exact, scenario, rollout);
-  if (!own.goes_on() || own.time == 0) return {};
-
+  Lasting lasting(own);
   // While the weights still change, so does the meaning of the energy.
   const Rollout whole{rollout.integration, std::max(rollout.steps, problem.steps)};
   Growth last = own;
-  for (int factor = 2; !last.overflows && factor <= most_factor && can_prolong(problem, whole, factor); factor *= 2) {
+  for (int factor = 2; factor <= most_factor && can_prolong(problem, whole, factor); factor *= 2) {
+    if (lasting.is_empty() || last.overflows) break;
     last = growth_of(exact, scenario, {whole.integration, factor * whole.steps});
-    if (!last.goes_on()) return {};
+    lasting.keep_those_of(last);
   }
+  if (lasting.is_empty()) return {};
+  // By now a runaway leads all entries, and has not slowed as a slow plant does on its way to rest.
+  const int entry = last.furthest();
+  const bool speeds = std::ranges::binary_search(lasting.entries, entry);
+  const bool is_steady = lasting.energy && last.end.state[entry] > 1.9 * last.halfway.state[entry];
+  if (!last.overflows && !speeds && !is_steady) return {};
   // An integrator can feed a lossless plant too, but at most half as much with half the sub-step.
   const Growth finer =
       growth_of(exact, scenario, {{rollout.integration.integrator, 2 * rollout.integration.substeps}, rollout.steps});
-  if (!finer.overflows && !finer.state_grows() && !(finer.energy_grows() && finer.end.energy > 0.7 * own.end.energy))
-    return {};
+  const bool is_fed = lasting.energy && finer.end.energy > 0.7 * own.end.energy;
+  if (!finer.overflows && !is_fed && !std::ranges::binary_search(finer.speeding(), entry)) return {};
 
   return fmt::format(
-      "run {} keeps growing, and would not stay finite: by t = {:g}, {} has moved by {:.2g}{}{}. `phleet stability` "
-      "shows whether the loop is unstable{}{}",
-      sample, own.time, entry_text(problem, own.entry), own.end.state,
-      own.energy_grows() ? fmt::format(", and the energy has risen by {:.2g}", own.end.energy) : "",
+      "run {} keeps growing: by t = {:g}, {} has moved by {:.2g}{}{}. `phleet stability` shows whether the loop is "
+      "unstable{}{}",
+      sample, own.time, entry_text(problem, entry), own.end.state[entry],
+      lasting.energy ? fmt::format(", and the energy has risen by {:.2g}", own.end.energy) : "",
       last.time > own.time ? fmt::format(". It goes on so until t = {:g} at least", last.time) : "",
       problem.is_sampled() ? ", and the sampling.rate and delay that it bears" : "",
       problem.is_disturbed() || !scenario.disturbance.empty()
-          ? ". If it is not, the disturbance is more than the plant and its inputs can hold"
+          ? ". If it is not, the disturbance may be more than the plant and its inputs can hold"
           : "");
 }
 

@@ -23,12 +23,12 @@ constexpr const char* jump = "a run collides, which the barrier rules out, so th
 
 bool collides_on_the_way(const Run& run) { return !run.diverged && !run.collision_free && !run.started_in_collision; }
 
-// Those that fill a few tiles: some that diverged or jumped a barrier, the closest, the furthest, and the costliest.
-std::vector<Run> most_telling(const std::vector<Run>& runs, bool has_barrier) {
+// Adds those that fill a few tiles: some that diverged or jumped a barrier, the closest, the furthest, and the
+// costliest.
+std::vector<Run> most_telling(const std::vector<Run>& runs, bool has_barrier, std::vector<Run> chosen) {
   std::vector<const Run*> left;
   left.reserve(runs.size());
   for (const Run& run : runs) left.push_back(&run);
-  std::vector<Run> chosen;
   const auto take = [&](std::size_t most, auto badness) {
     const auto end =
         std::ranges::stable_partition(left, [&](const Run* run) { return !std::isnan(badness(*run)); }).begin();
@@ -123,7 +123,7 @@ StepCheck::Finding StepCheck::examine(const std::vector<Run>& runs) const {
   };
   std::vector<Suspect> suspects;
   Finding finding{given};
-  for (const Run& run : most_telling(runs, has_barrier)) {
+  for (const Run& run : runs) {
     // The barrier throws such bodies apart, through a force without limit, which no step resolves.
     finding.has_overlap = finding.has_overlap || (has_barrier && run.started_in_collision);
     if (!has_barrier || !run.started_in_collision) suspects.push_back({run, scenario_of(run), run.diverged});
@@ -198,8 +198,8 @@ void StepCheck::cast_doubt(const Finding& finding) {
                         limits::substeps));
 }
 
-bool StepCheck::shortens_for(const std::vector<Run>& runs) {
-  const Finding finding = examine(runs);
+bool StepCheck::shortens_for(const std::vector<Run>& runs, std::vector<Run> more) {
+  const Finding finding = examine(most_telling(runs, has_barrier, std::move(more)));
   if (problem.sets_evaluation_substeps || finding.substeps <= its_rollout.integration.substeps) {
     cast_doubt(finding);
     note_divergence(runs);
@@ -214,8 +214,8 @@ bool StepCheck::shortens_for(const std::vector<Run>& runs) {
   return true;
 }
 
-void StepCheck::judge(const std::vector<Run>& runs) {
-  cast_doubt(examine(runs));
+void StepCheck::judge(const std::vector<Run>& runs, std::vector<Run> more) {
+  cast_doubt(examine(most_telling(runs, has_barrier, std::move(more))));
   note_divergence(runs);
 }
 
@@ -226,8 +226,54 @@ void StepCheck::note_divergence(const std::vector<Run>& runs) {
   if (!cause.empty()) divergence = fmt::format("run {} diverges, as {}", run->sample, cause);
 }
 
+std::vector<Run> StepCheck::largest_runs(const Samples& all, const kernels::Totals& totals) const {
+  std::vector<std::int64_t> numbers;
+  for (const kernels::Leader& leader : {totals.controller_size, totals.plant_size}) {
+    if (leader.sample >= 0 && std::ranges::count(numbers, leader.sample) == 0) numbers.push_back(leader.sample);
+  }
+  return runs_with(its_engine, scenarios_of(its_engine, all, numbers), its_rollout.integration.substeps, true);
+}
+
+// The runs that the steps serve worst need not look bad.
+void StepCheck::audit(const Samples& all) {
+  constexpr double node_stages = 2e6;  // some hundredths of a second
+  constexpr std::size_t most_suspects = 8;
+  if (all.count <= 6) return;  // all are among the most telling
+  while (step_doubt.empty() && can_refine(problem, its_rollout, 2)) {
+    const Integration given = its_rollout.integration;
+    const double affordable = node_stages / Workload::of_rollouts(problem, given, its_rollout.steps, 1).node_stages;
+    const Samples first =
+        all.part(0, std::min(all.count, static_cast<std::int64_t>(std::clamp(affordable, 32.0, 2048.0))));
+    std::vector<Evaluated> runs;
+    its_engine.evaluate(first, its_rollout, true, [&](Evaluated&& run) { runs.push_back(std::move(run)); });
+
+    const Integration finer{given.integrator, 2 * given.substeps};
+    kernels::Extremes most;
+    std::vector<Run> suspects;
+    its_engine.evaluate(first, {finer, its_rollout.steps}, false, [&](Evaluated&& fine) {
+      Evaluated& coarse = runs[fine.outcome.sample];
+      if (coarse.outcome.diverged || fine.outcome.diverged) return;  // the worst runs have those that matter
+      // An error grows with the motion, and the verdict falls at an excursion of 1.
+      const kernels::Extremes change = change_between(coarse.outcome, fine.outcome);
+      most = {std::max(most.closest, 2 * change.closest),
+              std::max(most.excursion, 2 * change.excursion / std::max(fine.outcome.excursion, 1e-9))};
+      Run run = to_run(problem, given, std::move(coarse));
+      if (suspects.size() < most_suspects &&
+          !step_difference(problem, run, to_run(problem, finer, std::move(fine))).empty())
+        suspects.push_back(std::move(run));
+    });
+    if (shortens_for({}, std::move(suspects))) continue;
+    audited_error = most;
+    return;
+  }
+}
+
 CloseCalls StepCheck::close_calls(const Samples& all) const {
   kernels::Margins margins = margins_of(problem);
+  if (audited_error) {
+    margins.of_integrator = {std::min(audited_error->closest, margins.of_integrator.closest),
+                             std::min(audited_error->excursion, margins.of_integrator.excursion)};
+  }
   // No step gets a run past such a barrier that is not too long, so those that stay clear are right.
   if (has_barrier) margins.of_integrator.closest = 0;
   // Figures that are in doubt already would only make every run a close call.
@@ -236,6 +282,7 @@ CloseCalls StepCheck::close_calls(const Samples& all) const {
 
 void StepCheck::note_job(const Samples& all, const kernels::Summary& summary, const SecondLooks& looks) {
   const kernels::Totals& totals = summary.totals;
+  audited_error.reset();
   const int substeps = its_rollout.integration.substeps;
   if (has_barrier && totals.collided > totals.started_in_collision && step_doubt.empty())
     step_doubt = fmt::format("the figures depend on evaluation.substeps: {}. Set a larger one than {}", jump, substeps);
@@ -267,6 +314,7 @@ std::vector<Run> StepCheck::evaluate(const ScenarioList& given) {
   const ScenarioList nominal{Scenario{problem.start()}};
   const Samples all = Samples::of(given.empty() ? nominal : given);
   note_given(given);
+  audit(all);
   for (;;) {
     CloseCalls calls = close_calls(all);
     kernels::Summary summary;
@@ -305,9 +353,10 @@ bool StepCheck::follow_first_rank(bool decision) {
 }
 
 Accuracy StepCheck::conclude() const {
-  // The first is the cause of those after it.
+  // Steps that are too long can make a run grow, and a run that grows can overflow in f32.
+  const std::string growth = runaway();
   std::string doubt;
-  for (const std::string& found : {frame_doubt, runaway(), precision_doubt, step_doubt}) {
+  for (const std::string& found : {frame_doubt, growth.empty() ? precision_doubt : "", step_doubt, growth}) {
     if (doubt.empty()) doubt = found;
   }
   for (const std::string& warning : {divergence, doubt}) {

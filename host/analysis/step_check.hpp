@@ -13,11 +13,15 @@ class StepCheck {
   Engine& engine() const { return its_engine; }
   const Rollout& rollout() const { return its_rollout; }
 
-  // Checks the most telling of these runs, which must be those of rollout(), with their starts.
-  // Returns true if rollout() now has shorter steps, so that they must be made again.
-  bool shortens_for(const std::vector<Run>& runs);
+  // Checks the most telling of these runs, which must be those of rollout(), with their starts; and all of
+  // `more`. Returns true if rollout() now has shorter steps, so that they must be made again.
+  bool shortens_for(const std::vector<Run>& runs, std::vector<Run> more = {});
   // The same, where they cannot be made again.
-  void judge(const std::vector<Run>& runs);
+  void judge(const std::vector<Run>& runs, std::vector<Run> more);
+  // Those of a job that end with the largest ξ and the largest error.
+  std::vector<Run> largest_runs(const Samples& all, const kernels::Totals& totals) const;
+  // Before a job: checks as many of its first samples as take little time, and so learns the integrator's error.
+  void audit(const Samples& all);
 
   // Evaluates a job's samples with rollout().
   CloseCalls close_calls(const Samples& all) const;
@@ -60,6 +64,7 @@ class StepCheck {
   Rollout its_rollout;
   bool has_barrier;  // that no exact motion can pass
   bool is_prepared = false;
+  std::optional<kernels::Extremes> audited_error;  // twice the most that half the sub-step changed
   std::string frame_doubt;
   std::string precision_doubt;
   std::string step_doubt;

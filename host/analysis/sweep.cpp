@@ -271,8 +271,9 @@ SweepResult run_sweep(StepCheck& check, const SweepOptions& how, const Options& 
   const Stopwatch clock;
   const ScenarioList given = given_scenarios(check.engine().problem(), how.starts, how.scenarios);
   check.prepare(given);
-  check.follow_first_rank(false);
   const Samples all = samples_of_sweep(check.engine().problem(), how, given);
+  check.audit(all);
+  check.follow_first_rank(false);
   // Samples that were handed out cannot be taken back, so there a rehearsal finds the steps.
   constexpr std::int64_t most_rehearsed = 1024;
   const Samples first = how.on_sample ? all.part(0, std::min(all.count, most_rehearsed)) : all;
@@ -283,12 +284,12 @@ SweepResult run_sweep(StepCheck& check, const SweepOptions& how, const Options& 
     Sweep sweep(check, first, how.on_sample ? quiet : options);
     pass = sweep.run();
     worst = sweep.worst_of(pass.summary);
-  } while (check.follow_first_rank(check.shortens_for(worst)));
+  } while (check.follow_first_rank(check.shortens_for(worst, check.largest_runs(first, pass.summary.totals))));
   Sweep sweep(check, all, options);
   if (how.on_sample) {
     pass = sweep.run(how.on_sample);
     worst = sweep.worst_of(pass.summary);
-    check.judge(worst);
+    check.judge(worst, check.largest_runs(all, pass.summary.totals));
   }
   check.note_job(all, pass.summary, pass.looks);
   SweepResult result = sweep.describe(pass.summary, std::move(worst));

@@ -29,6 +29,11 @@ kernels::Margins margins_of(const Problem& problem) {
           .of_integrator = {tolerance * safe, tolerance}};
 }
 
+// Without distances, both are infinite.
+kernels::Extremes change_between(const kernels::Outcome& a, const kernels::Outcome& b) {
+  return {a.closest == b.closest ? 0 : std::abs(a.closest - b.closest), std::abs(a.excursion - b.excursion)};
+}
+
 bool can_refine(const Problem& problem, const Rollout& job, int factor) {
   // Where the problem sets its sub-steps, finer ones only serve to name a remedy.
   constexpr int most_factor_of_set = 64;

@@ -10,6 +10,8 @@ constexpr double tolerance = 0.01;
 // With all of the tolerance as the integrator's error.
 kernels::Margins margins_of(const Problem& problem);
 
+kernels::Extremes change_between(const kernels::Outcome& a, const kernels::Outcome& b);
+
 // Whether a few runs of a job may be repeated with so many times its sub-steps, or its steps.
 bool can_refine(const Problem& problem, const Rollout& job, int factor);
 bool can_prolong(const Problem& problem, const Rollout& job, int factor);

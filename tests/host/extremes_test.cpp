@@ -187,7 +187,7 @@ TEST_P(Extremes, SubstepsThatWereSetKeepTheirFiguresAndGetADoubt) {
   const kernels::Totals plain = engine->summarise(same, {problem.evaluation, problem.steps}).totals;
   EXPECT_EQ(sweep.safe, 40 - plain.unsafe);
   EXPECT_EQ(sweep.excursion_max, plain.excursion.high);
-  EXPECT_THAT(sweep.accuracy.doubt, HasSubstr(fmt::format("{} of 40 runs fail, and with shorter steps", plain.unsafe)));
+  EXPECT_THAT(sweep.accuracy.doubt, HasSubstr("runs that shorter steps show to be unsafe would pass"));
 }
 
 // The fast node is struck in one row of many, and that is far from the worst as the sub-steps see it.
@@ -210,6 +210,64 @@ TEST_P(Extremes, APeakIsFoundInARunThatLooksHarmless) {
   const host::Problem set = parsed(text, {"evaluation.substeps=2"});
   EXPECT_THAT(host::run_sweep(*make_engine(set, {}, f32()), {.starts = starts}).accuracy.doubt,
               HasSubstr("missed by more than 1% in 1 run"));
+}
+
+// The steps damp a fast swing away that only a few runs have. So those look harmless, and have little slack.
+TEST(Slack, ASwingThatTheIntegratorLosesInAFewRunsIsFound) {
+  const std::string text = R"(
+    horizon = { duration = 5, steps = 50 }
+    evaluation.integrator = "rk4"
+    controller.kind = "none"
+    loss.control_weight = 0
+    perturbation.radius = 0.02
+    disturbance = { kind = "step", amplitude = 900 }
+    models.slow = { states = ["x"], quadratic = [[1]], dissipation = [1], ports = [[0]], bounds = 1 }
+    plant.nodes = [{ model = "pair", start = [0, 0, 0, 0] }, { model = "slow", start = [0.8] }]
+    [models.pair]
+    quadratic = [[1, 0, 0, 0], [0, 900, 0, -25], [0, 0, 1, 0], [0, -25, 0, 900]]
+    interconnection = [[0, -1, 0, 0], [1, 0, 0, 0], [0, 0, 0, -1], [0, 0, 1, 0]]
+    dissipation = [0.05, 0, 0.05, 0]
+    ports = [[1, 0, 0, 0]]
+    bounds = [inf, inf, inf, 0.4]
+    state_weights = [0, 0, 0, 0]
+    perturbation_scale = 0)";
+  for (const char* share : {"disturbance.share=0.03", "disturbance.share=0.0005"}) {
+    const host::Problem problem = parsed(text, {share});
+    const auto engine = make_engine(problem, {}, cpu_f32);
+    const host::Samples same{{}, 0, 10000, host::draw_for(problem, kernels::Purpose::sweep)};
+    const kernels::Totals want = engine->summarise(same, {{host::Integrator::dopri5, 16}, problem.steps}).totals;
+    const SweepResult got = host::run_sweep(*engine, {});
+    EXPECT_GT(want.unsafe, 0);
+    EXPECT_EQ(got.safe, 10000 - want.unsafe) << share;
+    EXPECT_NEAR(got.excursion_max, want.excursion.high, 0.01 * want.excursion.high);
+  }
+}
+
+// Their masses and springs differ, so the run that the steps serve worst is seldom among those that look worst.
+TEST(Slack, EverySampleOfASweepIsWithinOnePercent) {
+  std::mt19937 random(7);
+  const auto uniform = [&](double low, double high) { return std::uniform_real_distribution(low, high)(random); };
+  for (int k = 0; k < 20; ++k) {
+    const Oscillator o{std::exp(uniform(1.5, 3.5)), uniform(0.01, 0.2)};
+    const host::Problem problem = parsed(
+        bounded(o, o.frequency, 0, 1, 1.1),
+        {"models.m.spread={mass=0.6,stiffness=0.6}", "evaluation.integrator=" + host::integrator_names[1 + k % 3]});
+    const auto engine = make_engine(problem, {}, cpu_f32);
+    std::vector<phleet::Run> runs;
+    const SweepResult sweep =
+        host::run_sweep(*engine, {.samples = 100, .on_sample = [&](const phleet::Run& run) { runs.push_back(run); }});
+    ASSERT_EQ(sweep.accuracy.doubt, "");
+    for (const phleet::Run& run : runs) {
+      const Vector factors =
+          engine->spell(host::Samples::of({run.scenario.get(), 1}), 1, host::Detail::whole)[0].factors;
+      const double mass = factors[kernels::Factor::mass];
+      const double frequency = o.frequency * std::sqrt(factors[kernels::Factor::stiffness] / mass);
+      const Oscillator own{frequency, o.damping_ratio * o.frequency / frequency / mass};
+      const double want = own.peak(own.amplitude(o.frequency / mass, 0), horizon_time) / 1.1;
+      EXPECT_NEAR(run.excursion, want, 0.01 * want);
+      EXPECT_EQ(run.safe, want <= 1);
+    }
+  }
 }
 
 // The second differences of such a run are not small, but within each sub-step it is almost straight.

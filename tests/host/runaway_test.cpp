@@ -3,6 +3,7 @@
 
 #include <random>
 
+#include "host/analysis/runaway.hpp"
 #include "host/analysis/sweep.hpp"
 #include "tests/support/fixtures.hpp"
 
@@ -47,6 +48,21 @@ TEST(Growth, BeginsWhereTheSampledControllerTurnsUnstable) {
   }
 }
 
+TEST(Growth, OfAControllerCountsOnlyIfItCanReachAPort) {
+  const auto with_graph = [](const std::string& graph) {
+    const host::Problem problem =
+        parsed(behind_a_limit,
+               {"models.line={states=['angle'],quadratic=[[1]],dissipation=[1]}", "controller.damping=[2,2]",
+                "plant.nodes=[{model='cart',start=[1,1]},{model='line',start=[0]}]", "communication.graph=" + graph});
+    host::Weights weights = host::first_weights(problem);
+    weights.values[host::WeightLayout(problem)["Rc.local"].offset + 4] =
+        6;  // at the line, so that a tick multiplies its ξ by −2.6
+    return host::run_sweep(*host::make_engine(problem, weights, cpu_f64), {.samples = 8}).accuracy.doubt;
+  };
+  EXPECT_EQ(with_graph("none"), "");
+  EXPECT_THAT(with_graph("complete"), HasSubstr("the controller's state at node 1"));
+}
+
 constexpr const char* coasting = R"(
   horizon = { duration = 4, steps = 40 }
   models.m = { kind = "point_mass", dimensions = 1, stiffness = 0, damping = 0 }
@@ -57,7 +73,7 @@ constexpr const char* coasting = R"(
 constexpr const char* pushed = "disturbance={kind='step',amplitude=1,until=1}";
 
 TEST(Growth, IsFoundWhetherTheEnergyRisesOrTheStateLeavesAHilltop) {
-  EXPECT_THAT(doubt_of(parsed(coasting, {pushed}), cpu_f32), HasSubstr("the disturbance is more than"));
+  EXPECT_THAT(doubt_of(parsed(coasting, {pushed}), cpu_f32), HasSubstr("the disturbance may be more than"));
   const std::string hilltop =
       "models.m={states=['p','q'],energy='p^2/2 - q^2/2',interconnection=[[0,-1],[1,0]],ports=[[1,0]]}";
   EXPECT_THAT(doubt_of(parsed(coasting, {hilltop}), cpu_f32), HasSubstr("keeps growing"));
@@ -75,6 +91,26 @@ TEST(Growth, OneSampleOfManyIsFound) {
   EXPECT_THAT(doubt_of(parsed(coasting, two), cpu_f32, {.starts = starts}), HasSubstr("run 77 keeps growing"));
 }
 
+TEST(Growth, IsNotHiddenByAHealthyNodeThatMovesFarMore) {
+  const Names two{"models.top={states=['x'],quadratic=[[-1]],dissipation=[0.7],ports=[[1]]}",
+                  "plant.nodes=[{model='top',start=[0]},{model='m',start=[0,1000],stiffness=1,damping=1}]"};
+  EXPECT_THAT(doubt_of(parsed(coasting, two), cpu_f32), HasSubstr("x of node 0 has moved"));
+}
+
+TEST(Growth, ThatStepsCauseIsPutDownToThem) {
+  const Names stiff{"models.m.stiffness=900", "models.m.damping=1", "evaluation={integrator='euler',substeps=8}"};
+  EXPECT_THAT(doubt_of(parsed(coasting, stiff), cpu_f64), HasSubstr("depend on evaluation.substeps"));
+}
+
+TEST(Growth, IsNotSeenWhileNoiseRidesOnAFallingEnergyOrAWaveTravels) {
+  for (const char* name : {"robots12-rough", "chain"}) {
+    const host::Problem problem = shipped(name);
+    const auto engine = host::make_engine(problem, host::first_weights(problem), cpu_f64);
+    for (const host::Scenario& scenario : drawn_scenarios(*engine, 3))
+      EXPECT_EQ(host::runaway_doubt(*engine, scenario, 0, {problem.evaluation, 2 * problem.steps}), "") << name;
+  }
+}
+
 TEST(Growth, IsNotSeenInWhatCoastsSwingsOrSettlesSlowly) {
   for (const Names& overrides : std::vector<Names>{
            {},
@@ -82,6 +118,8 @@ TEST(Growth, IsNotSeenInWhatCoastsSwingsOrSettlesSlowly) {
            {"models.m.stiffness=4", "evaluation={integrator='midpoint',substeps=4}"},  // which adds a little energy
            {"models.m.stiffness=4", "evaluation={integrator='euler',substeps=400}"},
            {"models.m.damping=0.1", pushed},  // it nears its top speed after ten times the horizon
+           {"models.m={states=['T'],quadratic=[[1]],dissipation=[0.004],ports=[[1]]}",  // a lag of 60 horizons
+            "plant.nodes=[{model='m',start=[0]}]", pushed},
            {"models.m.stiffness=0.01", "models.m.damping=0.2", pushed},
            {"models.m.stiffness=1", "models.m.damping=0.1", "disturbance={kind='gust',amplitude=3,hold=0.5}"}}) {
     EXPECT_EQ(doubt_of(parsed(coasting, overrides), cpu_f32), "") << fmt::format("{}", fmt::join(overrides, " "));

@@ -57,7 +57,7 @@ TEST_P(Statistics, RankAndCountAsTheSamplesThemselvesDo) {
     for (const auto& [key, collisions] : want.pairs) EXPECT_EQ(got.pairs.at(key).count, collisions.count);
     EXPECT_EQ(got.totals.plant_size.sample, want.totals.plant_size.sample);
 
-    const kernels::Margins margins{.of_integrator = {0.4, 0.2}};
+    const kernels::Margins margins{.tolerance = 0.01, .least_scale = {1, 1}, .of_integrator = {0.4, 0.2}};
     const kernels::Summary part =
         engine->summarise_but_close_calls(host::Samples::of(starts), {problem.evaluation, problem.steps}, margins);
     std::erase_if(all, [&](const kernels::Outcome& o) {
