@@ -19,6 +19,7 @@ phleet_add_as_one(phleet_host_light directing
 phleet_add_as_one(phleet_host_light presenting
   api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/scenarios.cpp
   api/session.cpp api/shipped.cpp api/simulate.cpp api/starts.cpp api/stepper.cpp api/sweep.cpp api/train.cpp
+  api/stability.cpp
   export/equations.cpp export/export.cpp export/messages.cpp export/sensing.cpp export/world.cpp
   io/column_names.cpp io/csv.cpp io/files.cpp io/log.cpp io/run_files.cpp io/safetensors.cpp io/starts_csv.cpp
   io/text.cpp output/json.cpp output/progress_line.cpp
@@ -35,6 +36,10 @@ phleet_add_as_one(phleet_host computing
   engine/flatten_world.cpp engine/learner.cpp engine/precision.cpp engine/samples.cpp engine/soap.cpp
   engine/tableau.cpp engine/tree.cpp
   problem/missions.cpp problem/spectrum.cpp)
+phleet_add_as_one(phleet_host linearizing
+  stability/blocks.cpp stability/jacobian.cpp stability/margins.cpp stability/poles.cpp stability/rest.cpp
+  stability/slopes.cpp stability/stability.cpp stability/state_space.cpp stability/survey.cpp)
+phleet_add_as_one(phleet_host factorizing stability/algebra.cpp)
 target_sources(phleet_host INTERFACE $<TARGET_OBJECTS:phleet_host_light>)
 target_link_libraries(phleet_host
   PUBLIC phleet_kernels nlohmann_json::nlohmann_json
@@ -50,7 +55,7 @@ set_property(SOURCE api/options.cpp PROPERTY COMPILE_DEFINITIONS PHLEET_VERSION=
 add_library(phleet_commands OBJECT
   cli/arguments.cpp cli/console.cpp cli/main.cpp cli/outputs.cpp cli/run_saver.cpp cli/shared.cpp
   cli/check.cpp cli/export.cpp cli/falsify.cpp cli/gradient.cpp cli/init.cpp cli/report.cpp cli/reproduce.cpp
-  cli/sensitivity.cpp cli/simulate.cpp cli/sweep.cpp cli/train.cpp)
+  cli/sensitivity.cpp cli/simulate.cpp cli/stability.cpp cli/sweep.cpp cli/train.cpp)
 phleet_compile_by_folder(phleet_commands)
 set_source_files_properties(cli/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)  # the tests link all the rest
 target_link_libraries(phleet_commands PUBLIC phleet_host PRIVATE phleet_quick_to_build CLI11::CLI11)

@@ -13,7 +13,7 @@ add_library(phleet_test_cases OBJECT
   kernels/model_test.cpp kernels/paths_test.cpp kernels/starts_test.cpp kernels/statistics_test.cpp kernels/teams_test.cpp
   host/accuracy_test.cpp host/allotment_test.cpp host/analysis_test.cpp host/cgroups_test.cpp host/device_choice_test.cpp
   host/files_test.cpp host/own_plants_test.cpp host/premises_test.cpp host/problem_test.cpp host/proofs_test.cpp host/scales_test.cpp
-  host/sensing_test.cpp host/training_test.cpp)
+  host/sensing_test.cpp host/stability_test.cpp host/training_test.cpp)
 phleet_compile_by_folder(phleet_test_cases)
 target_link_libraries(phleet_test_cases PUBLIC phleet_host GTest::gmock_main)
 # Sanitizers double the time that optimising takes, so with them only the kernels are optimised.

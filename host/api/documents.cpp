@@ -13,6 +13,7 @@ namespace phleet {
 Certificate Session::check() const {
   state->warn_of_problem();
   state->describe_weights();
+  state->warn_of_instability(state->controller());
   return host::certify(host::Access::unwrap(state->controller().problem()), state->weights());
 }
 
@@ -29,7 +30,8 @@ std::filesystem::path Session::report(const ReportOptions& how) {
   state->describe_weights();
   const host::EngineLease engine = state->engine(host::report_workload(state->problem(), how));
 
-  file.write(host::run_report(*engine, state->weights(), how, state->options()));
+  const host::StabilityGlance& stability = state->glance_at(state->controller());
+  file.write(host::run_report(*engine, state->weights(), stability, how, state->options()));
   file.commit();
   return path;
 }
@@ -39,6 +41,7 @@ ExportResult Session::export_c(const ExportOptions& how) const {
   host::check_folder_is_named(how.folder);
   state->warn_of_problem();
   state->describe_weights();
+  state->warn_of_instability(state->controller());
   const Precision asked = state->options().precision;
   host::export_controller(problem, state->weights(),
                           asked == Precision::automatic ? host::precision_of(state->weights()) : asked, how);

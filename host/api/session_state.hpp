@@ -3,6 +3,7 @@
 
 #include "host/analysis/step_check.hpp"
 #include "host/api/access.hpp"
+#include "host/stability/stability.hpp"
 
 namespace phleet::host {
 
@@ -46,6 +47,9 @@ class SessionState {
   void warn_of_steps(const Weights& with) const;
   // Of all that is doubtful in the problem, its weights and its steps. The first job with an engine does so by itself.
   void warn_of_problem();
+  // Tests the stability of some weights once, and says what is wrong. The second does nothing if nobody listens.
+  const StabilityGlance& glance_at(const Controller& controller);
+  void warn_of_instability(const Controller& controller);
 
   void replace_tensors(const Tensors& replacements);
   // For a training: first weights take the scales of its starts, and a run that is resumed keeps its own.
@@ -68,6 +72,8 @@ class SessionState {
   bool is_leased = false;
   bool has_described_weights = false;
   bool has_warned_of_meaning = false;
+  std::optional<Controller> glanced_at;
+  StabilityGlance glance;
 };
 
 }  // namespace phleet::host

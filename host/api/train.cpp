@@ -5,6 +5,7 @@
 #include "host/api/checks.hpp"
 #include "host/api/session_state.hpp"
 #include "host/io/run_files.hpp"
+#include "host/system/ranks.hpp"
 #include "host/training/epochs.hpp"
 #include "host/training/trainer.hpp"
 
@@ -31,6 +32,7 @@ TrainResult Session::train(const TrainOptions& how) {
                        trained.state.loss,
                        evaluation};
     if (result.finished && result.epochs > 0) state->warn_of_steps(host::Access::weights(result.controller));
+    if (result.finished && host::ranks::index() == 0) state->warn_of_instability(result.controller);
     state->keep_trained(result.controller);
     return result;
   });

@@ -233,6 +233,11 @@ void add_commands(CLI::App& app, Arguments& a) {
   Command(app, a, "check", check_command, "Say which of the stability guarantees hold, and why not",
           "  phleet check run")
       .problem();
+  Command(app, a, "stability", stability_command,
+          "Give the poles and margins of the loop at rest, with sampling and delay",
+          "  phleet stability run\n  phleet stability run --set sampling.rate=50 --set sampling.delay=0.1")
+      .flag("--no-margins", a.no_margins, "Leave out the delay margin and the least rate, which take most of the time")
+      .problem();
   Command(app, a, "report", report_command, "Write one self-contained HTML page of figures",
           "  phleet report run --samples 1e5 --out report.html")
       .file("--out", a.out, "Default: report.html, in the run folder if there is one")

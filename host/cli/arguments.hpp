@@ -22,6 +22,7 @@ struct Arguments {
   bool force = false;
   bool resume = false;
   bool no_report = false;
+  bool no_margins = false;
   std::optional<double> duration;
   std::optional<std::int64_t> samples;
   std::vector<double> radii;

@@ -12,6 +12,7 @@ int sweep_command(const Arguments& arguments);
 int falsify_command(const Arguments& arguments);
 int sensitivity_command(const Arguments& arguments);
 int check_command(const Arguments& arguments);
+int stability_command(const Arguments& arguments);
 int report_command(const Arguments& arguments);
 int reproduce_command(const Arguments& arguments);
 int export_command(const Arguments& arguments);

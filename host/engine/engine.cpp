@@ -168,6 +168,25 @@ class TypedEngine final : public Engine {
     return results;
   }
 
+  void pull_back(const Scenario& scenario, const Rollout& rollout, std::span<const std::vector<int>> sums,
+                 const std::function<void(std::int64_t, const std::vector<double>&)>& use) override {
+    const int size = problem().closed_loop_states();
+    kernels::Work<Real> work = loop.work(Task::pullback, Samples::of({&scenario, 1}), rollout, loop.state_rows());
+    work.batch = {0, std::ssize(sums), std::ssize(sums)};
+    work.job.output_rows += loop.state_rows();
+    work.fill = [&, fill = work.fill](std::int64_t sample, Column<Real> rows) {
+      fill(0, rows);
+      std::vector<Real> seed(size);
+      for (const int index : sums[sample]) seed[index] = 1;
+      loop.for_each_state(scenario,
+                          [&](int index, std::int64_t row, double) { rows[loop.state_rows() + row] = seed[index]; });
+    };
+    work.drain = [&](std::int64_t sample, Column<const Real> rows) {
+      use(sample, loop.read_state(rows, figure_rows, size, nullptr));
+    };
+    loop.backend->run(work);
+  }
+
   void multiply(Matrix& left, const Matrix& right) override {
     loop.backend->multiply(left.entries, right.entries, left.rows);
   }

@@ -168,6 +168,9 @@ class Engine {
   // for the `later` steps of the rollout.
   virtual std::vector<Matrix> jacobians(const Scenario& scenario, const Rollout& rollout,
                                         kernels::Range later = {}) = 0;
+  // Sums of that Jacobian's rows: use(k, sum) gets that of those in rows[k]. A sparse one so takes few adjoints.
+  virtual void pull_back(const Scenario& scenario, const Rollout& rollout, std::span<const std::vector<int>> rows,
+                         const std::function<void(std::int64_t, const std::vector<double>&)>& use) = 0;
   virtual void multiply(Matrix& left, const Matrix& right) = 0;
   virtual std::unique_ptr<Learner> make_learner() = 0;
   virtual std::unique_ptr<Cohort> make_cohort(std::span<const Weights> members) = 0;

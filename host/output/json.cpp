@@ -162,4 +162,40 @@ Json certificate_json(const Certificate& certificate) {
           {"statement", certificate.statement}};
 }
 
+Json stability_json(const StabilityResult& result) {
+  const auto search_json = [](const Margin& margin) {
+    constexpr std::array outcomes{"not_sought", "found", "beyond", "none"};
+    return Json{{"outcome", outcomes.at(static_cast<std::size_t>(margin.outcome))}, {"stable_to", margin.stable_to}};
+  };
+  Json states = Json::array();
+  for (const ModeState& s : result.states) {
+    states.push_back({{"node", s.node},
+                      {"state", s.state},
+                      {"of_controller", s.of_controller},
+                      {"name", s.name},
+                      {"share", s.share}});
+  }
+  Json poles = Json::array();
+  for (const std::complex<double>& pole : result.poles) poles.push_back({pole.real(), pole.imag()});
+  const RestPoint& rest = result.rest;
+  return {{"stable", result.stable},
+          {"growth_rate", result.growth_rate},
+          {"frequency", result.frequency},
+          {"states", states},
+          {"delay_margin", result.delay_margin.value},
+          {"least_rate", result.least_rate.value},
+          {"delay_search", search_json(result.delay_margin)},
+          {"rate_search", search_json(result.least_rate)},
+          {"remedy", result.remedy},
+          {"statement", result.statement},
+          {"doubts", result.doubts},
+          {"resolution", result.resolution},
+          {"conserved", result.conserved},
+          {"has_all_poles", result.has_all_poles},
+          {"poles", poles},
+          {"rest", result.has_rest
+                       ? Json{{"state", rest.state}, {"controller_state", rest.controller_state}, {"input", rest.input}}
+                       : Json()}};
+}
+
 }  // namespace phleet::output

@@ -19,5 +19,6 @@ Json simulation_json(const std::vector<Run>& runs);
 Json sweep_json(const SweepResult& s);
 Json falsify_json(const FalsifyResult& found);
 Json certificate_json(const Certificate& certificate);
+Json stability_json(const StabilityResult& result);
 
 }  // namespace phleet::output

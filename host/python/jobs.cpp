@@ -138,6 +138,25 @@ class Jobs {
     return to_object(output::certificate_json(listener.run(console, [&] { return session.check(); })));
   }
 
+  nb::object stability(nb::handle console, bool margins) {
+    return to_object(output::stability_json(listener.run(console, [&] { return session.stability({margins}); })));
+  }
+
+  // The rest; the matrices and the period of the plant, the controller and the closed loop; and the idle states.
+  nb::tuple linearize(nb::handle console) {
+    Linearization found = listener.run(console, [&] { return session.linearize(); });
+    nb::list systems;
+    for (StateSpace* s : {&found.plant, &found.controller, &found.closed_loop}) {
+      Tensors matrices;
+      for (const auto& [name, matrix] : {std::pair{"A", &s->a}, {"B", &s->b}, {"C", &s->c}, {"D", &s->d}})
+        matrices[name] = std::move(*matrix);
+      systems.append(nb::make_tuple(to_arrays(std::move(matrices)), s->period));
+    }
+    const output::Json rest{
+        {"state", found.rest.state}, {"controller_state", found.rest.controller_state}, {"input", found.rest.input}};
+    return nb::make_tuple(to_object(rest), systems, found.idle_states);
+  }
+
   void report(nb::handle console, const std::filesystem::path& file, const MaybePath& run_folder,
               std::optional<std::int64_t> samples, bool brief, const Variations& vary) {
     const ReportOptions how{file, run_folder.value_or(""), samples, brief, to_variations(vary)};
@@ -175,6 +194,8 @@ void bind_jobs(nb::module_& module) {
       .def("falsify", &Jobs::falsify)
       .def("sensitivity", &Jobs::sensitivity)
       .def("check", &Jobs::check)
+      .def("stability", &Jobs::stability)
+      .def("linearize", &Jobs::linearize)
       .def("report", &Jobs::report)
       .def("export_c", &Jobs::export_c);
   module.def("reproduce", reproduce_paper);

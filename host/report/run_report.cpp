@@ -117,7 +117,7 @@ class RunReport {
         options(general),
         check(device, problem.steps, general) {}
 
-  std::string make() {
+  std::string make(const StabilityGlance& stability) {
     const Path& folder = how.run_folder;
     const Checkpoint past = read_past(folder);
     const std::optional<TrainingProgress>& training = weights.provenance.training;
@@ -153,6 +153,7 @@ class RunReport {
     data["after"]["response"] = response_figures(check);
     add_free_run(scene);
     add_warnings();
+    add_stability(stability);
     notes.insert(notes.end(), scene.notes().begin(), scene.notes().end());
     data["notes"] = notes;
     return make_page("run.js", std::move(data));
@@ -193,6 +194,21 @@ class RunReport {
     data["warnings"] = warnings;
     if (accuracy.substeps > problem.evaluation.substeps)
       notes.push_back(fmt::format("To be within 1%, the figures take {} sub-steps in each step.", accuracy.substeps));
+  }
+
+  void add_stability(const StabilityGlance& glance) {
+    constexpr std::size_t most_poles = 2000;
+    if (!glance.warning.empty()) data["warnings"].push_back(glance.warning);
+    if (!glance.note.empty()) notes.push_back("Poles: " + glance.note + '.');
+    data["stability"] = nullptr;
+    if (!glance.result || !glance.result->has_rest) return;
+    StabilityResult shown = *glance.result;
+    shown.rest = {};
+    shown.has_all_poles = shown.has_all_poles && shown.poles.size() <= most_poles;
+    shown.poles.resize(std::min(shown.poles.size(), most_poles));
+    for (std::complex<double>& pole : shown.poles) pole = {rounded(pole.real()), rounded(pole.imag())};
+    data["stability"] = output::stability_json(shown);
+    data["stability"]["rate"] = problem.sampling.rate;
   }
 
   // Returns the worst case known at the problem's radius.
@@ -272,8 +288,9 @@ Workload report_workload(const Problem& problem, const ReportOptions& how) {
   return sweep_workload(problem, {.samples = samples_of(problem, how)}, radius_factors.size());
 }
 
-std::string run_report(Engine& engine, const Weights& weights, const ReportOptions& how, const Options& options) {
-  return RunReport(engine, weights, how, options).make();
+std::string run_report(Engine& engine, const Weights& weights, const StabilityGlance& stability,
+                       const ReportOptions& how, const Options& options) {
+  return RunReport(engine, weights, how, options).make(stability);
 }
 
 }  // namespace phleet::host

@@ -12,6 +12,7 @@
 #include <phleet/scenarios.hpp>
 #include <phleet/session.hpp>
 #include <phleet/simulate.hpp>
+#include <phleet/stability.hpp>
 #include <phleet/starts.hpp>
 #include <phleet/stepper.hpp>
 #include <phleet/sweep.hpp>

@@ -7,6 +7,7 @@
 #include <optional>
 #include <phleet/certificate.hpp>
 #include <phleet/documents.hpp>
+#include <phleet/stability.hpp>
 #include <phleet/sweep.hpp>
 #include <phleet/train.hpp>
 #include <vector>
@@ -63,6 +64,12 @@ class PHLEET_API Session {
   Certificate check() const;
   /// Writes the controller as C99, in the session's precision. Needs no device.
   ExportResult export_c(const ExportOptions& how) const;
+
+  /// The poles and margins of the nominal loop at its rest, with sampling and delay. Needs no device.
+  /// train, check, report and export_c make a short form of this test, and warn of an unstable loop.
+  StabilityResult stability(const StabilityOptions& how = {}) const;
+  /// The matrices at that rest. Throws RunError if there is none. Needs no device.
+  Linearization linearize() const;
 
  private:
   std::unique_ptr<host::SessionState> state;

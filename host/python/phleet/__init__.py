@@ -33,6 +33,7 @@ from ._results import (
     TrainingProgress,
 )
 from ._runs import Run, Runs, Simulation, Trajectories
+from ._stability import Linearization, MarginSearch, ModeState, RestPoint, Stability, StateSpace, linearize, stability
 from ._stepper import Stepper
 from ._training import Evaluation, Training, train
 
@@ -49,19 +50,25 @@ __all__ = [
     "Figures",
     "Gradient",
     "InputError",
+    "Linearization",
     "Loss",
+    "MarginSearch",
+    "ModeState",
     "Node",
     "NodeState",
     "Options",
     "PhleetWarning",
     "Problem",
     "Report",
+    "RestPoint",
     "Run",
     "RunError",
     "Runs",
     "Scales",
     "Sensitivity",
     "Simulation",
+    "Stability",
+    "StateSpace",
     "Statistics",
     "Stepper",
     "Sweep",
@@ -73,6 +80,7 @@ __all__ = [
     "falsify",
     "gradient",
     "grids",
+    "linearize",
     "read_scenarios",
     "read_starts",
     "report",
@@ -80,6 +88,7 @@ __all__ = [
     "sensitivity",
     "shipped",
     "simulate",
+    "stability",
     "sweep",
     "sweeps",
     "train",

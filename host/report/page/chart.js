@@ -57,12 +57,13 @@ function legend(series, strokes, width, top) {
     const length = 38 + 6.6 * name.length;
     if (x + length > width && x > 10) [x, y] = [10, y + 17];
     x += length;
-    return [svg("path", { d: `M${x - length} ${y}h24`, ...strokes[i] }), svg("text", { x: x - length + 28, y: y + 4, fill: "#333" }, name)];
+    const d = series[i].crosses ? `M${x - length + 15} ${y - 3}l6 6m0 -6l-6 6` : `M${x - length} ${y}h24`;
+    return [svg("path", { d, ...strokes[i] }), svg("text", { x: x - length + 28, y: y + 4, fill: "#333" }, name)];
   });
   return { entries, height: entries.length ? y + 12 : top - 10 };
 }
 
-// series: [{name, x, y, and optionally low and high for whiskers, dots, bar (a width), colour}].
+// series: [{name, x, y, and optionally low and high for whiskers, dots, crosses (and no line), bar (a width), colour}].
 // rules: [{x or y, name}] are thresholds.
 function chart({ title, xLabel, yLabel, series, rules = [], log = false }) {
   const width = 380;
@@ -81,6 +82,11 @@ function chart({ title, xLabel, yLabel, series, rules = [], log = false }) {
 
   series.forEach((s, i) => {
     const points = s.x.map((value, k) => [x(value), y(s.y[k])]);
+    if (s.crosses) {
+      const d = points.map(([cx, cy]) => `M${cx} ${cy}m-3 -3l6 6m0 -6l-6 6`).join("");
+      picture.append(svg("path", { d, class: "crosses", ...strokes[i], "stroke-width": 1.3 }));
+      return;
+    }
     if (!s.bar) picture.append(svg("path", { d: linePath(points), ...strokes[i] }));
     points.forEach(([cx, cy], k) => {
       if (!Number.isFinite(cy)) return;
@@ -116,6 +122,20 @@ function sensitivityFigures(curves) {
       })),
     }));
   });
+}
+
+// poles: [[real, imaginary]], rightmost first. Fast ones would squeeze the rest against the axis, so the first view lacks them.
+function poleFigure(poles) {
+  const lead = poles.find(([real]) => real !== 0)?.[0] ?? 0;
+  const reach = Math.max(3 * Math.abs(lead), -poles[Math.min(poles.length - 1, 23)][0]);
+  const kinds = [["decays", COLOURS[0], -1], ["on the axis", COLOURS[3], 0], ["grows", COLOURS[1], 1]];
+  return figureWithChoice("Poles", ["near the axis", "all"], (index) => chart({
+    title: "Poles", xLabel: "real part, per second", yLabel: "imaginary part, rad/s", rules: [{ x: 0, name: "" }],
+    series: kinds.map(([name, colour, sign]) => {
+      const own = poles.filter(([real]) => Math.sign(real) === sign && (index === 1 || real >= -reach));
+      return { name, colour, crosses: true, x: own.map((pole) => pole[0]), y: own.map((pole) => pole[1]) };
+    }).filter((series) => series.x.length > 0),
+  }));
 }
 
 // Of one group of signals. Limits and bounds are drawn where the nodes have a few in common.

@@ -1,5 +1,5 @@
 // The report of one controller.
-const { stage, free, before, after, worst, history, sweeps, certificate } = data;
+const { stage, free, before, after, worst, history, sweeps, certificate, stability } = data;
 const runs = [free, after, before, worst].filter((run) => run);
 const horizonRule = { x: stage.horizon, name: "T" };
 const safeWord = data.bounds ? "safe" : data.distances ? "collision-free" : "finite";
@@ -27,6 +27,7 @@ main.append(
          `${worstKey.replace("closest", "closest approach")}, by ${data.searched ? "search" : "sampling alone"}; ${data.worst_verdict}`),
     data.crowd && card("Bodies arrived", percent(ownSweep.arrived), `in those ${samplesWord}; unharmed: ${percent(ownSweep.unharmed)}`),
     data.senses && card("No collision", certificate.collision_free ? "proven" : "not proven", certificate.collision_free ? "for bodies that start apart" : "see the certificate"),
+    stability && card("Near its rest", stability.stable ? "stable" : "UNSTABLE", `growth rate: ${number(stability.growth_rate, 3)} per second; see the poles`),
     card("Stability", certificate.guaranteed ? "guaranteed" : "not guaranteed", "see the certificate")),
   ...data.notes.map((note) => html("p", { class: "note" }, note)));
 
@@ -131,6 +132,14 @@ if (data.sensitivity || data.sensitivity_history.length > 0) {
       series: Object.entries(data.sensitivity).map(([name, y]) => ({ name, x: y.map((_, k) => k), y })),
     }),
     sensitivityFigures(data.sensitivity_history)));
+}
+
+if (stability) {
+  section("Poles", `${stability.statement} ${stability.rate ? `A pole z of the sampled loop is drawn at ${number(stability.rate)} ln z. ` : ""}` +
+          `${stability.has_all_poles ? "" : "Only the rightmost poles are drawn. "}For the delay margin and the least sample rate, run phleet stability.`,
+    figures(poleFigure(stability.poles)),
+    table([`state in the rightmost mode, at ${number(stability.frequency, 3)} Hz`, "participation"],
+          stability.states.map((state) => [state.name, `${number(100 * state.share, 3)}%`])));
 }
 
 section("Certificate", certificate.statement,

@@ -1,0 +1,153 @@
+#include "host/stability/margins.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "host/problem/limits.hpp"
+
+namespace phleet::host::stability {
+
+Timing timing_of(const Problem& problem) {
+  if (!problem.is_sampled()) return {};
+  return {1 / problem.sampling.rate, problem.sampling.delay_ticks / problem.sampling.rate};
+}
+
+Margins::Margins(const Problem& source, const std::vector<Block>& parts, bool is_stable, Effort each_trial)
+    : problem(source), blocks(parts), is_stable_as_given(is_stable), effort(std::move(each_trial)) {
+  std::size_t states = 0;
+  for (const Block& block : blocks) {
+    hears = hears || block.loop.heard.nonZeros() > 0;
+    if (block.loop.heard.nonZeros() + block.loop.own.nonZeros() == 0) continue;
+    holds = true;
+    speed = std::max(speed, block.speed);
+    states += block.states.size();
+  }
+  ratio = std::exp2(states <= 40 ? 0.0625 : states <= 400 ? 0.25 : 1);
+  precision = states <= 400 ? 1e-5 : 1e-2;
+}
+
+bool Margins::is_stable_at(Timing timing) {
+  double missed = 0;
+  for (const Block& block : blocks) {
+    if (is_stable_as_given && block.loop.heard.nonZeros() + block.loop.own.nonZeros() == 0) continue;
+    Effort share = effort;
+    share.products *= static_cast<double>(block.states.size()) / problem.closed_loop_states();
+    const TimedLoop loop(block, timing, effort.should_stop);
+    const Poles poles = poles_of(loop, share);
+    if (std::ranges::any_of(poles.values, [](Complex pole) { return pole.real() > 0; })) return false;
+    if (poles.unseen > loop.tolerance()) missed = std::max(missed, poles.unseen);
+  }
+  unseen = std::max(unseen, missed);
+  return true;
+}
+
+Timing Margins::at_rate(double rate, double delay) const { return {1 / rate, ticks_of_delay(delay, rate) / rate}; }
+
+double Margins::geometric_middle(double a, double b) const {
+  if (std::abs(a - b) <= precision * std::max(a, b) || b < 1e-9 / speed) return NAN;
+  return a > 0 ? std::sqrt(a * b) : b / 8;
+}
+
+Margin Margins::first_loss(const char* name, double stable, const std::vector<double>& steps,
+                           const std::function<Timing(double)>& timing_at,
+                           const std::function<double(double, double)>& between) {
+  unseen = 0;
+  double unstable = NAN;
+  const auto attempt = [&](double value) { (is_stable_at(timing_at(value)) ? stable : unstable) = value; };
+  try {
+    for (auto step = steps.begin(); step != steps.end() && std::isnan(unstable); ++step) attempt(*step);
+    while (!std::isnan(unstable) && !std::isnan(between(stable, unstable))) attempt(between(stable, unstable));
+  } catch (const TooLarge&) {
+    doubts.push_back(fmt::format("the search for the {} ended at {:.3g}, as the loop is too large", name, stable));
+  }
+  if (unseen > 0) {
+    doubts.push_back(
+        fmt::format("the search for the {} may have missed a growth of up to about {:.1g} per second", name, unseen));
+  }
+  if (std::isnan(unstable)) return {.outcome = Margin::Outcome::beyond, .stable_to = stable};
+  return {Margin::Outcome::found, stable, stable};
+}
+
+Margin Margins::delay() {
+  if (problem.controller.q > 0 && problem.controller.energy_hops > 0) return {};  // the model has no delay for it
+  const Timing own = timing_of(problem);
+  if (!is_stable_as_given && (own.delay == 0 || !is_stable_at({own.period, 0}))) return {Margin::Outcome::none};
+  if (!hears) return {.outcome = Margin::Outcome::beyond, .stable_to = INFINITY};
+  const double longest = is_stable_as_given ? std::max(problem.duration, 2 * own.delay) : own.delay;
+  std::vector<double> steps;
+  if (!problem.is_sampled()) {
+    for (double delay = longest; steps.empty() || delay > 0.25 / speed; delay /= ratio) steps.push_back(delay);
+    std::ranges::reverse(steps);
+    return first_loss(
+        "delay margin", 0, steps, [](double delay) { return Timing{0, delay}; },
+        [&](double a, double b) { return geometric_middle(a, b); });
+  }
+  const double rate = problem.sampling.rate;
+  const double first = is_stable_as_given ? problem.sampling.delay_ticks : 0;
+  const double last = std::min<double>(std::round(longest * rate), limits::delay_ticks);
+  for (double ticks = first; ticks < last;) {
+    ticks = std::min(std::max(ticks + 1, std::floor(ticks * ratio)), last);
+    steps.push_back(ticks / rate);
+  }
+  return first_loss(
+      "delay margin", first / rate, steps, [&](double delay) { return Timing{own.period, delay}; },
+      [&](double a, double b) { return (b - a) * rate > 1.5 ? std::round((a + b) * rate / 2) / rate : NAN; });
+}
+
+Margin Margins::rate() {
+  if (!holds && !is_stable_as_given) return {Margin::Outcome::none};
+  if (!holds) return {.outcome = Margin::Outcome::beyond, .stable_to = 0};
+  const double delay = hears ? problem.sampling.delay : 0;
+  double top = problem.sampling.rate;
+  if (!is_stable_as_given || !problem.is_sampled()) {
+    if (delay == 0 && !is_stable_as_given && (!problem.is_sampled() || !is_stable_at({})))
+      return {Margin::Outcome::none};
+    // A mode of frequency ω that decays at σ needs a rate of about ω² / 2σ.
+    const double highest = delay > 0 ? std::max(256 / delay, 4 * top) : 1e7 * speed;
+    top = std::min(std::max(2 * speed, 2 * top), highest);
+    while (!is_stable_at(at_rate(top, delay))) {
+      if (top >= highest) return {Margin::Outcome::none};
+      top = std::min(4 * top, highest);
+    }
+  }
+  const double lowest = is_stable_as_given ? std::min(1 / problem.duration, top / 2) : problem.sampling.rate;
+  std::vector<double> steps{lowest};
+  for (double rate = top / ratio; rate > lowest; rate /= ratio) steps.push_back(rate);
+  // Just above these rates the delay is rounded up by a whole tick, which is the worst.
+  for (int ticks = 1; delay > 0 && ticks * (ratio - 1) <= 1; ++ticks) {
+    const double rate = (ticks + 1e-5) / delay;
+    if (rate > lowest && rate < top) steps.push_back(rate);
+  }
+  std::ranges::sort(steps, std::greater{});
+  return first_loss(
+      "least rate", top, steps, [&](double rate) { return at_rate(rate, delay); },
+      [&](double a, double b) { return std::abs(a - b) <= precision * a ? NAN : std::sqrt(a * b); });
+}
+
+Names Margins::remedy() {
+  if (!problem.is_sampled()) return {};
+  const SamplingSpec& sampling = problem.sampling;
+  const auto delay_key = [&](int ticks) { return fmt::format("sampling.delay={:.12g}", ticks / sampling.rate); };
+  try {
+    for (int ticks = sampling.delay_ticks; ticks > 0 && hears;) {
+      ticks /= 2;
+      if (is_stable_at({1 / sampling.rate, ticks / sampling.rate})) return {delay_key(ticks)};
+    }
+    // Multiples of the rate keep a whole number of ticks in a step.
+    for (const bool keeps_delay : {true, false}) {
+      const double delay = keeps_delay ? sampling.delay : 0;
+      for (int times = 2; times <= (delay > 0 ? 4 : 1024) && sampling.ticks * times <= limits::ticks; times *= 2) {
+        if (!is_stable_at(at_rate(times * sampling.rate, delay))) continue;
+        const std::string rate_key = fmt::format("sampling.rate={}", times * sampling.rate);
+        return keeps_delay ? Names{rate_key} : Names{rate_key, delay_key(0)};
+      }
+      if (sampling.delay == 0) break;
+    }
+  } catch (const TooLarge&) {
+    doubts.emplace_back("the search for a remedy was cut short, as the loop is too large");
+  }
+  return {};
+}
+
+}  // namespace phleet::host::stability

@@ -1,0 +1,46 @@
+// A linear loop under other delays and sample rates.
+#pragma once
+
+#include <phleet/stability.hpp>
+
+#include "host/stability/poles.hpp"
+
+namespace phleet::host::stability {
+
+Timing timing_of(const Problem& problem);
+
+class Margins {
+ public:
+  // `is_stable` is the verdict under the problem's own timing.
+  Margins(const Problem& source, const std::vector<Block>& parts, bool is_stable, Effort each_trial);
+
+  // Both search from the problem's own timing if that is stable, and else from no delay, or from a very high rate.
+  Margin delay();
+  Margin rate();
+  // Overrides under which the loop is stable, or none.
+  Names remedy();
+
+  Names doubts;
+
+ private:
+  bool is_stable_at(Timing timing);
+  Timing at_rate(double rate, double delay) const;
+  // `stable` is a value that is, and `steps` lead away from it. `between` gives NaN if two are near enough.
+  Margin first_loss(const char* name, double stable, const std::vector<double>& steps,
+                    const std::function<Timing(double)>& timing_at,
+                    const std::function<double(double, double)>& between);
+  double geometric_middle(double a, double b) const;
+
+  const Problem& problem;
+  const std::vector<Block>& blocks;
+  bool is_stable_as_given;
+  Effort effort;
+  double speed = 0;
+  bool holds = false;  // whether sampling acts on any block, and whether a delay does
+  bool hears = false;
+  double ratio = 0;      // of adjacent trials
+  double precision = 0;  // of the bisection
+  double unseen = 0;     // the fastest growth that a trial may have missed
+};
+
+}  // namespace phleet::host::stability

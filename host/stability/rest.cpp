@@ -1,0 +1,220 @@
+#include "host/stability/rest.hpp"
+
+#include <algorithm>
+
+#include "host/analysis/stiffness.hpp"
+#include "host/problem/limits.hpp"
+
+namespace phleet::host::stability {
+namespace {
+
+// The run takes its own steps, so that no setting of the training moves the rest.
+Integration integration_of_run(const Problem& problem, const Weights& weights) {
+  const double needed = 2 * stable_substeps(problem, weights, Integrator::rk4);
+  const double least = problem.senses() && !problem.is_sampled() ? 8 : 1;  // a barrier is stiff only on the way
+  return {Integrator::rk4, static_cast<int>(std::fmin(std::fmax(needed, least), limits::substeps))};
+}
+
+double work_of(const Problem& problem, const Weights& weights, Integration integration) {
+  const double stage = problem.closed_loop_states() + (problem.senses() ? 50.0 * problem.bodies : 0) +
+                       static_cast<double>(weights.values.size()) / problem.controller.slices / 8;
+  return 4 * stage * problem.steps * static_cast<double>(problem.substeps_in_step(integration));
+}
+
+class RestSearch {
+ public:
+  RestSearch(const Problem& source, const Weights& frozen, const Options& general)
+      : problem(source), weights(frozen), options(general), linearizer(source, frozen, general) {
+    start = problem.start();
+    target = problem.target();
+    const std::vector<double>& xi = problem.controller.initial_state;
+    for (int i = 0; i < problem.node_count(); ++i) start.insert(start.end(), xi.begin(), xi.end());
+    target.resize(start.size());
+    sizes = problem.state_sizes;
+    sizes.resize(start.size(), 1);
+    for (std::size_t k = 0; k < sizes.size(); ++k)
+      sizes[k] = std::max(std::isnormal(sizes[k]) ? sizes[k] : 1, std::abs(start[k] - target[k]));
+    find_states_that_count();
+  }
+
+  Rest find(double work) {
+    Integration integration = integration_of_run(problem, weights);
+    // The steps that suit the start and the target may be too long on the way.
+    for (int attempt = 0; attempt < 3; ++attempt, integration.substeps *= 4) {
+      const double horizons = work / work_of(problem, weights, integration);
+      if (attempt > 0 && (horizons < 1 || integration.substeps > limits::substeps)) break;
+      follow(integration, horizons);
+      if (!rest.runs_away) break;
+    }
+    rest.is_found = (!rest.runs_away && settle(end)) || settle(calmest) || settle(start) || settle(target, true);
+    if (!rest.is_found) return rest;
+    rest.distance = distance(end, rest.state);
+    for (std::size_t k = 0; k < start.size(); ++k) {
+      if (!rest.counts[k]) rest.state[k] = start[k];
+    }
+    return rest;
+  }
+
+ private:
+  // The slopes at two states of no special kind show what acts on what. Limits are left out, as they can be left.
+  void find_states_that_count() {
+    std::size_t ports = 0;
+    for (const Node& node : problem.nodes) ports += node.model->ports.rows;
+    Neighbourhoods reads(start.size());
+    const Vector noise = scattered(std::ssize(start));
+    for (std::vector<double> z : {start, target}) {
+      if (problem.controller.q == 0) break;
+      for (int k = 0; k < noise.size(); ++k) z[k] += 0.01 * sizes[k] * noise[k];
+      for_each_entry(linearizer.slopes_at(z, std::vector<double>(ports)).loop().whole(),
+                     [&](int r, int c, double) { reads[r].push_back(c); });
+    }
+    rest.counts.resize(start.size());
+    std::vector<int> open;
+    const auto reach = [&](int k) {
+      if (!rest.counts[k]) open.push_back(k);
+      rest.counts[k] = true;
+    };
+    for (int k = 0; k < problem.states; ++k) reach(k);
+    while (!open.empty()) {
+      const int k = open.back();
+      open.pop_back();
+      std::ranges::for_each(reads[k], reach);
+    }
+  }
+
+  // The greatest entry, in the states' sizes; infinite if one is not finite.
+  template <class Entry>
+  double extent(Entry&& entry) const {
+    double most = 0;
+    for (int k = 0; k < std::ssize(sizes); ++k) {
+      const double share = rest.counts[k] ? std::abs(entry(k)) / sizes[k] : 0;
+      most = std::max(most, std::isnan(share) ? INFINITY : share);
+    }
+    return most;
+  }
+  double distance(const std::vector<double>& a, const std::vector<double>& b) const {
+    return extent([&](int k) { return a[k] - b[k]; });
+  }
+
+  // The true loop decides between several rests, and gives conserved quantities their values.
+  void follow(Integration integration, double horizons) {
+    constexpr double most_horizons = 32;
+    const auto engine = make_engine(problem, weights, options);
+    const int stride = std::max(problem.steps / 4, 1);
+    const double last = problem.steps * std::clamp(horizons, 1.0, most_horizons);
+    std::vector<double> radio;
+    double least_speed = INFINITY;
+    calmest = end = start;
+    for (int step = 0, calm_strides = 0; step < last && calm_strides < 2; step += stride) {
+      stop_if_asked(options.should_stop);
+      Snapshot at;
+      engine->trace_on({end}, radio, {integration, stride, step}, stride, [&](Snapshot&& s) { at = std::move(s); });
+      rest.runs_away = distance(at.state, target) > 1e8;
+      if (rest.runs_away) return;
+      // States that do not count may grow without limit.
+      for (std::size_t k = 0; k < end.size(); ++k) end[k] = rest.counts[k] ? at.state[k] : start[k];
+      if (step + stride < problem.steps) continue;
+      rest.followed = (step + stride - problem.steps) * problem.step();
+      const double speed = extent([&](int k) { return at.rate[k]; });
+      if (speed < least_speed) calmest = end;
+      least_speed = std::min(least_speed, speed);
+      calm_strides = speed * problem.duration < 1e-6 ? calm_strides + 1 : 0;
+    }
+  }
+
+  // In the states' sizes, and 0 for those that do not count.
+  Vector scaled_rate(const Snapshot& at) const {
+    Vector rate(sizes.size());
+    for (int k = 0; k < rate.size(); ++k) rate[k] = rest.counts[k] ? at.rate[k] / sizes[k] : 0;
+    return rate;
+  }
+
+  Sparse scaled_jacobian(const Slopes& slopes) const {
+    Entries entries;
+    for_each_entry(slopes.loop().whole(), [&](int r, int c, double slope) {
+      if (rest.counts[r] && rest.counts[c]) entries.emplace_back(r, c, slope * sizes[c] / sizes[r]);
+    });
+    return sparse_of(std::ssize(sizes), std::ssize(sizes), entries);
+  }
+
+  // The greatest rate, as a share of what a change of the states by their sizes would make of it. A rate that hardly
+  // depends on them, as at a limit, is held to the horizon instead. So a drift stays a drift, however far it has gone.
+  double residual(const Snapshot& at, const Vector& rate, const Sparse& jacobian) const {
+    Vector reach = Vector::Constant(rate.size(), 1e-3 / problem.duration);
+    for_each_entry(jacobian, [&](int r, int c, double slope) {
+      reach[r] += std::abs(slope) * (1 + 1e-3 * std::abs(at.state[c]) / sizes[c]);
+    });
+    return rate.allFinite() && reach.allFinite() ? rate.cwiseAbs().cwiseQuotient(reach).maxCoeff() : INFINITY;
+  }
+
+  // Pseudo-transient continuation: implicit Euler steps (I/τ − J) Δ = f, with τ growing until they are Newton's. They
+  // keep what the loop conserves, although J is singular then, and reach an unstable rest as well as a stable one.
+  bool settle(const std::vector<double>& from, bool as_newton = false) {
+    constexpr int most_steps = 150;
+    constexpr double goal = 1e-14;
+    constexpr double enough = 1e-11;
+    const Sparse unit = identity(std::ssize(sizes));
+    Snapshot at = linearizer.field_at(from);
+    double tau = as_newton ? INFINITY : problem.duration / 10;
+    double best = enough;
+    for (int steps = 0, stalls = 0; steps < most_steps && stalls < 3;) {
+      std::vector<double> input = inputs_of(problem, at);
+      Slopes slopes = linearizer.slopes_at(at.state, input);
+      const Sparse jacobian = scaled_jacobian(slopes);
+      const Vector rate = scaled_rate(at);
+      const double error = residual(at, rate, jacobian);
+      if (!std::isfinite(error)) break;
+      stalls += best < enough && error > best / 2 ? 1 : 0;
+      if (error < best) {
+        best = error;
+        rest.state = at.state;
+        rest.input = std::move(input);
+        rest.slopes = std::move(slopes);
+      }
+      if (error <= goal) break;
+      // A longer step would turn the rounding of f into a change of what is conserved.
+      tau = std::min(tau, 1e9 / std::max(row_norm(jacobian), 1 / problem.duration));
+      for (bool is_taken = false; !is_taken && steps < most_steps; ++steps) {
+        stop_if_asked(options.should_stop);
+        const Factors<double> factors({{1 / tau, &unit}, {-1, &jacobian}});
+        const Vector move = factors.solve(rate);
+        const double length = move.lpNorm<Eigen::Infinity>();
+        if (move.allFinite() && length < 1e8) {
+          std::vector<double> z = at.state;
+          for (int k = 0; k < move.size(); ++k) z[k] += move[k] * sizes[k];
+          Snapshot next = linearizer.field_at(z);
+          // What the linear model has missed, as a step.
+          const Vector miss = factors.solve(scaled_rate(next) - move / tau);
+          is_taken = miss.allFinite() && (miss.lpNorm<Eigen::Infinity>() <= length / 2 || length < 1e-7);
+          if (is_taken) at = std::move(next);
+        }
+        tau *= is_taken ? 7 : 0.2;
+      }
+      if (distance(at.state, target) > 1e6) break;
+    }
+    return best < enough;
+  }
+
+  const Problem& problem;
+  const Weights& weights;
+  const Options& options;
+  Linearizer linearizer;
+  std::vector<double> start;  // these are closed-loop states
+  std::vector<double> target;
+  std::vector<double> sizes;
+  std::vector<double> calmest;
+  std::vector<double> end;
+  Rest rest;
+};
+
+}  // namespace
+
+double work_of_horizon(const Problem& problem, const Weights& weights) {
+  return work_of(problem, weights, integration_of_run(problem, weights));
+}
+
+Rest find_rest(const Problem& problem, const Weights& weights, const Options& options, double work) {
+  return RestSearch(problem, weights, options).find(work);
+}
+
+}  // namespace phleet::host::stability

@@ -1,0 +1,27 @@
+// Where the nominal loop comes to rest, or would if it were stable.
+#pragma once
+
+#include "host/stability/slopes.hpp"
+
+namespace phleet::host::stability {
+
+struct Rest {
+  bool is_found = false;
+  std::vector<double> state{};  // closed-loop
+  std::vector<double> input{};
+  Slopes slopes{};
+  std::vector<bool> counts{};  // for each state: false for a controller's that cannot reach the plant
+
+  // The nominal run, after the horizon.
+  double followed = 0;  // seconds
+  double distance = 0;  // of its end from the rest, as a share of the states' sizes
+  bool runs_away = false;
+};
+
+// What following the nominal run for one horizon takes, in units of about 10 ns.
+double work_of_horizon(const Problem& problem, const Weights& weights);
+
+// Follows the run for at least one horizon, and for more as far as that work goes.
+Rest find_rest(const Problem& problem, const Weights& weights, const Options& options, double work);
+
+}  // namespace phleet::host::stability

@@ -1,0 +1,226 @@
+#include "host/stability/stability.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <numbers>
+#include <numeric>
+
+#include "host/problem/names.hpp"
+#include "host/stability/margins.hpp"
+#include "host/stability/rest.hpp"
+#include "host/stability/state_space.hpp"
+
+namespace phleet::host {
+namespace stability {
+namespace {
+
+struct Budget {
+  double run = 0;  // see work_of_horizon
+  int dense_states = 0;
+  double products = 0;
+};
+constexpr Budget thorough{1e9, 600, 4e9};
+constexpr Budget brief{2e7, 300, 1e8};
+constexpr int most_states_at_a_glance = 1000;
+
+Options on_cpu(const Options& options, int threads) {
+  return {.device = Device::cpu, .precision = Precision::f64, .threads = threads, .should_stop = options.should_stop};
+}
+
+RestPoint point_of(const Problem& problem, const Rest& rest) {
+  const auto xi = rest.state.begin() + problem.states;
+  return {{rest.state.begin(), xi}, {xi, rest.state.end()}, rest.input};
+}
+
+std::string why_no_rest(const Rest& rest) {
+  return rest.runs_away ? "the nominal run grows without limit"
+                        : "the loop may drift or circle for ever, as a free body that moves does";
+}
+
+// The fewest that make up nine tenths of the mode, up to a handful.
+std::vector<ModeState> states_of_mode(const Problem& problem, const Block& block, const Vector& shares) {
+  constexpr std::size_t most = 8;
+  if (!shares.allFinite()) return {};
+  const std::vector<int> node_of = nodes_of_states(problem);
+  std::vector<int> order(block.states.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, {}, [&](int k) { return std::pair{-shares[k], k}; });
+  std::vector<ModeState> states;
+  double total = 0;
+  for (const int k : order) {
+    if (total >= 0.9 || states.size() == most) break;
+    const int index = block.states[k];
+    const int node = node_of[index];
+    const bool of_controller = index >= problem.states;
+    const int state =
+        of_controller ? (index - problem.states) % problem.controller.q : index - problem.nodes[node].first_state;
+    const std::string name =
+        of_controller ? fmt::format("controller state {}", state) : state_text(*problem.nodes[node].model, state);
+    states.push_back({node, state, of_controller, name + " of " + node_text(problem, node), shares[k]});
+    total += shares[k];
+  }
+  return states;
+}
+
+void add_poles(const Problem& problem, const std::vector<Block>& blocks, const Effort& effort,
+               StabilityResult& result) {
+  const Timing timing = timing_of(problem);
+  const auto rank = [](Complex pole) { return std::tuple{pole != 0.0, pole.real(), pole.imag()}; };
+  const Block* leading = nullptr;
+  Complex lead;
+  double unseen = -INFINITY;
+  result.has_all_poles = true;
+  result.resolution = 0;
+  // Dense methods share their time among the blocks, as iterations do.
+  const auto large = std::ranges::count_if(blocks, [](const Block& block) { return block.states.size() > 100; });
+  for (const Block& block : blocks) {
+    Effort share = effort;
+    share.products *= static_cast<double>(block.states.size()) / problem.closed_loop_states();
+    if (large > 8) share.dense_states /= 3;
+    const TimedLoop loop(block, timing, effort.should_stop);
+    const Poles poles = poles_of(loop, share);
+    if (poles.values.empty() && !(poles.unseen < 0))
+      throw RunError("the iteration for the poles did not converge. Try a smaller network of the same kind");
+    result.has_all_poles = result.has_all_poles && poles.are_all;
+    result.resolution = std::max({result.resolution, loop.tolerance(), poles.unseen});
+    if (std::abs(poles.unseen) > loop.tolerance()) unseen = std::max(unseen, poles.unseen);
+    for (const Complex pole : poles.values) {
+      result.poles.push_back(pole);
+      if (!poles.are_all && pole.imag() > 0) result.poles.push_back(std::conj(pole));
+      if (leading != nullptr && rank(pole) <= rank(lead)) continue;
+      leading = &block;
+      lead = pole;
+    }
+  }
+  if (leading == nullptr) throw RunError("the iteration for the poles found none. Try a smaller network");
+  std::ranges::sort(result.poles, std::greater{}, [](Complex pole) { return std::pair{pole.real(), pole.imag()}; });
+  result.conserved = static_cast<int>(std::ranges::count(result.poles, Complex{}));
+  result.growth_rate = lead.real();
+  result.frequency = std::abs(lead.imag()) / (2 * std::numbers::pi);
+  result.stable = lead.real() <= 0;
+  result.states = states_of_mode(problem, *leading, participation({*leading, timing, effort.should_stop}, lead));
+  if (unseen > lead.real() + 0.01 * std::abs(lead.real())) {
+    result.doubts.push_back(fmt::format(
+        "the rightmost poles lie too close together to find them all, so the growth rate may be up to about {:.2g} per "
+        "second",
+        unseen));
+  }
+}
+
+std::string instability_text(const Problem& problem, const StabilityResult& result) {
+  std::string text =
+      fmt::format("the loop is unstable: near its rest, a mode grows at {:.3g} per second", result.growth_rate);
+  if (result.frequency > 0) text += fmt::format(", at {:.3g} Hz", result.frequency);
+  text += fmt::format(", and doubles every {:.3g} s", std::numbers::ln2 / result.growth_rate);
+  if (!result.states.empty()) text += ". Its largest part is " + result.states.front().name;
+  if (!result.remedy.empty())
+    return fmt::format("{}. These weights are stable with --set {}", text, fmt::join(result.remedy, " --set "));
+  return text + (problem.is_sampled() ? ". No shorter delay or higher rate that was tried cures it"
+                                      : ". Neither sampling nor delay is the cause");
+}
+
+std::string statement_of(const Problem& problem, const StabilityResult& result) {
+  std::string text;
+  if (!result.stable) {
+    text = instability_text(problem, result);
+    text[0] = 'T';
+  } else if (result.growth_rate < 0) {
+    text = fmt::format("The loop is stable: near its rest, the slowest mode decays at {:.3g} per second",
+                       -result.growth_rate);
+  } else {
+    text = "No mode of the loop grows near its rest, but one does not decay either. Nonlinear terms decide its fate";
+  }
+  if (result.conserved > 0) text += ". A pole at 0 is a conserved quantity or a free direction, and no instability";
+  return text +
+         ". This test is local: it holds for small deviations of the nominal loop with the weights frozen, and says "
+         "nothing of large ones, of a spread or of lost messages.";
+}
+
+StabilityResult judge(const Problem& problem, const Weights& weights, bool margins, const Budget& budget,
+                      const Options& options) {
+  StabilityResult result;
+  const Rest rest = find_rest(problem, weights, options, budget.run);
+  std::vector<Block> blocks;
+  if (rest.is_found) {
+    blocks = blocks_of(rest.slopes.loop(), rest.counts);
+    add_poles(problem, blocks, {budget.dense_states, budget.products, false, options.should_stop}, result);
+  }
+  // A stable rest that the run flees from is not the run's.
+  if (!rest.is_found || (result.stable && rest.runs_away)) {
+    return {.statement =
+                fmt::format("No rest was found, so the loop is not shown to be stable: {}.", why_no_rest(rest))};
+  }
+  result.has_rest = true;
+  result.rest = point_of(problem, rest);
+  if (result.stable && rest.distance > 0.05 && result.growth_rate * rest.followed < -10) {
+    result.doubts.push_back(
+        fmt::format("the nominal run is still far from this rest {:.3g} s after the horizon, so it may never reach it",
+                    rest.followed));
+  }
+  Margins search(problem, blocks, result.stable, {120, std::min(budget.products, 3e8), true, options.should_stop});
+  if (!result.stable) result.remedy = search.remedy();
+  if (margins) {
+    result.delay_margin = search.delay();
+    result.least_rate = search.rate();
+  }
+  result.doubts.insert(result.doubts.end(), search.doubts.begin(), search.doubts.end());
+  result.statement = statement_of(problem, result);
+  return result;
+}
+
+}  // namespace
+}  // namespace stability
+
+StabilityResult local_stability(const Problem& problem, const Weights& weights, const StabilityOptions& how,
+                                const Options& options) {
+  return stability::judge(problem, weights, how.margins, stability::thorough,
+                          stability::on_cpu(options, options.threads));
+}
+
+StabilityGlance glance_at_stability(const Problem& problem, const Weights& weights, const Options& options) {
+  using namespace stability;
+  const auto untested = [](const std::string& why) {
+    return StabilityGlance{.note =
+                               fmt::format("the loop's stability is not tested here, {}. Run phleet stability", why)};
+  };
+  try {
+    const double waiting = static_cast<double>(problem.sampling.delay_ticks) * problem.closed_loop_states();
+    if (problem.closed_loop_states() > most_states_at_a_glance || waiting > 50 * most_states_at_a_glance ||
+        work_of_horizon(problem, weights) > brief.run)
+      return untested("at this size");
+    StabilityResult result = judge(problem, weights, false, brief, on_cpu(options, 1));
+    StabilityGlance glance;
+    if (!result.has_rest) {
+      glance.note = "the nominal loop comes to no rest that phleet can find, so it is not shown to be stable";
+    } else if (!result.stable) {
+      glance.warning = instability_text(problem, result) + ". For its poles and margins, run phleet stability";
+    } else if (!result.doubts.empty()) {
+      glance.note = fmt::format("the loop seems stable, but {}. Run phleet stability", result.doubts.front());
+    }
+    glance.result = std::move(result);
+    return glance;
+  } catch (const Stopped&) {
+    throw;
+  } catch (const std::exception&) {
+    return untested("as the short test failed");
+  }
+}
+
+Linearization linearize(const Problem& problem, const Weights& weights, const Options& options) {
+  using namespace stability;
+  check_size_of_matrices(problem.closed_loop_states());
+  const Rest rest = find_rest(problem, weights, on_cpu(options, options.threads), thorough.run);
+  if (!rest.is_found) {
+    throw RunError(fmt::format("linearize: no rest was found: {}. Give the problem a start from which it comes to one",
+                               why_no_rest(rest)));
+  }
+  Linearization result = state_spaces(problem, rest.slopes, options.should_stop);
+  result.rest = point_of(problem, rest);
+  for (int k = problem.states; k < problem.closed_loop_states(); ++k) {
+    if (!rest.counts[k]) result.idle_states.push_back(k - problem.states);
+  }
+  return result;
+}
+
+}  // namespace phleet::host
