@@ -8,6 +8,9 @@
 
 namespace phleet::host::stability {
 
+// A mode at half the sample rate feels whether a delay is odd or even, so the nearest ticks are all tried.
+constexpr int single_ticks = 3;
+
 Timing timing_of(const Problem& problem) {
   if (!problem.is_sampled()) return {};
   return {1 / problem.sampling.rate, problem.sampling.delay_ticks / problem.sampling.rate};
@@ -87,7 +90,7 @@ Margin Margins::delay() {
   const double first = is_stable_as_given ? problem.sampling.delay_ticks : 0;
   const double last = std::min<double>(std::round(longest * rate), limits::delay_ticks);
   for (double ticks = first; ticks < last;) {
-    ticks = std::min(std::max(ticks + 1, std::floor(ticks * ratio)), last);
+    ticks = std::min(std::max(ticks + 1, ticks < first + single_ticks ? 0 : std::floor(ticks * ratio)), last);
     steps.push_back(ticks / rate);
   }
   return first_loss(
@@ -123,6 +126,16 @@ Margin Margins::rate() {
   return first_loss(
       "least rate", top, steps, [&](double rate) { return at_rate(rate, delay); },
       [&](double a, double b) { return std::abs(a - b) <= precision * a ? NAN : std::sqrt(a * b); });
+}
+
+std::optional<double> Margins::shorter_delay_that_upsets() {
+  const double period = timing_of(problem).period;
+  const int own = hears ? problem.sampling.delay_ticks : 0;
+  for (int ticks = own; ticks > 0;) {
+    ticks = ticks > own - single_ticks || ticks <= single_ticks ? ticks - 1 : static_cast<int>(ticks / ratio);
+    if (!is_stable_at({period, ticks * period})) return ticks * period;
+  }
+  return {};
 }
 
 Names Margins::remedy() {

@@ -17,6 +17,8 @@ class Margins {
   // Both search from the problem's own timing if that is stable, and else from no delay, or from a very high rate.
   Margin delay();
   Margin rate();
+  // The longest that was found. Stability need not be monotone in the delay.
+  std::optional<double> shorter_delay_that_upsets();
   // Overrides under which the loop is stable, or none.
   Names remedy();
 

@@ -45,7 +45,7 @@ ComplexVector slope_times(const TimedLoop& loop, Complex s, const ComplexVector&
 // Successive linear problems (Ruhe, 1973): near σ, the poles are σ − 1/θ for the eigenvalues θ of T(σ)⁻¹ T′(σ). The
 // shift follows the rightmost that is not at 0. Appends the poles that have converged.
 void add_poles_near(const TimedLoop& loop, Complex shift, const Effort& effort, std::vector<Complex>& poles) {
-  constexpr int most_rounds = 10;
+  const int most_rounds = effort.sign_alone ? 5 : 10;
   const double lag = loop.timing.period + loop.timing.delay;
   const double tolerance = loop.tolerance();
   for (int round = 0; round < most_rounds; ++round) {
@@ -74,6 +74,8 @@ void add_poles_near(const TimedLoop& loop, Complex shift, const Effort& effort, 
       lead_error = error;
       lead_rank = rank;
     }
+    if (effort.sign_alone && lead && lead_rank.first && std::abs(lead->real()) > 10 * lead_error + 1e-6 * loop.speed)
+      exact.push_back(*lead);
     if (!lead || std::ranges::count(exact, *lead) > 0 || round + 1 == most_rounds) {
       snap_poles(loop, exact);
       poles.insert(poles.end(), exact.begin(), exact.end());
@@ -97,12 +99,13 @@ Poles rightmost_poles(const TimedLoop& loop, const Effort& effort) {
   const std::size_t most_shifts = effort.sign_alone ? 3 : 6;
   std::vector<Complex> shifts;
   for (const Sighting& sighting : survey.sightings) {
+    if (effort.sign_alone && sighting.pole.real() + sighting.bias <= 0) continue;
     const Complex shift = sighting.pole + std::max(sighting.blur, 1e-6 * loop.speed);
     const auto is_near = [&](Complex other) { return std::abs(other - shift) < sighting.blur; };
     if (shifts.size() < most_shifts && std::ranges::none_of(shifts, is_near)) shifts.push_back(shift);
   }
   // The slowest modes of a large network crowd at 0, where a survey cannot tell them apart.
-  if (survey.has_slow_modes) shifts.emplace_back(std::max(survey.unseen, 1e-6 * loop.speed));
+  if (survey.has_slow_modes && !effort.sign_alone) shifts.emplace_back(std::max(survey.unseen, 1e-6 * loop.speed));
   std::vector<Complex> found;
   for (const Complex shift : shifts) add_poles_near(loop, shift, effort, found);
   for (Complex pole : found) {
@@ -118,7 +121,9 @@ Poles rightmost_poles(const TimedLoop& loop, const Effort& effort) {
     const auto covers = [&](Complex pole) {
       return pole.real() >= sighting.pole.real() - sighting.blur - 1e-7 * loop.speed;
     };
-    if (sighting.is_sharp && std::ranges::none_of(poles.values, covers)) poles.values.push_back(sighting.pole);
+    if (sighting.is_sharp && std::abs(sighting.pole.real()) > sighting.blur + 1e-6 * loop.speed &&
+        std::ranges::none_of(poles.values, covers))
+      poles.values.push_back(sighting.pole);
   }
   return poles;
 }

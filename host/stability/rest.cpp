@@ -46,7 +46,8 @@ class RestSearch {
       follow(integration, horizons);
       if (!rest.runs_away) break;
     }
-    rest.is_found = (!rest.runs_away && settle(end)) || settle(calmest) || settle(start) || settle(target, true);
+    rest.is_found = (!rest.runs_away && settle(end)) || settle(calmest) || settle(start);
+    if (!rest.is_found) rest.is_found = rest.is_of_target = settle(target, true);
     if (!rest.is_found) return rest;
     rest.distance = distance(end, rest.state);
     for (std::size_t k = 0; k < start.size(); ++k) {
@@ -150,7 +151,7 @@ class RestSearch {
   // Pseudo-transient continuation: implicit Euler steps (I/τ − J) Δ = f, with τ growing until they are Newton's. They
   // keep what the loop conserves, although J is singular then, and reach an unstable rest as well as a stable one.
   bool settle(const std::vector<double>& from, bool as_newton = false) {
-    constexpr int most_steps = 150;
+    constexpr int most_steps = 100;
     constexpr double goal = 1e-14;
     constexpr double enough = 1e-11;
     const Sparse unit = identity(std::ssize(sizes));
@@ -172,8 +173,8 @@ class RestSearch {
         rest.slopes = std::move(slopes);
       }
       if (error <= goal) break;
-      // A longer step would turn the rounding of f into a change of what is conserved.
-      tau = std::min(tau, 1e9 / std::max(row_norm(jacobian), 1 / problem.duration));
+      // A long step turns the rounding of f into a change of what is conserved, so only a creeping mode gets one.
+      tau = std::min(tau, (error < enough ? 1e9 : 1e14) / std::max(row_norm(jacobian), 1 / problem.duration));
       for (bool is_taken = false; !is_taken && steps < most_steps; ++steps) {
         stop_if_asked(options.should_stop);
         const Factors<double> factors({{1 / tau, &unit}, {-1, &jacobian}});

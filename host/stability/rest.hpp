@@ -16,6 +16,11 @@ struct Rest {
   double followed = 0;  // seconds
   double distance = 0;  // of its end from the rest, as a share of the states' sizes
   bool runs_away = false;
+  bool is_of_target = false;  // the search found it only from the target, and not from the run
+
+  // A stable rest is then not the run's. An unstable one tells why the run has none.
+  bool is_missed() const { return runs_away || (is_of_target && is_far()); }
+  bool is_far() const { return distance > 0.05; }
 };
 
 // What following the nominal run for one horizon takes, in units of about 10 ns.

@@ -20,7 +20,7 @@ struct Budget {
   int dense_states = 0;
   double products = 0;
 };
-constexpr Budget thorough{1e9, 600, 4e9};
+constexpr Budget thorough{5e8, 900, 2e9};
 constexpr Budget brief{2e7, 300, 1e8};
 constexpr int most_states_at_a_glance = 1000;
 
@@ -115,12 +115,16 @@ std::string instability_text(const Problem& problem, const StabilityResult& resu
   text += fmt::format(", and doubles every {:.3g} s", std::numbers::ln2 / result.growth_rate);
   if (!result.states.empty()) text += ". Its largest part is " + result.states.front().name;
   if (!result.remedy.empty())
-    return fmt::format("{}. These weights are stable with --set {}", text, fmt::join(result.remedy, " --set "));
-  return text + (problem.is_sampled() ? ". No shorter delay or higher rate that was tried cures it"
-                                      : ". Neither sampling nor delay is the cause");
+    return fmt::format("{}. These weights are stable with --set {}. A training with a horizon.tail may cure it too",
+                       text, fmt::join(result.remedy, " --set "));
+  return text +
+         (problem.is_sampled()
+              ? ". No shorter delay or higher rate that was tried cures it, so change the controller or the plant there"
+              : ". Neither sampling nor delay is the cause: look for an energy that has no minimum there, or a "
+                "controller that is not passive");
 }
 
-std::string statement_of(const Problem& problem, const StabilityResult& result) {
+std::string statement_of(const Problem& problem, const StabilityResult& result, std::optional<double> shorter) {
   std::string text;
   if (!result.stable) {
     text = instability_text(problem, result);
@@ -131,6 +135,7 @@ std::string statement_of(const Problem& problem, const StabilityResult& result) 
   } else {
     text = "No mode of the loop grows near its rest, but one does not decay either. Nonlinear terms decide its fate";
   }
+  if (shorter) text += fmt::format(". But a shorter delay, {:.4g} s, makes it unstable", *shorter);
   if (result.conserved > 0) text += ". A pole at 0 is a conserved quantity or a free direction, and no instability";
   return text +
          ". This test is local: it holds for small deviations of the nominal loop with the weights frozen, and says "
@@ -146,26 +151,27 @@ StabilityResult judge(const Problem& problem, const Weights& weights, bool margi
     blocks = blocks_of(rest.slopes.loop(), rest.counts);
     add_poles(problem, blocks, {budget.dense_states, budget.products, false, options.should_stop}, result);
   }
-  // A stable rest that the run flees from is not the run's.
-  if (!rest.is_found || (result.stable && rest.runs_away)) {
+  if (!rest.is_found || (result.stable && rest.is_missed())) {
     return {.statement =
                 fmt::format("No rest was found, so the loop is not shown to be stable: {}.", why_no_rest(rest))};
   }
   result.has_rest = true;
   result.rest = point_of(problem, rest);
-  if (result.stable && rest.distance > 0.05 && result.growth_rate * rest.followed < -10) {
+  if (result.stable && rest.is_far() && result.growth_rate * rest.followed < -10) {
     result.doubts.push_back(
         fmt::format("the nominal run is still far from this rest {:.3g} s after the horizon, so it may never reach it",
                     rest.followed));
   }
-  Margins search(problem, blocks, result.stable, {120, std::min(budget.products, 3e8), true, options.should_stop});
+  Margins search(problem, blocks, result.stable, {120, std::min(budget.products, 1.5e8), true, options.should_stop});
   if (!result.stable) result.remedy = search.remedy();
+  std::optional<double> shorter;
   if (margins) {
+    if (result.stable) shorter = search.shorter_delay_that_upsets();
     result.delay_margin = search.delay();
     result.least_rate = search.rate();
   }
   result.doubts.insert(result.doubts.end(), search.doubts.begin(), search.doubts.end());
-  result.statement = statement_of(problem, result);
+  result.statement = statement_of(problem, result, shorter);
   return result;
 }
 
@@ -211,7 +217,12 @@ Linearization linearize(const Problem& problem, const Weights& weights, const Op
   using namespace stability;
   check_size_of_matrices(problem.closed_loop_states());
   const Rest rest = find_rest(problem, weights, on_cpu(options, options.threads), thorough.run);
-  if (!rest.is_found) {
+  StabilityResult near;
+  if (rest.is_found && rest.is_missed()) {
+    add_poles(problem, blocks_of(rest.slopes.loop(), rest.counts),
+              {thorough.dense_states, thorough.products, false, options.should_stop}, near);
+  }
+  if (!rest.is_found || near.stable) {
     throw RunError(fmt::format("linearize: no rest was found: {}. Give the problem a start from which it comes to one",
                                why_no_rest(rest)));
   }

@@ -118,13 +118,14 @@ std::optional<Survey> survey_over(const TimedLoop& loop, const Motion& motion, i
     if (!sighting.is_sharp) survey.unseen = std::max(survey.unseen, sighting.pole.real() + sighting.blur);
     if (sighting.is_sharp && std::abs(sighting.pole) < 1e-6 * loop.speed) {
       survey.has_slow_modes = true;
-      continue;
+      if (sighting.pole.real() <= 1e3 * loop.tolerance()) continue;
     }
     if (modes.ritz.values[k].imag() < -1e-9 * gain) continue;
     if (!motion.is_exact()) {
       // The rule's error in the frequency and the delay's interpolation both go with (ω h)².
-      sighting.blur += std::min(std::norm(sighting.pole * motion.h), 1.0) / 4 *
-                       std::min(std::abs(sighting.pole), 1 / std::max(loop.timing.delay, motion.h));
+      sighting.bias = std::min(std::norm(sighting.pole * motion.h), 1.0) / 4 *
+                      std::min(std::abs(sighting.pole), 1 / std::max(loop.timing.delay, motion.h));
+      sighting.blur += sighting.bias;
     }
     survey.sightings.push_back(sighting);
   }

@@ -9,6 +9,7 @@ struct Sighting {
   Complex pole;
   double blur = 0;        // about how far off it may be
   bool is_sharp = false;  // it is one mode, and not a blend of several
+  double bias = 0;        // the part of the blur that comes from stepping a continuous delay
 };
 
 struct Survey {

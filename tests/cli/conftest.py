@@ -45,6 +45,22 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+def write_late_loop():
+    """Three lags whose controllers hear each other so late that the loop slowly grows."""
+    path = Path("late.toml")
+    path.write_text("""
+        horizon = { duration = 3, steps = 30, integrator = "rk4" }
+        models.lag = { quadratic = [[1]], dissipation = [[1]], ports = [[1]] }
+        plant.nodes = [{ model = "lag", start = [1] }, { model = "lag", start = [0], count = 2 }]
+        communication.graph = "ring"
+        controller = { state_size = 1, slices = 1, anchor = 1, damping = [1], scales = "off" }
+        sampling = { rate = 20, delay = 0.15 }
+        loss.control_weight = 0.1
+        training = { epochs = 1, learning_rate = 1e-6 }
+    """)
+    return path
+
+
 @pytest.fixture(autouse=True)
 def in_a_fresh_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

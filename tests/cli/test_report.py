@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from conftest import CONFIGS, HOSTILE_NAME, ROBOTS, ROUGH, result, run, sets
+from conftest import CONFIGS, HOSTILE_NAME, ROBOTS, ROUGH, result, run, sets, write_late_loop
 from playwright.sync_api import expect, sync_playwright
 
 
@@ -186,3 +186,14 @@ def test_reproduce_counts_a_training_that_diverges_and_goes_on(show):
         assert (entry["diverged_seeds"], lost, entry["costs"][0]["min"]) == ([0], None, kept)
         assert kept > 0
     assert "seed 0 diverged (stopped at 100%)" in show("paper/report.html").inner_text("main")
+
+
+def test_an_unstable_loop_has_a_warning_and_its_poles(show):
+    late = write_late_loop()
+    poles = result("stability", late, code=1)["poles"]
+    run("report", late, "--out", "report.html", "--samples", 16)
+    page = show("report.html")
+    assert "the loop is unstable" in page.inner_text(".warning") and "UNSTABLE" in page.inner_text(".cards")
+    page.get_by_role("combobox", name="Poles").select_option("all")
+    crosses = [path.get_attribute("d").count("M") for path in page.locator(".crosses").all()]
+    assert sum(crosses) == len(poles) and crosses[-1] == sum(real > 0 for real, _ in poles)

@@ -47,6 +47,7 @@ struct Lags {
 
   StabilityResult judge(const Names& overrides = {}, bool margins = false) const {
     const host::Problem problem = parsed(fmt::format(R"(
+      loss.control_weight = 1
       horizon = {{ duration = {}, steps = 10 }}
       models.lag = {{ quadratic = [[{}]], dissipation = [[{}]], ports = [[{}]] }}
       plant.nodes = [{{ model = "lag", start = [{}], count = {} }}]
@@ -124,7 +125,8 @@ TEST(Stability, ASampledLoopHasTheRootsOfItsPolynomialAndARemedyThatWorks) {
     EXPECT_NEAR(found.rest.state[0] / lags.unit, 0.3 / (a + own + 2 * lags.heard), 1e-9);
     int margin = 0;
     while (lags.is_within(1, rate, margin + 1)) ++margin;
-    EXPECT_NEAR(found.delay_margin.value, margin / rate, 1e-12);
+    EXPECT_THAT(found.delay_margin.value,
+                testing::NanSensitiveDoubleNear(lags.is_within(1, rate, 0) ? margin / rate : NAN, 1e-12));
     if (found.stable) {
       const auto is_stable_at = [&](double r) {
         return lags.is_within(1, r, static_cast<int>(host::ticks_of_delay(ticks / rate, r)));
@@ -186,6 +188,7 @@ std::string turned_mass(double stiffness, double damping, double angle, double u
   const double s = std::sin(angle);
   const double mixed = (1 - stiffness) * c * s / unit;
   return fmt::format(R"(
+    loss.control_weight = 1
     horizon = {{ duration = 10, steps = 50 }}
     models.mass.quadratic = [[{}, {}], [{}, {}]]
     models.mass.interconnection = [[0, {}], [{}, 0]]
@@ -227,6 +230,7 @@ TEST(Stability, PolesOnTheAxisAreNoInstabilityAndASlowGrowthIsOne) {
 // Masses with friction, each on a spring to the next. The last spring ends at a wall, or closes the ring.
 std::string springs(int masses, double friction, const char* shape) {
   return fmt::format(R"(
+    loss.control_weight = 1
     horizon = {{ duration = 10, steps = 20 }}
     models.mass = {{ interconnection = [[0, 1], [-1, 0]], quadratic = [[1, 0], [0, 1]], dissipation = [[{}, 0], [0, 0]] }}
     plant.nodes = [{{ model = "mass", start = [1, 3] }}, {{ model = "mass", start = [0, 0], count = {} }}]
@@ -236,7 +240,7 @@ std::string springs(int masses, double friction, const char* shape) {
 }
 
 TEST(Stability, AConservedQuantityKeepsItsValueAndHidesNoDecay) {
-  for (const int masses : {3, 8, 320}) {
+  for (const int masses : {3, 8, 460}) {
     SCOPED_TRACE(masses);
     const StabilityResult found = poles_of_text(springs(masses, 5, "ring"));
     EXPECT_TRUE(found.stable);
@@ -252,10 +256,10 @@ TEST(Stability, ALargeRingHasTheRootsOfItsPolynomials) {
   for (const int ticks : {2, 9}) {
     SCOPED_TRACE(ticks);
     // A long delay upsets the modes in which neighbours move alike.
-    const Lags lags{.a = 1, .own = 0.5, .heard = 0.7, .bias = 0.1, .nodes = 201};
+    const Lags lags{.a = 1, .own = 0.5, .heard = 0.7, .bias = 0.1, .nodes = 301};
     lags.expect_growth(lags.judge(sampled_at(2, ticks)), 2, ticks, 1e-4);
   }
-  const Lags growing{.a = 1, .heard = 0.501, .nodes = 700};
+  const Lags growing{.a = 1, .heard = 0.501, .nodes = 1000};
   const StabilityResult found = growing.judge();
   EXPECT_FALSE(found.stable);
   EXPECT_NEAR(found.growth_rate, 0.002, 1e-9);
@@ -264,12 +268,13 @@ TEST(Stability, ALargeRingHasTheRootsOfItsPolynomials) {
 TEST(Stability, AControllerThatMovesNothingDoesNotCount) {
   // Without damping, Euler's steps make each ξ spiral outward.
   const std::string text = R"(
+    loss.control_weight = 1
     horizon = { duration = 10, steps = 10 }
     models.driven = { quadratic = [[1]], dissipation = [[30]], ports = [[1]] }
     models.bare = { quadratic = [[1]], dissipation = [[1]] }
     plant.nodes = [{ model = "driven", start = [1] }, { model = "bare", start = [1] }]
     communication.edges = []
-    sampling.rate = 1
+    sampling.rate = 4
     controller = { state_size = 2, slices = 1, anchor = 1, initial_state = [1, 1], damping = [0, 0], scales = "off" })";
   const host::Problem problem = parsed(text);
   host::Weights weights = host::first_weights(problem);
@@ -286,6 +291,7 @@ TEST(Stability, AControllerThatMovesNothingDoesNotCount) {
 
 TEST(Stability, TheRunChoosesBetweenRestsAndASymmetricOneStaysOnItsSaddle) {
   const std::string wells = R"toml(
+    loss.control_weight = 1
     horizon = { duration = 2, steps = 20 }
     models.well = { states = ["x"], energy = "x^4 / 4 - x^2 / 2", dissipation = [[1]] }
     plant.nodes = [{ model = "well", start = [0] }]
@@ -346,7 +352,8 @@ TEST(Stability, EveryKindOfLoopMovesAsItsMatrixSays) {
     SCOPED_TRACE(seed);
     const host::Problem expressions = expression_problem(seed);
     expect_the_engines_motion(expressions, random_weights(expressions, seed), seed);
-    const host::Problem ring = parsed(random_fleet(seed, 20, 2), {fmt::format("controller.energy_hops={}", seed % 2)});
+    const host::Problem ring = parsed(random_fleet(seed, 20, 2), {fmt::format("controller.energy_hops={}", seed % 2),
+                                                                  "communication.state_radius=3"});
     expect_the_engines_motion(ring, random_weights(ring, seed), seed);
   }
 }
