@@ -11,7 +11,8 @@ namespace {
 std::string delay_margin_text(const Margin& margin) {
   if (margin.outcome == Margin::Outcome::found) return fmt::format("{:.4g} s", margin.value);
   if (margin.outcome == Margin::Outcome::none) return "none: it is unstable without delay too";
-  if (margin.outcome == Margin::Outcome::not_sought) return "-, as a controller with energy_hops takes no delay";
+  if (margin.outcome == Margin::Outcome::not_sought)
+    return "-: a controller with energy_hops takes no delay, or the loop is too large";
   if (std::isinf(margin.stable_to)) return "unlimited: no message acts on the poles";
   return fmt::format("over {:.4g} s, the longest that was tried", margin.stable_to);
 }
@@ -19,6 +20,7 @@ std::string delay_margin_text(const Margin& margin) {
 std::string least_rate_text(const Margin& margin) {
   if (margin.outcome == Margin::Outcome::found) return fmt::format("{:.4g} Hz", margin.value);
   if (margin.outcome == Margin::Outcome::none) return "none: it is unstable at the highest that was tried";
+  if (margin.outcome == Margin::Outcome::not_sought) return "-";
   if (margin.stable_to == 0) return "any: no controller acts on the poles";
   return fmt::format("under {:.4g} Hz, the lowest that was tried", margin.stable_to);
 }

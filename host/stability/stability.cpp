@@ -165,10 +165,14 @@ StabilityResult judge(const Problem& problem, const Weights& weights, bool margi
   Margins search(problem, blocks, result.stable, {120, std::min(budget.products, 1.5e8), true, options.should_stop});
   if (!result.stable) result.remedy = search.remedy();
   std::optional<double> shorter;
-  if (margins) {
-    if (result.stable) shorter = search.shorter_delay_that_upsets();
-    result.delay_margin = search.delay();
-    result.least_rate = search.rate();
+  try {
+    if (margins) {
+      if (result.stable) shorter = search.shorter_delay_that_upsets();
+      result.delay_margin = search.delay();
+      result.least_rate = search.rate();
+    }
+  } catch (const TooLarge& error) {
+    result.doubts.push_back(fmt::format("the search for the margins was cut short: {}", error.what()));
   }
   result.doubts.insert(result.doubts.end(), search.doubts.begin(), search.doubts.end());
   result.statement = statement_of(problem, result, shorter);
@@ -226,11 +230,8 @@ Linearization linearize(const Problem& problem, const Weights& weights, const Op
     throw RunError(fmt::format("linearize: no rest was found: {}. Give the problem a start from which it comes to one",
                                why_no_rest(rest)));
   }
-  Linearization result = state_spaces(problem, rest.slopes, options.should_stop);
+  Linearization result = state_spaces(problem, rest.slopes, rest.counts, options.should_stop);
   result.rest = point_of(problem, rest);
-  for (int k = problem.states; k < problem.closed_loop_states(); ++k) {
-    if (!rest.counts[k]) result.idle_states.push_back(k - problem.states);
-  }
   return result;
 }
 

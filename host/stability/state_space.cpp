@@ -106,7 +106,21 @@ void check_size_of_matrices(std::int64_t states) {
   require_memory(48.0 * static_cast<double>(states * states), "these matrices");
 }
 
-Linearization state_spaces(const Problem& problem, const Slopes& slopes, const StopCheck& should_stop) {
+Linearization state_spaces(const Problem& problem, Slopes slopes, const std::vector<bool>& counts,
+                           const StopCheck& should_stop) {
+  std::vector<int> idle;
+  Entries kept;
+  for (int k = 0; k < slopes.own.rows(); ++k) {
+    const int state = k - static_cast<int>(slopes.c.rows());
+    if (state >= 0 && !counts[problem.states + state]) {
+      idle.push_back(state);
+    } else {
+      kept.emplace_back(static_cast<int>(kept.size()), k, 1);
+    }
+  }
+  const Sparse choice = sparse_of(std::ssize(kept), slopes.own.rows(), kept);
+  for (Sparse* part : {&slopes.own, &slopes.heard}) *part = product(choice, product(*part, choice.transpose()));
+
   Entries measured;
   add_entries(measured, slopes.c, 0, 0);
   if (problem.senses()) add_entries(measured, identity(problem.states), slopes.c.rows(), 0);
@@ -116,7 +130,8 @@ Linearization state_spaces(const Problem& problem, const Slopes& slopes, const S
   const double period = problem.is_sampled() ? problem.period() : 0;
   return {.plant = dense(plant, 0),
           .controller = dense(controller, period),
-          .closed_loop = dense(closed(period > 0 ? sampled(plant, period, should_stop) : plant, controller), period)};
+          .closed_loop = dense(closed(period > 0 ? sampled(plant, period, should_stop) : plant, controller), period),
+          .idle_states = idle};
 }
 
 }  // namespace phleet::host::stability

@@ -10,7 +10,8 @@ namespace phleet::host::stability {
 // Throws InputError if so many states are too many.
 void check_size_of_matrices(std::int64_t states);
 
-// Leaves the rest point and the idle states empty.
-Linearization state_spaces(const Problem& problem, const Slopes& slopes, const StopCheck& should_stop);
+// Without the controller's states that do not count. It leaves the rest point empty.
+Linearization state_spaces(const Problem& problem, Slopes slopes, const std::vector<bool>& counts,
+                           const StopCheck& should_stop);
 
 }  // namespace phleet::host::stability

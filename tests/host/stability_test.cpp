@@ -286,7 +286,9 @@ TEST(Stability, AControllerThatMovesNothingDoesNotCount) {
   const StabilityResult idle = poles_with(problem, weights);
   EXPECT_TRUE(idle.stable);
   EXPECT_EQ(idle.poles.size(), 4);
-  EXPECT_THAT(host::linearize(problem, weights, {}).idle_states, testing::ElementsAre(2, 3));
+  const Linearization linear = host::linearize(problem, weights, {});
+  EXPECT_THAT(linear.idle_states, testing::ElementsAre(2, 3));
+  EXPECT_THAT(linear.closed_loop.a.shape, testing::ElementsAre(4, 4));
 }
 
 TEST(Stability, TheRunChoosesBetweenRestsAndASymmetricOneStaysOnItsSaddle) {
@@ -327,13 +329,16 @@ void expect_the_engines_motion(const host::Problem& problem, const host::Weights
 
   const Tensor& a = linear.closed_loop.a;
   Vector z = kick;
+  for (auto idle = linear.idle_states.rbegin(); idle != linear.idle_states.rend(); ++idle) {
+    for (Vector* all : {&z, &moved}) all->erase(all->begin() + problem.states + *idle);
+  }
   z.resize(a.shape[0]);
   for (int tick = 0; tick < std::max(steps * problem.sampling.ticks, 1); ++tick) {
     Vector next(z.size());
     for (std::size_t k = 0; k < a.values.size(); ++k) next[k / z.size()] += a.values[k] * z[k % z.size()];
     z = next;
   }
-  z.resize(rest.size());
+  z.resize(moved.size());
   EXPECT_LT(relative_error(z, moved), 1e-6);
 }
 

@@ -12,7 +12,7 @@ WORLDS = {
     "continuous": {},
     "late": {"sampling": {"rate": 20, "delay": 0.15}, "controller.feedthrough": 0.3},
     "sensing": {"sampling": {"rate": 50}, "sensing": {"range": 5, "cushion": 1}},
-    "mlp": {"sampling": {"rate": 20, "delay": 0.1}, "controller": {"kind": "mlp"}},
+    "mlp": {"sampling": {"rate": 20, "delay": 0.1}, "controller": {"kind": "mlp", "layers": [{"width": 4}]}},
     "none": {"controller": {"kind": "none"}},
 }
 
@@ -28,7 +28,9 @@ def test_plant_and_controller_close_to_the_loop_and_its_poles(world):
         a, b, *_ = cont2discrete(linear.plant[:4], k.dt)
     np.testing.assert_allclose(loop.A, np.block([[a + b @ k.D @ c, b @ k.C], [k.B @ c, k.A]]), atol=1e-12)
     np.testing.assert_allclose(loop.B[:8], b, atol=1e-12)
-    assert np.array_equal(loop.C[:, :8], c) and loop.dt == k.dt == 1 / WORLDS[world].get("sampling", {}).get("rate", np.inf)
+    assert np.array_equal(loop.C[:, :8], c) and loop.dt == k.dt == 1 / WORLDS[world].get("sampling", {}).get(
+        "rate", np.inf
+    )
     poles = np.linalg.eigvals(loop.A)
     growth = np.log(np.abs(poles).max()) / loop.dt if loop.dt else poles.real.max()
     assert found.growth_rate == pytest.approx(growth, abs=1e-9) and found.poles[0].real == found.growth_rate
@@ -42,7 +44,7 @@ def test_it_gives_the_figures_of_the_command():
     found, wanted = phleet.stability(problem), command("stability", "problem.toml")
     assert set(found.keys()) == set(wanted)
     assert found.poles.tolist() == [complex(*pole) for pole in wanted["poles"]]
-    for key in ("stable", "growth_rate", "frequency", "states", "rate_search", "statement"):
+    for key in ("stable", "growth_rate", "frequency", "states", "delay_margin", "delay_search", "statement"):
         assert found.to_dict()[key] == wanted[key]
 
 

@@ -82,7 +82,7 @@ struct Linearization {
   StateSpace plant{};        ///< from u to y; and if the bodies sense, to x after that. It is always continuous
   StateSpace controller{};   ///< from the plant's outputs to u, with its sign: the feedback is positive
   StateSpace closed_loop{};  ///< from an addition to u, to the plant's outputs. Its states are x, then the controller's
-  std::vector<int> idle_states{};  ///< those of the controller that cannot reach the plant, and so do not count
+  std::vector<int> idle_states{};  ///< the entries of ξ that cannot reach the plant, and are left out
 };
 
 }  // namespace phleet

@@ -91,7 +91,7 @@ class Linearization(Judgement):
     """From an addition to u, to the plant's outputs. Its states are x, and then the controller's."""
     rest: RestPoint
     idle_states: list[int]
-    """The controller's states that cannot reach the plant. `stability` leaves their poles out."""
+    """The entries of ξ that cannot reach the plant, and are left out."""
 
 
 def stability(controller: Source, *, margins: bool = True, **options: Unpack[Options]) -> Stability:
