@@ -15,7 +15,7 @@ struct Effort {
 struct Poles {
   std::vector<Complex> values;  // of a conjugate pair, an iteration gives the upper one
   bool are_all = false;
-  double unseen = -INFINITY;  // about the greatest real part that a pole can have which is not among them
+  double unseen = -HUGE_VAL;  // about the greatest real part that a pole can have which is not among them
 };
 
 // Throws TooLarge.

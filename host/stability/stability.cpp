@@ -69,7 +69,7 @@ void add_poles(const Problem& problem, const std::vector<Block>& blocks, const E
   const auto rank = [](Complex pole) { return std::tuple{pole != 0.0, pole.real(), pole.imag()}; };
   const Block* leading = nullptr;
   Complex lead;
-  double unseen = -INFINITY;
+  double unseen = -HUGE_VAL;
   result.has_all_poles = true;
   result.resolution = 0;
   // Dense methods share their time among the blocks, as iterations do.

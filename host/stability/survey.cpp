@@ -152,7 +152,7 @@ Survey survey_poles(const TimedLoop& loop, const Effort& effort) {
     if (!survey && !best) throw RunError("the loop grows too fast for its poles to be computed. Raise sampling.rate");
     if (!survey || (best && survey->sightings.empty())) break;
     best = std::move(survey);
-    double sharp = -INFINITY;   // some pole is at least this far right
+    double sharp = -HUGE_VAL;   // some pole is at least this far right
     double all = best->unseen;  // and none is further than this
     for (const Sighting& sighting : best->sightings) {
       if (sighting.is_sharp) sharp = std::max(sharp, sighting.pole.real() - sighting.blur);

@@ -14,7 +14,7 @@ struct Sighting {
 
 struct Survey {
   std::vector<Sighting> sightings;  // the most suspect first; none below the real axis or at 0
-  double unseen = -INFINITY;        // see Poles
+  double unseen = -HUGE_VAL;        // see Poles
   bool has_slow_modes = false;      // at 0, or too near it to tell
   bool is_clear = false;            // whether the loop is stable
 };

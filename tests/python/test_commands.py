@@ -19,6 +19,8 @@ ROUGH = {
     "disturbance": {"kind": "gust", "amplitude": 0.3, "hold": 0.5},
     "sampling": {"rate": 20, "noise": 0.01, "loss": 0.1},
 }
+# Barely trained, the sampled controllers have a mode that is so lightly damped that Euler's step makes it grow.
+may_be_unstable = pytest.mark.filterwarnings("ignore:the loop is unstable")
 
 
 def assert_has(result, wanted, place="result"):
@@ -61,6 +63,7 @@ def test_every_command_is_a_function():
 
 
 @pytest.mark.parametrize("precision", ["f32", "f64"])
+@may_be_unstable
 def test_train(precision):
     phleet.Problem(two_robots(), ROUGH).save("problem.toml")
     wanted = command("train", "problem.toml", "--out", "wanted", "--precision", precision, "--seed", 3)
@@ -123,6 +126,7 @@ def test_sweeps(run):
     assert np.array_equal(heavy.cost, got[3].runs.cost) and np.array_equal(heavy.states, got[3].runs.states)
 
 
+@may_be_unstable
 def test_falsify_sensitivity_and_check(run):
     found = phleet.falsify(run, radius=0.3, restarts=1)
     assert_has(found, command("falsify", "run", "--radius", 0.3, "--restarts", 1, "--out", "worst.safetensors"))
@@ -139,6 +143,7 @@ def test_check_takes_a_problem_that_the_other_jobs_refuse():
         phleet.simulate(broken)
 
 
+@may_be_unstable
 def test_export_and_report(run):
     assert (
         phleet.export(run, "got", prefix="left").agents

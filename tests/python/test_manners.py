@@ -30,6 +30,7 @@ ENDLESS = {
     "gradient": "phleet.gradient(robots, overrides={'training.batch': 10**9})",
     "one long run": "phleet.simulate(robots, duration=4e5, overrides={'evaluation.substeps': 100})",
     "sensitivity": "phleet.sensitivity(phleet.Problem.shipped('fleet', robots=500), end=10**3)",
+    "stability": "phleet.stability(phleet.Problem.shipped('fleet', robots=1000))",
     "falsify": "phleet.falsify(robots, duration=500, restarts=100)",
 }
 

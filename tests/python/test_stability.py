@@ -1,5 +1,6 @@
 """The matrices, joined by other code than phleet's, give its poles."""
 
+import json
 import pickle
 
 import numpy as np
@@ -44,8 +45,9 @@ def test_it_gives_the_figures_of_the_command():
     found, wanted = phleet.stability(problem), command("stability", "problem.toml")
     assert set(found.keys()) == set(wanted)
     assert found.poles.tolist() == [complex(*pole) for pole in wanted["poles"]]
-    for key in ("stable", "growth_rate", "frequency", "states", "delay_margin", "delay_search", "statement"):
-        assert found.to_dict()[key] == wanted[key]
+    assert found.rest.state.tolist() == wanted["rest"]["state"]
+    for key in wanted.keys() - {"poles", "rest"}:
+        assert json.loads(json.dumps(found.to_dict()[key]), parse_constant=lambda _: None) == wanted[key]
 
 
 def test_an_unstable_loop_warns_and_one_without_a_rest_has_no_matrices():
