@@ -75,6 +75,12 @@ std::vector<Block> blocks_of(const LinearLoop& loop, const std::vector<bool>& co
   return blocks;
 }
 
+double states_in(const std::vector<Block>& blocks) {
+  double states = 0;
+  for (const Block& block : blocks) states += static_cast<double>(block.states.size());
+  return states;
+}
+
 // With the input held, a tick moves x by h φ(A h) ẋ. A is 0 for ξ, which so takes Euler's step.
 TimedLoop::TimedLoop(const Block& block, Timing given, const StopCheck& should_stop)
     : now(sum(block.loop.flowing, block.loop.own)), late(block.loop.heard), timing(given), speed(block.speed) {

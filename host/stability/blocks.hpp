@@ -14,6 +14,7 @@ struct Block {
 
 // Of the states that count.
 std::vector<Block> blocks_of(const LinearLoop& loop, const std::vector<bool>& counts);
+double states_in(const std::vector<Block>& blocks);
 
 struct Timing {
   double period = 0;  // 0 if the controller is continuous

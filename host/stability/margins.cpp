@@ -32,13 +32,23 @@ Margins::Margins(const Problem& source, const std::vector<Block>& parts, bool is
 
 bool Margins::is_stable_at(Timing timing) {
   double missed = 0;
+  const double all_states = states_in(blocks);
   for (const Block& block : blocks) {
     if (is_stable_as_given && block.loop.heard.nonZeros() + block.loop.own.nonZeros() == 0) continue;
     Effort share = effort;
-    share.products *= static_cast<double>(block.states.size()) / problem.closed_loop_states();
+    share.products *= static_cast<double>(block.states.size()) / all_states;
     const TimedLoop loop(block, timing, effort.should_stop);
+    if (&block == culprit.block) {
+      // A mode that the sampling makes keeps its place on the unit circle, and any other its frequency.
+      const bool follows_rate = timing.period > 0 && std::abs(culprit.pole.imag()) * culprit.period > 2;
+      share.suspect = culprit.pole * (follows_rate ? culprit.period / timing.period : 1);
+    }
     const Poles poles = poles_of(loop, share);
-    if (std::ranges::any_of(poles.values, [](Complex pole) { return pole.real() > 0; })) return false;
+    const auto rightmost = std::ranges::max_element(poles.values, {}, [](Complex pole) { return pole.real(); });
+    if (rightmost != poles.values.end() && rightmost->real() > 0) {
+      culprit = {&block, *rightmost, timing.period};
+      return false;
+    }
     if (poles.unseen > loop.tolerance()) missed = std::max(missed, poles.unseen);
   }
   unseen = std::max(unseen, missed);

@@ -43,6 +43,12 @@ class Margins {
   double ratio = 0;      // of adjacent trials
   double precision = 0;  // of the bisection
   double unseen = 0;     // the fastest growth that a trial may have missed
+  // The last pole that grew. Near a margin it grows too slowly for a survey to find it anew.
+  struct {
+    const Block* block = nullptr;
+    Complex pole;
+    double period = 0;
+  } culprit;
 };
 
 }  // namespace phleet::host::stability

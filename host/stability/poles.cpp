@@ -106,6 +106,7 @@ Poles rightmost_poles(const TimedLoop& loop, const Effort& effort) {
   }
   // The slowest modes of a large network crowd at 0, where a survey cannot tell them apart.
   if (survey.has_slow_modes && !effort.sign_alone) shifts.emplace_back(std::max(survey.unseen, 1e-6 * loop.speed));
+  if (effort.suspect) shifts.push_back(*effort.suspect);
   std::vector<Complex> found;
   for (const Complex shift : shifts) add_poles_near(loop, shift, effort, found);
   for (Complex pole : found) {

@@ -10,6 +10,7 @@ struct Effort {
   double products = 0;      // about how many an iteration may take
   bool sign_alone = false;  // then it ends as soon as the verdict is clear
   StopCheck should_stop{};
+  std::optional<Complex> suspect{};  // where a pole may lie, which an iteration then looks at too
 };
 
 struct Poles {

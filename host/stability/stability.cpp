@@ -72,11 +72,12 @@ void add_poles(const Problem& problem, const std::vector<Block>& blocks, const E
   double unseen = -HUGE_VAL;
   result.has_all_poles = true;
   result.resolution = 0;
+  const double all_states = states_in(blocks);
   // Dense methods share their time among the blocks, as iterations do.
   const auto large = std::ranges::count_if(blocks, [](const Block& block) { return block.states.size() > 100; });
   for (const Block& block : blocks) {
     Effort share = effort;
-    share.products *= static_cast<double>(block.states.size()) / problem.closed_loop_states();
+    share.products *= static_cast<double>(block.states.size()) / all_states;
     if (large > 8) share.dense_states /= 3;
     const TimedLoop loop(block, timing, effort.should_stop);
     const Poles poles = poles_of(loop, share);

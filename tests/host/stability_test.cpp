@@ -265,6 +265,13 @@ TEST(Stability, ALargeRingHasTheRootsOfItsPolynomials) {
   EXPECT_NEAR(found.growth_rate, 0.002, 1e-9);
 }
 
+TEST(Stability, ALargeRingHasItsLeastRateToOnePercent) {
+  const StabilityResult found = Lags{.a = 1, .own = 0.5, .heard = 0.7, .nodes = 1000}.judge({}, true);
+  const double least_rate = 1 / std::log(2.9 / 0.9);  // of the mode in which all move alike, with a gain of 1.9
+  EXPECT_NEAR(found.least_rate.value / least_rate, 1.005, 0.005);
+  EXPECT_EQ(found.delay_margin.outcome, Outcome::beyond);  // as a node's own damping outweighs what it hears
+}
+
 TEST(Stability, AControllerThatMovesNothingDoesNotCount) {
   // Without damping, Euler's steps make each ξ spiral outward.
   const std::string text = R"(
