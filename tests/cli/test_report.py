@@ -193,7 +193,8 @@ def test_an_unstable_loop_has_a_warning_and_its_poles(show):
     poles = result("stability", late, code=1)["poles"]
     run("report", late, "--out", "report.html", "--samples", 16)
     page = show("report.html")
-    assert "the loop is unstable" in page.inner_text(".warning") and "UNSTABLE" in page.inner_text(".cards")
+    assert "the loop is unstable" in page.locator(".warning").last.inner_text()
+    assert "UNSTABLE" in page.inner_text(".cards")
     page.get_by_role("combobox", name="Poles").select_option("all")
     crosses = [path.get_attribute("d").count("M") for path in page.locator(".crosses").all()]
     assert sum(crosses) == len(poles) and crosses[-1] == sum(real > 0 for real, _ in poles)
