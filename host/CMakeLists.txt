@@ -29,18 +29,23 @@ target_sources(phleet_host_light PRIVATE ${term_readers})
 target_link_libraries(phleet_host_light
   PRIVATE phleet_quick_to_build phleet_kernels nlohmann_json::nlohmann_json phleet_toml Boost::headers)
 
-# With that, everything but the choice between the real CUDA back end and the emulated one.
+# The test of stability. Eigen's solvers need optimising, also under the sanitizers.
+add_library(phleet_host_stability OBJECT)
+phleet_add_as_one(phleet_host_stability linearizing
+  stability/blocks.cpp stability/jacobian.cpp stability/margins.cpp stability/poles.cpp stability/rest.cpp
+  stability/slopes.cpp stability/stability.cpp stability/state_space.cpp stability/survey.cpp)
+phleet_add_as_one(phleet_host_stability factorizing stability/algebra.cpp)
+target_link_libraries(phleet_host_stability PRIVATE phleet_kernels Eigen3::Eigen)
+target_compile_options(phleet_host_stability PRIVATE $<$<BOOL:${PHLEET_SANITIZE}>:-O1>)
+
+# With those, everything but the choice between the real CUDA back end and the emulated one.
 add_library(phleet_host OBJECT)
 phleet_add_as_one(phleet_host computing
   engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp engine/flatten_crowd.cpp engine/flatten_plant.cpp
   engine/flatten_world.cpp engine/learner.cpp engine/precision.cpp engine/samples.cpp engine/soap.cpp
   engine/tableau.cpp engine/tree.cpp
   problem/missions.cpp problem/spectrum.cpp)
-phleet_add_as_one(phleet_host linearizing
-  stability/blocks.cpp stability/jacobian.cpp stability/margins.cpp stability/poles.cpp stability/rest.cpp
-  stability/slopes.cpp stability/stability.cpp stability/state_space.cpp stability/survey.cpp)
-phleet_add_as_one(phleet_host factorizing stability/algebra.cpp)
-target_sources(phleet_host INTERFACE $<TARGET_OBJECTS:phleet_host_light>)
+target_sources(phleet_host INTERFACE $<TARGET_OBJECTS:phleet_host_light> $<TARGET_OBJECTS:phleet_host_stability>)
 target_link_libraries(phleet_host
   PUBLIC phleet_kernels nlohmann_json::nlohmann_json
   PRIVATE phleet_toml Eigen3::Eigen ${CMAKE_DL_LIBS})
