@@ -133,7 +133,7 @@ std::string runaway_doubt(Engine& engine, const Scenario& scenario, std::int64_t
   const int entry = last.furthest();
   const bool speeds = std::ranges::binary_search(lasting.entries, entry);
   const bool is_steady = lasting.energy && last.end.state[entry] > 1.9 * last.halfway.state[entry];
-  if (!last.overflows && !speeds && !is_steady) return {};
+  if (!speeds && !is_steady) return {};
   // An integrator can feed a lossless plant too, but at most half as much with half the sub-step.
   const Growth finer =
       growth_of(exact, scenario, {{rollout.integration.integrator, 2 * rollout.integration.substeps}, rollout.steps});
@@ -141,14 +141,14 @@ std::string runaway_doubt(Engine& engine, const Scenario& scenario, std::int64_t
   if (!finer.overflows && !is_fed && !std::ranges::binary_search(finer.speeding(), entry)) return {};
 
   return fmt::format(
-      "run {} keeps growing: by t = {:g}, {} has moved by {:.2g}{}{}. `phleet stability` shows whether the loop is "
-      "unstable{}{}",
+      "run {} keeps growing: by t = {:g}, {} has moved by {:.2g}{}{}. `phleet stability` gives the loop's "
+      "poles{}{}",
       sample, own.time, entry_text(problem, entry), own.end.state[entry],
       lasting.energy ? fmt::format(", and the energy has risen by {:.2g}", own.end.energy) : "",
       last.time > own.time ? fmt::format(". It goes on so until t = {:g} at least", last.time) : "",
       problem.is_sampled() ? ", and the sampling.rate and delay that it bears" : "",
       problem.is_disturbed() || !scenario.disturbance.empty()
-          ? ". If it is not, the disturbance may be more than the plant and its inputs can hold"
+          ? ". If it is stable, the disturbance may be more than the plant and its inputs can hold"
           : "");
 }
 

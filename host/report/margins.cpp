@@ -92,7 +92,11 @@ Json margin_curves(const Engine& engine, const Weights& weights, const std::vect
     std::set<std::string> warnings;
     for (const std::string& value : variation.values) {
       const Varied varied(engine.problem(), weights, variation.key, value);
-      sweeps.push_back(run_sweep(*make_engine(varied.problem, varied.weights, alike), {.samples = samples}, alike));
+      Options own = alike;
+      own.on_message = [&](const std::string& message) {
+        if (alike.on_message) alike.on_message(message + " (with " + variation.key + '=' + value + ')');
+      };
+      sweeps.push_back(run_sweep(*make_engine(varied.problem, varied.weights, alike), {.samples = samples}, own));
       points.push_back(sweep_point(sweeps.back()));
       points.back()["value"] = value;
       points.back()["bounds"] = varied.problem.has_bounds();

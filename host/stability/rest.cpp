@@ -37,7 +37,7 @@ class RestSearch {
     find_states_that_count();
   }
 
-  Rest find(double work) {
+  Rest find(double work, const std::function<bool(const Rest&)>& is_stable) {
     Integration integration = integration_of_run(problem, weights);
     // The steps that suit the start and the target may be too long on the way.
     for (int attempt = 0; attempt < 3; ++attempt, integration.substeps *= 4) {
@@ -49,14 +49,41 @@ class RestSearch {
     rest.is_found = (!rest.runs_away && settle(end)) || settle(calmest) || settle(start);
     if (!rest.is_found) rest.is_found = rest.is_of_target = settle(target, true);
     if (!rest.is_found) return rest;
-    rest.distance = distance(end, rest.state);
-    for (std::size_t k = 0; k < start.size(); ++k) {
-      if (!rest.counts[k]) rest.state[k] = start[k];
+    Rest chosen = located();
+    if (chosen.runs_away) return chosen;
+    // From a run that still swings, the search can land on a saddle that the run never comes to.
+    const bool may_be_astray = chosen.is_far() && !is_stable(chosen);
+    for (const std::vector<double>* from : {&mean, &calmest, &start}) {
+      if (!may_be_astray || !settle(*from)) continue;
+      Rest other = located();
+      if (other.outside > 0.05 || distance(other.state, chosen.state) < 0.05 || !is_stable(other)) continue;
+      chosen = std::move(other);
+      chosen.is_of_target = false;
+      break;
     }
-    return rest;
+    const double offset = offset_of(chosen.state);
+    if (offset > 0.05 && settle(target, true) && offset_of(rest.state) < offset / 4)
+      chosen.leaves_target = !is_stable(located());
+    return chosen;
   }
 
  private:
+  // The rest that was last settled on, as it lies to the run.
+  Rest located() const {
+    Rest found = rest;
+    found.distance = distance(end, rest.state);
+    found.outside = extent([&](int k) { return rest.state[k] - std::clamp(rest.state[k], lowest[k], highest[k]); });
+    for (std::size_t k = 0; k < start.size(); ++k) {
+      if (!rest.counts[k]) found.state[k] = start[k];
+    }
+    return found;
+  }
+
+  // Of the plant from its target.
+  double offset_of(const std::vector<double>& z) const {
+    return extent([&](int k) { return k < problem.states ? z[k] - target[k] : 0; });
+  }
+
   // The slopes at two states of no special kind show what acts on what. Limits are left out, as they can be left.
   void find_states_that_count() {
     std::size_t ports = 0;
@@ -105,7 +132,8 @@ class RestSearch {
     const double last = problem.steps * std::clamp(horizons, 1.0, most_horizons);
     std::vector<double> radio;
     double least_speed = INFINITY;
-    calmest = end = start;
+    mean = lowest = highest = calmest = end = start;
+    int seen = 0;
     for (int step = 0, calm_strides = 0; step < last && calm_strides < 2; step += stride) {
       stop_if_asked(options.should_stop);
       Snapshot at;
@@ -115,6 +143,12 @@ class RestSearch {
       // States that do not count may grow without limit.
       for (std::size_t k = 0; k < end.size(); ++k) end[k] = rest.counts[k] ? at.state[k] : start[k];
       if (step + stride < problem.steps) continue;
+      if (++seen == 1) lowest = highest = end;
+      for (std::size_t k = 0; k < end.size(); ++k) {
+        mean[k] += (end[k] - mean[k]) / seen;
+        lowest[k] = std::min(lowest[k], end[k]);
+        highest[k] = std::max(highest[k], end[k]);
+      }
       rest.followed = (step + stride - problem.steps) * problem.step();
       const double speed = extent([&](int k) { return at.rate[k]; });
       if (speed < least_speed) calmest = end;
@@ -203,7 +237,10 @@ class RestSearch {
   std::vector<double> start;  // these are closed-loop states
   std::vector<double> target;
   std::vector<double> sizes;
-  std::vector<double> calmest;
+  std::vector<double> calmest;  // these are of the run after the horizon
+  std::vector<double> mean;
+  std::vector<double> lowest;
+  std::vector<double> highest;
   std::vector<double> end;
   Rest rest;
 };
@@ -214,8 +251,9 @@ double work_of_horizon(const Problem& problem, const Weights& weights) {
   return work_of(problem, weights, integration_of_run(problem, weights));
 }
 
-Rest find_rest(const Problem& problem, const Weights& weights, const Options& options, double work) {
-  return RestSearch(problem, weights, options).find(work);
+Rest find_rest(const Problem& problem, const Weights& weights, const Options& options, double work,
+               const std::function<bool(const Rest&)>& is_stable) {
+  return RestSearch(problem, weights, options).find(work, is_stable);
 }
 
 }  // namespace phleet::host::stability

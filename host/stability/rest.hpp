@@ -15,8 +15,10 @@ struct Rest {
   // The nominal run, after the horizon.
   double followed = 0;  // seconds
   double distance = 0;  // of its end from the rest, as a share of the states' sizes
+  double outside = 0;   // of the rest from all the values that it took, likewise
   bool runs_away = false;
-  bool is_of_target = false;  // the search found it only from the target, and not from the run
+  bool leaves_target = false;  // there is an unstable rest at or near the target, and this is another
+  bool is_of_target = false;   // the search found it only from the target, and not from the run
 
   // A stable rest is then not the run's. An unstable one tells why the run has none.
   bool is_missed() const { return runs_away || (is_of_target && is_far()); }
@@ -27,6 +29,8 @@ struct Rest {
 double work_of_horizon(const Problem& problem, const Weights& weights);
 
 // Follows the run for at least one horizon, and for more as far as that work goes.
-Rest find_rest(const Problem& problem, const Weights& weights, const Options& options, double work);
+// A run that has not settled may lead to several rests, and `is_stable` then helps to choose.
+Rest find_rest(const Problem& problem, const Weights& weights, const Options& options, double work,
+               const std::function<bool(const Rest&)>& is_stable);
 
 }  // namespace phleet::host::stability

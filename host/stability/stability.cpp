@@ -6,6 +6,7 @@
 #include <numbers>
 #include <numeric>
 
+#include "host/analysis/runaway.hpp"
 #include "host/problem/names.hpp"
 #include "host/stability/margins.hpp"
 #include "host/stability/rest.hpp"
@@ -85,6 +86,9 @@ void add_poles(const Problem& problem, const std::vector<Block>& blocks, const E
       throw RunError("the iteration for the poles did not converge. Try a smaller network of the same kind");
     result.has_all_poles = result.has_all_poles && poles.are_all;
     result.resolution = std::max({result.resolution, loop.tolerance(), poles.unseen});
+    // Two poles at 0 may be a saddle's; see snap_poles().
+    if (std::ranges::count(poles.values, Complex{}) > 1)
+      result.resolution = std::max(result.resolution, 1e-7 * loop.speed);
     if (std::abs(poles.unseen) > loop.tolerance()) unseen = std::max(unseen, poles.unseen);
     for (const Complex pole : poles.values) {
       result.poles.push_back(pole);
@@ -107,6 +111,40 @@ void add_poles(const Problem& problem, const std::vector<Block>& blocks, const E
         "second",
         unseen));
   }
+}
+
+Rest rest_for(const Problem& problem, const Weights& weights, const Budget& budget, const Options& options) {
+  return find_rest(problem, weights, options, budget.run, [&](const Rest& rest) {
+    StabilityResult there;
+    add_poles(problem, blocks_of(rest.slopes.loop(), rest.counts),
+              {budget.dense_states, budget.products, false, options.should_stop}, there);
+    return there.stable;
+  });
+}
+
+// Why a stable rest is no good news, or nothing.
+std::string fault_of_place(const Problem& problem, const Rest& rest) {
+  double most = 0;
+  std::string where;
+  for (int i = 0; i < problem.node_count(); ++i) {
+    const Node& node = problem.nodes[i];
+    for (int r = 0; r < node.model->n; ++r) {
+      const double error = rest.state[node.first_state + r] - node.target[r];
+      const double size = problem.state_sizes.empty() ? 1 : problem.state_sizes[node.first_state + r];
+      const double share = std::abs(error) / (rest.leaves_target ? size : node.model->bound_of(r));
+      if (!(share > most)) continue;
+      most = share;
+      where =
+          fmt::format("{} of {} is {:.3g} from its target", state_text(*node.model, r), node_text(problem, i), error);
+    }
+  }
+  if (rest.leaves_target) {
+    return fmt::format(
+        "the loop is unstable near its target, and comes to rest elsewhere, where {}. Train with a "
+        "horizon.tail, so that the loss sees it leave, or move the target",
+        where);
+  }
+  return most > 1 ? fmt::format("the loop comes to rest out of bounds: {}. Train with a horizon.tail", where) : "";
 }
 
 std::string instability_text(const Problem& problem, const StabilityResult& result) {
@@ -137,16 +175,19 @@ std::string statement_of(const Problem& problem, const StabilityResult& result, 
     text = "No mode of the loop grows near its rest, but one does not decay either. Nonlinear terms decide its fate";
   }
   if (shorter) text += fmt::format(". But a shorter delay, {:.4g} s, makes it unstable", *shorter);
-  if (result.conserved > 0) text += ". A pole at 0 is a conserved quantity or a free direction, and no instability";
+  if (result.conserved > 0) {
+    text +=
+        ". A pole at 0 is taken for a conserved quantity or a free direction, which is no instability. If it is "
+        "neither, nonlinear terms decide";
+  }
   return text +
          ". This test is local: it holds for small deviations of the nominal loop with the weights frozen, and says "
          "nothing of large ones, of a spread or of lost messages.";
 }
 
-StabilityResult judge(const Problem& problem, const Weights& weights, bool margins, const Budget& budget,
+StabilityResult judge(const Problem& problem, const Rest& rest, bool margins, const Budget& budget,
                       const Options& options) {
   StabilityResult result;
-  const Rest rest = find_rest(problem, weights, options, budget.run);
   std::vector<Block> blocks;
   if (rest.is_found) {
     blocks = blocks_of(rest.slopes.loop(), rest.counts);
@@ -158,9 +199,13 @@ StabilityResult judge(const Problem& problem, const Weights& weights, bool margi
   }
   result.has_rest = true;
   result.rest = point_of(problem, rest);
-  if (result.stable && rest.is_far() && result.growth_rate * rest.followed < -10) {
+  if (const std::string fault = fault_of_place(problem, rest); result.stable && !fault.empty())
+    result.doubts.push_back(fault);
+  const bool should_be_there = result.stable && rest.is_far() && result.growth_rate * rest.followed < -10;
+  if (should_be_there || (!result.stable && !rest.runs_away && rest.outside > 0.5)) {
     result.doubts.push_back(
-        fmt::format("the nominal run is still far from this rest {:.3g} s after the horizon, so it may never reach it",
+        fmt::format("the nominal run is still far from this rest {:.3g} s after the horizon, so it may never reach it, "
+                    "and the verdict may not be its own",
                     rest.followed));
   }
   Margins search(problem, blocks, result.stable, {120, std::min(budget.products, 1.5e8), true, options.should_stop});
@@ -185,8 +230,9 @@ StabilityResult judge(const Problem& problem, const Weights& weights, bool margi
 
 StabilityResult local_stability(const Problem& problem, const Weights& weights, const StabilityOptions& how,
                                 const Options& options) {
-  return stability::judge(problem, weights, how.margins, stability::thorough,
-                          stability::on_cpu(options, options.threads));
+  using namespace stability;
+  const Options own = on_cpu(options, options.threads);
+  return judge(problem, rest_for(problem, weights, thorough, own), how.margins, thorough, own);
 }
 
 StabilityGlance glance_at_stability(const Problem& problem, const Weights& weights, const Options& options) {
@@ -200,12 +246,25 @@ StabilityGlance glance_at_stability(const Problem& problem, const Weights& weigh
     if (problem.closed_loop_states() > most_states_at_a_glance || waiting > 50 * most_states_at_a_glance ||
         work_of_horizon(problem, weights) > brief.run)
       return untested("at this size");
-    StabilityResult result = judge(problem, weights, false, brief, on_cpu(options, 1));
+    const Rest rest = rest_for(problem, weights, brief, on_cpu(options, 1));
+    StabilityResult result = judge(problem, rest, false, brief, on_cpu(options, 1));
     StabilityGlance glance;
-    if (!result.has_rest) {
+    const auto keeps_growing = [&] {
+      const auto engine = make_engine(problem, weights, on_cpu(options, 1));
+      return !runaway_doubt(*engine, {problem.start()}, 0, {problem.evaluation, problem.steps}).empty();
+    };
+    if (!result.has_rest && (rest.runs_away || keeps_growing())) {
+      glance.warning =
+          "the loop is unstable: its nominal run grows without limit. Try a higher sampling.rate, a shorter delay, or "
+          "a "
+          "training with a horizon.tail";
+    } else if (!result.has_rest) {
       glance.note = "the nominal loop comes to no rest that phleet can find, so it is not shown to be stable";
     } else if (!result.stable) {
       glance.warning = instability_text(problem, result) + ". For its poles and margins, run phleet stability";
+      if (!result.doubts.empty()) glance.note = result.doubts.front();
+    } else if (const std::string fault = fault_of_place(problem, rest); !fault.empty()) {
+      glance.warning = fault;
     } else if (!result.doubts.empty()) {
       glance.note = fmt::format("the loop seems stable, but {}. Run phleet stability", result.doubts.front());
     }
@@ -221,7 +280,7 @@ StabilityGlance glance_at_stability(const Problem& problem, const Weights& weigh
 Linearization linearize(const Problem& problem, const Weights& weights, const Options& options) {
   using namespace stability;
   check_size_of_matrices(problem.closed_loop_states());
-  const Rest rest = find_rest(problem, weights, on_cpu(options, options.threads), thorough.run);
+  const Rest rest = rest_for(problem, weights, thorough, on_cpu(options, options.threads));
   StabilityResult near;
   if (rest.is_found && rest.is_missed()) {
     add_poles(problem, blocks_of(rest.slopes.loop(), rest.counts),

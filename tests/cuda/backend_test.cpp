@@ -59,9 +59,11 @@ TEST_F(CudaBackend, SumsUpASweepOverChunksAndDownloadsOnlySummaries) {
   const host::Problem problem = parsed(random_fleet(4, 3, 2), {"perturbation.radius=0.8"});
   const host::Weights weights = random_weights(problem, 4);
   const SweepResult want = host::run_sweep(*make_engine(problem, weights, cpu_f64), {.samples = 700});
-  gpu().memory = 200'000;
-  const SweepResult got = host::run_sweep(
-      *make_engine(problem, weights, {.device = Device::cuda, .precision = Precision::f64}), {.samples = 700});
+  gpu().memory = 240'000;
+  const auto engine = make_engine(problem, weights, {.device = Device::cuda, .precision = Precision::f64});
+  engine->summarise(drawn(problem, 700), {{}, 1});
+  ASSERT_GT(engine->gpu_use().value_or(kernels::GpuUse{}).chunks, 2);
+  const SweepResult got = host::run_sweep(*engine, {.samples = 700});
   EXPECT_EQ(got.collision_free, want.collision_free);
   EXPECT_EQ(got.started_in_collision, want.started_in_collision);
   EXPECT_EQ(got.closest_median, want.closest_median);
@@ -194,7 +196,7 @@ TEST_F(CudaBackend, CountsWhatItsKernelsDoAndTimesThemOnlyIfAsked) {
     EXPECT_EQ(use.launches, 1);
     EXPECT_EQ(use.kernel_seconds > 0, is_timed);
     // A start and the figures; and 80 bytes of tape, out and back, for each of 4 stages of 12 nodes.
-    EXPECT_EQ(use.least_bytes, 3 * (4 * (12 * 8 + 12) + 2 * 80 * 4 * 12));
+    EXPECT_EQ(use.least_bytes, 3 * (4 * (12 * 8 + kernels::figure_rows) + 2 * 80 * 4 * 12));
     EXPECT_EQ(use.peak_flops, 2 * 128 * 2 * 1.5e9);
     EXPECT_EQ(use.peak_bytes_per_second, 64e9);
   }

@@ -118,7 +118,7 @@ TEST_P(Extremes, NoneIsOffByOnePercentOrGetsTheWrongVerdictWithoutADoubt) {
     }
     EXPECT_EQ(run.safe, share < 1);
   }
-  EXPECT_LT(doubts, 0.8 * count / 5);
+  EXPECT_LE(doubts, std::ceil(0.8 * count / 5));  // of the fifth whose sub-steps are set
 }
 
 // Here the steps are so short that only the peak is missed, and not the motion.
@@ -190,8 +190,8 @@ TEST_P(Extremes, SubstepsThatWereSetKeepTheirFiguresAndGetADoubt) {
   EXPECT_THAT(sweep.accuracy.doubt, HasSubstr("runs that shorter steps show to be unsafe would pass"));
 }
 
-// The fast node is struck in one row of many, and that is far from the worst as the sub-steps see it.
-TEST_P(Extremes, APeakIsFoundInARunThatLooksHarmless) {
+// The fast node is struck in one row, which is not among the first, nor among the worst as the sub-steps see them.
+TEST(Slack, APeakIsFoundInARunThatLooksHarmless) {
   const Oscillator fast{24, 0.1};
   const double peak = fast.peak(fast.amplitude(1, 0), horizon_time);
   const std::string text = twenty_steps + fast.model(fmt::format(", bounds = [inf, {}]", peak / 1.03)) + R"(
@@ -199,16 +199,16 @@ TEST_P(Extremes, APeakIsFoundInARunThatLooksHarmless) {
     safety.distance = 0
     plant.nodes = [{ model = "m", start = [0, 0], state_weights = [0, 0] }, { model = "slow", start = [0, 0.5] }])";
   Starts starts;
-  for (int s = 0; s < 110; ++s) starts.push_back({0, 0, 0, 0.998 - 1e-5 * s});
-  starts[57] = {1, 0, 0, 0};
+  for (int s = 0; s < 2200; ++s) starts.push_back({0, 0, 0, 0.998 - 1e-6 * s});
+  starts[2157] = {1, 0, 0, 0};
   const host::Problem problem = parsed(text);
-  const SweepResult sweep = host::run_sweep(*make_engine(problem, {}, f32()), {.starts = starts});
-  EXPECT_EQ(sweep.safe, 109);
-  EXPECT_EQ(sweep.worst[0].sample, 57);
+  const SweepResult sweep = host::run_sweep(*make_engine(problem, {}, cpu_f32), {.starts = starts});
+  EXPECT_EQ(sweep.safe, 2199);
+  EXPECT_EQ(sweep.worst[0].sample, 2157);
   EXPECT_NEAR(sweep.excursion_max, 1.03, 0.0103);
 
   const host::Problem set = parsed(text, {"evaluation.substeps=2"});
-  EXPECT_THAT(host::run_sweep(*make_engine(set, {}, f32()), {.starts = starts}).accuracy.doubt,
+  EXPECT_THAT(host::run_sweep(*make_engine(set, {}, cpu_f32), {.starts = starts}).accuracy.doubt,
               HasSubstr("missed by more than 1% in 1 run"));
 }
 

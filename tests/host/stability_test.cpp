@@ -310,6 +310,27 @@ TEST(Stability, TheRunChoosesBetweenRestsAndASymmetricOneStaysOnItsSaddle) {
     const StabilityResult found = poles_of_text(wells, {fmt::format("plant.nodes[0].start=[{}]", start)});
     EXPECT_NEAR(found.growth_rate, -2, 1e-9);
     EXPECT_NEAR(found.rest.state[0], std::copysign(1, start), 1e-9);
+    EXPECT_THAT(found.doubts, testing::ElementsAre(HasSubstr("unstable near its target")));
+  }
+  EXPECT_THAT(host::glance_at_stability(parsed(wells, {"plant.nodes[0].start=[0.2]"}), {}, {}).warning,
+              HasSubstr("x of node 0 is 1 from its target"));
+  EXPECT_THAT(poles_of_text(wells, {"plant.nodes[0]={model='well',start=[0.2],target=[1]}"}).doubts,
+              testing::IsEmpty());
+  EXPECT_THAT(poles_of_text(wells, {"plant.nodes[0]={model='well',start=[-0.2],target=[1],bounds=1}"}).doubts,
+              testing::ElementsAre(HasSubstr("out of bounds")));
+}
+
+TEST(Stability, APendulumThatSwingsForEverIsJudgedAtItsBottomAndOnNoSaddle) {
+  for (int k = 0; k <= 20; ++k) {
+    const StabilityResult found = poles_of_text(fmt::format(R"toml(
+      loss.control_weight = 1
+      horizon = {{ duration = 5, steps = 100 }}
+      models.m = {{ states = ["p", "q"], energy = "p^2 / 2 - 9 * cos(q)", interconnection = [[0, -1], [1, 0]] }}
+      plant.nodes = [{{ model = "m", start = [0, {}] }}]
+      controller.kind = "none")toml",
+                                                            1 + 0.1 * k));
+    EXPECT_TRUE(found.stable) << k;
+    EXPECT_NEAR(found.frequency, 3 / (2 * pi), 1e-9) << k;
   }
 }
 

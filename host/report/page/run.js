@@ -28,7 +28,7 @@ main.append(
     data.crowd && card("Bodies arrived", percent(ownSweep.arrived), `in those ${samplesWord}; unharmed: ${percent(ownSweep.unharmed)}`),
     data.senses && card("No collision", certificate.collision_free ? "proven" : "not proven", certificate.collision_free ? "for bodies that start apart" : "see the certificate"),
     stability && card("Near its rest", stability.stable ? "stable" : "UNSTABLE", `growth rate: ${number(stability.growth_rate, 3)} per second; see the poles`),
-    card("Stability", certificate.guaranteed ? "guaranteed" : "not guaranteed", "see the certificate")),
+    card("Guarantee of stability", certificate.guaranteed ? "guaranteed" : "not guaranteed", "see the certificate")),
   ...data.notes.map((note) => html("p", { class: "note" }, note)));
 
 const lateNames = ({ late }) => (late.slice(0, 40).join(", ") || "none") + (late.length > 40 ? `, and ${number(late.length - 40)} more` : "");
