@@ -67,7 +67,9 @@ def test_samples_that_are_all_the_same_count_as_one(alike):
 @pytest.mark.parametrize("precision", ["f32", "f64"])
 def test_a_run_that_keeps_growing_fails_a_requirement(precision):
     Path("limited.toml").write_text(SPRING)
-    limited = sets("models.m.input_limit=1", "sampling.rate=10", "controller.anchor=1", "controller.damping=[2000,2000]")
+    limited = sets(
+        "models.m.input_limit=1", "sampling.rate=10", "controller.anchor=1", "controller.damping=[2000,2000]"
+    )
     done = run("sweep", "limited.toml", *limited, "--radius", 0.1, "--require", 0.5, "--precision", precision, code=1)
     assert "keeps growing" in done.stderr and "Use --precision f64" not in done.stderr
 
