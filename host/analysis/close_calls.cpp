@@ -49,6 +49,7 @@ kernels::Summary CloseCalls::summarise(std::int64_t first, std::int64_t count) {
   kernels::Summary summary = engine.summarise_but_close_calls(all.part(first, count), job, margins);
   std::vector<Outcome> calls = std::exchange(summary.close_calls, {});
   std::vector<Outcome*> outcomes;
+  outcomes.reserve(calls.size());
   for (Outcome& outcome : calls) outcomes.push_back(&outcome);
   settle(outcomes);
   for (const Outcome& outcome : calls) summary.add(outcome);

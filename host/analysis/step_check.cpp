@@ -45,33 +45,6 @@ std::vector<Run> most_telling(const std::vector<Run>& runs, bool has_barrier, st
   return chosen;
 }
 
-// How two runs of a scenario differ, if the error of the first may be past the tolerance; else nothing.
-std::string difference(const Problem& problem, const Run& coarse, const Run& fine, const std::string& coarse_way,
-                       const std::string& fine_way) {
-  if (coarse.diverged || fine.diverged) return "a run diverges " + (coarse.diverged ? coarse_way : fine_way);
-  // Half the step leaves half of Euler's error, and a quarter of a straight path's or of the midpoint rule's.
-  constexpr std::array seen_of_integrator{0.5, 0.75, 15.0 / 16, 31.0 / 32};
-  const double seen = seen_of_integrator.at(static_cast<std::size_t>(problem.evaluation.integrator));
-  // Both may have missed the same peak, which only the finer run's slack shows.
-  const auto compare = [&](const char* figure, double from, double to, double slack, double scale) -> std::string {
-    const double change = std::abs(from - to);
-    if (change > std::min(seen, 0.75) * tolerance * scale)
-      return fmt::format("{} is {:.4g} {} and {:.4g} {}", figure, from, coarse_way, to, fine_way);
-    if (change / seen + slack > tolerance * scale)
-      return fmt::format("{} of {:.4g} {} may miss {:.2g} between two sub-steps", figure, from, coarse_way,
-                         change + slack);
-    return {};
-  };
-  const kernels::Extremes scale = margins_of(problem).scale(fine.closest, fine.excursion);
-  for (std::string found :
-       {compare("a cost", coarse.cost, fine.cost, 0, fine.cost),
-        compare("an excursion", coarse.excursion, fine.excursion, fine.excursion_slack, scale.excursion),
-        compare("a closest approach", coarse.closest, fine.closest, fine.closest_slack, scale.closest)}) {
-    if (!found.empty()) return found;
-  }
-  return {};
-}
-
 // Whether this run in f64 starts at its target and stays there. Any cost that it has in other ways is rounding.
 bool is_at_rest(const Problem& problem, const Scenario& scenario, const Run& fine) {
   return scenario.start == (scenario.target.empty() ? problem.target() : scenario.target) && !fine.diverged &&

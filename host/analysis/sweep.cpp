@@ -95,6 +95,7 @@ class Sweep {
 
   std::vector<Run> worst_of(const Summary& summary) const {
     std::vector<std::int64_t> numbers;
+    numbers.reserve(summary.worst.size());
     for (const kernels::Outcome& outcome : summary.worst) numbers.push_back(outcome.sample);
     std::vector<Run> worst;
     // A rollout of no steps draws their starts again.

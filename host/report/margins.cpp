@@ -94,7 +94,7 @@ Json margin_curves(const Engine& engine, const Weights& weights, const std::vect
       const Varied varied(engine.problem(), weights, variation.key, value);
       Options own = alike;
       own.on_message = [&](const std::string& message) {
-        if (alike.on_message) alike.on_message(message + " (with " + variation.key + '=' + value + ')');
+        if (alike.on_message) alike.on_message(fmt::format("{} (with {}={})", message, variation.key, value));
       };
       sweeps.push_back(run_sweep(*make_engine(varied.problem, varied.weights, alike), {.samples = samples}, own));
       points.push_back(sweep_point(sweeps.back()));
