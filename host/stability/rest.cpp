@@ -72,6 +72,7 @@ class RestSearch {
   Rest located() const {
     Rest found = rest;
     found.distance = distance(end, rest.state);
+    found.travel = distance(lowest, highest);
     found.outside = extent([&](int k) { return rest.state[k] - std::clamp(rest.state[k], lowest[k], highest[k]); });
     for (std::size_t k = 0; k < start.size(); ++k) {
       if (!rest.counts[k]) found.state[k] = start[k];

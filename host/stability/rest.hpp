@@ -16,6 +16,7 @@ struct Rest {
   double followed = 0;  // seconds
   double distance = 0;  // of its end from the rest, as a share of the states' sizes
   double outside = 0;   // of the rest from all the values that it took, likewise
+  double travel = 0;    // the width of those
   bool runs_away = false;
   bool leaves_target = false;  // there is an unstable rest at or near the target, and this is another
   bool is_of_target = false;   // the search found it only from the target, and not from the run

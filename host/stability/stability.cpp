@@ -202,7 +202,9 @@ StabilityResult judge(const Problem& problem, const Rest& rest, bool margins, co
   if (const std::string fault = fault_of_place(problem, rest); result.stable && !fault.empty())
     result.doubts.push_back(fault);
   const bool should_be_there = result.stable && rest.is_far() && result.growth_rate * rest.followed < -10;
-  if (should_be_there || (!result.stable && !rest.runs_away && rest.outside > 0.5)) {
+  // A run that an instability has thrown out travels as far as it is from the rest.
+  const bool is_calm_elsewhere = !result.stable && !rest.runs_away && rest.outside > std::max(0.5, rest.travel);
+  if (should_be_there || is_calm_elsewhere) {
     result.doubts.push_back(
         fmt::format("the nominal run is still far from this rest {:.3g} s after the horizon, so it may never reach it, "
                     "and the verdict may not be its own",

@@ -58,12 +58,12 @@ TEST_F(CudaBackend, StopsBetweenLaunchesAndThenRunsAsBefore) {
 TEST_F(CudaBackend, SumsUpASweepOverChunksAndDownloadsOnlySummaries) {
   const host::Problem problem = parsed(random_fleet(4, 3, 2), {"perturbation.radius=0.8"});
   const host::Weights weights = random_weights(problem, 4);
-  const SweepResult want = host::run_sweep(*make_engine(problem, weights, cpu_f64), {.samples = 700});
-  gpu().memory = 240'000;
+  const SweepResult want = host::run_sweep(*make_engine(problem, weights, cpu_f64), {.samples = 2100});
+  gpu().memory = 1'000'000;
   const auto engine = make_engine(problem, weights, {.device = Device::cuda, .precision = Precision::f64});
-  engine->summarise(drawn(problem, 700), {{}, 1});
+  engine->summarise(drawn(problem, 2100), {{}, 1});
   ASSERT_GT(engine->gpu_use().value_or(kernels::GpuUse{}).chunks, 2);
-  const SweepResult got = host::run_sweep(*engine, {.samples = 700});
+  const SweepResult got = host::run_sweep(*engine, {.samples = 2100});
   EXPECT_EQ(got.collision_free, want.collision_free);
   EXPECT_EQ(got.started_in_collision, want.started_in_collision);
   EXPECT_EQ(got.closest_median, want.closest_median);

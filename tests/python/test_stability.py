@@ -18,6 +18,11 @@ WORLDS = {
 }
 
 
+# Untrained, the controller's state creeps toward a rest that is far off.
+creeps = pytest.mark.filterwarnings("ignore:the nominal run is still far from this rest")
+
+
+@creeps
 @pytest.mark.parametrize("world", WORLDS)
 def test_plant_and_controller_close_to_the_loop_and_its_poles(world):
     problem = phleet.Problem(two_robots(), WORLDS[world])
@@ -39,6 +44,7 @@ def test_plant_and_controller_close_to_the_loop_and_its_poles(world):
     assert np.array_equal(pickle.loads(pickle.dumps(linear)).closed_loop.A, loop.A)
 
 
+@creeps
 def test_it_gives_the_figures_of_the_command():
     problem = phleet.Problem(two_robots(), WORLDS["late"])
     problem.save("problem.toml")
