@@ -61,8 +61,8 @@ struct Approach {
   Lane second{};
 
   // Takes in the sub-step that led to `state`, or just the state if `substep` is 0.
-  // Returns how many of this worker's distances are now under D.
-  PHLEET_DEVICE Lane observe(const T& t, Cells<Lane> state, int substep) {
+  // With `counts_contacts`, returns how many of this worker's distances are now under D.
+  PHLEET_DEVICE Lane observe(const T& t, Cells<Lane> state, int substep, bool counts_contacts) {
     const Model<Real>& model = t.model;
     const auto dimensions = t.shape.dimensions;
     const int travel = 2 * dimensions;
@@ -70,7 +70,9 @@ struct Approach {
 
     Lane contacts{};
     const Lane safe(model.safe_distance);
-    const auto count = [&](Lane d) { contacts += if_less(d, safe, Lane(Real(1)), Lane{}); };
+    const auto count = [&](Lane d) {
+      if (counts_contacts) contacts += if_less(d, safe, Lane(Real(1)), Lane{});
+    };
     const auto length = [&](const Point<T>& v) { return sqrt(dot<Lane>(dimensions, v, v)); };
     // Two workers may mark one node at once, so each writes only its ones.
     const auto mark = [&](int i, Lane d) {
@@ -98,15 +100,17 @@ struct Approach {
         const Cells<Lane> there = t.place(other);
         const Point<T> apart = difference(t, here, there);
         if (!may_matter(apart, bound + there[travel])) continue;
-        const Point<T> change = difference(t, t.place(b) + dimensions, there + dimensions);
-        const auto p = passage(apart, change);
+        count(length(apart));
         const int i = model.node_of_body[b];
         const int j = model.node_of_body[other];
-        count(length(apart));
+        // A contact changes no figure if both bodies have collided before, unless it is the closest.
+        const Lane decisive = if_less(Lane{}, min(t.harm(i), t.harm(j)), closest, max(closest, safe));
+        if (!may_matter(apart, decisive + t.place(b)[travel] + there[travel])) continue;
+        const Point<T> change = difference(t, t.place(b) + dimensions, there + dimensions);
+        const auto p = passage(apart, change);
         const Lane d = length(p.apart);
         consider(t, d, Real(substep) - p.ago, i < j ? i : j, i < j ? j : i);
-        if (any_less(d, closest + t.place(b)[travel] + there[travel]))
-          lower_floor(d - slack_of(p, d, change, difference(t, t.bend(b), t.bend(other))));
+        lower_floor(d - slack_of(p, d, change, difference(t, t.bend(b), t.bend(other))));
         mark(i, d);
         mark(j, d);
       }
