@@ -25,6 +25,11 @@ phleet_add_as_one(phleet_host_light presenting
   io/column_names.cpp io/csv.cpp io/files.cpp io/log.cpp io/run_files.cpp io/safetensors.cpp io/starts_csv.cpp
   io/text.cpp output/json.cpp output/progress_line.cpp
   report/margins.cpp report/page.cpp report/reproduce.cpp report/response.cpp report/run_report.cpp report/scene.cpp)
+phleet_add_as_one(phleet_host_light tracing
+  graph/value.cpp blocks/closed_loop.cpp blocks/controller.cpp blocks/couplings.cpp blocks/plant.cpp blocks/trace.cpp
+  compile/loop.cpp compile/lower.cpp compile/rounds.cpp)
+phleet_add_as_one(phleet_host_light compiling
+  compile/code_cache.cpp compile/print_c.cpp engine/traced_loops.cpp system/process.cpp)
 file(GLOB term_readers CONFIGURE_DEPENDS terms/*.cpp)
 target_sources(phleet_host_light PRIVATE ${term_readers})
 target_link_libraries(phleet_host_light

@@ -24,10 +24,10 @@ function(phleet_add_kernels name real kinds)
   target_link_libraries(phleet_kernels PRIVATE phleet_${name}_${real})
 endfunction()
 
-# The kernels for one instruction set: fixed shapes in f32, and run-time shapes in both precisions.
+# The kernels for one instruction set: fixed shapes in f32, and run-time shapes and traced loops in both precisions.
 function(phleet_add_instruction_set name)
-  phleet_add_kernels(${name} float "rough_general;general;rough_fleet;fleet" ${ARGN})
-  phleet_add_kernels(${name} double "rough_general;general" ${ARGN})
+  phleet_add_kernels(${name} float "rough_general;general;traced;rough_fleet;fleet" ${ARGN})
+  phleet_add_kernels(${name} double "rough_general;general;traced" ${ARGN})
   target_compile_definitions(phleet_kernels PRIVATE PHLEET_HAS_${name})
 endfunction()
 

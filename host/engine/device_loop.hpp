@@ -6,6 +6,7 @@
 #include "host/engine/precision.hpp"
 #include "host/engine/scenario_rows.hpp"
 #include "host/engine/tableau.hpp"
+#include "host/engine/traced_loops.hpp"
 #include "kernels/tile/layout.hpp"
 
 namespace phleet::host {
@@ -27,6 +28,7 @@ struct DeviceLoop {
   kernels::FlatModel<Real> flat;
   LinkMap<Real> link_map;
   std::unique_ptr<kernels::Backend<Real>> backend;
+  std::unique_ptr<TracedLoops<Real>> traced;
   std::array<double, kernels::max_dimensions> origin;
   int threads = 1;
   LoopWeights<Real> weights;
@@ -116,7 +118,11 @@ struct DeviceLoop {
     job.input_rows = state_rows() + more_rows;
     job.output_rows = kernels::figure_rows;
     job.draw = samples.draw;
-    job.rough = samples.are_rough(problem) || kernels::is_inspection(task);
+    if (const std::optional<kernels::abi::VectorUnit> unit = backend->unit_for_traced(task)) {
+      const double stages = static_cast<double>(job.steps) * job.scheme.substeps * job.scheme.stages;
+      work.loop = traced->loop_for(*unit, kernels::has_tape(task), samples.count, stages);
+    }
+    job.rough = work.loop != nullptr || samples.are_rough(problem) || kernels::is_inspection(task);
     job.begins_draws = problem.has_missions() || samples.are_picked_draws();
     if (job.rough) job.given = plan_scenario(problem, samples.given, job.input_rows);
     work.batch = {samples.first, samples.count, samples.are_picked_draws() ? 0 : std::ssize(samples.given)};

@@ -20,16 +20,18 @@ using kernels::Task;
 template <class Real>
 class TypedEngine final : public Engine {
  public:
-  TypedEngine(const Problem& problem, bool cuda, kernels::BackendOptions options, BroadPhase broad_phase)
+  TypedEngine(const Problem& problem, bool cuda, kernels::BackendOptions options, BroadPhase broad_phase,
+              const CodeOptions& code)
       : loop(problem, broad_phase) {
     make_twin = [=, &problem]() mutable {
       options.on_message = {};
-      return std::make_unique<TypedEngine<double>>(problem, cuda, options, broad_phase);
+      return std::make_unique<TypedEngine<double>>(problem, cuda, options, broad_phase, code);
     };
     options.host_memory = 0.9 * available_memory(ranks::local_count(), own_allotment().memory_group_sharers);
     loop.threads = options.threads;
     loop.backend =
         cuda ? kernels::make_cuda_backend(loop.flat, options) : kernels::make_cpu_backend(loop.flat, options);
+    loop.traced = std::make_unique<TracedLoops<Real>>(problem, loop.flat.model, code, options);
   }
 
   const Problem& problem() const override { return loop.problem; }
@@ -289,11 +291,12 @@ std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weigh
   const bool cuda = wish.device != Device::cpu && obstacle.empty();
 
   require_memory(16 * static_cast<double>(weights.values.size()), "the controller's weights");
+  const CodeOptions code = tuning.code ? *tuning.code : CodeOptions::of_environment();
   std::unique_ptr<Engine> engine;
   if (choose_precision(problem, weights, options, workload) == Precision::f32) {
-    engine = std::make_unique<TypedEngine<float>>(problem, cuda, chosen, tuning.broad_phase);
+    engine = std::make_unique<TypedEngine<float>>(problem, cuda, chosen, tuning.broad_phase, code);
   } else {
-    engine = std::make_unique<TypedEngine<double>>(problem, cuda, chosen, tuning.broad_phase);
+    engine = std::make_unique<TypedEngine<double>>(problem, cuda, chosen, tuning.broad_phase, code);
   }
   engine->set_weights(weights);
   if (options.on_message && options.device == Device::automatic) {

@@ -7,6 +7,7 @@
 
 #include "host/engine/device_choice.hpp"
 #include "host/engine/flatten.hpp"
+#include "host/engine/traced_loops.hpp"
 #include "host/problem/scenario.hpp"
 #include "kernels/interface/backend.hpp"
 
@@ -203,6 +204,7 @@ struct Tuning {
   int nodes_of_worker = kernels::BackendOptions{}.nodes_of_worker;
   std::optional<double> launch_seconds{};  // see BackendOptions
   bool times_kernels = false;
+  std::optional<CodeOptions> code{};  // else by the environment
 };
 
 // The problem must outlive the engine. An automatic device goes by the workload.

@@ -178,6 +178,7 @@ void add_bodies(const Problem& problem, bool with_tree, FlatModel<Real>& flat) {
     node_of_body.push_back(bodies[body]);
   }
   flat.model.sizes.bodies = count_of(bodies);
+  flat.model.sizes.dimensions = problem.dimensions;
   flat.keep(flat.model.body_of_node, std::move(body_of_node));
   flat.keep(flat.model.node_of_body, std::move(node_of_body));
 }

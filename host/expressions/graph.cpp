@@ -104,6 +104,18 @@ Expression ExpressionGraph::function(Operation operation, Expression argument) {
   return negated_if(is_odd && argument.is_negated, combine(operation, id, id));
 }
 
+Expression ExpressionGraph::apply(Operation operation, Expression a, Expression b) {
+  using enum Operation;
+  if (operation == add || operation == subtract) return sum(a, operation == add ? b : -b);
+  if (operation == multiply) return product(a, b);
+  if (operation == divide) return quotient(a, b);
+  if (operation == power) return this->power(a, b);
+  if (operation == negate) return -a;
+  if (operation > negate) return function(operation, a);
+  const int first = vertex_of(a);
+  return combine(operation, first, vertex_of(b));
+}
+
 Expression ExpressionGraph::dot(std::span<const Expression> a, std::span<const Expression> b) {
   Expression total;
   for (std::size_t k = 0; k < a.size(); ++k) total = sum(total, product(a[k], b[k]));
@@ -133,8 +145,15 @@ std::pair<Expression, Expression> ExpressionGraph::slopes(int id, bool flat_root
       // 0^b does not change with b, so the logarithm is taken of 1 there.
       return {product(b, flat_roots ? flattened(this->power(off_zero(a), sum(b, -one))) : this->power(a, sum(b, -one))),
               product(result, function(log, off_zero(a)))};
+    case minimum:
+    case maximum: {
+      // At a tie the first has the slope, which gives a limited input none.
+      const Expression second_wins = operation == minimum ? apply(less, b, a) : apply(less, a, b);
+      return {sum(one, -second_wins), second_wins};
+    }
     case negate:
       return {-one, {}};
+    case less:
     case sign:
       return {};
     case abs:

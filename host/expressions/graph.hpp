@@ -54,6 +54,8 @@ class ExpressionGraph {
   Expression quotient(Expression a, Expression b);
   Expression power(Expression base, Expression exponent);
   Expression function(Operation operation, Expression argument);
+  // Any of those. An operation of one operand ignores `b`.
+  Expression apply(Operation operation, Expression a, Expression b);
   Expression dot(std::span<const Expression> a, std::span<const Expression> b);
   // The derivatives of `of` in these symbols, by the chain rule in reverse.
   // With `flat_roots`, a root or a power of 0 has the slope 0, as abs has: |v| v is smooth there, though |v| is not.

@@ -85,6 +85,12 @@ ValueRange of_operation(const ExpressionGraph& graph, int id, std::span<const Va
       if (b.low > 0 && a.low >= 0) result.grows = a.grows;
       return result;
     }
+    case minimum:
+      return {std::min(a.low, b.low), std::min(a.high, b.high)};
+    case maximum:
+      return {std::max(a.low, b.low), std::max(a.high, b.high)};
+    case less:
+      return {0, 1};
     case negate:
       return opposite(a);
     case abs:

@@ -36,6 +36,12 @@ class CpuBackend final : public Backend<Real> {
 
   std::int64_t width() const override { return 0; }
 
+  std::optional<abi::VectorUnit> unit_for_traced(Task task) const override {
+    const bool has_kernel = task != Task::aim && !is_inspection(task) && !model.is_crowd();
+    if (!has_kernel || workers_for(model, task, options) > 1 || fixed_dimensions(model, task, options) > 0) return {};
+    return kernels.traced.unit;
+  }
+
   void run_side_by_side(std::span<const Work<Real>> works) override {
     for (const Work<Real>& work : works) run_alone(work);
   }
@@ -117,7 +123,7 @@ class CpuBackend final : public Backend<Real> {
         work.drain(work.batch.first + begin + s, column_of<const Real>(outputs.data(), plan.job.output_rows, lanes, s));
       }
     }
-    if (!work.link_gradient.empty()) join_halves(work.link_gradient);
+    if (!work.link_gradient.empty() && work.loop == nullptr) join_halves(work.link_gradient);
   }
 
   // From P and Qᵀ to P − Q and P + Q; see LinkGradient::learn_halves().
@@ -144,8 +150,9 @@ class CpuBackend final : public Backend<Real> {
     plan.runner =
         kernels.runner(fixed_dimensions(model, work.job.task, options) > 0, work.job.rough,
                        plan.workers > 1 && work.batch.count > 0 && work.batch.count <= kernels.narrow_general.lanes);
+    if (work.loop != nullptr) plan.runner.run = kernels.traced.run;
     const int lanes = plan.runner.lanes;
-    plan.job.layout = plan_layout(model, work.job, {plan.workers, lanes, true}, options);
+    plan.job.layout = plan_layout(model, work.job, {plan.workers, lanes, true}, options, work.loop);
     plan.job.passes = {0, plan.job.layout.passes};
     plan.passes_per_call = options.should_stop ? passes_between_pauses(plan.job) : plan.job.layout.passes;
     plan.gradient_size = ceil_div(std::ssize(work.network_gradient) + std::ssize(work.link_gradient), 16) * 16;
@@ -225,7 +232,8 @@ class CpuBackend final : public Backend<Real> {
                         work.network.data(),
                         work.links.data(),
                         network_gradient,
-                        link_gradient};
+                        link_gradient,
+                        work.loop};
     for (std::int64_t tile = 0; tile < plan.chunk_tiles; ++tile) {
       const std::int64_t done = (chunk * plan.chunk_tiles + tile) * lanes;
       if (done >= batch.count || watcher.is_stopped()) break;

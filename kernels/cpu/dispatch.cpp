@@ -9,7 +9,7 @@ namespace {
 
 template <InstructionSet Set, class Real>
 CpuKernels<Real> kernels_for(const char* name) {
-  CpuKernels<Real> kernels{name, general_runner<Set, Real>(), run_rough_general<Set, Real>};
+  CpuKernels<Real> kernels{name, general_runner<Set, Real>(), run_rough_general<Set, Real>, traced_runner<Set, Real>()};
   if constexpr (sizeof(Real) == sizeof(float)) {
     kernels.fleet = run_fleet<Set>;
     kernels.rough_fleet = run_rough_fleet<Set>;

@@ -14,6 +14,7 @@ struct CpuKernels {
   TileRunner<Real> general;
   using Kernel = void (*)(const TileCall<Real>&);
   Kernel rough_general;
+  TracedRunner<Real> traced;
   Kernel fleet = nullptr;  // these two are null in f64
   Kernel rough_fleet = nullptr;
   // For a few samples in a perfect world, in f32. Null where there are none, or all vectors are as narrow.

@@ -8,8 +8,8 @@
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
-template <class Shape, class Real>
-Tile<Shape, CpuTeam<Real>> make_tile(const TileCall<Real>& call) {
+template <class Shape, Task... Tasks, class Real>
+Tile<Shape, CpuTeam<Real>, Tasks...> make_tile(const TileCall<Real>& call) {
   using Lane = Simd<Real>;
   const auto cells = [](Real* area) { return Cells<Lane>{reinterpret_cast<Lane*>(area)}; };
   return {{call.seat, call.model->sizes.nodes},

@@ -25,6 +25,9 @@ struct Simd {
   static constexpr int size = native * sizeof(T) >= 16 ? native : static_cast<int>(16 / sizeof(T));
   using Raw __attribute__((vector_size(size * sizeof(T)))) = T;
 
+  // Whether it can multiply and add with one rounding.
+  static constexpr bool fuses = HWY_NATIVE_FMA != 0 && native == size;
+
   Raw raw;
 
   Simd() = default;

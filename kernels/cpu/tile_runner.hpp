@@ -1,6 +1,7 @@
 // The seam between the back end, built once, and the kernels, built for each instruction set.
 #pragma once
 
+#include "kernels/abi/loop.hpp"
 #include "kernels/cpu/crew.hpp"
 #include "kernels/interface/job.hpp"
 #include "kernels/interface/model.hpp"
@@ -26,6 +27,7 @@ struct TileCall {
   const Real* links;
   Real* network_gradient;
   Real* link_gradient;
+  const abi::Loop<Real>* loop = nullptr;
   Seat seat{};
 };
 
@@ -38,6 +40,15 @@ struct TileRunner {
 
 template <InstructionSet Set, class Real>
 TileRunner<Real> general_runner();
+
+template <class Real>
+struct TracedRunner {
+  abi::VectorUnit unit;
+  void (*run)(const TileCall<Real>&);
+};
+
+template <InstructionSet Set, class Real>
+TracedRunner<Real> traced_runner();
 
 template <InstructionSet Set, class Real>
 void run_rough_general(const TileCall<Real>& call);

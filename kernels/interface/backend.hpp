@@ -9,6 +9,7 @@
 #include <span>
 #include <string>
 
+#include "kernels/abi/loop.hpp"
 #include "kernels/interface/flat_model.hpp"
 #include "kernels/interface/summary.hpp"
 
@@ -56,6 +57,8 @@ struct Work {
   std::function<void(std::int64_t sample, Column<const Real> output)> drain;
   // With these, summarise() leaves the close calls to its caller.
   std::optional<Margins> margins{};
+  // If it is given, the field comes from this. The job must then be rough.
+  const abi::Loop<Real>* loop = nullptr;
 };
 
 // How many of the samples from `first` on get their input from Work::fill.
@@ -83,6 +86,9 @@ class Backend {
   virtual std::int64_t width() const = 0;
 
   virtual std::optional<GpuUse> gpu_use() const { return {}; }
+
+  // The vectors on which it would run this task with a Work::loop; nothing if it cannot, or has faster kernels for it.
+  virtual std::optional<abi::VectorUnit> unit_for_traced(Task /*task*/) const { return {}; }
 
   // An empty batch only checks that the job fits in memory.
   void run(const Work<Real>& work) { run_side_by_side({&work, 1}); }

@@ -11,6 +11,9 @@ enum class Operation : std::uint8_t {
   multiply,
   divide,
   power,
+  minimum,  // these two give the second if either is NaN
+  maximum,
+  less,    // 1 if a < b, and else 0
   negate,  // from here on, they have one operand
   sign,
   abs,

@@ -125,6 +125,7 @@ struct Layout {
   int scratch_per_worker = 0;
   int staged_links = 0;  // copies of weights, in shared memory only
   int staged_slice = 0;
+  int workspace = 0;  // of a traced loop
   int hot_size = 0;
   // Cold: the integrator's slots, then these.
   int tally = 0;

@@ -41,6 +41,7 @@ struct Sizes {
   int links = 0;
   int channels = 0;  // of a sampled controller's radio
   int bodies = 0;
+  int dimensions = 0;  // of their positions
   int obstacles = 0;
   PlantKind plant = PlantKind::general;
   Law law = Law::none;

@@ -37,6 +37,12 @@ PHLEET_DEVICE Lane apply(Operation operation, Lane a, Lane b) {
       return a / b;
     case Operation::power:
       return if_equal(b, Lane{}, one, exp_of_any(b * log_of_any(a)));
+    case Operation::minimum:
+      return min(a, b);
+    case Operation::maximum:
+      return max(a, b);
+    case Operation::less:
+      return if_less(a, b, one, Lane{});
     case Operation::negate:
       return -a;
     case Operation::sign:

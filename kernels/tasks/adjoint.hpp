@@ -99,7 +99,7 @@ class Adjoint {
       const TapedStages<T> stages(t, s - first_substep, tick_at(t, s));
       Charges charges{};
       if (s < total) {
-        if constexpr (T::serves_expressions) {
+        if constexpr (T::Shape::general && rough) {
           if (t.model.equations.pulls_read_disturbance) Conditions<T>(t).enter_step(clock.step, false);
         }
         if (job.scheme.charges_step_error)

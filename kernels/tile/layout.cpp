@@ -90,7 +90,7 @@ std::int64_t plan_tape(Layout& layout, std::int64_t substeps, int stages, double
 }
 
 template <class Real>
-void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& job, TeamSize team, int fixed) {
+void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& job, TeamSize team, int fixed, int workspace) {
   const Sizes& sizes = model.sizes;
   const GeneralShape shape(sizes);
   const std::int64_t nodes = sizes.nodes;
@@ -115,6 +115,7 @@ void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& jo
   layout.staged_links =
       hot.add(stages_weights ? cells_for(std::int64_t{sizes.links} * sizes.q * (sizes.q + sizes.m)) : 0);
   layout.staged_slice = hot.add(stages_weights ? cells_for(nodes * sizes.width * (sizes.q + 2)) : 0);
+  layout.workspace = hot.add(workspace);
   layout.hot_size = hot.size();
 }
 
@@ -147,7 +148,8 @@ int fixed_dimensions(const Model<Real>& model, Task task, const BackendOptions& 
 }
 
 template <class Real>
-Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team, const BackendOptions& options) {
+Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team, const BackendOptions& options,
+                   const abi::Loop<Real>* loop) {
   const GeneralShape shape(model.sizes);
   const std::int64_t nodes = model.sizes.nodes;
   const bool taped = has_tape(job.task);
@@ -158,12 +160,13 @@ Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team
   Area frame;
   frame.add(nodes * shape.state);
   layout.state_size = frame.size();
-  frame.add(nodes * shape.kept);
-  layout.frame_signals = frame.add(nodes * shape.signals);
+  frame.add(nodes * (loop != nullptr ? loop->arrays[abi::Role::kept].stride : shape.kept));
+  layout.frame_signals = frame.add(nodes * (loop != nullptr ? loop->arrays[abi::Role::signals].stride : shape.signals));
   layout.frame_size = frame.size();
 
-  layout.link_group = link_group(model, job, team);
-  plan_hot_area(layout, model, job, team, fixed_dimensions(model, job.task, options));
+  layout.link_group = loop != nullptr ? 0 : link_group(model, job, team);
+  plan_hot_area(layout, model, job, team, fixed_dimensions(model, job.task, options),
+                loop != nullptr ? loop->workspace : 0);
 
   Area cold;
   cold.add(std::int64_t{layout.state_size} * (stages == 1 ? 0 : stages - (taped ? 0 : 1)));
@@ -192,7 +195,7 @@ Layout plan_draw(const Sizes& sizes, int workers) {
 
 template int fixed_dimensions(const Model<float>&, Task, const BackendOptions&);
 template int fixed_dimensions(const Model<double>&, Task, const BackendOptions&);
-template Layout plan_layout(const Model<float>&, const Job<float>&, TeamSize, const BackendOptions&);
-template Layout plan_layout(const Model<double>&, const Job<double>&, TeamSize, const BackendOptions&);
+template Layout plan_layout(const Model<float>&, const Job<float>&, TeamSize, const BackendOptions&, const abi::Loop<float>*);
+template Layout plan_layout(const Model<double>&, const Job<double>&, TeamSize, const BackendOptions&, const abi::Loop<double>*);
 
 }  // namespace phleet::kernels

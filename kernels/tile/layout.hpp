@@ -20,7 +20,8 @@ template <class Real>
 int fixed_dimensions(const Model<Real>& model, Task task, const BackendOptions& options);
 
 template <class Real>
-Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team, const BackendOptions& options);
+Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team, const BackendOptions& options,
+                   const abi::Loop<Real>* loop = nullptr);
 
 // The layout for draw_starts alone, which needs only scratch.
 Layout plan_draw(const Sizes& sizes, int workers);

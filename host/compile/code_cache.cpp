@@ -1,0 +1,209 @@
+#include "host/compile/code_cache.hpp"
+
+#include <dlfcn.h>
+#include <fmt/format.h>
+#include <sys/stat.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <phleet/errors.hpp>
+
+#include "host/io/files.hpp"
+#include "host/system/process.hpp"
+
+namespace phleet::host::tracing {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::int64_t largest_entry = 16 << 20;
+constexpr std::string_view other_folder = "Set PHLEET_CACHE to a folder of your own, in which programs may run";
+constexpr std::string_view other_compiler = "Install gcc or clang, or name one in PHLEET_CC";
+
+// FNV-1a. It names entries and finds damage; a key is compared in full.
+std::string digest_of(std::string_view bytes) {
+  std::uint64_t hash = 0xcbf29ce484222325;
+  for (const unsigned char byte : bytes) hash = (hash ^ byte) * 0x100000001b3;
+  return fmt::format("{:016x}", hash);
+}
+
+std::string variable(const char* name) {
+  const char* const value = std::getenv(name);
+  return value != nullptr ? value : "";
+}
+
+fs::path find_compiler(const Toolchain& toolchain) {
+  if (!toolchain.compiler.empty()) {
+    if (const auto found = find_program(toolchain.compiler)) return *found;
+    throw CannotCompile(fmt::format("there is no program {}. {}", toolchain.compiler, other_compiler));
+  }
+  for (const char* name : {"cc", "gcc", "clang"}) {
+    if (const auto found = find_program(name)) return *found;
+  }
+  throw CannotCompile(fmt::format("there is no C compiler. {}", other_compiler));
+}
+
+void require_private(const fs::path& folder) {
+  struct stat status{};
+  if (stat(folder.c_str(), &status) != 0 || !S_ISDIR(status.st_mode))
+    throw CannotCompile(fmt::format("the folder {} cannot be made. {}", folder.string(), other_folder));
+  if (status.st_uid != geteuid())
+    throw CannotCompile(fmt::format("the folder {} is another user's. {}", folder.string(), other_folder));
+  if ((status.st_mode & (S_IRWXG | S_IRWXO)) != 0)
+    throw CannotCompile(fmt::format("others may use the folder {}. Give it the mode 700", folder.string()));
+}
+
+// One source for one compiler, and its place in the cache.
+struct Entry {
+  fs::path compiler;
+  std::string key;
+  fs::path file;
+
+  // A cluster's machines share home folders, but neither their processors nor their compilers.
+  Entry(const Toolchain& toolchain, const CSource& source) : compiler(find_compiler(toolchain)) {
+    if (toolchain.cache.empty()) throw CannotCompile(fmt::format("there is no home folder. {}", other_folder));
+    struct stat program{};
+    stat(compiler.c_str(), &program);
+    utsname machine{};
+    uname(&machine);
+    key = fmt::format("\nphleet code 1\n{} {} {}\n{} {}\n{}", compiler.string(), program.st_size, program.st_mtime,
+                      machine.machine, fmt::join(source.flags, " "), source.text);
+    file = fs::absolute(toolchain.cache) / (digest_of(key) + ".so");
+  }
+
+  std::string sealed(std::string library) const {
+    library += key;
+    return library + digest_of(library);
+  }
+
+  // To load a damaged library could crash.
+  bool is_whole() const {
+    const std::string bytes = read_file(file, largest_entry);
+    const std::size_t trailer = sealed({}).size();
+    return bytes.size() > trailer && bytes == sealed(bytes.substr(0, bytes.size() - trailer));
+  }
+};
+
+class WorkFolder {
+ public:
+  explicit WorkFolder(const fs::path& cache) {
+    std::string name = cache / "building-XXXXXX";
+    if (mkdtemp(name.data()) == nullptr) {
+      throw CannotCompile(fmt::format("the folder {} takes no file: {}. {}", cache.string(),
+                                      std::generic_category().message(errno), other_folder));
+    }
+    path = name;
+  }
+  WorkFolder(const WorkFolder&) = delete;
+  WorkFolder& operator=(const WorkFolder&) = delete;
+  ~WorkFolder() {
+    std::error_code ignored;
+    fs::remove_all(path, ignored);
+  }
+
+  fs::path path;
+};
+
+// Removes the entries that were used longest ago, and what a killed process left. The folder may hold the user's own
+// files too, so only names of our forms count. Others may be doing the same, so nothing here fails.
+void prune(const fs::path& cache, std::size_t most_entries) {
+  std::error_code ignored;
+  std::vector<std::pair<fs::file_time_type, fs::path>> entries;
+  const auto long_ago = fs::file_time_type::clock::now() - std::chrono::hours(24);
+  for (fs::directory_iterator next(cache, ignored), end; next != end; next.increment(ignored)) {
+    const fs::path& path = next->path();
+    const std::string stem = path.stem();
+    const auto time = next->last_write_time(ignored);
+    if (path.extension() == ".so" && stem.size() == 16 && stem.find_first_not_of("0123456789abcdef") == std::string::npos)
+      entries.emplace_back(time, path);
+    const bool is_work_folder = path.filename().string().starts_with("building-") && fs::exists(path / "loop.c", ignored);
+    if (is_work_folder && time < long_ago) fs::remove_all(path, ignored);
+  }
+  std::ranges::sort(entries, std::greater{});
+  for (std::size_t k = most_entries; k < entries.size(); ++k) {
+    fs::remove(entries[k].second, ignored);
+    fs::remove(entries[k].second.replace_extension(".c"), ignored);
+  }
+}
+
+void run_compiler(const Toolchain& toolchain, std::vector<std::string> words, const std::function<bool()>& should_stop) {
+  const ProcessEnd end = run_process(words, toolchain.seconds, should_stop);
+  if (end.kind == ProcessEnd::Kind::timed_out)
+    throw CannotCompile(fmt::format("{} did not end within {:g} s. {}", words[0], toolchain.seconds, other_compiler));
+  std::error_code ignored;
+  if (end.kind == ProcessEnd::Kind::failed || !fs::exists(words.back(), ignored)) {
+    throw CannotCompile(fmt::format("{} failed{}. {}", words[0],
+                                    end.first_words.empty() ? "" : " (" + end.first_words + ")", other_compiler));
+  }
+}
+
+}  // namespace
+
+Toolchain Toolchain::of_environment() {
+  fs::path cache = variable("PHLEET_CACHE");
+  if (cache.empty() && variable("XDG_CACHE_HOME").starts_with('/')) cache = fs::path(variable("XDG_CACHE_HOME")) / "phleet";
+  if (cache.empty() && variable("HOME").starts_with('/')) cache = fs::path(variable("HOME")) / ".cache/phleet";
+  return {variable("PHLEET_CC"), cache};
+}
+
+Library::Library(const fs::path& file) {
+  void* const loaded = dlopen(file.c_str(), RTLD_NOW | RTLD_LOCAL);
+  if (loaded == nullptr) {
+    throw CannotCompile(fmt::format("compiled code does not load ({}). {}, or PHLEET_CC to a compiler for this machine",
+                                    dlerror(), other_folder));
+  }
+  handle = {loaded, dlclose};
+}
+
+void* Library::function(const std::string& name) const {
+  void* const found = dlsym(handle.get(), name.c_str());
+  if (found == nullptr) throw CannotCompile(fmt::format("the compiler left out a function. {}", other_compiler));
+  return found;
+}
+
+std::unique_ptr<Library> cached_library(const Toolchain& toolchain, const CSource& source) {
+  try {
+    const Entry entry(toolchain, source);
+    require_private(entry.file.parent_path());
+    if (!entry.is_whole()) return nullptr;
+    std::error_code ignored;
+    fs::last_write_time(entry.file, fs::file_time_type::clock::now(), ignored);
+    return std::make_unique<Library>(entry.file);
+  } catch (const std::exception&) {
+    return nullptr;  // whatever is wrong, compiled_library() mends it or says so
+  }
+}
+
+std::unique_ptr<Library> compiled_library(const Toolchain& toolchain, const CSource& source,
+                                          const std::function<bool()>& should_stop) {
+  try {
+    const Entry entry(toolchain, source);
+    const fs::path cache = entry.file.parent_path();
+    std::error_code ignored;
+    fs::create_directories(cache.parent_path(), ignored);
+    mkdir(cache.c_str(), S_IRWXU);
+    require_private(cache);
+
+    const WorkFolder work(cache);
+    write_file(work.path / "loop.c", source.text);
+    std::vector<std::string> words{entry.compiler, "-shared", "-fPIC", "-nostdlib", "-pipe", "-w"};
+    words.insert(words.end(), source.flags.begin(), source.flags.end());
+    words.insert(words.end(), {work.path / "loop.c", "-o", work.path / "loop.so"});
+    run_compiler(toolchain, words, should_stop);
+
+    write_file(fs::path(entry.file).replace_extension(".c"), source.text);  // for people to read
+    write_file(entry.file, entry.sealed(read_file(work.path / "loop.so", largest_entry)));
+    auto library = std::make_unique<Library>(entry.file);
+    prune(cache, toolchain.most_entries);
+    return library;
+  } catch (const Stopped&) {
+    throw;
+  } catch (const CannotCompile&) {
+    throw;
+  } catch (const std::exception& error) {
+    throw CannotCompile(error.what());
+  }
+}
+
+}  // namespace phleet::host::tracing

@@ -1,0 +1,173 @@
+#include "host/engine/traced_loops.hpp"
+
+#include <fmt/format.h>
+
+#include <mutex>
+#include <phleet/errors.hpp>
+#include <set>
+
+#include "host/compile/loop.hpp"
+
+namespace phleet::host {
+namespace {
+
+namespace abi = kernels::abi;
+
+// The interpreter's time for one instruction on one vector, and how much of its time the two steps are worth.
+constexpr double instruction_seconds = 1e-9;
+constexpr double seconds_to_search_cache = 0.002;
+constexpr double seconds_to_compile = 0.25;
+
+// A toolchain that has failed is not tried again by this process, and each cause is told once.
+class Failures {
+ public:
+  static Failures& of_process() {
+    static Failures all;
+    return all;
+  }
+
+  std::string cause_for(const tracing::Toolchain& toolchain) {
+    const std::scoped_lock lock(mutex);
+    return causes[{toolchain.compiler, toolchain.cache}];
+  }
+  void note(const tracing::Toolchain& toolchain, const std::string& cause) {
+    const std::scoped_lock lock(mutex);
+    causes[{toolchain.compiler, toolchain.cache}] = cause;
+  }
+  bool is_news(const std::string& cause) {
+    const std::scoped_lock lock(mutex);
+    return told.insert(cause).second;
+  }
+
+ private:
+  std::mutex mutex;
+  std::map<std::pair<std::string, std::filesystem::path>, std::string> causes;
+  std::set<std::string> told;
+};
+
+// The loop gives the adjoints of the links' weights. The kernels' gradient has sums of those; see LinkMap::pull().
+template <class Real>
+std::vector<abi::GradientShare> shares_of_gradient(const std::vector<abi::GradientShare>& of_weights,
+                                                   const kernels::Model<Real>& model) {
+  const int q = model.sizes.q;
+  const int m = model.sizes.m;
+  const int of_link = q * (q + m);
+  std::vector<abi::GradientShare> shares;
+  for (const abi::GradientShare& share : of_weights) {
+    const auto add = [&](int first, int entry, int factor) {
+      if (first >= 0) shares.push_back({share.from, first + entry, factor});
+    };
+    if (const int at = share.to - model.sizes.links * of_link; at >= 0) {
+      add(model.world.feedthrough_gradient, at, -1);
+      add(model.world.feedthrough_gradient, at - at % (m * m) + at % m * m + at / m % m, -1);
+      continue;
+    }
+    const kernels::Link& link = model.links[share.to / of_link];
+    const kernels::Link& back = model.links[link.back];
+    const int entry = share.to % of_link;
+    if (entry >= q * q) {
+      add(link.gain_gradient, entry - q * q, 1);
+      continue;
+    }
+    // J_ij gets Ā_ij − Ā_jiᵀ, and −Rc_ij gets Ā_ij + Ā_jiᵀ, for i ≤ j.
+    const int skew = std::max(link.skew_gradient, back.skew_gradient);
+    const int symmetric = std::max(link.symmetric_gradient, back.symmetric_gradient);
+    if (back.node <= link.node) {
+      add(skew, entry, 1);
+      add(symmetric, entry, 1);
+    }
+    if (back.node >= link.node) {
+      add(skew, entry % q * q + entry / q, -1);
+      add(symmetric, entry % q * q + entry / q, 1);
+    }
+  }
+  return shares;
+}
+
+// The other terms could have equations that no block has.
+template <class Real>
+bool has_only_known_terms(const kernels::Model<Real>& model) {
+  bool known = true;
+  model.terms.for_each_used([&]<class Term>(const Term&) {
+    known = known && (std::same_as<Term, kernels::Couplings<Real>> || std::same_as<Term, kernels::Bounds<Real>> ||
+                      std::same_as<Term, kernels::CollisionPenalty<Real>>);
+  });
+  return known;
+}
+
+}  // namespace
+
+CodeOptions CodeOptions::of_environment() {
+  const char* const wish = std::getenv("PHLEET_COMPILE");
+  const std::string word = wish != nullptr && *wish != 0 ? wish : "auto";
+  if (word != "auto" && word != "always" && word != "never")
+    throw InputError(fmt::format("PHLEET_COMPILE: is '{}'. Set it to auto, always or never, or unset it", word));
+  return {true,
+          word == "always"  ? Compiling::always
+          : word == "never" ? Compiling::never
+                            : Compiling::when_it_pays,
+          tracing::Toolchain::of_environment()};
+}
+
+template <class Real>
+TracedLoops<Real>::TracedLoops(const Problem& source, const kernels::Model<Real>& flat, CodeOptions chosen,
+                               kernels::BackendOptions backend)
+    : problem(source), model(flat), options(std::move(chosen)), session(std::move(backend)) {}
+
+template <class Real>
+const abi::Loop<Real>* TracedLoops<Real>::loop_for(abi::VectorUnit unit, bool with_adjoints, std::int64_t samples,
+                                                   double stages) {
+  std::optional<Traced>& slot = loops[with_adjoints ? 1 : 0];
+  Traced& traced = slot ? *slot : slot.emplace(trace(with_adjoints));
+  if (!traced.loop) return nullptr;
+  // Like renting skis until they would have been paid for, this loses at most as much as the better choice costs.
+  const double tiles = std::ceil(static_cast<double>(samples) * sizeof(Real) / unit.bytes);
+  traced.interpreted_seconds += std::ceil(tiles / session.threads) * stages * traced.instructions * instruction_seconds;
+  const bool pays = options.compiling == Compiling::always || traced.interpreted_seconds > seconds_to_compile;
+  const bool is_worth_a_search = !traced.has_searched_cache && traced.interpreted_seconds > seconds_to_search_cache;
+  if (options.compiling != Compiling::never && !traced.is_settled && (pays || is_worth_a_search))
+    compile(traced, unit, pays);
+  return &*traced.loop;
+}
+
+template <class Real>
+auto TracedLoops<Real>::trace(bool with_adjoints) const -> Traced {
+  if (!options.traces || !has_only_known_terms(model)) return {};
+  std::optional<abi::Loop<Real>> loop = tracing::trace_loop<Real>(problem, with_adjoints);
+  if (!loop) return {};
+  loop->shares = shares_of_gradient(loop->shares, model);
+  const double instructions = tracing::instructions_of_stage(*loop);
+  return {std::move(loop), instructions};
+}
+
+template <class Real>
+void TracedLoops<Real>::compile(Traced& traced, abi::VectorUnit unit, bool may_build) const {
+  if (!traced.loop) return;
+  Failures& failures = Failures::of_process();
+  std::string cause = failures.cause_for(options.toolchain);
+  traced.has_searched_cache = true;
+  try {
+    const tracing::CSource source = tracing::print_c(*traced.loop, unit);
+    traced.library = tracing::cached_library(options.toolchain, source);
+    if (!traced.library && !may_build) return;
+    if (!traced.library && !cause.empty()) throw tracing::CannotCompile(cause);
+    if (!traced.library) traced.library = tracing::compiled_library(options.toolchain, source, session.should_stop);
+    for (std::size_t k = 0; k < traced.loop->kinds.size(); ++k) {
+      std::vector<abi::Round>& rounds = traced.loop->kinds[k].rounds;
+      for (std::size_t r = 0; r < rounds.size(); ++r)
+        rounds[r].compiled = reinterpret_cast<abi::CompiledRound>(traced.library->function(tracing::name_of_round(k, r)));
+    }
+  } catch (const tracing::CannotCompile& error) {
+    cause = error.what();
+    failures.note(options.toolchain, cause);
+    if (options.compiling == Compiling::always) throw RunError("PHLEET_COMPILE is 'always', but " + cause);
+    if (session.on_message && failures.is_news(cause))
+      session.on_message("note: compiled, this job would give the same figures two to four times as fast, but " + cause);
+  }
+  traced.is_settled = true;
+}
+
+template class TracedLoops<float>;
+template class TracedLoops<double>;
+
+}  // namespace phleet::host

@@ -1,0 +1,77 @@
+// Symbolic numbers, vectors and matrices, so that an equation reads as it does on paper. Computing with them records
+// the operations in a graph.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "host/expressions/graph.hpp"
+
+namespace phleet::host::tracing {
+
+// An expression in a graph, which must outlive it; or a plain number, which joins any graph.
+class Value {
+ public:
+  Value(double constant = 0) : number(constant) {}  // NOLINT(google-explicit-constructor): as in 2 * x
+  Value(ExpressionGraph& owner, Expression x) : graph(&owner), expression(x) {}
+
+  Expression in(ExpressionGraph& owner) const { return graph != nullptr ? expression : owner.number(number); }
+
+  friend Value apply(Operation operation, const Value& a, const Value& b);
+
+ private:
+  ExpressionGraph* graph = nullptr;
+  Expression expression;
+  double number = 0;
+};
+
+using Values = std::vector<Value>;
+using ValueRows = std::vector<Values>;
+
+// An operation of one operand ignores `b`.
+Value apply(Operation operation, const Value& a, const Value& b = 0);
+
+inline Value operator+(const Value& a, const Value& b) { return apply(Operation::add, a, b); }
+inline Value operator-(const Value& a, const Value& b) { return apply(Operation::subtract, a, b); }
+inline Value operator*(const Value& a, const Value& b) { return apply(Operation::multiply, a, b); }
+inline Value operator/(const Value& a, const Value& b) { return apply(Operation::divide, a, b); }
+inline Value operator-(const Value& a) { return apply(Operation::negate, a); }
+inline void operator+=(Value& a, const Value& b) { a = a + b; }
+inline Value min(const Value& a, const Value& b) { return apply(Operation::minimum, a, b); }
+inline Value max(const Value& a, const Value& b) { return apply(Operation::maximum, a, b); }
+
+// Where two lengths differ, the shorter vector goes on with zeros.
+Values operator+(const Values& a, const Values& b);
+Values operator-(const Values& a, const Values& b);
+Values operator*(const Value& factor, const Values& x);
+Value dot(std::span<const Value> a, std::span<const Value> b, Value start = 0);
+// start + matrix · x, as one chain of products for each row.
+Values plus_product(Values start, const ValueRows& matrix, const Values& x);
+inline Values operator*(const ValueRows& matrix, const Values& x) { return plus_product({}, matrix, x); }
+
+ValueRows transposed(const ValueRows& matrix);
+ValueRows in_rows(const Values& entries, int columns);
+Values joined(Values a, const Values& b);
+Values part_of(const Values& x, int first, int count);
+// Cut, or filled up with zeros.
+Values resized(Values x, int size);
+
+// The derivatives of `of` in these symbols of the graph. See ExpressionGraph::gradient().
+Values gradient(ExpressionGraph& graph, const Value& of, const Values& symbols, bool flat_roots = false);
+
+// Another graph's expressions, with values in place of its symbols.
+class Substitution {
+ public:
+  explicit Substitution(const ExpressionGraph& source) : graph(source), values(source.size()) {}
+
+  void set(Expression symbol, const Value& value) { values[symbol.id] = value; }
+  // Computes the first so many vertices. Their symbols must be set.
+  void run(int vertices);
+  Value operator()(Expression x) const { return x.is_negated ? -values[x.id] : values[x.id]; }
+
+ private:
+  const ExpressionGraph& graph;
+  Values values;
+};
+
+}  // namespace phleet::host::tracing
