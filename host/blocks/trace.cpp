@@ -73,7 +73,7 @@ Signal NodeTrace::publish(const Values& values) {
 
 Values NodeTrace::sum_over(const Edges& edges, const Message& message) {
   const Sum& sum = edge_sums.emplace_back(Sum{loop.add_edges(edges), static_cast<int>(sums.size()), message});
-  Values more = symbols({abi::Role::sums, abi::Index::local_to_node}, sum.first,
+  Values more = symbols({abi::Role::sums, abi::Index::local}, sum.first,
                         static_cast<int>(message_of(sum, false).size()));
   sums = joined(sums, more);
   return more;

@@ -92,34 +92,28 @@ class LoopMaker {
   bool lay_out_workspace() {
     const std::int64_t count = problem.node_count();
     for (const int array : {Role::registers, Role::sums}) reserve(array, abi::batch_size);
-    for (const int array : {Role::effort, Role::effort_adjoint}) reserve(array, 1);
-    for (const int array : {Role::rate, Role::invariants, Role::factors, Role::targets}) reserve(array, count);
+    reserve(Role::effort_adjoint, 1);
+    for (const int array : {Role::rate, Role::effort, Role::invariants, Role::factors, Role::targets}) reserve(array, count);
     // With adjoints, the tape has the signals and what is kept.
     for (const int array : {Role::signals, Role::kept}) reserve(array, options.with_adjoints ? 0 : count);
     for (const int array : {Role::rate_adjoint, Role::state_adjoint, Role::sum_adjoints})
       reserve(array, options.with_adjoints ? count : 0);
 
-    for (const auto& [weights, array] : shared.adjoints) {
-      if (trace.arrays[weights.array].slice_stride == 0) continue;
-      reserve(array, count);
-      loop.slice_adjoints.push_back({array, weights.array});
+    for (const auto& [weights, adjoints] : shared.adjoints) {
+      if (trace.arrays[weights].slice_stride == 0) continue;
+      reserve(adjoints.array, count);
+      loop.slice_adjoints.push_back({adjoints.array, weights});
     }
     const std::int64_t totals = used;
-    for (const auto& [weights, array] : shared.adjoints) {
-      if (trace.arrays[weights.array].slice_stride != 0) continue;
-      const auto set = shared.edge_set_of.find(array);
-      const abi::EdgeSet* edges = set == shared.edge_set_of.end() ? nullptr : &trace.edge_sets[set->second]->set;
-      const std::int64_t records = edges != nullptr ? std::ssize(edges->far_node) : count;
-      reserve(array, records);
+    for (const auto& [weights, adjoints] : shared.adjoints) {
+      if (trace.arrays[weights].slice_stride != 0) continue;
+      reserve(adjoints.array, adjoints.edge_set ? trace.edge_sets[*adjoints.edge_set]->set.first.back() : count);
       if (used > most_lanes) return false;
-      const abi::Array& from = trace.arrays[array];
-      const abi::Array& to = trace.arrays[weights.array];
-      for (std::int64_t k = 0; k < records; ++k) {
-        const std::int64_t owner = edges != nullptr && weights.index == abi::Index::reverse_edge ? edges->reverse[k] : k;
-        for (int entry = 0; entry < from.stride; ++entry) {
-          loop.shares.push_back({static_cast<int>(from.first + k * from.stride + entry),
-                                 static_cast<int>(to.first + owner * to.stride + entry)});
-        }
+      const abi::Array& from = trace.arrays[adjoints.array];
+      const abi::Array& to = trace.arrays[weights];
+      for (std::int64_t k = 0; from.first + k < used; ++k) {
+        loop.shares.push_back(
+            {static_cast<int>(from.first + k), static_cast<int>(to.first + k / from.stride * to.stride + k % from.stride)});
       }
     }
     loop.totals = {static_cast<int>(totals), static_cast<int>(used)};

@@ -38,6 +38,7 @@ class Lowering {
       }
       store(stores[s], root);
     }
+    drop_needless_stores();
     return std::move(piece);
   }
 
@@ -91,34 +92,53 @@ class Lowering {
     if (step.is_fused) return;
     Step& a = steps[step.a];
     Step& b = steps[step.b];
-    abi::Opcode code = abi::Opcode::apply;
-    std::array<Place, 3> operands;
-    if (a.is_fused || b.is_fused) {
-      const Step& product = a.is_fused ? a : b;
-      operands = {read(steps[product.a]), read(steps[product.b]), read(a.is_fused ? b : a)};
-      code = step.operation == Operation::add ? abi::Opcode::product_plus
-             : a.is_fused                     ? abi::Opcode::product_minus
-                                              : abi::Opcode::minus_product_plus;
-    } else {
-      operands = {read(a), read(b), a.place.value_or(Place{})};
-    }
-    step.place = destination ? *destination : new_register();
-    emit(code, step.operation, *step.place, operands);
+    const Step& product = a.is_fused ? a : b;
+    // The result may take an operand's register, so they are read first.
+    const std::array<Place, 3> from =
+        product.is_fused ? std::array{read(a.is_fused ? b : a), read(steps[product.a]), read(steps[product.b])}
+                         : std::array{read(a), read(b), Place{}};
+    const Place to = step.place.emplace(destination ? *destination : new_register());
+    if (!product.is_fused) return emit_plain(step.operation, to, from[0], from[1]);
+    const bool subtracts = step.operation == Operation::subtract;
+    if (subtracts && a.is_fused) return emit_scaled(abi::Opcode::times_minus, to, from[1], from[2], from[0]);
+    emit_sum(subtracts, to, from[0], from[1], from[2]);
   }
 
   void store(const Store& store, Step& value) {
     const bool negates = store.value.is_negated;
     if (value.is_fused) {
-      emit(negates ? abi::Opcode::minus_product_plus : abi::Opcode::product_plus, {}, store.to,
-           {read(steps[value.a]), read(steps[value.b]), store.to});
-      return;
+      const Place a = read(steps[value.a]);
+      return emit_sum(negates, store.to, store.to, a, read(steps[value.b]));
     }
     const Place from = read(value);
-    if (store.adds) {
-      emit(abi::Opcode::apply, negates ? Operation::subtract : Operation::add, store.to, {store.to, from, store.to});
-    } else if (from != store.to) {
-      emit(negates ? abi::Opcode::apply : abi::Opcode::copy, Operation::negate, store.to, {from, from, from});
-    }
+    if (store.adds) return emit_plain(negates ? Operation::subtract : Operation::add, store.to, store.to, from);
+    if (from != store.to) emit(negates ? abi::Opcode::negate : abi::Opcode::copy, store.to, {from});
+  }
+
+  // These three choose the form whose first operand is the last result, if there is one.
+  void emit_plain(Operation operation, const Place& to, const Place& a, const Place& b) {
+    using enum abi::Opcode;
+    const auto either = [&](abi::Opcode forward, abi::Opcode backward) {
+      return b == last ? emit(backward, to, {b, a}) : emit(forward, to, {a, b});
+    };
+    if (operation == Operation::add) return either(add, add);
+    if (operation == Operation::subtract) return either(subtract, subtract_from);
+    if (operation == Operation::multiply) return either(multiply, multiply);
+    if (operation == Operation::divide) return emit(divide, to, {a, b});
+    if (operation == Operation::negate) return emit(negate, to, {a});
+    if (operation == Operation::minimum) return emit(at_most, to, {b, a});
+    if (operation == Operation::maximum) return emit(at_least, to, {b, a});
+    emit(function, to, {a, b});
+    piece.instructions.back().operation = operation;
+  }
+  // term ± a b
+  void emit_sum(bool subtracts, const Place& to, const Place& term, const Place& a, const Place& b) {
+    if (!subtracts && (a == last || b == last)) return emit_scaled(abi::Opcode::times_plus, to, a, b, term);
+    emit(subtracts ? abi::Opcode::minus_product : abi::Opcode::plus_product, to, {term, a, b});
+  }
+  // a b ± term
+  void emit_scaled(abi::Opcode code, const Place& to, const Place& a, const Place& b, const Place& term) {
+    b == last ? emit(code, to, {b, a, term}) : emit(code, to, {a, b, term});
   }
 
   // A register is free again after its last reader.
@@ -130,18 +150,36 @@ class Lowering {
 
   Place new_register() {
     if (free.empty()) free.push_back(piece.registers++);
-    const Place place{{abi::Role::registers, abi::Index::local_to_piece}, free.back()};
+    const Place place{{abi::Role::registers, abi::Index::local}, free.back()};
     free.pop_back();
     return place;
   }
 
-  void emit(abi::Opcode code, Operation operation, const Place& result, const std::array<Place, 3>& from) {
+  void emit(abi::Opcode code, const Place& to, std::initializer_list<Place> from) {
     const auto operand = [&](const Place& place) {
       const auto view = static_cast<int>(std::ranges::find(piece.views, place.view) - piece.views.begin());
       if (view == std::ssize(piece.views)) piece.views.push_back(place.view);
       return abi::Operand{view, place.offset};
     };
-    piece.instructions.push_back({code, operation, operand(result), {operand(from[0]), operand(from[1]), operand(from[2])}});
+    abi::Instruction next{.code = code, .loads = *from.begin() != last, .result = operand(to)};
+    std::ranges::transform(from, next.operands.begin(), operand);
+    piece.instructions.push_back(next);
+    last = to;
+  }
+
+  // Going backward: a register needs a result only if a later instruction reads it from there.
+  void drop_needless_stores() {
+    std::vector<bool> is_wanted(piece.registers);
+    const auto is_register = [&](abi::Operand x) { return piece.views[x.view].array == abi::Role::registers; };
+    for (auto next = piece.instructions.rbegin(); next != piece.instructions.rend(); ++next) {
+      if (is_register(next->result)) {
+        next->stores = is_wanted[next->result.offset];
+        is_wanted[next->result.offset] = false;
+      }
+      for (int k = next->loads ? 0 : 1; k < next->arity(); ++k) {
+        if (is_register(next->operands.at(k))) is_wanted[next->operands.at(k).offset] = true;
+      }
+    }
   }
 
   ExpressionGraph& graph;
@@ -151,6 +189,7 @@ class Lowering {
   std::vector<int> order;     // of those that are operations, each after its operands
   std::size_t counted = 0;
   std::vector<int> free;
+  std::optional<Place> last;  // the result of the last instruction
   abi::Piece piece;
 };
 

@@ -3,13 +3,13 @@
 #include <fmt/format.h>
 
 #include <cmath>
+#include <set>
 
 namespace phleet::host::tracing {
 namespace {
 
 namespace abi = kernels::abi;
 using abi::Index;
-using kernels::Operation;
 
 #ifdef __x86_64__
 constexpr bool is_x86 = true;
@@ -19,14 +19,15 @@ constexpr bool is_x86 = false;
 
 // How the operations are spelt that C has no sign for. MIN and MAX give b if either is NaN, as the kernels' do.
 std::string prelude(abi::VectorUnit unit, bool in_f32) {
-  std::string text = fmt::format(R"(typedef {0} R;
+  std::string text = fmt::format(R"(#ifndef __clang__ /* which interleaves independent chains by itself */
+#pragma GCC optimize("schedule-insns", "sched-pressure", "fp-contract=off")
+#endif
+typedef {0} R;
 typedef R V __attribute__((vector_size({2}))); /* one number for each sample */
 typedef {1} I __attribute__((vector_size({2})));
 typedef V (*Function)(int operation, V a, V b);
 #define INLINE static inline __attribute__((always_inline))
 INLINE V ALL(R x) {{ return x - (V){{0}}; }}
-INLINE V ABS(V a) {{ return (V)((I)a & ~(I)ALL(-0.0)); }}
-INLINE V LESS(V a, V b) {{ return (V)((I)(a < b) & (I)ALL(1)); }}
 )",
                                  in_f32 ? "float" : "double", in_f32 ? "int" : "long long", unit.bytes);
   const auto builtin = [&](const char* name) {
@@ -70,26 +71,22 @@ std::string literal(double value) {
   return fmt::format("{:a}", value);
 }
 
-const char* form_of(const abi::Instruction& instruction) {
-  if (instruction.code == abi::Opcode::copy) return "{0}";
-  if (instruction.code == abi::Opcode::product_plus) return "FMA({0}, {1}, {2})";
-  if (instruction.code == abi::Opcode::product_minus) return "FMA({0}, {1}, -{2})";
-  if (instruction.code == abi::Opcode::minus_product_plus) return "FMA(-{0}, {1}, {2})";
-  using enum Operation;
-  constexpr std::array<std::pair<Operation, const char*>, 9> in_place{{{add, "{0} + {1}"},
-                                                                       {subtract, "{0} - {1}"},
-                                                                       {multiply, "{0} * {1}"},
-                                                                       {divide, "{0} / {1}"},
-                                                                       {minimum, "MIN({0}, {1})"},
-                                                                       {maximum, "MAX({0}, {1})"},
-                                                                       {less, "LESS({0}, {1})"},
-                                                                       {negate, "-{0}"},
-                                                                       {abs, "ABS({0})"}}};
-  for (const auto& [operation, form] : in_place) {
-    if (operation == instruction.operation) return form;
-  }
-  return "function({3}, {0}, {1})";
-}
+// By Opcode.
+constexpr std::array forms{"{0}",
+                           "-{0}",
+                           "{0} + {1}",
+                           "{0} - {1}",
+                           "{1} - {0}",
+                           "{0} * {1}",
+                           "{0} / {1}",
+                           "MIN({1}, {0})",
+                           "MAX({1}, {0})",
+                           "function({3}, {0}, {1})",
+                           "FMA({1}, {2}, {0})",
+                           "FMA(-{1}, {2}, {0})",
+                           "FMA({0}, {1}, {2})",
+                           "FMA({0}, {1}, -{2})"};
+static_assert(forms.size() == static_cast<std::size_t>(abi::Opcode::times_minus) + 1);
 
 template <class Real>
 class Printer {
@@ -129,7 +126,7 @@ class Printer {
     return whose + (view.array < abi::Role::count ? roles.at(view.array) : fmt::format("table{}", view.array));
   }
 
-  static bool is_variable(abi::View view) { return view.index >= Index::local_to_node; }
+  static bool is_variable(abi::View view) { return view.index == Index::local; }
 
   std::string text_of(const abi::Piece& piece, abi::Operand operand) const {
     const abi::View view = piece.views[operand.view];
@@ -148,10 +145,22 @@ class Printer {
            name_of(view), view.array, records.at(static_cast<std::size_t>(view.index)), array.stride);
     }
     for (int r = 0; r < piece.registers; ++r) line("{}V r{};", indent, r);
+    // A compiler would else read a value again after each store, which for all it knows may have changed it.
+    std::set<std::pair<int, int>> loaded;
     for (const abi::Instruction& next : piece.instructions) {
+      std::array<std::string, 3> operands;
+      for (int k = 0; k < next.arity(); ++k) {
+        const abi::Operand from = next.operands.at(k);
+        const abi::View view = piece.views[from.view];
+        std::string& own = operands.at(k) = text_of(piece, from);
+        if (is_variable(view) || !loop.arrays[view.array].holds_lanes() || from == next.result) continue;
+        const std::string copy = fmt::format("{}_{}", name_of(view), from.offset);
+        if (loaded.emplace(from.view, from.offset).second) line("{}const V {} = {};", indent, copy, own);
+        own = copy;
+      }
       line("{}{} = {};", indent, text_of(piece, next.result),
-           fmt::format(fmt::runtime(form_of(next)), text_of(piece, next.operands[0]), text_of(piece, next.operands[1]),
-                       text_of(piece, next.operands[2]), static_cast<int>(next.operation)));
+           fmt::format(fmt::runtime(forms.at(static_cast<std::size_t>(next.code))), operands[0], operands[1], operands[2],
+                       static_cast<int>(next.operation)));
     }
   }
 

@@ -73,59 +73,59 @@ class RoundMaker {
     RoundStores round;
     for (const NodeTrace::Sum& sum : node.edge_sums) {
       Stores& stores = round.for_edges.emplace_back(sum.edge_set, Stores{}).second;
-      put(stores, {Role::sums, Index::local_to_node}, sum.first, node.message_of(sum, false), true);
+      put(stores, {Role::sums, Index::local}, sum.first, node.message_of(sum, false), true);
     }
     put(round.for_node, {Role::rate, Index::node}, 0, resized(node.rates, options.state_size));
-    put(round.for_node, {Role::effort, Index::only}, 0, {node.effort}, true);
+    put(round.for_node, {Role::effort, Index::node}, 0, {node.effort});
     return round;
   }
 
   RoundStores rate_adjoint(const Value& pairing) {
     RoundStores round;
     put(round.for_node, {Role::sum_adjoints, Index::node}, 0, gradient(graph, pairing, node.sums, true));
-    put(round.for_node, {Role::effort, Index::only}, 0, {node.effort}, true);
+    put(round.for_node, {Role::effort, Index::node}, 0, {node.effort});
     return round;
   }
 
   // Here the node's sums gather the adjoints of its signals.
   RoundStores publish_adjoint(const Value& own_pairing) {
     RoundStores round;
-    const abi::View sums{Role::sums, Index::local_to_node};
+    const abi::View sums{Role::sums, Index::local};
     const Values published = own(Role::signals, node.signals.size());
     for (const NodeTrace::Sum& sum : node.edge_sums) {
-      const Values caused = node.message_of(sum, true);
-      const Value pairing = dot(
-          node.symbols({Role::sum_adjoints, Index::far_node}, sum.first, static_cast<int>(caused.size())), caused);
+      const auto paired = [&](Index listener) {
+        const Values message = node.message_of(sum, listener == Index::far_node);
+        return dot(node.symbols({Role::sum_adjoints, listener}, sum.first, static_cast<int>(message.size())), message);
+      };
+      const Value caused = paired(Index::far_node);
       Stores& stores = round.for_edges.emplace_back(sum.edge_set, Stores{}).second;
-      put(stores, sums, 0, gradient(graph, pairing, published, true), true);
-      learn(stores, pairing, sum.edge_set);
+      put(stores, sums, 0, gradient(graph, caused, published, true), true);
+      // An edge's weights may have a part in the messages of both ways.
+      learn(stores, caused + paired(Index::node), Index::edge, sum.edge_set);
     }
     Value pairing = own_pairing;
     for (int k = 0; k < std::ssize(node.signals) && !node.edge_sums.empty(); ++k)
       pairing += node.new_symbol({sums, k}) * node.signals[k];
     put(round.for_node, {Role::state_adjoint, Index::node}, 0,
         resized(gradient(graph, pairing, node.states, true), options.state_size));
-    learn(round.for_node, pairing, -1);
+    learn(round.for_node, pairing, Index::node, {});
     return round;
   }
 
-  // The adjoints of the trained weights of an edge; or, for the set −1, of the node. Those that change with time are
-  // stored for the stage, and the others added up over the run.
-  void learn(Stores& stores, const Value& pairing, int edge_set) {
+  // The adjoints of the trained weights of the node, or of one edge. Those that change with time are stored for the
+  // stage, and the others added up over the run.
+  void learn(Stores& stores, const Value& pairing, Index owner, std::optional<int> edge_set) {
     const std::vector<bool> read = graph.needed_for({pairing.in(graph)});
-    std::set<abi::View> views;
+    std::set<int> arrays;
     for (const auto& [id, place] : node.places) {
-      const auto table = node.loop.tables.find(place.view.array);
-      const bool is_trained = table != node.loop.tables.end() && table->second.is_trained;
-      if (is_trained && (edge_set < 0 ? place.view.index == Index::node : read[id])) views.insert(place.view);
+      if (place.view.index == owner && (read[id] || !edge_set)) arrays.insert(place.view.array);
     }
-    for (const abi::View view : views) {
-      const Table table = node.loop.tables.at(view.array);
-      const auto [entry, is_new] = shared.adjoints.try_emplace(view);
-      if (is_new) entry->second = node.loop.add_array({abi::Storage::workspace, 0, table.size});
-      if (edge_set >= 0) shared.edge_set_of[entry->second] = edge_set;
-      put(stores, {entry->second, edge_set < 0 ? Index::node : Index::edge}, 0,
-          gradient(graph, pairing, node.symbols(view, 0, table.size), true), table.array.slice_stride == 0);
+    for (const auto& [array, table] : node.loop.tables) {
+      if (!table.is_trained || !arrays.contains(array)) continue;
+      const auto [entry, is_new] = shared.adjoints.try_emplace(array);
+      if (is_new) entry->second = {node.loop.add_array({abi::Storage::workspace, 0, table.size}), edge_set};
+      put(stores, {entry->second.array, owner}, 0,
+          gradient(graph, pairing, node.symbols({array, owner}, 0, table.size), true), table.array.slice_stride == 0);
     }
   }
 
@@ -203,7 +203,7 @@ class RoundMaker {
     const auto make_room = [&](const abi::Piece& piece) {
       for (const abi::Instruction& instruction : piece.instructions) {
         widen(piece, instruction.result);
-        for (const abi::Operand& operand : instruction.operands) widen(piece, operand);
+        for (int k = 0; k < instruction.arity(); ++k) widen(piece, instruction.operands.at(k));
       }
     };
     std::ranges::for_each(round.for_edges, make_room);

@@ -8,9 +8,11 @@ namespace phleet::host::tracing {
 // What the rounds of all kinds share.
 struct SharedTables {
   std::vector<double> constants;
-  // For the weights that are trained, as a piece sees them, the array of lanes that gets their adjoints.
-  std::map<abi::View, int> adjoints;
-  std::map<int, int> edge_set_of;  // for those of the arrays that have a record for each edge
+  struct Adjoints {
+    int array = 0;
+    std::optional<int> edge_set;  // if it has a record for each edge, and not for each node
+  };
+  std::map<int, Adjoints> adjoints;  // of the weights that are trained, by their arrays
 };
 
 struct RoundOptions {

@@ -102,7 +102,7 @@ CodeOptions CodeOptions::of_environment() {
   const std::string word = wish != nullptr && *wish != 0 ? wish : "auto";
   if (word != "auto" && word != "always" && word != "never")
     throw InputError(fmt::format("PHLEET_COMPILE: is '{}'. Set it to auto, always or never, or unset it", word));
-  return {true,
+  return {Tracing::where_faster,
           word == "always"  ? Compiling::always
           : word == "never" ? Compiling::never
                             : Compiling::when_it_pays,
@@ -132,7 +132,9 @@ const abi::Loop<Real>* TracedLoops<Real>::loop_for(abi::VectorUnit unit, bool wi
 
 template <class Real>
 auto TracedLoops<Real>::trace(bool with_adjoints) const -> Traced {
-  if (!options.traces || !has_only_known_terms(model)) return {};
+  const bool is_faster = model.sizes.plant != kernels::PlantKind::point_masses;
+  if (options.traces == Tracing::never || (options.traces == Tracing::where_faster && !is_faster)) return {};
+  if (!has_only_known_terms(model)) return {};
   std::optional<abi::Loop<Real>> loop = tracing::trace_loop<Real>(problem, with_adjoints);
   if (!loop) return {};
   loop->shares = shares_of_gradient(loop->shares, model);

@@ -8,13 +8,15 @@
 
 namespace phleet::host {
 
+// Which of the jobs that a traced loop can run go to it, and not to the hand-written kernels.
+enum class Tracing : std::uint8_t { where_faster, always, never };
 enum class Compiling : std::uint8_t { when_it_pays, always, never };
 
 struct CodeOptions {
   // By PHLEET_COMPILE, and the toolchain's variables.
   static CodeOptions of_environment();
 
-  bool traces = true;  // false leaves every job to the hand-written kernels
+  Tracing traces{};
   Compiling compiling{};
   tracing::Toolchain toolchain{};
 };

@@ -27,7 +27,7 @@ struct Role {
     disturbance,
     factors,
     targets,
-    effort,  // Σ‖u‖² over the nodes
+    effort,  // ‖u‖²
     effort_adjoint,
     rate_adjoint,
     sum_adjoints,
@@ -63,13 +63,11 @@ enum class Index : std::uint8_t {
   edge,
   far_node,      // at the other end of the edge
   reverse_edge,  // from that node to this one
-  // Compiled code has these two in variables. The interpreter has a record for each place in its batch.
-  local_to_node,
-  local_to_piece
+  local          // a variable of compiled code. The interpreter has a record for each place in its batch
 };
 
 // The interpreter takes so many nodes, or edges, through each instruction.
-constexpr int batch_size = 16;
+constexpr int batch_size = 6;
 constexpr int most_arrays = 40;
 constexpr int most_edge_sets = 4;
 
@@ -83,22 +81,39 @@ struct View {
 struct Operand {
   int view = 0;  // among those of its piece
   int offset = 0;
+
+  bool operator==(const Operand&) const = default;
 };
 
-// Fused products round once where the processor has an instruction for them. Nothing else is ever fused.
+// Of the operands a, b and c. The forms let the result of one instruction be the next one's a.
 enum class Opcode : std::uint8_t {
-  copy,               // a
-  apply,              // operation(a, b)
-  product_plus,       // a b + c
-  product_minus,      // a b − c
-  minus_product_plus  // −a b + c
+  copy,
+  negate,
+  add,  // from here on, they have two operands
+  subtract,
+  subtract_from,  // b − a
+  multiply,
+  divide,
+  at_most,   // min(b, a), which is a if either is NaN
+  at_least,  // max(b, a), likewise
+  function,  // any Operation
+  // These round once, where the processor has an instruction for that. Nothing else is ever fused.
+  plus_product,   // a + b c
+  minus_product,  // a − b c
+  times_plus,     // a b + c
+  times_minus     // a b − c
 };
 
 struct Instruction {
   Opcode code{};
   Operation operation{};
+  // For the interpreter: whether a is other than the last result, and whether this result must go to its place.
+  bool loads = true;
+  bool stores = true;
   Operand result{};
-  std::array<Operand, 3> operands{};  // those that it lacks repeat the first
+  std::array<Operand, 3> operands{};
+
+  int arity() const { return code < Opcode::add ? 1 : code < Opcode::plus_product ? 2 : 3; }
 };
 
 struct Piece {

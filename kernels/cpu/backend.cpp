@@ -38,7 +38,7 @@ class CpuBackend final : public Backend<Real> {
 
   std::optional<abi::VectorUnit> unit_for_traced(Task task) const override {
     const bool has_kernel = task != Task::aim && !is_inspection(task) && !model.is_crowd();
-    if (!has_kernel || workers_for(model, task, options) > 1 || fixed_dimensions(model, task, options) > 0) return {};
+    if (!has_kernel || workers_for(model, task, options) > 1) return {};
     return kernels.traced.unit;
   }
 

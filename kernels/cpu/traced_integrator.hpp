@@ -43,7 +43,6 @@ PHLEET_OUTLINED Simd<Real> advance(const TracedTile<Real, D, Tasks...>& t, int s
   using Lane = Simd<Real>;
   using abi::Role;
   t.enter_slice(slice);
-  Lane& stage_effort = t.home_of(Role::effort)[0];
   Lane effort{};
   for (int s = 0; s < t.job.scheme.stages; ++s) {
     const Stage<Real>& stage = t.job.scheme.stage[s];
@@ -51,10 +50,9 @@ PHLEET_OUTLINED Simd<Real> advance(const TracedTile<Real, D, Tasks...>& t, int s
     t.bind(Role::state, stages.state(s));
     t.bind(Role::rate, slope);
     if constexpr (Stages::keep) bind_tape(t, stages.taped_frame(s));
-    stage_effort = Lane{};
     t.run(abi::RoundName::publish);
     t.run(abi::RoundName::rate);
-    effort += stage.effort_weight * stage_effort;
+    effort += stage.effort_weight * t.effort();
 
     Combination<Lane> next;
     next.add(1, stages.state(0));
@@ -73,7 +71,6 @@ PHLEET_OUTLINED Simd<Real> retreat(const TracedTile<Real, D, Tasks...>& t, int s
   using abi::Role;
   t.enter_slice(slice);
   const Cells<Lane> lambda = t.current();
-  Lane& stage_effort = t.home_of(Role::effort)[0];
   Lane effort{};
   for (int s = t.job.scheme.stages - 1; s >= 0; --s) {
     const Stage<Real>& stage = t.job.scheme.stage[s];
@@ -86,10 +83,9 @@ PHLEET_OUTLINED Simd<Real> retreat(const TracedTile<Real, D, Tasks...>& t, int s
     t.bind(Role::state_adjoint, s > 0 ? t.slot(s) : t.home_of(Role::state_adjoint));
     bind_tape(t, stages.taped_frame(s));
     t.home_of(Role::effort_adjoint)[0] = t.model.control_weight * stage.effort_weight * weight;
-    stage_effort = Lane{};
     t.run(abi::RoundName::rate_adjoint);
     t.run(abi::RoundName::publish_adjoint);
-    effort += stage.effort_weight * stage_effort;
+    effort += stage.effort_weight * t.effort();
     if (t.runs(Task::loss)) t.learn_slice(slice);
   }
   Combination<Lane> earlier;

@@ -59,6 +59,13 @@ class TracedTile : public Tile<TracedShape<D>, CpuTeam<Number>, Tasks...> {
     }
   }
 
+  // Of all nodes, in the last stage.
+  Lane effort() const {
+    Lane sum{};
+    this->for_each_node([&](int i) { sum += home_of(abi::Role::effort)[i]; });
+    return sum;
+  }
+
   // Computes what holds for a whole run, from each sample's factors and targets.
   void begin() const {
     const Scenario<TracedTile> scenario(*this);

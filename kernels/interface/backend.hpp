@@ -87,7 +87,7 @@ class Backend {
 
   virtual std::optional<GpuUse> gpu_use() const { return {}; }
 
-  // The vectors on which it would run this task with a Work::loop; nothing if it cannot, or has faster kernels for it.
+  // The vectors on which it would run this task with a Work::loop; nothing if it cannot.
   virtual std::optional<abi::VectorUnit> unit_for_traced(Task /*task*/) const { return {}; }
 
   // An empty batch only checks that the job fits in memory.

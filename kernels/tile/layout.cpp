@@ -165,7 +165,7 @@ Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team
   layout.frame_size = frame.size();
 
   layout.link_group = loop != nullptr ? 0 : link_group(model, job, team);
-  plan_hot_area(layout, model, job, team, fixed_dimensions(model, job.task, options),
+  plan_hot_area(layout, model, job, team, loop != nullptr ? 0 : fixed_dimensions(model, job.task, options),
                 loop != nullptr ? loop->workspace : 0);
 
   Area cold;
