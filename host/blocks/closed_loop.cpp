@@ -21,11 +21,13 @@ Values limited(NodeTrace& node, Values input) {
 
 bool ClosedLoop::covers(const Problem& problem) {
   constexpr int largest_block = 16;
+  constexpr int most_weights = 400;
   const ControllerSpec& spec = problem.controller;
-  const bool is_shallow = spec.kind == ControllerKind::port_hamiltonian && spec.layers.size() == 1 &&
-                          spec.layers[0].activation == kernels::Activation::logcosh && spec.inputs == spec.q;
-  return (is_shallow || spec.kind == ControllerKind::none) && !problem.is_sampled() && !problem.senses() &&
-         std::max({problem.n, problem.m, spec.q, spec.output_width()}) <= largest_block;
+  int weights = 0;
+  for (const Layer& layer : spec.layers) weights = std::min(weights + layer.in * layer.out, most_weights + 1);
+  const bool is_local = spec.kind == ControllerKind::port_hamiltonian && spec.inputs == spec.q;
+  return (is_local || spec.kind == ControllerKind::none) && !problem.is_sampled() && !problem.senses() &&
+         std::max({problem.n, problem.m, spec.q}) <= largest_block && weights <= most_weights;
 }
 
 ClosedLoop::ClosedLoop(const Problem& problem) : controller_states(problem.controller.q), couplings(problem) {

@@ -1,6 +1,7 @@
 #include "host/blocks/controller.hpp"
 
 #include <algorithm>
+#include <numbers>
 
 #include "host/weights/weights.hpp"
 
@@ -16,9 +17,32 @@ abi::EdgeSet edges_to(const Neighbourhoods& neighbours) {
   }
   for (int i = 0; i < std::ssize(neighbours); ++i) {
     for (const int j : neighbours[i])
-      set.reverse.push_back(set.first[j] + static_cast<int>(std::ranges::lower_bound(neighbours[j], i) - neighbours[j].begin()));
+      set.reverse.push_back(set.first[j] +
+                            static_cast<int>(std::ranges::lower_bound(neighbours[j], i) - neighbours[j].begin()));
   }
   return set;
+}
+
+Value activated(kernels::Activation activation, const Value& s) {
+  switch (activation) {
+    case kernels::Activation::logcosh:
+      return apply(Operation::logcosh, s);
+    case kernels::Activation::tanh:
+      return apply(Operation::tanh, s);
+    case kernels::Activation::softplus:  // log(1 + eˢ), in a form that cannot overflow
+      return 0.5 * s + apply(Operation::logcosh, 0.5 * s) + std::numbers::ln2;
+    case kernels::Activation::square:
+      return 0.5 * (s * s);
+    case kernels::Activation::linear:
+      break;
+  }
+  return s;
+}
+
+// [[0, −I], [I, 0]] x
+Values turned(const Values& x) {
+  const int half = static_cast<int>(x.size()) / 2;
+  return joined(-1 * part_of(x, half, half), part_of(x, 0, half));
 }
 
 }  // namespace
@@ -31,14 +55,14 @@ ControllerBlock::ControllerBlock(const Problem& problem)
   const WeightLayout layout(problem);
   const auto trains = [&](auto... names) { return (layout[names].trained || ...); };
   const auto by_slice = [&](const TensorPlace& tensor, int size) {
-    return Table{{abi::Storage::network, tensor.offset, size, std::int64_t{problem.node_count()} * size},
-                 size,
-                 tensor.trained};
+    return Table{
+        {abi::Storage::network, tensor.offset, size, std::int64_t{problem.node_count()} * size}, size, tensor.trained};
   };
-  const int width = problem.controller.output_width();
-  layer = by_slice(layout.weights_of(0), width * q);
-  biases = by_slice(layout.biases_of(0), width);
-  readout = by_slice(layout["readout"], width);
+  for (const Layer& layer : problem.controller.layers) {
+    layers.push_back({layer, by_slice(layout.weights_of(layers.size()), layer.out * layer.in),
+                      by_slice(layout.biases_of(layers.size()), layer.out)});
+  }
+  readout = by_slice(layout["readout"], problem.controller.output_width());
 
   const int of_link = q * (q + m);
   structure = {{abi::Storage::links, 0, of_link}, q * q, trains("J.local", "J.pairs", "Rc.local", "Rc.pairs")};
@@ -48,9 +72,14 @@ ControllerBlock::ControllerBlock(const Problem& problem)
 }
 
 Value ControllerBlock::energy(NodeTrace& node, const Values& xi) const {
-  Values activations = plus_product(node.weights(biases), in_rows(node.weights(layer), q), xi);
-  for (Value& s : activations) s = apply(Operation::logcosh, s);
-  const Value network = dot(node.weights(readout), activations);
+  Values v = xi;
+  for (const auto& [layer, weights, biases] : layers) {
+    const ValueRows w = in_rows(node.weights(weights), layer.in);
+    Values s = plus_product(node.weights(biases), w, v);
+    for (Value& entry : s) entry = activated(layer.hamiltonian ? kernels::Activation::tanh : layer.activation, entry);
+    v = layer.hamiltonian ? v + layer.step * turned(transposed(w) * s) : s;
+  }
+  const Value network = dot(node.weights(readout), v);
   if (anchor == 0) return network;
   return network + 0.5 * node.number([value = anchor](const NodeModel&) { return value; }) * dot(xi, xi);
 }

@@ -1,6 +1,6 @@
-// A port-Hamiltonian controller with one log-cosh layer, where A = J − Rc:
+// A port-Hamiltonian controller whose energy reads the node's own state alone, where A = J − Rc:
 //
-//     Φ_i = rᵀ logcosh(Wξ_i + b) + ½ anchor ‖ξ_i‖²      g_i = ∇Φ_i
+//     Φ_i = rᵀ net(ξ_i) + ½ anchor ‖ξ_i‖²                g_i = ∇Φ_i
 //     ξ̇_i = Σ_j A_ij g_j + K_ij y_j                      u_i = −Σ_j K_jiᵀ g_j − F_i F_iᵀ y_i
 #pragma once
 
@@ -21,8 +21,12 @@ class ControllerBlock {
   int q;
   int m;
   double anchor;
-  Table layer;
-  Table biases;
+  struct LayerTables {
+    Layer layer;
+    Table weights;
+    Table biases;
+  };
+  std::vector<LayerTables> layers;
   Table readout;
   Edges links;
   // host/engine/links.hpp assembles these from the free tensors.

@@ -103,7 +103,8 @@ Value PlantBlock::from_expressions(NodeTrace& node, const PlantForm& form) {
   own.run(form.written_vertices);
   const auto rows_of = [&](const ExpressionRows& written) {
     ValueRows rows;
-    for (const Expressions& row : written) std::ranges::transform(row, std::back_inserter(rows.emplace_back()), std::cref(own));
+    for (const Expressions& row : written)
+      std::ranges::transform(row, std::back_inserter(rows.emplace_back()), std::cref(own));
     return rows;
   };
   interconnection = rows_of(form.interconnection);

@@ -11,7 +11,8 @@ int LoopTrace::add_array(const abi::Array& array) {
 
 int LoopTrace::array_of(const Table& table) {
   for (const auto& [array, other] : tables) {
-    if (other.array.storage == table.array.storage && other.array.first == table.array.first && other.size == table.size)
+    if (other.array.storage == table.array.storage && other.array.first == table.array.first &&
+        other.size == table.size)
       return array;
   }
   return tables.emplace(add_array(table.array), table).first->first;
@@ -73,8 +74,8 @@ Signal NodeTrace::publish(const Values& values) {
 
 Values NodeTrace::sum_over(const Edges& edges, const Message& message) {
   const Sum& sum = edge_sums.emplace_back(Sum{loop.add_edges(edges), static_cast<int>(sums.size()), message});
-  Values more = symbols({abi::Role::sums, abi::Index::local}, sum.first,
-                        static_cast<int>(message_of(sum, false).size()));
+  Values more =
+      symbols({abi::Role::sums, abi::Index::local}, sum.first, static_cast<int>(message_of(sum, false).size()));
   sums = joined(sums, more);
   return more;
 }

@@ -115,9 +115,11 @@ void prune(const fs::path& cache, std::size_t most_entries) {
     const fs::path& path = next->path();
     const std::string stem = path.stem();
     const auto time = next->last_write_time(ignored);
-    if (path.extension() == ".so" && stem.size() == 16 && stem.find_first_not_of("0123456789abcdef") == std::string::npos)
+    if (path.extension() == ".so" && stem.size() == 16 &&
+        stem.find_first_not_of("0123456789abcdef") == std::string::npos)
       entries.emplace_back(time, path);
-    const bool is_work_folder = path.filename().string().starts_with("building-") && fs::exists(path / "loop.c", ignored);
+    const bool is_work_folder =
+        path.filename().string().starts_with("building-") && fs::exists(path / "loop.c", ignored);
     if (is_work_folder && time < long_ago) fs::remove_all(path, ignored);
   }
   std::ranges::sort(entries, std::greater{});
@@ -127,7 +129,8 @@ void prune(const fs::path& cache, std::size_t most_entries) {
   }
 }
 
-void run_compiler(const Toolchain& toolchain, std::vector<std::string> words, const std::function<bool()>& should_stop) {
+void run_compiler(const Toolchain& toolchain, std::vector<std::string> words,
+                  const std::function<bool()>& should_stop) {
   const ProcessEnd end = run_process(words, toolchain.seconds, should_stop);
   if (end.kind == ProcessEnd::Kind::timed_out)
     throw CannotCompile(fmt::format("{} did not end within {:g} s. {}", words[0], toolchain.seconds, other_compiler));
@@ -142,7 +145,8 @@ void run_compiler(const Toolchain& toolchain, std::vector<std::string> words, co
 
 Toolchain Toolchain::of_environment() {
   fs::path cache = variable("PHLEET_CACHE");
-  if (cache.empty() && variable("XDG_CACHE_HOME").starts_with('/')) cache = fs::path(variable("XDG_CACHE_HOME")) / "phleet";
+  if (cache.empty() && variable("XDG_CACHE_HOME").starts_with('/'))
+    cache = fs::path(variable("XDG_CACHE_HOME")) / "phleet";
   if (cache.empty() && variable("HOME").starts_with('/')) cache = fs::path(variable("HOME")) / ".cache/phleet";
   return {variable("PHLEET_CC"), cache};
 }

@@ -36,7 +36,7 @@ class LoopMaker {
     for (NodeTrace& node : nodes) {
       kind->rounds = rounds_of(node, shared, options);
       length += length_of(kind++->rounds);
-      if (length > most_instructions) return {};
+      if (length > most_instructions || trace.arrays.size() > abi::most_arrays) return {};
     }
     set_strides_of_kernels();
     add_numbers();
@@ -93,7 +93,8 @@ class LoopMaker {
     const std::int64_t count = problem.node_count();
     for (const int array : {Role::registers, Role::sums}) reserve(array, abi::batch_size);
     reserve(Role::effort_adjoint, 1);
-    for (const int array : {Role::rate, Role::effort, Role::invariants, Role::factors, Role::targets}) reserve(array, count);
+    for (const int array : {Role::rate, Role::effort, Role::invariants, Role::factors, Role::targets})
+      reserve(array, count);
     // With adjoints, the tape has the signals and what is kept.
     for (const int array : {Role::signals, Role::kept}) reserve(array, options.with_adjoints ? 0 : count);
     for (const int array : {Role::rate_adjoint, Role::state_adjoint, Role::sum_adjoints})
@@ -112,8 +113,8 @@ class LoopMaker {
       const abi::Array& from = trace.arrays[adjoints.array];
       const abi::Array& to = trace.arrays[weights];
       for (std::int64_t k = 0; from.first + k < used; ++k) {
-        loop.shares.push_back(
-            {static_cast<int>(from.first + k), static_cast<int>(to.first + k / from.stride * to.stride + k % from.stride)});
+        loop.shares.push_back({static_cast<int>(from.first + k),
+                               static_cast<int>(to.first + k / from.stride * to.stride + k % from.stride)});
       }
     }
     loop.totals = {static_cast<int>(totals), static_cast<int>(used)};
@@ -153,15 +154,18 @@ std::optional<abi::Loop<Real>> trace_loop(const Problem& problem, bool with_adjo
 }
 
 template <class Real>
-double instructions_of_stage(const abi::Loop<Real>& loop) {
+double dispatches_of_stage(const abi::Loop<Real>& loop) {
   double count = 0;
   for (const abi::Kind& kind : loop.kinds) {
+    const auto nodes = static_cast<double>(kind.nodes.size());
     for (const abi::Round& round : std::span(kind.rounds).subspan(1)) {
-      count += static_cast<double>(kind.nodes.size() * round.for_node.instructions.size());
+      auto of_node = static_cast<double>(round.for_node.instructions.size());
       for (const abi::Piece& piece : round.for_edges) {
         const std::vector<int>& first = loop.edge_sets[piece.edge_set].first;
-        for (const int i : kind.nodes) count += (first[i + 1] - first[i]) * static_cast<double>(piece.instructions.size());
+        for (const int i : kind.nodes)
+          of_node += (first[i + 1] - first[i]) / nodes * static_cast<double>(piece.instructions.size());
       }
+      count += std::ceil(nodes / abi::batch_size) * of_node;
     }
   }
   return count;
@@ -169,7 +173,7 @@ double instructions_of_stage(const abi::Loop<Real>& loop) {
 
 template std::optional<abi::Loop<float>> trace_loop(const Problem&, bool);
 template std::optional<abi::Loop<double>> trace_loop(const Problem&, bool);
-template double instructions_of_stage(const abi::Loop<float>&);
-template double instructions_of_stage(const abi::Loop<double>&);
+template double dispatches_of_stage(const abi::Loop<float>&);
+template double dispatches_of_stage(const abi::Loop<double>&);
 
 }  // namespace phleet::host::tracing

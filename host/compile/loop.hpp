@@ -13,8 +13,8 @@ namespace phleet::host::tracing {
 template <class Real>
 std::optional<kernels::abi::Loop<Real>> trace_loop(const Problem& problem, bool with_adjoints);
 
-// How many instructions one round of each name takes in all, for one tile.
+// About how many instructions the interpreter goes through in one stage of one tile, each for a batch of nodes.
 template <class Real>
-double instructions_of_stage(const kernels::abi::Loop<Real>& loop);
+double dispatches_of_stage(const kernels::abi::Loop<Real>& loop);
 
 }  // namespace phleet::host::tracing

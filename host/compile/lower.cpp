@@ -11,6 +11,7 @@ namespace {
 struct SingleValue : Value {
   using Real = float;
   SingleValue(const Value& value) : Value(value) {}  // NOLINT(google-explicit-constructor): as a lane converts
+  friend SingleValue abs(const SingleValue& x) { return max(-x, x); }
 };
 
 class Lowering {
@@ -53,8 +54,10 @@ class Lowering {
   };
 
   int written_out(int id) {
-    if (!in_f32 || !graph[id].is(Operation::tanh) || place_of(id)) return id;
-    return graph.vertex_of(kernels::tanh(SingleValue(Value(graph, {graph[id].a}))).in(graph));
+    const bool is_tanh = graph[id].is(Operation::tanh);
+    if (!in_f32 || !(is_tanh || graph[id].is(Operation::logcosh)) || place_of(id)) return id;
+    const SingleValue s = Value(graph, {graph[id].a});
+    return graph.vertex_of((is_tanh ? kernels::tanh(s) : kernels::logcosh(s).value).in(graph));
   }
 
   // Returns the step that has the vertex's value.

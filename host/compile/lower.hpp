@@ -12,7 +12,8 @@ struct Store {
 };
 
 // place_of(vertex) says where a value lies that the piece need not compute, as it must for symbols and numbers.
-// No store may go to a place that the piece reads. In f32, tanh is written out, as a call would cost more than it does.
+// No store may go to a place that the piece reads. In f32, tanh and logcosh are written out, as a call costs more than
+// they do.
 abi::Piece lower(ExpressionGraph& graph, const std::vector<Store>& stores,
                  const std::function<std::optional<Place>(int vertex)>& place_of, bool in_f32);
 

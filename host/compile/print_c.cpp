@@ -45,7 +45,8 @@ INLINE V MAX(V a, V b) { return CHOOSE((I)(a > b), a, b); }
   }
   std::string fused = "a * b + c";
   if (unit.fuses && is_x86) {
-    fused = builtin("vfmadd") + (unit.bytes == 64 ? "_mask(a, b, c, -1, 4)" : "(a, b, c)");  // all lanes, usual rounding
+    fused =
+        builtin("vfmadd") + (unit.bytes == 64 ? "_mask(a, b, c, -1, 4)" : "(a, b, c)");  // all lanes, usual rounding
   } else if (unit.fuses) {
     fused = "(V){";
     for (int s = 0; s < unit.bytes / (in_f32 ? 4 : 8); ++s)
@@ -94,10 +95,12 @@ class Printer {
   explicit Printer(const abi::Loop<Real>& source) : loop(source) {}
 
   void print(const abi::Round& round, const std::string& name) {
-    line("\nvoid {}(void* const* arrays, const int* nodes, int count, const int* const* edges, Function function) {{", name);
+    line("\nvoid {}(void* const* arrays, const int* nodes, int count, const int* const* edges, Function function) {{",
+         name);
     line("  for (int k = 0; k < count; ++k) {{");
     line("    const long node = nodes[k];");
-    for (int s = 0; s < loop.arrays[abi::Role::sums].stride && !round.for_edges.empty(); ++s) line("    V sum{} = {{0}};", s);
+    for (int s = 0; s < loop.arrays[abi::Role::sums].stride && !round.for_edges.empty(); ++s)
+      line("    V sum{} = {{0}};", s);
     for (const abi::Piece& piece : round.for_edges) {
       const int tables = 3 * piece.edge_set;
       line("    for (long edge = edges[{0}][node], end = edges[{0}][node + 1]; edge < end; ++edge) {{", tables);
@@ -118,11 +121,26 @@ class Printer {
   }
 
   static std::string name_of(abi::View view) {
-    constexpr std::array<const char*, abi::Role::count> roles{
-        "r",    "sum",         "constants", "numbers", "invariants", "state",          "rate",         "signals",
-        "kept", "disturbance", "factors",   "targets", "effort",     "effort_adjoint", "rate_adjoint", "sum_adjoints",
-        "state_adjoint"};
-    const char* const whose = view.index == Index::far_node ? "far_" : view.index == Index::reverse_edge ? "reverse_" : "";
+    constexpr std::array<const char*, abi::Role::count> roles{"r",
+                                                              "sum",
+                                                              "constants",
+                                                              "numbers",
+                                                              "invariants",
+                                                              "state",
+                                                              "rate",
+                                                              "signals",
+                                                              "kept",
+                                                              "disturbance",
+                                                              "factors",
+                                                              "targets",
+                                                              "effort",
+                                                              "effort_adjoint",
+                                                              "rate_adjoint",
+                                                              "sum_adjoints",
+                                                              "state_adjoint"};
+    const char* const whose = view.index == Index::far_node       ? "far_"
+                              : view.index == Index::reverse_edge ? "reverse_"
+                                                                  : "";
     return whose + (view.array < abi::Role::count ? roles.at(view.array) : fmt::format("table{}", view.array));
   }
 
@@ -159,8 +177,8 @@ class Printer {
         own = copy;
       }
       line("{}{} = {};", indent, text_of(piece, next.result),
-           fmt::format(fmt::runtime(forms.at(static_cast<std::size_t>(next.code))), operands[0], operands[1], operands[2],
-                       static_cast<int>(next.operation)));
+           fmt::format(fmt::runtime(forms.at(static_cast<std::size_t>(next.code))), operands[0], operands[1],
+                       operands[2], static_cast<int>(next.operation)));
     }
   }
 
@@ -178,10 +196,12 @@ template <class Real>
 CSource print_c(const abi::Loop<Real>& loop, abi::VectorUnit unit) {
   Printer<Real> printer(loop);
   for (std::size_t k = 0; k < loop.kinds.size(); ++k) {
-    for (std::size_t r = 0; r < loop.kinds[k].rounds.size(); ++r) printer.print(loop.kinds[k].rounds[r], name_of_round(k, r));
+    for (std::size_t r = 0; r < loop.kinds[k].rounds.size(); ++r)
+      printer.print(loop.kinds[k].rounds[r], name_of_round(k, r));
   }
-  return {"/* The closed loop of one problem, as phleet printed it. */\n" + prelude(unit, sizeof(Real) == 4) + printer.text,
-          flags_for(unit)};
+  return {
+      "/* The closed loop of one problem, as phleet printed it. */\n" + prelude(unit, sizeof(Real) == 4) + printer.text,
+      flags_for(unit)};
 }
 
 template CSource print_c(const abi::Loop<float>&, abi::VectorUnit);

@@ -13,8 +13,8 @@ namespace {
 
 namespace abi = kernels::abi;
 
-// The interpreter's time for one instruction on one vector, and how much of its time the two steps are worth.
-constexpr double instruction_seconds = 1e-9;
+// The interpreter's time for one instruction, and how much of its time the two steps are worth.
+constexpr double dispatch_seconds = 6e-9;
 constexpr double seconds_to_search_cache = 0.002;
 constexpr double seconds_to_compile = 0.25;
 
@@ -122,7 +122,7 @@ const abi::Loop<Real>* TracedLoops<Real>::loop_for(abi::VectorUnit unit, bool wi
   if (!traced.loop) return nullptr;
   // Like renting skis until they would have been paid for, this loses at most as much as the better choice costs.
   const double tiles = std::ceil(static_cast<double>(samples) * sizeof(Real) / unit.bytes);
-  traced.interpreted_seconds += std::ceil(tiles / session.threads) * stages * traced.instructions * instruction_seconds;
+  traced.interpreted_seconds += std::ceil(tiles / session.threads) * stages * traced.dispatches * dispatch_seconds;
   const bool pays = options.compiling == Compiling::always || traced.interpreted_seconds > seconds_to_compile;
   const bool is_worth_a_search = !traced.has_searched_cache && traced.interpreted_seconds > seconds_to_search_cache;
   if (options.compiling != Compiling::never && !traced.is_settled && (pays || is_worth_a_search))
@@ -138,8 +138,8 @@ auto TracedLoops<Real>::trace(bool with_adjoints) const -> Traced {
   std::optional<abi::Loop<Real>> loop = tracing::trace_loop<Real>(problem, with_adjoints);
   if (!loop) return {};
   loop->shares = shares_of_gradient(loop->shares, model);
-  const double instructions = tracing::instructions_of_stage(*loop);
-  return {std::move(loop), instructions};
+  const double dispatches = tracing::dispatches_of_stage(*loop);
+  return {std::move(loop), dispatches};
 }
 
 template <class Real>
@@ -157,14 +157,15 @@ void TracedLoops<Real>::compile(Traced& traced, abi::VectorUnit unit, bool may_b
     for (std::size_t k = 0; k < traced.loop->kinds.size(); ++k) {
       std::vector<abi::Round>& rounds = traced.loop->kinds[k].rounds;
       for (std::size_t r = 0; r < rounds.size(); ++r)
-        rounds[r].compiled = reinterpret_cast<abi::CompiledRound>(traced.library->function(tracing::name_of_round(k, r)));
+        rounds[r].compiled =
+            reinterpret_cast<abi::CompiledRound>(traced.library->function(tracing::name_of_round(k, r)));
     }
   } catch (const tracing::CannotCompile& error) {
     cause = error.what();
     failures.note(options.toolchain, cause);
     if (options.compiling == Compiling::always) throw RunError("PHLEET_COMPILE is 'always', but " + cause);
     if (session.on_message && failures.is_news(cause))
-      session.on_message("note: compiled, this job would give the same figures two to four times as fast, but " + cause);
+      session.on_message("note: compiled, this job would give the same figures several times as fast, but " + cause);
   }
   traced.is_settled = true;
 }

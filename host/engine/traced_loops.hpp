@@ -35,7 +35,7 @@ class TracedLoops {
  private:
   struct Traced {
     std::optional<kernels::abi::Loop<Real>> loop;
-    double instructions = 0;  // of one stage
+    double dispatches = 0;  // of one stage
     double interpreted_seconds = 0;
     bool has_searched_cache = false;
     bool is_settled = false;  // compiled, or found not to compile

@@ -76,7 +76,8 @@ void Substitution::run(int vertices) {
   for (int id = 0; id < vertices; ++id) {
     const Vertex& vertex = graph[id];
     if (vertex.kind == Vertex::Kind::number) values[id] = vertex.number;
-    if (vertex.kind == Vertex::Kind::operation) values[id] = apply(vertex.operation, values[vertex.a], values[vertex.b]);
+    if (vertex.kind == Vertex::Kind::operation)
+      values[id] = apply(vertex.operation, values[vertex.a], values[vertex.b]);
   }
 }
 

@@ -97,12 +97,14 @@ std::optional<std::filesystem::path> find_program(const std::string& name) {
   const char* const folders = std::getenv("PATH");
   std::istringstream list(folders != nullptr ? folders : "");
   for (std::string folder; std::getline(list, folder, ':');) {
-    if (folder.starts_with('/') && can_run(std::filesystem::path(folder) / name)) return std::filesystem::path(folder) / name;
+    if (folder.starts_with('/') && can_run(std::filesystem::path(folder) / name))
+      return std::filesystem::path(folder) / name;
   }
   return {};
 }
 
-ProcessEnd run_process(const std::vector<std::string>& words, double seconds, const std::function<bool()>& should_stop) {
+ProcessEnd run_process(const std::vector<std::string>& words, double seconds,
+                       const std::function<bool()>& should_stop) {
   using Kind = ProcessEnd::Kind;
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::duration<double>(seconds);
   try {

@@ -68,7 +68,7 @@ enum class Index : std::uint8_t {
 
 // The interpreter takes so many nodes, or edges, through each instruction.
 constexpr int batch_size = 6;
-constexpr int most_arrays = 40;
+constexpr int most_arrays = 64;
 constexpr int most_edge_sets = 4;
 
 struct View {

@@ -1,5 +1,5 @@
-// Runs the rounds of a traced loop with no compiler. Each instruction serves a batch of nodes, which spreads the cost of
-// finding out what it is. Its results stay in the processor's registers, where the next one mostly wants them.
+// Runs the rounds of a traced loop with no compiler. Each instruction serves a batch of nodes, which spreads the cost
+// of finding out what it is. Its results stay in the processor's registers, where the next one mostly wants them.
 #pragma once
 
 #include <algorithm>
@@ -130,8 +130,13 @@ class Interpreter {
       case function:
         break;
     }
-    with_two([operation = static_cast<int>(next.operation)](Lane a, Lane b) {
-      return Lane::from(apply_to_vectors<Real>(operation, a.raw, b.raw));
+    with_reader(next.operands[1], [&](auto b) {
+      Lane result{};
+      repeat(batch, [&](int k) {
+        if (k < items)
+          result = Lane::from(apply_to_vectors<Real>(static_cast<int>(next.operation), last[k].raw, b(k).raw));
+        last[k] = result;
+      });
     });
   }
 

@@ -36,7 +36,8 @@ class Evaluation {
     SliceCursor<T> slices;
     Clock clock(job.passes.begin, job.scheme.substeps);
     for (; clock.substep < job.passes.end; clock.tick(job.scheme.substeps)) {
-      const Lane touching = t.model.sizes.bodies > 0 ? approach.observe(t, state, clock.substep, clock.starts_step()) : Lane{};
+      const Lane touching =
+          t.model.sizes.bodies > 0 ? approach.observe(t, state, clock.substep, clock.starts_step()) : Lane{};
       if (clock.substep == 0) tally()[Row::closest_at_start] = approach.closest;
       if constexpr (rough) observe_excursion(t, clock.substep);
       if (clock.starts_step()) {

@@ -90,7 +90,8 @@ std::int64_t plan_tape(Layout& layout, std::int64_t substeps, int stages, double
 }
 
 template <class Real>
-void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& job, TeamSize team, int fixed, int workspace) {
+void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& job, TeamSize team, int fixed,
+                   int workspace) {
   const Sizes& sizes = model.sizes;
   const GeneralShape shape(sizes);
   const std::int64_t nodes = sizes.nodes;
@@ -195,7 +196,9 @@ Layout plan_draw(const Sizes& sizes, int workers) {
 
 template int fixed_dimensions(const Model<float>&, Task, const BackendOptions&);
 template int fixed_dimensions(const Model<double>&, Task, const BackendOptions&);
-template Layout plan_layout(const Model<float>&, const Job<float>&, TeamSize, const BackendOptions&, const abi::Loop<float>*);
-template Layout plan_layout(const Model<double>&, const Job<double>&, TeamSize, const BackendOptions&, const abi::Loop<double>*);
+template Layout plan_layout(const Model<float>&, const Job<float>&, TeamSize, const BackendOptions&,
+                            const abi::Loop<float>*);
+template Layout plan_layout(const Model<double>&, const Job<double>&, TeamSize, const BackendOptions&,
+                            const abi::Loop<double>*);
 
 }  // namespace phleet::kernels
