@@ -26,6 +26,10 @@ struct Trial {
       : problem(for_task(whole, benchmark.task)) {
     host::Tuning tuning = which.tuning;
     tuning.times_kernels = true;
+    if (!tuning.code) tuning.code = host::CodeOptions::of_environment();
+    host::CodeOptions& code = *tuning.code;
+    // The compiler must not run while the clock does.
+    if (code.compiling == host::Compiling::when_it_pays && !flags.small) code.compiling = host::Compiling::at_once;
     engine = host::make_engine(problem, weights, {flags.device, which.precision, flags.threads}, tuning);
     size = size_on(*engine, flags.threads, benchmark, flags.small);
     const bool is_gpu = flags.device == Device::cuda;

@@ -19,6 +19,10 @@ std::vector<Benchmark> at_batches(const std::vector<std::int64_t>& batches) {
   return all;
 }
 
+host::Tuning code(host::Tracing traces, host::Compiling compiling) {
+  return {.code = host::CodeOptions{traces, compiling, host::tracing::Toolchain::of_environment()}};
+}
+
 // Untrained, at fixed batches: how speed depends on the batch, the kernels' shape and the network's size.
 std::vector<Case> at_fixed_batches(bool small) {
   // A gradient is the paper's loss, with Euler. A rollout has four midpoint sub-steps.
@@ -38,6 +42,9 @@ std::vector<Case> at_fixed_batches(bool small) {
       {"run-time-shapes", robots, usual, timed, {.fixed_shapes = false}},
       {"dense-plant", robots, usual, dense},
       {"expressions", robots, usual, written},
+      {"expressions-interpreted", robots, usual, written, code(host::Tracing::always, host::Compiling::never)},
+      {"expressions-untraced", robots, usual, written, code(host::Tracing::never, host::Compiling::never)},
+      {"robots12-traced", robots, usual, timed, code(host::Tracing::always, host::Compiling::when_it_pays)},
       {"deep-energy", shipped("paper/time-invariant"), usual, timed},
       {"mlp", shipped("paper/mlp"), usual, timed},
       {"microgrid", shipped("microgrid"), usual},

@@ -103,7 +103,7 @@ CodeOptions CodeOptions::of_environment() {
   if (word != "auto" && word != "always" && word != "never")
     throw InputError(fmt::format("PHLEET_COMPILE: is '{}'. Set it to auto, always or never, or unset it", word));
   return {Tracing::where_faster,
-          word == "always"  ? Compiling::always
+          word == "always"  ? Compiling::or_fail
           : word == "never" ? Compiling::never
                             : Compiling::when_it_pays,
           tracing::Toolchain::of_environment()};
@@ -123,7 +123,7 @@ const abi::Loop<Real>* TracedLoops<Real>::loop_for(abi::VectorUnit unit, bool wi
   // Like renting skis until they would have been paid for, this loses at most as much as the better choice costs.
   const double tiles = std::ceil(static_cast<double>(samples) * sizeof(Real) / unit.bytes);
   traced.interpreted_seconds += std::ceil(tiles / session.threads) * stages * traced.dispatches * dispatch_seconds;
-  const bool pays = options.compiling == Compiling::always || traced.interpreted_seconds > seconds_to_compile;
+  const bool pays = options.compiling != Compiling::when_it_pays || traced.interpreted_seconds > seconds_to_compile;
   const bool is_worth_a_search = !traced.has_searched_cache && traced.interpreted_seconds > seconds_to_search_cache;
   if (options.compiling != Compiling::never && !traced.is_settled && (pays || is_worth_a_search))
     compile(traced, unit, pays);
@@ -163,7 +163,7 @@ void TracedLoops<Real>::compile(Traced& traced, abi::VectorUnit unit, bool may_b
   } catch (const tracing::CannotCompile& error) {
     cause = error.what();
     failures.note(options.toolchain, cause);
-    if (options.compiling == Compiling::always) throw RunError("PHLEET_COMPILE is 'always', but " + cause);
+    if (options.compiling == Compiling::or_fail) throw RunError("PHLEET_COMPILE is 'always', but " + cause);
     if (session.on_message && failures.is_news(cause))
       session.on_message("note: compiled, this job would give the same figures several times as fast, but " + cause);
   }

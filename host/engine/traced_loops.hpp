@@ -10,7 +10,12 @@ namespace phleet::host {
 
 // Which of the jobs that a traced loop can run go to it, and not to the hand-written kernels.
 enum class Tracing : std::uint8_t { where_faster, always, never };
-enum class Compiling : std::uint8_t { when_it_pays, always, never };
+enum class Compiling : std::uint8_t {
+  when_it_pays,
+  at_once,
+  or_fail,  // at once, and the interpreter will not do
+  never
+};
 
 struct CodeOptions {
   // By PHLEET_COMPILE, and the toolchain's variables.

@@ -15,6 +15,7 @@ def test_the_deb_has_a_program_and_a_library_that_work_outside_the_checkout():
     depends = output("dpkg-deb", "--field", package, "Depends")
     assert "libtomlplusplus" in depends and "mpi" not in depends
     assert "openmpi" in output("dpkg-deb", "--field", package, "Suggests")
+    assert "c-compiler" in output("dpkg-deb", "--field", package, "Recommends")
     assert "emulated" not in output("dpkg-deb", "--contents", package)
     output("dpkg-deb", "--extract", package, "root")
     assert "MIT" in Path("root/usr/share/doc/phleet/copyright").read_text()

@@ -7,7 +7,7 @@ namespace {
 using Stopping = InAFreshFolder;
 
 // A sample of it is long enough for its tile to pause.
-const std::vector<std::string> long_horizon{"horizon.steps=6000", "controller.slices=3"};
+const std::vector<std::string> long_horizon{"horizon.steps=12000", "controller.slices=3"};
 
 Options stopping_at(int question, int& asked, int threads = 1) {
   Options options = exact;
