@@ -104,14 +104,6 @@ struct Lasting {
   bool is_empty() const { return !energy && entries.empty(); }
 };
 
-std::string entry_text(const Problem& problem, int entry) {
-  if (entry >= problem.states)
-    return "the controller's state at " + node_text(problem, (entry - problem.states) / problem.controller.q);
-  const auto node = std::ranges::upper_bound(problem.nodes, entry, {}, &Node::first_state) - 1;
-  return fmt::format("{} of {}", state_text(*node->model, entry - node->first_state),
-                     node_text(problem, static_cast<int>(node - problem.nodes.begin())));
-}
-
 }  // namespace
 
 std::string runaway_doubt(Engine& engine, const Scenario& scenario, std::int64_t sample, const Rollout& rollout) {

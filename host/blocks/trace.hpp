@@ -99,7 +99,7 @@ class NodeTrace {
 
   // Gives read(model). Nodes for which that differs are of another kind.
   template <class Read>
-  auto structure(Read read) {
+  auto structure(const Read& read) {
     auto found = read(model);
     tests.emplace_back([=](const NodeModel& other) { return read(other) == found; });
     return found;

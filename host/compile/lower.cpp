@@ -69,7 +69,9 @@ class Lowering {
       open.pop_back();
       if (has_operands) order.push_back(id);
       const auto [entry, is_new] = steps.try_emplace(id);
-      if (!is_new || (entry->second.place = place_of(id))) continue;
+      if (!is_new) continue;
+      entry->second.place = place_of(id);
+      if (entry->second.place) continue;
       const Vertex own = graph[id];
       const Step& step = entry->second = {{}, own.operation, written_out(own.a), written_out(own.b)};
       open.insert(open.end(), {{id, true}, {step.b, false}, {step.a, false}});

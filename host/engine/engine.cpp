@@ -152,17 +152,11 @@ class TypedEngine final : public Engine {
   // Sample r pulls back the unit vector r, which gives row r.
   std::vector<Matrix> jacobians(const Scenario& scenario, const Rollout& rollout, kernels::Range later) override {
     const int size = problem().closed_loop_states();
-    kernels::Work<Real> work = loop.work(Task::pullback, Samples::of({&scenario, 1}), rollout, loop.state_rows());
-    work.batch = {0, size, size};
+    kernels::Work<Real> work =
+        pullback_work(scenario, rollout, size, [](std::int64_t sample, std::vector<Real>& seed) { seed[sample] = 1; });
     work.job.first_record = later.begin;
     work.job.records = later.end - later.begin;
-    work.job.output_rows += (1 + work.job.records) * loop.state_rows();
-    work.fill = [&, fill = work.fill](std::int64_t sample, Column<Real> rows) {
-      fill(0, rows);
-      loop.for_each_state(scenario, [&](int index, std::int64_t row, double) {
-        rows[loop.state_rows() + row] = index == sample ? 1 : 0;
-      });
-    };
+    work.job.output_rows += work.job.records * loop.state_rows();
     std::vector<Matrix> results(1 + work.job.records, Matrix(size, size));
     work.drain = [&](std::int64_t sample, Column<const Real> rows) {
       for (std::int64_t k = 0; k < std::ssize(results); ++k) {
@@ -177,16 +171,10 @@ class TypedEngine final : public Engine {
   void pull_back(const Scenario& scenario, const Rollout& rollout, std::span<const std::vector<int>> sums,
                  const std::function<void(std::int64_t, const std::vector<double>&)>& use) override {
     const int size = problem().closed_loop_states();
-    kernels::Work<Real> work = loop.work(Task::pullback, Samples::of({&scenario, 1}), rollout, loop.state_rows());
-    work.batch = {0, std::ssize(sums), std::ssize(sums)};
-    work.job.output_rows += loop.state_rows();
-    work.fill = [&, fill = work.fill](std::int64_t sample, Column<Real> rows) {
-      fill(0, rows);
-      std::vector<Real> seed(size);
-      for (const int index : sums[sample]) seed[index] = 1;
-      loop.for_each_state(scenario,
-                          [&](int index, std::int64_t row, double) { rows[loop.state_rows() + row] = seed[index]; });
-    };
+    kernels::Work<Real> work =
+        pullback_work(scenario, rollout, std::ssize(sums), [&](std::int64_t sample, std::vector<Real>& seed) {
+          for (const int index : sums[sample]) seed[index] = 1;
+        });
     work.drain = [&](std::int64_t sample, Column<const Real> rows) {
       use(sample, loop.read_state(rows, figure_rows, size, nullptr));
     };
@@ -198,6 +186,24 @@ class TypedEngine final : public Engine {
   }
 
  private:
+  // So many adjoints of one run. set_seed(sample, zeros) gives each its λ at the end, as a closed-loop state.
+  template <class SetSeed>
+  kernels::Work<Real> pullback_work(const Scenario& scenario, const Rollout& rollout, std::int64_t count,
+                                    SetSeed set_seed) {
+    kernels::Work<Real> work =
+        loop.work(Task::pullback, Samples::of({&scenario, 1}).part(0, count), rollout, loop.state_rows());
+    work.batch.given = count;
+    work.job.output_rows += loop.state_rows();
+    work.fill = [this, &scenario, set_seed, fill = work.fill](std::int64_t sample, Column<Real> rows) {
+      fill(0, rows);
+      std::vector<Real> seed(problem().closed_loop_states());
+      set_seed(sample, seed);
+      loop.for_each_state(scenario,
+                          [&](int index, std::int64_t row, double) { rows[loop.state_rows() + row] = seed[index]; });
+    };
+    return work;
+  }
+
   const Obstacle* obstacle_of(const Aim& aim) const {
     return aim.entry < 0 && aim.other < 0 ? &problem().obstacles[-1 - aim.other] : nullptr;
   }

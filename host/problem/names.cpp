@@ -32,6 +32,19 @@ std::string state_text(const NodeModel& model, int state) {
   return model.state_names.empty() ? fmt::format("state {}", state) : model.state_names[state];
 }
 
+StateOwner owner_of(const Problem& problem, int entry) {
+  const int q = problem.controller.q;
+  if (entry >= problem.states) return {(entry - problem.states) / q, (entry - problem.states) % q, true};
+  const auto node = std::ranges::upper_bound(problem.nodes, entry, {}, &Node::first_state) - 1;
+  return {static_cast<int>(node - problem.nodes.begin()), entry - node->first_state, false};
+}
+
+std::string entry_text(const Problem& problem, int entry) {
+  const auto [node, state, is_controller] = owner_of(problem, entry);
+  return (is_controller ? fmt::format("controller state {}", state) : state_text(*problem.nodes[node].model, state)) +
+         " of " + node_text(problem, node);
+}
+
 std::string point_text(const NodeModel& model, const std::vector<double>& x) {
   Names parts;
   for (int r = 0; r < model.n; ++r) parts.push_back(fmt::format("{} = {:.6g}", state_text(model, r), x[r]));

@@ -14,6 +14,15 @@ std::string node_label(const Problem& problem, int node);
 std::string node_text(const Problem& problem, int node);
 // "state 1", or its name.
 std::string state_text(const NodeModel& model, int state);
+// Whose an entry of a closed-loop state is, and which of that plant's or controller's states.
+struct StateOwner {
+  int node = 0;
+  int state = 0;
+  bool is_controller = false;
+};
+StateOwner owner_of(const Problem& problem, int entry);
+// "p of node 3", or "controller state 1 of node 3".
+std::string entry_text(const Problem& problem, int entry);
 // "p = 1, q = 2"
 std::string point_text(const NodeModel& model, const std::vector<double>& x);
 

@@ -16,7 +16,7 @@ Timing timing_of(const Problem& problem) {
   return {1 / problem.sampling.rate, problem.sampling.delay_ticks / problem.sampling.rate};
 }
 
-Margins::Margins(const Problem& source, const std::vector<Block>& parts, bool is_stable, Effort each_trial)
+MarginSearch::MarginSearch(const Problem& source, const std::vector<Block>& parts, bool is_stable, Effort each_trial)
     : problem(source), blocks(parts), is_stable_as_given(is_stable), effort(std::move(each_trial)) {
   std::size_t states = 0;
   for (const Block& block : blocks) {
@@ -30,7 +30,7 @@ Margins::Margins(const Problem& source, const std::vector<Block>& parts, bool is
   precision = states <= 400 ? 1e-5 : 1e-2;
 }
 
-bool Margins::is_stable_at(Timing timing) {
+bool MarginSearch::is_stable_at(Timing timing) {
   double missed = 0;
   const double all_states = states_in(blocks);
   for (const Block& block : blocks) {
@@ -55,16 +55,16 @@ bool Margins::is_stable_at(Timing timing) {
   return true;
 }
 
-Timing Margins::at_rate(double rate, double delay) const { return {1 / rate, ticks_of_delay(delay, rate) / rate}; }
+Timing MarginSearch::at_rate(double rate, double delay) const { return {1 / rate, ticks_of_delay(delay, rate) / rate}; }
 
-double Margins::geometric_middle(double a, double b) const {
+double MarginSearch::geometric_middle(double a, double b) const {
   if (std::abs(a - b) <= precision * std::max(a, b) || b < 1e-9 / speed) return NAN;
   return a > 0 ? std::sqrt(a * b) : b / 8;
 }
 
-Margin Margins::first_loss(const char* name, double stable, const std::vector<double>& steps,
-                           const std::function<Timing(double)>& timing_at,
-                           const std::function<double(double, double)>& between) {
+Margin MarginSearch::first_loss(const char* name, double stable, const std::vector<double>& steps,
+                                const std::function<Timing(double)>& timing_at,
+                                const std::function<double(double, double)>& between) {
   unseen = 0;
   double unstable = NAN;
   const auto attempt = [&](double value) { (is_stable_at(timing_at(value)) ? stable : unstable) = value; };
@@ -82,7 +82,7 @@ Margin Margins::first_loss(const char* name, double stable, const std::vector<do
   return {Margin::Outcome::found, stable, stable};
 }
 
-Margin Margins::delay() {
+Margin MarginSearch::delay() {
   if (problem.controller.q > 0 && problem.controller.energy_hops > 0) return {};  // the model has no delay for it
   const Timing own = timing_of(problem);
   if (!is_stable_as_given && (own.delay == 0 || !is_stable_at({own.period, 0}))) return {Margin::Outcome::none};
@@ -108,7 +108,7 @@ Margin Margins::delay() {
       [&](double a, double b) { return (b - a) * rate > 1.5 ? std::round((a + b) * rate / 2) / rate : NAN; });
 }
 
-Margin Margins::rate() {
+Margin MarginSearch::rate() {
   if (!holds && !is_stable_as_given) return {Margin::Outcome::none};
   if (!holds) return {.outcome = Margin::Outcome::beyond, .stable_to = 0};
   const double delay = hears ? problem.sampling.delay : 0;
@@ -138,7 +138,7 @@ Margin Margins::rate() {
       [&](double a, double b) { return std::abs(a - b) <= precision * a ? NAN : std::sqrt(a * b); });
 }
 
-std::optional<double> Margins::shorter_delay_that_upsets() {
+std::optional<double> MarginSearch::shorter_delay_that_upsets() {
   const double period = timing_of(problem).period;
   const int own = hears ? problem.sampling.delay_ticks : 0;
   for (int ticks = own; ticks > 0;) {
@@ -148,7 +148,7 @@ std::optional<double> Margins::shorter_delay_that_upsets() {
   return {};
 }
 
-Names Margins::remedy() {
+Names MarginSearch::remedy() {
   if (!problem.is_sampled()) return {};
   const SamplingSpec& sampling = problem.sampling;
   const auto delay_key = [&](int ticks) { return fmt::format("sampling.delay={:.12g}", ticks / sampling.rate); };

@@ -9,10 +9,10 @@ namespace phleet::host::stability {
 
 Timing timing_of(const Problem& problem);
 
-class Margins {
+class MarginSearch {
  public:
   // `is_stable` is the verdict under the problem's own timing.
-  Margins(const Problem& source, const std::vector<Block>& parts, bool is_stable, Effort each_trial);
+  MarginSearch(const Problem& source, const std::vector<Block>& parts, bool is_stable, Effort each_trial);
 
   // Both search from the problem's own timing if that is stable, and else from no delay, or from a very high rate.
   Margin delay();

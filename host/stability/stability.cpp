@@ -43,7 +43,6 @@ std::string why_no_rest(const Rest& rest) {
 std::vector<ModeState> states_of_mode(const Problem& problem, const Block& block, const Vector& shares) {
   constexpr std::size_t most = 8;
   if (!shares.allFinite()) return {};
-  const std::vector<int> node_of = nodes_of_states(problem);
   std::vector<int> order(block.states.size());
   std::iota(order.begin(), order.end(), 0);
   std::ranges::sort(order, {}, [&](int k) { return std::pair{-shares[k], k}; });
@@ -51,14 +50,8 @@ std::vector<ModeState> states_of_mode(const Problem& problem, const Block& block
   double total = 0;
   for (const int k : order) {
     if (total >= 0.9 || states.size() == most) break;
-    const int index = block.states[k];
-    const int node = node_of[index];
-    const bool of_controller = index >= problem.states;
-    const int state =
-        of_controller ? (index - problem.states) % problem.controller.q : index - problem.nodes[node].first_state;
-    const std::string name =
-        of_controller ? fmt::format("controller state {}", state) : state_text(*problem.nodes[node].model, state);
-    states.push_back({node, state, of_controller, name + " of " + node_text(problem, node), shares[k]});
+    const auto [node, state, is_controller] = owner_of(problem, block.states[k]);
+    states.push_back({node, state, is_controller, entry_text(problem, block.states[k]), shares[k]});
     total += shares[k];
   }
   return states;
@@ -210,7 +203,8 @@ StabilityResult judge(const Problem& problem, const Rest& rest, bool margins, co
                     "and the verdict may not be its own",
                     rest.followed));
   }
-  Margins search(problem, blocks, result.stable, {120, std::min(budget.products, 1.5e8), true, options.should_stop});
+  MarginSearch search(problem, blocks, result.stable,
+                      {120, std::min(budget.products, 1.5e8), true, options.should_stop});
   if (!result.stable) result.remedy = search.remedy();
   std::optional<double> shorter;
   try {

@@ -33,7 +33,7 @@ TEST_P(Runaway, BehindAnInputLimitIsDoubtedAndNotPutDownToThePrecision) {
   for (const Options& options : {f32(), f64()}) {
     const std::string doubt = doubt_of(parsed(behind_a_limit), options);
     EXPECT_THAT(doubt, HasSubstr("keeps growing"));
-    EXPECT_THAT(doubt, HasSubstr("the controller's state at node 0"));
+    EXPECT_THAT(doubt, testing::ContainsRegex("controller state [0-9]+ of node 0"));
   }
 }
 
@@ -60,7 +60,7 @@ TEST(Growth, OfAControllerCountsOnlyIfItCanReachAPort) {
     return host::run_sweep(*host::make_engine(problem, weights, cpu_f64), {.samples = 8}).accuracy.doubt;
   };
   EXPECT_EQ(with_graph("none"), "");
-  EXPECT_THAT(with_graph("complete"), HasSubstr("the controller's state at node 1"));
+  EXPECT_THAT(with_graph("complete"), testing::ContainsRegex("controller state [0-9]+ of node 1"));
 }
 
 constexpr const char* coasting = R"(
