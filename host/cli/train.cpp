@@ -5,6 +5,7 @@
 #include "host/cli/commands.hpp"
 #include "host/cli/console.hpp"
 #include "host/cli/shared.hpp"
+#include "host/system/process.hpp"
 #include "host/system/ranks.hpp"
 
 namespace phleet::cli {
@@ -15,6 +16,7 @@ std::atomic<int> stop_signal = 0;
 
 void request_stop(int number) {
   if (!stop_requested.exchange(true)) stop_signal = number;
+  host::cancel_processes();  // the epoch goes on without the compiler
 }
 
 // While it lives, the signals that would end the process ask training to save first.

@@ -19,7 +19,7 @@ namespace fs = std::filesystem;
 
 constexpr std::int64_t largest_entry = 16 << 20;
 constexpr std::string_view other_folder = "Set PHLEET_CACHE to a folder of your own, in which programs may run";
-constexpr std::string_view other_compiler = "Install gcc or clang, or name one in PHLEET_CC";
+constexpr std::string_view other_compiler = "Install gcc or clang, or name one in PHLEET_CC, without flags";
 
 // FNV-1a. It names entries and finds damage; a key is compared in full.
 std::string digest_of(std::string_view bytes) {
@@ -85,26 +85,6 @@ struct Entry {
   }
 };
 
-class WorkFolder {
- public:
-  explicit WorkFolder(const fs::path& cache) {
-    std::string name = cache / "building-XXXXXX";
-    if (mkdtemp(name.data()) == nullptr) {
-      throw CannotCompile(fmt::format("the folder {} takes no file: {}. {}", cache.string(),
-                                      std::generic_category().message(errno), other_folder));
-    }
-    path = name;
-  }
-  WorkFolder(const WorkFolder&) = delete;
-  WorkFolder& operator=(const WorkFolder&) = delete;
-  ~WorkFolder() {
-    std::error_code ignored;
-    fs::remove_all(path, ignored);
-  }
-
-  fs::path path;
-};
-
 // Removes the entries that were used longest ago, and what a killed process left. The folder may hold the user's own
 // files too, so only names of our forms count. Others may be doing the same, so nothing here fails.
 void prune(const fs::path& cache, std::size_t most_entries) {
@@ -118,9 +98,7 @@ void prune(const fs::path& cache, std::size_t most_entries) {
     if (path.extension() == ".so" && stem.size() == 16 &&
         stem.find_first_not_of("0123456789abcdef") == std::string::npos)
       entries.emplace_back(time, path);
-    const bool is_work_folder =
-        path.filename().string().starts_with("building-") && fs::exists(path / "loop.c", ignored);
-    if (is_work_folder && time < long_ago) fs::remove_all(path, ignored);
+    if (is_unfinished(path) && time < long_ago) fs::remove(path, ignored);
   }
   std::ranges::sort(entries, std::greater{});
   for (std::size_t k = most_entries; k < entries.size(); ++k) {
@@ -129,16 +107,25 @@ void prune(const fs::path& cache, std::size_t most_entries) {
   }
 }
 
-void run_compiler(const Toolchain& toolchain, std::vector<std::string> words,
-                  const std::function<bool()>& should_stop) {
+// Returns the library's bytes; or nothing, if the program has been asked to end.
+std::optional<std::string> run_compiler(const Toolchain& toolchain, const Entry& entry, const CSource& source,
+                                        const std::function<bool()>& should_stop) {
+  const ScratchFile input(entry.file.parent_path());
+  const ScratchFile output(entry.file.parent_path());
+  write_file(input.path(), source.text);
+  std::vector<std::string> words{entry.compiler, "-shared", "-fPIC", "-nostdlib", "-pipe", "-w"};
+  words.insert(words.end(), source.flags.begin(), source.flags.end());
+  words.insert(words.end(), {"-x", "c", input.path(), "-o", output.path()});
   const ProcessEnd end = run_process(words, toolchain.seconds, should_stop);
+  if (end.kind == ProcessEnd::Kind::cancelled) return {};
   if (end.kind == ProcessEnd::Kind::timed_out)
     throw CannotCompile(fmt::format("{} did not end within {:g} s. {}", words[0], toolchain.seconds, other_compiler));
-  std::error_code ignored;
-  if (end.kind == ProcessEnd::Kind::failed || !fs::exists(words.back(), ignored)) {
+  std::string library = end.kind == ProcessEnd::Kind::succeeded ? read_file(output.path(), largest_entry) : "";
+  if (library.empty()) {
     throw CannotCompile(fmt::format("{} failed{}. {}", words[0],
                                     end.first_words.empty() ? "" : " (" + end.first_words + ")", other_compiler));
   }
+  return library;
 }
 
 }  // namespace
@@ -189,15 +176,10 @@ std::unique_ptr<Library> compiled_library(const Toolchain& toolchain, const CSou
     mkdir(cache.c_str(), S_IRWXU);
     require_private(cache);
 
-    const WorkFolder work(cache);
-    write_file(work.path / "loop.c", source.text);
-    std::vector<std::string> words{entry.compiler, "-shared", "-fPIC", "-nostdlib", "-pipe", "-w"};
-    words.insert(words.end(), source.flags.begin(), source.flags.end());
-    words.insert(words.end(), {work.path / "loop.c", "-o", work.path / "loop.so"});
-    run_compiler(toolchain, words, should_stop);
-
+    const std::optional<std::string> bytes = run_compiler(toolchain, entry, source, should_stop);
+    if (!bytes) return nullptr;
     write_file(fs::path(entry.file).replace_extension(".c"), source.text);  // for people to read
-    write_file(entry.file, entry.sealed(read_file(work.path / "loop.so", largest_entry)));
+    write_file(entry.file, entry.sealed(*bytes));
     auto library = std::make_unique<Library>(entry.file);
     prune(cache, toolchain.most_entries);
     return library;
@@ -206,7 +188,7 @@ std::unique_ptr<Library> compiled_library(const Toolchain& toolchain, const CSou
   } catch (const CannotCompile&) {
     throw;
   } catch (const std::exception& error) {
-    throw CannotCompile(error.what());
+    throw CannotCompile(fmt::format("the cache failed: {}, or set PHLEET_CACHE to another folder", error.what()));
   }
 }
 

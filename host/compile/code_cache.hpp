@@ -41,6 +41,7 @@ class Library {
 // Null unless a whole entry is there. It writes no file, and starts no program.
 std::unique_ptr<Library> cached_library(const Toolchain& toolchain, const CSource& source);
 
+// Null if a signal has cancelled the compiler.
 std::unique_ptr<Library> compiled_library(const Toolchain& toolchain, const CSource& source,
                                           const std::function<bool()>& should_stop);
 

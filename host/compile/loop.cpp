@@ -29,7 +29,7 @@ class LoopMaker {
   LoopMaker(const Problem& source, bool with_adjoints)
       : problem(source), blocks(source), options{with_adjoints, sizeof(Real) == 4, source.controller.q + source.n} {}
 
-  std::optional<abi::Loop<Real>> make() {
+  std::optional<TracedLoop<Real>> make() {
     if (!sort_into_kinds()) return {};
     std::size_t length = 0;
     auto kind = loop.kinds.begin();
@@ -112,10 +112,8 @@ class LoopMaker {
       if (used > most_lanes) return false;
       const abi::Array& from = trace.arrays[adjoints.array];
       const abi::Array& to = trace.arrays[weights];
-      for (std::int64_t k = 0; from.first + k < used; ++k) {
-        loop.shares.push_back({static_cast<int>(from.first + k),
-                               static_cast<int>(to.first + k / from.stride * to.stride + k % from.stride)});
-      }
+      for (std::int64_t k = 0; from.first + k < used; ++k)
+        loop.weight_of_total.push_back(static_cast<int>(to.first + k / from.stride * to.stride + k % from.stride));
     }
     loop.totals = {static_cast<int>(totals), static_cast<int>(used)};
     loop.workspace = static_cast<int>(used);
@@ -128,7 +126,7 @@ class LoopMaker {
     used += records * trace.arrays[array].stride;
   }
 
-  // Some megabytes. A network with more links to learn than that would spend its time on moving their totals.
+  // Some megabytes. A network with more weights to learn than that would spend its time on moving their adjoints.
   static constexpr std::int64_t most_lanes = 1 << 16;
 
   const Problem& problem;
@@ -137,14 +135,14 @@ class LoopMaker {
   LoopTrace trace;
   std::list<NodeTrace> nodes;  // one of each kind
   SharedTables shared;
-  abi::Loop<Real> loop;
+  TracedLoop<Real> loop;
   std::int64_t used = 0;
 };
 
 }  // namespace
 
 template <class Real>
-std::optional<abi::Loop<Real>> trace_loop(const Problem& problem, bool with_adjoints) {
+std::optional<TracedLoop<Real>> trace_loop(const Problem& problem, bool with_adjoints) {
   if (!ClosedLoop::covers(problem)) return {};
   try {
     return LoopMaker<Real>(problem, with_adjoints).make();
@@ -171,8 +169,8 @@ double dispatches_of_stage(const abi::Loop<Real>& loop) {
   return count;
 }
 
-template std::optional<abi::Loop<float>> trace_loop(const Problem&, bool);
-template std::optional<abi::Loop<double>> trace_loop(const Problem&, bool);
+template std::optional<TracedLoop<float>> trace_loop(const Problem&, bool);
+template std::optional<TracedLoop<double>> trace_loop(const Problem&, bool);
 template double dispatches_of_stage(const abi::Loop<float>&);
 template double dispatches_of_stage(const abi::Loop<double>&);
 

@@ -8,10 +8,15 @@
 
 namespace phleet::host::tracing {
 
-// Nothing if the blocks do not cover the problem, or if its code would be too long. Each of the loop's shares goes `to`
-// a place in the links' weights, which the caller must turn into one in their gradient.
+// Its `shares` are left to the caller.
 template <class Real>
-std::optional<kernels::abi::Loop<Real>> trace_loop(const Problem& problem, bool with_adjoints);
+struct TracedLoop : kernels::abi::Loop<Real> {
+  std::vector<int> weight_of_total;  // for each lane of `totals`, the one of the links' weights whose adjoint it is
+};
+
+// Nothing if the blocks do not cover the problem, or if its code would be too long.
+template <class Real>
+std::optional<TracedLoop<Real>> trace_loop(const Problem& problem, bool with_adjoints);
 
 // About how many instructions the interpreter goes through in one stage of one tile, each for a batch of nodes.
 template <class Real>

@@ -121,23 +121,24 @@ class Printer {
   }
 
   static std::string name_of(abi::View view) {
-    constexpr std::array<const char*, abi::Role::count> roles{"r",
-                                                              "sum",
-                                                              "constants",
-                                                              "numbers",
-                                                              "invariants",
-                                                              "state",
-                                                              "rate",
-                                                              "signals",
-                                                              "kept",
-                                                              "disturbance",
-                                                              "factors",
-                                                              "targets",
-                                                              "effort",
-                                                              "effort_adjoint",
-                                                              "rate_adjoint",
-                                                              "sum_adjoints",
-                                                              "state_adjoint"};
+    constexpr std::array roles{"r",
+                               "sum",
+                               "constants",
+                               "numbers",
+                               "invariants",
+                               "state",
+                               "rate",
+                               "signals",
+                               "kept",
+                               "disturbance",
+                               "factors",
+                               "targets",
+                               "effort",
+                               "effort_adjoint",
+                               "rate_adjoint",
+                               "sum_adjoints",
+                               "state_adjoint"};
+    static_assert(roles.size() == abi::Role::count);
     const char* const whose = view.index == Index::far_node       ? "far_"
                               : view.index == Index::reverse_edge ? "reverse_"
                                                                   : "";

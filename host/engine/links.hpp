@@ -97,6 +97,37 @@ class LinkMap {
     }
   }
 
+  // Calls add(place among those sums, factor) for each sum that the adjoint of this entry of the blocks is part of.
+  template <class Add>
+  void for_each_sum_of(std::int64_t at, Add&& add) const {
+    const auto add_to = [&](std::int64_t sums, std::int64_t entry, int factor) {
+      if (sums >= 0) add(static_cast<int>(sums + entry), factor);
+    };
+    const auto mirrored = [](std::int64_t entry, std::int64_t size) { return entry % size * size + entry / size; };
+    if (const std::int64_t past = at - std::ssize(links) * block_size(); past >= 0) {
+      // −F Fᵀ is symmetric, so an entry's adjoint counts for its mirror image too.
+      const std::int64_t entry = past % (m * m);
+      add_to(feedthrough_sums, past, -1);
+      add_to(feedthrough_sums, past - entry + mirrored(entry, m), -1);
+      return;
+    }
+    const kernels::Link& link = links[at / block_size()];
+    const kernels::Link& back = links[link.back];
+    const std::int64_t entry = at % block_size();
+    if (entry >= q * q) return add_to(link.gain_gradient, entry - q * q, 1);
+    // For i ≤ j, J_ij gets Ā_ij − Ā_jiᵀ, and −Rc_ij gets Ā_ij + Ā_jiᵀ.
+    const int skew = std::max(link.skew_gradient, back.skew_gradient);
+    const int symmetric = std::max(link.symmetric_gradient, back.symmetric_gradient);
+    if (back.node <= link.node) {
+      add_to(skew, entry, 1);
+      add_to(symmetric, entry, 1);
+    }
+    if (back.node >= link.node) {
+      add_to(skew, mirrored(entry, q), -1);
+      add_to(symmetric, mirrored(entry, q), 1);
+    }
+  }
+
   // See Job::banded_own_blocks.
   bool own_blocks_are_banded(std::span<const Real> blocks) const {
     bool banded = q == 2 * m;

@@ -7,6 +7,7 @@
 #include <set>
 
 #include "host/compile/loop.hpp"
+#include "host/engine/links.hpp"
 
 namespace phleet::host {
 namespace {
@@ -45,45 +46,6 @@ class Failures {
   std::set<std::string> told;
 };
 
-// The loop gives the adjoints of the links' weights. The kernels' gradient has sums of those; see LinkMap::pull().
-template <class Real>
-std::vector<abi::GradientShare> shares_of_gradient(const std::vector<abi::GradientShare>& of_weights,
-                                                   const kernels::Model<Real>& model) {
-  const int q = model.sizes.q;
-  const int m = model.sizes.m;
-  const int of_link = q * (q + m);
-  std::vector<abi::GradientShare> shares;
-  for (const abi::GradientShare& share : of_weights) {
-    const auto add = [&](int first, int entry, int factor) {
-      if (first >= 0) shares.push_back({share.from, first + entry, factor});
-    };
-    if (const int at = share.to - model.sizes.links * of_link; at >= 0) {
-      add(model.world.feedthrough_gradient, at, -1);
-      add(model.world.feedthrough_gradient, at - at % (m * m) + at % m * m + at / m % m, -1);
-      continue;
-    }
-    const kernels::Link& link = model.links[share.to / of_link];
-    const kernels::Link& back = model.links[link.back];
-    const int entry = share.to % of_link;
-    if (entry >= q * q) {
-      add(link.gain_gradient, entry - q * q, 1);
-      continue;
-    }
-    // J_ij gets Ā_ij − Ā_jiᵀ, and −Rc_ij gets Ā_ij + Ā_jiᵀ, for i ≤ j.
-    const int skew = std::max(link.skew_gradient, back.skew_gradient);
-    const int symmetric = std::max(link.symmetric_gradient, back.symmetric_gradient);
-    if (back.node <= link.node) {
-      add(skew, entry, 1);
-      add(symmetric, entry, 1);
-    }
-    if (back.node >= link.node) {
-      add(skew, entry % q * q + entry / q, -1);
-      add(symmetric, entry % q * q + entry / q, 1);
-    }
-  }
-  return shares;
-}
-
 // The other terms could have equations that no block has.
 template <class Real>
 bool has_only_known_terms(const kernels::Model<Real>& model) {
@@ -110,9 +72,9 @@ CodeOptions CodeOptions::of_environment() {
 }
 
 template <class Real>
-TracedLoops<Real>::TracedLoops(const Problem& source, const kernels::Model<Real>& flat, CodeOptions chosen,
+TracedLoops<Real>::TracedLoops(const Problem& source, const kernels::FlatModel<Real>& model, CodeOptions chosen,
                                kernels::BackendOptions backend)
-    : problem(source), model(flat), options(std::move(chosen)), session(std::move(backend)) {}
+    : problem(source), flat(model), options(std::move(chosen)), session(std::move(backend)) {}
 
 template <class Real>
 const abi::Loop<Real>* TracedLoops<Real>::loop_for(abi::VectorUnit unit, bool with_adjoints, std::int64_t samples,
@@ -132,12 +94,17 @@ const abi::Loop<Real>* TracedLoops<Real>::loop_for(abi::VectorUnit unit, bool wi
 
 template <class Real>
 auto TracedLoops<Real>::trace(bool with_adjoints) const -> Traced {
-  const bool is_faster = model.sizes.plant != kernels::PlantKind::point_masses;
+  const bool is_faster = flat.model.sizes.plant != kernels::PlantKind::point_masses;
   if (options.traces == Tracing::never || (options.traces == Tracing::where_faster && !is_faster)) return {};
-  if (!has_only_known_terms(model)) return {};
-  std::optional<abi::Loop<Real>> loop = tracing::trace_loop<Real>(problem, with_adjoints);
+  if (!has_only_known_terms(flat.model)) return {};
+  std::optional<tracing::TracedLoop<Real>> loop = tracing::trace_loop<Real>(problem, with_adjoints);
   if (!loop) return {};
-  loop->shares = shares_of_gradient(loop->shares, model);
+  const LinkMap<Real> links(problem, flat);
+  int total = loop->totals.begin;
+  for (const int weight : loop->weight_of_total) {
+    links.for_each_sum_of(weight, [&](int sum, int factor) { loop->shares.push_back({total, sum, factor}); });
+    ++total;
+  }
   const double dispatches = tracing::dispatches_of_stage(*loop);
   return {std::move(loop), dispatches};
 }
@@ -154,7 +121,7 @@ void TracedLoops<Real>::compile(Traced& traced, abi::VectorUnit unit, bool may_b
     if (!traced.library && !may_build) return;
     if (!traced.library && !cause.empty()) throw tracing::CannotCompile(cause);
     if (!traced.library) traced.library = tracing::compiled_library(options.toolchain, source, session.should_stop);
-    for (std::size_t k = 0; k < traced.loop->kinds.size(); ++k) {
+    for (std::size_t k = 0; traced.library && k < traced.loop->kinds.size(); ++k) {
       std::vector<abi::Round>& rounds = traced.loop->kinds[k].rounds;
       for (std::size_t r = 0; r < rounds.size(); ++r)
         rounds[r].compiled =

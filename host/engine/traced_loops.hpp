@@ -30,7 +30,7 @@ template <class Real>
 class TracedLoops {
  public:
   // The problem and the model must outlive it.
-  TracedLoops(const Problem& source, const kernels::Model<Real>& flat, CodeOptions chosen,
+  TracedLoops(const Problem& source, const kernels::FlatModel<Real>& model, CodeOptions chosen,
               kernels::BackendOptions backend);
 
   // The loop for a job that takes `samples` through so many stages each; null if the hand-written kernels must run it.
@@ -51,7 +51,7 @@ class TracedLoops {
   void compile(Traced& traced, kernels::abi::VectorUnit unit, bool may_build) const;
 
   const Problem& problem;
-  const kernels::Model<Real>& model;
+  const kernels::FlatModel<Real>& flat;
   CodeOptions options;
   kernels::BackendOptions session;
   std::array<std::optional<Traced>, 2> loops;  // without and with adjoints

@@ -13,6 +13,7 @@
 #include <utility>
 
 #include "host/system/machine.hpp"
+#include "host/system/process.hpp"
 
 namespace phleet::host {
 namespace {
@@ -40,6 +41,7 @@ void replace_uncommitted(const char* old, const char* fresh) {
 }
 
 void remove_and_end(int number) {
+  cancel_processes();
   for (const std::atomic<const char*>& slot : uncommitted) {
     if (const char* name = slot) unlink(name);
   }
@@ -151,6 +153,20 @@ void make_folder(const Path& folder) {
   if (error) refuse_place(folder, "make this folder", error.value());
 }
 
+ScratchFile::ScratchFile(const Path& folder) : name(folder / fmt::format(".XXXXXX{}", unfinished)) {
+  const int descriptor = mkstemps(name.data(), unfinished.size());
+  if (descriptor < 0) refuse_place(folder, "write in it", errno);
+  close(descriptor);
+  replace_uncommitted(nullptr, name.c_str());
+}
+
+ScratchFile::~ScratchFile() {
+  unlink(name.c_str());
+  replace_uncommitted(name.c_str(), nullptr);
+}
+
+bool is_unfinished(const Path& file) { return file.extension() == unfinished; }
+
 void remove_unfinished_files_on_signals() {
   for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2, SIGPIPE, SIGALRM, SIGXCPU}) {
     if (std::signal(number, SIG_IGN) != SIG_IGN) std::signal(number, remove_and_end);  // as under nohup
@@ -166,7 +182,7 @@ bool are_same_file(const Path& a, const Path& b) {
 
 void remove_unfinished_files(const Path& folder) {
   for (const fs::directory_entry& entry : fs::directory_iterator(folder)) {
-    if (entry.path().extension() == unfinished) fs::remove(entry);
+    if (is_unfinished(entry)) fs::remove(entry);
   }
 }
 

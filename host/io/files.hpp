@@ -56,15 +56,31 @@ class AtomicFiles {
   std::list<AtomicFile> files;
 };
 
+// An empty file of a new name, for another program to write. It goes when this does.
+class ScratchFile {
+ public:
+  explicit ScratchFile(const Path& folder);
+  ~ScratchFile();
+  ScratchFile(const ScratchFile&) = delete;
+  ScratchFile& operator=(const ScratchFile&) = delete;
+
+  const std::string& path() const { return name; }
+
+ private:
+  std::string name;
+};
+
 void write_file(const Path& path, std::string_view bytes);
 void make_folder(const Path& folder);
 
-// For a program's main(): the signals that end it first remove the files that it has not committed.
+// For a program's main(): the signals that end it first end its compiler, and remove its unfinished files.
 void remove_unfinished_files_on_signals();
 
 // Whether they name one file, through any links; it need not exist yet. A device or a pipe is the same as no other.
 bool are_same_file(const Path& a, const Path& b);
 
+// Whether its name is that of an AtomicFile before its commit, or of a ScratchFile.
+bool is_unfinished(const Path& file);
 // Removes what killed writers left. Only for a folder that this process has locked.
 void remove_unfinished_files(const Path& folder);
 

@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <chrono>
 #include <csignal>
 #include <phleet/errors.hpp>
@@ -15,6 +16,17 @@
 
 namespace phleet::host {
 namespace {
+
+// A signal's handler reads these, and can take no lock. A child that finds no place is killed by its own thread.
+std::array<std::atomic<pid_t>, 16> running;
+std::atomic<bool> is_cancelled = false;
+
+void replace_running(pid_t old, pid_t fresh) {
+  for (std::atomic<pid_t>& slot : running) {
+    pid_t expected = old;
+    if (slot.compare_exchange_strong(expected, fresh)) return;
+  }
+}
 
 // A running program in a process group of its own, and the pipe that it prints to.
 class Child {
@@ -26,6 +38,12 @@ class Child {
     arguments.reserve(words.size() + 1);
     for (std::string& word : words) arguments.push_back(word.data());
     arguments.push_back(nullptr);
+    std::string locale = "LC_ALL=C";  // so that its messages are ASCII
+    std::vector<char*> variables{locale.data()};
+    for (char** next = environ; *next != nullptr; ++next) {
+      if (!std::string_view(*next).starts_with("LC_ALL=")) variables.push_back(*next);
+    }
+    variables.push_back(nullptr);
 
     posix_spawn_file_actions_t files;
     posix_spawn_file_actions_init(&files);
@@ -35,18 +53,21 @@ class Child {
     posix_spawnattr_t attributes;
     posix_spawnattr_init(&attributes);
     posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETPGROUP);
-    const int error = posix_spawn(&id, arguments[0], &files, &attributes, arguments.data(), environ);
+    const int error = posix_spawn(&id, arguments[0], &files, &attributes, arguments.data(), variables.data());
     posix_spawnattr_destroy(&attributes);
     posix_spawn_file_actions_destroy(&files);
     close(ends[1]);
     output = ends[0];
-    if (error == 0) return;
-    close(output);
-    throw std::system_error(error, std::generic_category());
+    if (error != 0) {
+      close(output);
+      throw std::system_error(error, std::generic_category());
+    }
+    replace_running(0, id);
   }
   Child(const Child&) = delete;
   Child& operator=(const Child&) = delete;
   ~Child() {
+    replace_running(id, 0);
     if (!has_ended) {
       kill(-id, SIGKILL);
       while (waitpid(id, nullptr, 0) < 0 && errno == EINTR) continue;
@@ -107,16 +128,25 @@ ProcessEnd run_process(const std::vector<std::string>& words, double seconds,
                        const std::function<bool()>& should_stop) {
   using Kind = ProcessEnd::Kind;
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::duration<double>(seconds);
+  if (is_cancelled) return {Kind::cancelled, {}};
   try {
     Child child(words);
     for (std::string text; std::chrono::steady_clock::now() < deadline;) {
-      if (const std::optional<bool> succeeded = child.follow(text))
-        return {*succeeded ? Kind::succeeded : Kind::failed, first_words_of(text)};
+      const std::optional<bool> succeeded = child.follow(text);
+      if (is_cancelled) return {Kind::cancelled, {}};
+      if (succeeded) return {*succeeded ? Kind::succeeded : Kind::failed, first_words_of(text)};
       if (should_stop && should_stop()) throw Stopped();
     }
     return {Kind::timed_out, {}};
   } catch (const std::system_error& error) {
     return {Kind::failed, error.code().message()};
+  }
+}
+
+void cancel_processes() {
+  is_cancelled = true;
+  for (const std::atomic<pid_t>& slot : running) {
+    if (const pid_t id = slot) kill(-id, SIGKILL);
   }
 }
 

@@ -105,7 +105,9 @@ struct Approach {
         const int j = model.node_of_body[other];
         // A contact changes no figure if both bodies have collided before, unless it is the closest.
         const Lane decisive = if_less(Lane{}, min(t.harm(i), t.harm(j)), closest, max(closest, safe));
-        if (!may_matter(apart, decisive + t.place(b)[travel] + there[travel])) continue;
+        const Lane reach = decisive + t.place(b)[travel] + there[travel];
+        // The margins cover rounding, and a tie at 0. Else a sample's figures would depend on those beside it.
+        if (!any_less(dot<Lane>(dimensions, apart, apart), Real(1.002) * reach * reach + Real(1e-30))) continue;
         const Point<T> change = difference(t, t.place(b) + dimensions, there + dimensions);
         const auto p = passage(apart, change);
         const Lane d = length(p.apart);

@@ -101,17 +101,16 @@ TEST_F(CodeCache, ADamagedEntryIsNotLoadedAndIsBuiltAgain) {
 TEST_F(CodeCache, DropsTheEntriesThatWereUsedLongestAgoAndNoFileOfTheUsers) {
   toolchain.most_entries = 2;
   ASSERT_EQ(compiled(1) + compiled(2), 3);
-  for (const char* name : {"building-plans", "building-killed"}) fs::create_directory(toolchain.cache / name);
-  for (const char* name : {"mine.so", "building-plans/notes", "building-killed/loop.c"})
+  for (const char* name : {"mine.so", "mine.c", ".killed.phleet-partial"})
     host::write_file(toolchain.cache / name, "text");
   for (const fs::path& path : fs::directory_iterator(toolchain.cache))
     fs::last_write_time(path, fs::file_time_type::clock::now() - std::chrono::hours(25));
   ASSERT_EQ(cached(1), 1);
   ASSERT_EQ(compiled(3), 3);
   EXPECT_EQ((std::array{cached(1), cached(2), cached(3)}), (std::array{1, -1, 3}));
-  EXPECT_EQ(files(".c").size(), 2);
-  EXPECT_TRUE(fs::exists(toolchain.cache / "mine.so") && fs::exists(toolchain.cache / "building-plans/notes"));
-  EXPECT_FALSE(fs::exists(toolchain.cache / "building-killed"));
+  EXPECT_EQ(files(".c").size(), 3);
+  EXPECT_TRUE(fs::exists(toolchain.cache / "mine.so") && fs::exists(toolchain.cache / "mine.c"));
+  EXPECT_THAT(files(".phleet-partial"), testing::IsEmpty());
 }
 
 TEST_F(CodeCache, ManyMayCompileOneSourceAtOnce) {

@@ -130,6 +130,13 @@ TEST_P(Crowd, OfPairsThatAreEquallyCloseTheFirstIsNamedWhateverTheOtherSamples) 
       const kernels::Outcome outcome = evaluations_of(*engine, Samples::of(scenarios))[2].outcome;
       EXPECT_EQ(std::tuple(outcome.closest, outcome.time, outcome.first, outcome.second), std::tuple(1.0, 0.0, 0, 6));
     }
+    for (const std::size_t from : {1, 8, 15, 22}) {
+      host::Scenario heaped = lattice;
+      for (const std::size_t i : {from + 4, from + 9, from + 13})
+        std::copy_n(&lattice.start[4 * from], 4, &heaped.start[4 * i]);
+      const kernels::Outcome outcome = evaluations_of(*engine, Samples::of({&heaped, 1}))[0].outcome;
+      EXPECT_EQ(std::tuple(outcome.closest, outcome.first, outcome.second), std::tuple(0.0, from, from + 4));
+    }
   }
 }
 

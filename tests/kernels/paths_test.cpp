@@ -165,6 +165,24 @@ TEST_P(Paths, GivenAndDrawnStartsShareABatch) {
   for (int s = 0; s < 40; ++s) EXPECT_EQ(mixed[s].outcome.cost, s < 35 ? nominal : all_drawn[s].outcome.cost);
 }
 
+// Along one axis and with no bend, the bound on how near a pair may have come is exact, and so open to rounding.
+TEST(Cpu, AClosestApproachDoesNotDependOnTheOtherSamplesOfItsTile) {
+  const host::Problem problem = parsed(R"(
+    horizon = { duration = 1, steps = 40 }
+    evaluation = { integrator = "euler", substeps = 1 }
+    models.robot = { kind = "point_mass", stiffness = 9, damping = 0.3, dimensions = 1 }
+    plant.nodes = [{ model = "robot", count = 2, start = [0, 0], shift = [0, 0.4] }]
+    perturbation.radius = 1
+    safety.distance = 0.5
+    controller.kind = "none"
+    loss.control_weight = 1)");
+  const auto engine = make_engine(problem, {}, cpu_f32);
+  Starts starts{{0.1208171654111675, 0.01669718800675543, -0.7886170323227972, 0.41348308467490213}};
+  for (const host::Evaluated& run : evaluations_of(*engine, drawn(problem, 1000))) starts.push_back(run.start);
+  for (const host::Evaluated& run : evaluations_of(*engine, Samples::of(starts)))
+    EXPECT_EQ(evaluations_of(*engine, Samples::of(Starts{run.start}))[0].outcome.closest, run.outcome.closest);
+}
+
 TEST(Cpu, EveryInstructionSetAgrees) {
   for (unsigned seed = 0; seed < 11; ++seed) {
     const host::Problem problem = seed >= 8 ? rough_problem(seed == 8 ? 0 : seed)
