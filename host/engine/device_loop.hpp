@@ -28,7 +28,7 @@ struct DeviceLoop {
   kernels::FlatModel<Real> flat;
   LinkMap<Real> link_map;
   std::unique_ptr<kernels::Backend<Real>> backend;
-  std::unique_ptr<TracedLoops<Real>> traced;
+  std::unique_ptr<TracedLoops<Real>> traced;  // may be null
   std::array<double, kernels::max_dimensions> origin;
   int threads = 1;
   LoopWeights<Real> weights;
@@ -118,7 +118,7 @@ struct DeviceLoop {
     job.input_rows = state_rows() + more_rows;
     job.output_rows = kernels::figure_rows;
     job.draw = samples.draw;
-    if (const std::optional<kernels::abi::VectorUnit> unit = backend->unit_for_traced(task)) {
+    if (const std::optional<kernels::abi::VectorUnit> unit = traced ? backend->unit_for_traced(task) : std::nullopt) {
       const double stages = static_cast<double>(job.steps) * job.scheme.substeps * job.scheme.stages;
       work.loop = traced->loop_for(*unit, kernels::has_tape(task), samples.count, stages);
     }

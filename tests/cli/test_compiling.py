@@ -22,7 +22,9 @@ def test_without_a_compiler_a_long_job_gives_the_same_figures_and_one_note():
     assert list(Path("cache").glob("*.so"))
     assert run(*SWEEP, env=environment(PATH="/nowhere")).stderr.count("there is no C compiler") == 1
     interpreted = result(*SWEEP, env=environment(PATH="/nowhere"))
-    assert {**interpreted, "seconds": 0} == {**compiled, "seconds": 0}
+    for figures in (compiled, interpreted):
+        del figures["sweeps"][0]["seconds"]
+    assert interpreted == compiled
 
 
 def test_bad_variables_get_a_remedy():
