@@ -10,7 +10,7 @@ import pytest
 from conftest import CONFIGS, command, result, run, sets
 
 CARTS = CONFIGS / "carts.toml"
-SWEEP = ["sweep", CARTS, "--samples", 4096, "--threads", 1]
+SWEEP = ["sweep", CARTS, "--samples", 8192, "--threads", 1]
 
 
 def environment(**variables):

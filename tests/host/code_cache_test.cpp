@@ -178,7 +178,7 @@ TEST_F(CodeCache, OnlyALongJobStartsTheCompiler) {
   const auto engine = make_engine(problem, host::first_weights(problem), {.device = Device::cpu, .threads = 1}, tuning);
   const double first_cost = evaluations_of(*engine, drawn(problem, 1))[0].outcome.cost;
   EXPECT_FALSE(fs::exists(toolchain.cache));
-  EXPECT_EQ(evaluations_of(*engine, drawn(problem, 4096))[0].outcome.cost, first_cost);
+  EXPECT_EQ(evaluations_of(*engine, drawn(problem, 16384))[0].outcome.cost, first_cost);
   EXPECT_EQ(files(".so").size(), 1);
 }
 

@@ -86,16 +86,31 @@ TEST(TracedLoop, CompiledCodeGivesTheInterpretersBits) {
   for (const host::Problem& problem : covered_problems()) expect_same_bits(problem, cpu_f32, "", folder.toolchain());
 }
 
+std::vector<host::tracing::Toolchain> toolchains_in(const ScratchFolder& folder) {
+  std::vector all{folder.toolchain()};
+  const bool is_native = all[0].compiler.empty();  // a test under an emulator names a cross-compiler
+  if (is_native && host::find_program("clang-19")) all.push_back({"clang-19", all[0].cache});
+  return all;
+}
+
 TEST(TracedLoop, SoItDoesForEachInstructionSetPrecisionAndCompiler) {
   const ScratchFolder folder;
   const host::Problem problem = parsed(random_fleet(1, 7, 1), rough_world(5, true));
-  std::vector toolchains{folder.toolchain()};
-  const bool is_native = toolchains[0].compiler.empty();  // a test under an emulator names a cross-compiler
-  if (is_native && host::find_program("clang-19")) toolchains.push_back({"clang-19", toolchains[0].cache});
-  for (const host::tracing::Toolchain& toolchain : toolchains) {
+  for (const host::tracing::Toolchain& toolchain : toolchains_in(folder)) {
     for (const auto& kernels : kernels::usable_kernels<float>()) {
       for (const Options& options : {cpu_f32, cpu_f64}) expect_same_bits(problem, options, kernels.name, toolchain);
     }
+  }
+}
+
+TEST(TracedLoop, TheWidestVectorsCompileWhateverThisProcessorHas) {
+  const ScratchFolder folder;
+  const host::Problem problem = parsed(random_fleet(1, 3, 1), rough_world(5, true));
+  for (const host::tracing::Toolchain& toolchain : toolchains_in(folder)) {
+    for (const host::tracing::CSource& source :
+         {host::tracing::print_c(*trace_loop<float>(problem, true), {64, true}),
+          host::tracing::print_c(*trace_loop<double>(problem, false), {64, true})})
+      EXPECT_NE(compiled_library(toolchain, source, {})->function(host::tracing::name_of_round(0, 2)), nullptr);
   }
 }
 
