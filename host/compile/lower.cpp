@@ -27,6 +27,10 @@ class Lowering {
       ++steps[root].readers;
       roots.emplace_back(root, order.size());
     }
+    for (const int id : order) {
+      ++steps[steps[id].a].readers;
+      ++steps[steps[id].b].readers;
+    }
     for (const int id : order) choose_fusion(steps[id]);
     std::size_t done = 0;
     for (std::size_t s = 0; s < stores.size(); ++s) {
@@ -75,10 +79,6 @@ class Lowering {
       const Vertex own = graph[id];
       const Step& step = entry->second = {{}, own.operation, written_out(own.a), written_out(own.b)};
       open.insert(open.end(), {{id, true}, {step.b, false}, {step.a, false}});
-    }
-    for (; counted < order.size(); ++counted) {
-      ++steps[steps[order[counted]].a].readers;
-      ++steps[steps[order[counted]].b].readers;
     }
     return root;
   }
@@ -192,7 +192,6 @@ class Lowering {
   bool in_f32;
   std::map<int, Step> steps;  // by vertex
   std::vector<int> order;     // of those that are operations, each after its operands
-  std::size_t counted = 0;
   std::vector<int> free;
   std::optional<Place> last;  // the result of the last instruction
   abi::Piece piece;

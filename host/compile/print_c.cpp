@@ -34,7 +34,7 @@ INLINE V ALL(R x) {{ return x - (V){{0}}; }}
     const char* const width = unit.bytes == 64 ? "512" : unit.bytes == 32 ? "256" : "";
     return fmt::format("__builtin_ia32_{}p{}{}", name, in_f32 ? 's' : 'd', width);
   };
-  // The two compilers do not agree on the names for 64 bytes. There they make good code of the portable form.
+  // The two compilers do not agree on the names for 64 bytes, so those get the portable form.
   if (is_x86 && unit.bytes < 64) {
     text += fmt::format("#define MIN {}\n#define MAX {}\n", builtin("min"), builtin("max"));
   } else {

@@ -31,7 +31,7 @@ class TypedEngine final : public Engine {
     loop.threads = options.threads;
     loop.backend =
         cuda ? kernels::make_cuda_backend(loop.flat, options) : kernels::make_cpu_backend(loop.flat, options);
-    loop.traced = std::make_unique<TracedLoops<Real>>(problem, loop.flat, code, options);
+    loop.traced = std::make_unique<TracedLoops<Real>>(problem, loop.flat.model, loop.link_map, code, options);
   }
 
   const Problem& problem() const override { return loop.problem; }

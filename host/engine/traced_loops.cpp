@@ -72,9 +72,9 @@ CodeOptions CodeOptions::of_environment() {
 }
 
 template <class Real>
-TracedLoops<Real>::TracedLoops(const Problem& source, const kernels::FlatModel<Real>& model, CodeOptions chosen,
-                               kernels::BackendOptions backend)
-    : problem(source), flat(model), options(std::move(chosen)), session(std::move(backend)) {}
+TracedLoops<Real>::TracedLoops(const Problem& source, const kernels::Model<Real>& flat, const LinkMap<Real>& link_map,
+                               CodeOptions chosen, kernels::BackendOptions backend)
+    : problem(source), model(flat), links(link_map), options(std::move(chosen)), session(std::move(backend)) {}
 
 template <class Real>
 const abi::Loop<Real>* TracedLoops<Real>::loop_for(abi::VectorUnit unit, bool with_adjoints, std::int64_t samples,
@@ -94,12 +94,11 @@ const abi::Loop<Real>* TracedLoops<Real>::loop_for(abi::VectorUnit unit, bool wi
 
 template <class Real>
 auto TracedLoops<Real>::trace(bool with_adjoints) const -> Traced {
-  const bool is_faster = flat.model.sizes.plant != kernels::PlantKind::point_masses;
+  const bool is_faster = model.sizes.plant != kernels::PlantKind::point_masses;
   if (options.traces == Tracing::never || (options.traces == Tracing::where_faster && !is_faster)) return {};
-  if (!has_only_known_terms(flat.model)) return {};
+  if (!has_only_known_terms(model)) return {};
   std::optional<tracing::TracedLoop<Real>> loop = tracing::trace_loop<Real>(problem, with_adjoints);
   if (!loop) return {};
-  const LinkMap<Real> links(problem, flat);
   int total = loop->totals.begin;
   for (const int weight : loop->weight_of_total) {
     links.for_each_sum_of(weight, [&](int sum, int factor) { loop->shares.push_back({total, sum, factor}); });
@@ -111,7 +110,6 @@ auto TracedLoops<Real>::trace(bool with_adjoints) const -> Traced {
 
 template <class Real>
 void TracedLoops<Real>::compile(Traced& traced, abi::VectorUnit unit, bool may_build) const {
-  if (!traced.loop) return;
   Failures& failures = Failures::of_process();
   std::string cause = failures.cause_for(options.toolchain);
   traced.has_searched_cache = true;

@@ -27,11 +27,14 @@ struct CodeOptions {
 };
 
 template <class Real>
+class LinkMap;
+
+template <class Real>
 class TracedLoops {
  public:
-  // The problem and the model must outlive it.
-  TracedLoops(const Problem& source, const kernels::FlatModel<Real>& model, CodeOptions chosen,
-              kernels::BackendOptions backend);
+  // The problem, the model and the map must outlive it.
+  TracedLoops(const Problem& source, const kernels::Model<Real>& flat, const LinkMap<Real>& link_map,
+              CodeOptions chosen, kernels::BackendOptions backend);
 
   // The loop for a job that takes `samples` through so many stages each; null if the hand-written kernels must run it.
   const kernels::abi::Loop<Real>* loop_for(kernels::abi::VectorUnit unit, bool with_adjoints, std::int64_t samples,
@@ -51,7 +54,8 @@ class TracedLoops {
   void compile(Traced& traced, kernels::abi::VectorUnit unit, bool may_build) const;
 
   const Problem& problem;
-  const kernels::FlatModel<Real>& flat;
+  const kernels::Model<Real>& model;
+  const LinkMap<Real>& links;
   CodeOptions options;
   kernels::BackendOptions session;
   std::array<std::optional<Traced>, 2> loops;  // without and with adjoints

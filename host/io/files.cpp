@@ -14,6 +14,7 @@
 
 #include "host/system/machine.hpp"
 #include "host/system/process.hpp"
+#include "host/system/signal_slots.hpp"
 
 namespace phleet::host {
 namespace {
@@ -32,13 +33,6 @@ constexpr std::string_view unfinished = ".phleet-partial";
 // The temporary files' names, for a signal's handler, which can take no lock. Only an export has more, and its next try
 // removes those.
 std::array<std::atomic<const char*>, 64> uncommitted;
-
-void replace_uncommitted(const char* old, const char* fresh) {
-  for (std::atomic<const char*>& slot : uncommitted) {
-    const char* expected = old;
-    if (slot.compare_exchange_strong(expected, fresh)) return;
-  }
-}
 
 void remove_and_end(int number) {
   cancel_processes();
@@ -99,13 +93,13 @@ void AtomicFile::open_temporary() {
   const int unnamed = open((temporary.parent_path() / ".").c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
   is_unnamed = unnamed >= 0 && access(link_to(unnamed).c_str(), F_OK) == 0;  // which is how it gets a name
   if (unnamed >= 0 && !is_unnamed) close(unnamed);
-  replace_uncommitted(nullptr, temporary.c_str());
+  replace_in(uncommitted, nullptr, temporary.c_str());
   file = is_unnamed ? fdopen(unnamed, "wb") : std::fopen(temporary.c_str(), "wb");
   if (file == nullptr) forget_temporary();
 }
 
 void AtomicFile::forget_temporary() {
-  replace_uncommitted(temporary.c_str(), nullptr);
+  replace_in(uncommitted, temporary.c_str(), nullptr);
   temporary.clear();
 }
 
@@ -157,12 +151,12 @@ ScratchFile::ScratchFile(const Path& folder) : name(folder / fmt::format(".XXXXX
   const int descriptor = mkstemps(name.data(), unfinished.size());
   if (descriptor < 0) refuse_place(folder, "write in it", errno);
   close(descriptor);
-  replace_uncommitted(nullptr, name.c_str());
+  replace_in(uncommitted, nullptr, name.c_str());
 }
 
 ScratchFile::~ScratchFile() {
   unlink(name.c_str());
-  replace_uncommitted(name.c_str(), nullptr);
+  replace_in(uncommitted, name.c_str(), nullptr);
 }
 
 bool is_unfinished(const Path& file) { return file.extension() == unfinished; }

@@ -14,19 +14,14 @@
 #include <phleet/errors.hpp>
 #include <sstream>
 
+#include "host/system/signal_slots.hpp"
+
 namespace phleet::host {
 namespace {
 
-// A signal's handler reads these, and can take no lock. A child that finds no place is killed by its own thread.
+// For a signal's handler. A child that finds no place is killed by its own thread.
 std::array<std::atomic<pid_t>, 16> running;
 std::atomic<bool> is_cancelled = false;
-
-void replace_running(pid_t old, pid_t fresh) {
-  for (std::atomic<pid_t>& slot : running) {
-    pid_t expected = old;
-    if (slot.compare_exchange_strong(expected, fresh)) return;
-  }
-}
 
 // A running program in a process group of its own, and the pipe that it prints to.
 class Child {
@@ -62,12 +57,12 @@ class Child {
       close(output);
       throw std::system_error(error, std::generic_category());
     }
-    replace_running(0, id);
+    replace_in(running, 0, id);
   }
   Child(const Child&) = delete;
   Child& operator=(const Child&) = delete;
   ~Child() {
-    replace_running(id, 0);
+    replace_in(running, id, 0);
     if (!has_ended) {
       kill(-id, SIGKILL);
       while (waitpid(id, nullptr, 0) < 0 && errno == EINTR) continue;
