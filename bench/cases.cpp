@@ -19,11 +19,7 @@ std::vector<Benchmark> at_batches(const std::vector<std::int64_t>& batches) {
   return all;
 }
 
-host::Tuning code(host::Tracing traces, host::Compiling compiling) {
-  return {.code = host::CodeOptions{traces, compiling, host::tracing::Toolchain::of_environment()}};
-}
-
-// Untrained, at fixed batches: how speed depends on the batch, the kernels' shape and the network's size.
+// Untrained, at fixed batches: how speed depends on the batch, the problem's form and the network's size.
 std::vector<Case> at_fixed_batches(bool small) {
   // A gradient is the paper's loss, with Euler. A rollout has four midpoint sub-steps.
   const Names timed{"perturbation.radius=0.5", "evaluation={integrator='midpoint',substeps=4}"};
@@ -39,12 +35,9 @@ std::vector<Case> at_fixed_batches(bool small) {
   const std::vector<Benchmark> usual = at_batches({1024});
   std::vector<Case> cases{
       {"robots12", robots, at_batches({32, 128, 1024, 4096, 16384, 65536, 262144}), timed},
-      {"run-time-shapes", robots, usual, timed, {.fixed_shapes = false}},
       {"dense-plant", robots, usual, dense},
       {"expressions", robots, usual, written},
-      {"expressions-interpreted", robots, usual, written, code(host::Tracing::always, host::Compiling::never)},
-      {"expressions-untraced", robots, usual, written, code(host::Tracing::never, host::Compiling::never)},
-      {"robots12-traced", robots, usual, timed, code(host::Tracing::always, host::Compiling::when_it_pays)},
+      {"interpreted", robots, usual, timed, {.code = host::CodeOptions{host::Compiling::never}}},
       {"deep-energy", shipped("paper/time-invariant"), usual, timed},
       {"mlp", shipped("paper/mlp"), usual, timed},
       {"microgrid", shipped("microgrid"), usual},

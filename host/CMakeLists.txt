@@ -1,10 +1,10 @@
 # What takes little of a job's time, and so is compiled for a short build.
 add_library(phleet_host_light OBJECT embedded.cpp)
 phleet_add_as_one(phleet_host_light reading
-  expressions/compiler.cpp expressions/graph.cpp expressions/growth.cpp expressions/parser.cpp
+  graph/graph.cpp expressions/growth.cpp expressions/parser.cpp
   expressions/plant_form.cpp expressions/ranges.cpp
   problem/document.cpp problem/frames.cpp problem/graph.cpp problem/local.cpp problem/names.cpp problem/plant_sizes.cpp
-  problem/premises.cpp problem/problem.cpp problem/read_controller.cpp problem/read_crowd.cpp
+  problem/premises.cpp problem/problem.cpp problem/read_controller.cpp problem/read_couplings.cpp problem/read_crowd.cpp
   problem/read_expressions.cpp problem/read_model.cpp problem/read_plant.cpp problem/read_world.cpp
   problem/sampled_premises.cpp problem/scales.cpp problem/scenario.cpp problem/shipped.cpp problem/table.cpp
   problem/ticking.cpp problem/traps.cpp
@@ -21,17 +21,18 @@ phleet_add_as_one(phleet_host_light presenting
   api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/scenarios.cpp
   api/session.cpp api/shipped.cpp api/simulate.cpp api/starts.cpp api/stepper.cpp api/sweep.cpp api/train.cpp
   api/stability.cpp
-  export/equations.cpp export/export.cpp export/messages.cpp export/sensing.cpp export/world.cpp
-  io/column_names.cpp io/csv.cpp io/files.cpp io/log.cpp io/run_files.cpp io/safetensors.cpp io/starts_csv.cpp
+  export/agent.cpp export/c_function.cpp export/equations.cpp export/export.cpp export/messages.cpp export/sensing.cpp export/world.cpp
+  io/column_names.cpp io/csv.cpp system/files.cpp io/log.cpp io/run_files.cpp io/safetensors.cpp io/starts_csv.cpp
   io/text.cpp output/json.cpp output/progress_line.cpp
   report/margins.cpp report/page.cpp report/reproduce.cpp report/response.cpp report/run_report.cpp report/scene.cpp)
+phleet_add_as_one(phleet_host_light blocks
+  blocks/closed_loop.cpp blocks/controller.cpp blocks/couplings.cpp blocks/network.cpp blocks/objective.cpp
+  blocks/plant.cpp blocks/sensing.cpp blocks/sensing_law.cpp)
 phleet_add_as_one(phleet_host_light tracing
-  graph/value.cpp blocks/closed_loop.cpp blocks/controller.cpp blocks/couplings.cpp blocks/plant.cpp blocks/trace.cpp
-  compile/loop.cpp compile/lower.cpp compile/rounds.cpp)
+  graph/value.cpp blocks/edges.cpp blocks/trace.cpp compile/drafts.cpp compile/loop.cpp compile/lower.cpp compile/rounds.cpp)
 phleet_add_as_one(phleet_host_light compiling
-  compile/code_cache.cpp compile/print_c.cpp engine/traced_loops.cpp system/process.cpp)
-file(GLOB term_readers CONFIGURE_DEPENDS terms/*.cpp)
-target_sources(phleet_host_light PRIVATE ${term_readers})
+  compile/code_cache.cpp compile/nvrtc.cpp compile/print_c.cpp compile/print_cuda.cpp compile/print_round.cpp
+  engine/programs.cpp system/process.cpp)
 target_link_libraries(phleet_host_light
   PRIVATE phleet_quick_to_build phleet_kernels nlohmann_json::nlohmann_json phleet_toml Boost::headers)
 
@@ -47,7 +48,7 @@ target_compile_options(phleet_host_stability PRIVATE $<$<BOOL:${PHLEET_SANITIZE}
 # With those, everything but the choice between the real CUDA back end and the emulated one.
 add_library(phleet_host OBJECT)
 phleet_add_as_one(phleet_host computing
-  engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp engine/flatten_crowd.cpp engine/flatten_plant.cpp
+  engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp blocks/link_map.cpp
   engine/flatten_world.cpp engine/learner.cpp engine/precision.cpp engine/samples.cpp engine/soap.cpp
   engine/tableau.cpp engine/tree.cpp
   problem/missions.cpp problem/spectrum.cpp)
@@ -56,7 +57,10 @@ target_link_libraries(phleet_host
   PUBLIC phleet_kernels nlohmann_json::nlohmann_json
   PRIVATE phleet_toml Eigen3::Eigen ${CMAKE_DL_LIBS})
 file(GLOB_RECURSE embedded CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}
-  ${PROJECT_SOURCE_DIR}/configs/*.toml report/page/* export/c/*.c export/c/*.h)
+  ${PROJECT_SOURCE_DIR}/configs/*.toml report/page/* export/c/*.c export/c/*.h
+  ${PROJECT_SOURCE_DIR}/kernels/*.hpp ${PROJECT_SOURCE_DIR}/kernels/*.cuh ${PROJECT_SOURCE_DIR}/kernels/cuda/nvrtc/*)
+# NVRTC compiles the kernels from these.
+list(FILTER embedded EXCLUDE REGEX ^kernels/cpu/)
 phleet_embed(${CMAKE_CURRENT_BINARY_DIR}/embedded_files.inc ${embedded})
 set_property(SOURCE embedded.cpp PROPERTY INCLUDE_DIRECTORIES ${CMAKE_CURRENT_BINARY_DIR})
 file(RELATIVE_PATH plugins_from_program ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/phleet)

@@ -6,6 +6,7 @@
 namespace phleet::host {
 
 std::span<const EmbeddedFile> embedded_files() {
+  using namespace std::string_view_literals;
   static constexpr EmbeddedFile files[] = {
 #include "embedded_files.inc"
   };

@@ -14,20 +14,18 @@ target_compile_definitions(phleet_lanes INTERFACE HWY_COMPILE_ONLY_STATIC)
 target_compile_definitions(phleet_lanes INTERFACE "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
 target_link_libraries(phleet_lanes INTERFACE phleet_options $<$<OR:$<CONFIG:Debug>,$<BOOL:${PHLEET_SANITIZE}>>:hwy::hwy>)
 
-# Compiles cpu/KIND_kernels.cpp for each of the kinds, with the flags that follow.
-function(phleet_add_kernels name real kinds)
-  list(TRANSFORM kinds REPLACE ".+" "cpu/\\0_kernels.cpp")
-  add_library(phleet_${name}_${real} OBJECT ${kinds})
+# Compiles the kernels with the flags that follow.
+function(phleet_add_kernels name real)
+  add_library(phleet_${name}_${real} OBJECT cpu/kernels.cpp)
   target_compile_definitions(phleet_${name}_${real} PRIVATE PHLEET_TARGET=${name} PHLEET_REAL=${real})
   target_compile_options(phleet_${name}_${real} PRIVATE ${ARGN})
   target_link_libraries(phleet_${name}_${real} PRIVATE phleet_lanes)
   target_link_libraries(phleet_kernels PRIVATE phleet_${name}_${real})
 endfunction()
 
-# The kernels for one instruction set: fixed shapes in f32, and run-time shapes and traced loops in both precisions.
 function(phleet_add_instruction_set name)
-  phleet_add_kernels(${name} float "rough_general;general;traced;rough_fleet;fleet" ${ARGN})
-  phleet_add_kernels(${name} double "rough_general;general;traced" ${ARGN})
+  phleet_add_kernels(${name} float ${ARGN})
+  phleet_add_kernels(${name} double ${ARGN})
   target_compile_definitions(phleet_kernels PRIVATE PHLEET_HAS_${name})
 endfunction()
 
@@ -62,7 +60,7 @@ elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
     phleet_add_instruction_set(${name} ${${name}_flags})
   endforeach()
   if(NOT sets STREQUAL baseline)
-    phleet_add_kernels(narrow float "general;fleet" ${avx2_flags} -DPHLEET_NARROW)
+    phleet_add_kernels(narrow float ${avx2_flags} -DPHLEET_NARROW)
   endif()
 elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
   # Highway 1.0 ties NEON to the cryptographic extension. No such instruction is used, so a processor may lack it.

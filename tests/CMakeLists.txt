@@ -6,9 +6,17 @@ endif()
 find_package(GTest REQUIRED)
 include(GoogleTest)
 
+# Sanitizers double the time that optimising takes, so with them only the kernels are optimised.
+set(optimised $<$<NOT:$<BOOL:${PHLEET_SANITIZE}>>:-O1>)
+
+add_library(phleet_test_support STATIC
+  support/fixtures.cpp support/oracle.cpp support/oracle_sensing.cpp support/random_problems.cpp)
+phleet_compile_by_folder(phleet_test_support)
+target_link_libraries(phleet_test_support PUBLIC phleet_kernels nlohmann_json::nlohmann_json GTest::gmock_main)
+target_compile_options(phleet_test_support PRIVATE ${optimised})
+
 # Linked twice: with the real CUDA back end, whose tests skip without a GPU, and with the emulated one.
 add_library(phleet_test_cases OBJECT
-  support/fixtures.cpp support/oracle.cpp support/oracle_sensing.cpp support/random_problems.cpp
   kernels/adjoint_test.cpp kernels/context_test.cpp kernels/crowd_test.cpp kernels/expressions_test.cpp
   kernels/model_test.cpp kernels/paths_test.cpp kernels/starts_test.cpp kernels/statistics_test.cpp kernels/teams_test.cpp
   kernels/traced_test.cpp host/code_cache_test.cpp
@@ -16,9 +24,7 @@ add_library(phleet_test_cases OBJECT
   host/files_test.cpp host/own_plants_test.cpp host/premises_test.cpp host/problem_test.cpp host/proofs_test.cpp host/scales_test.cpp
   host/extremes_test.cpp host/runaway_test.cpp host/sensing_test.cpp host/stability_test.cpp host/training_test.cpp)
 phleet_compile_by_folder(phleet_test_cases)
-target_link_libraries(phleet_test_cases PUBLIC phleet_host GTest::gmock_main)
-# Sanitizers double the time that optimising takes, so with them only the kernels are optimised.
-set(optimised $<$<NOT:$<BOOL:${PHLEET_SANITIZE}>>:-O1>)
+target_link_libraries(phleet_test_cases PUBLIC phleet_host phleet_test_support)
 target_compile_options(phleet_test_cases PRIVATE ${optimised})
 
 add_executable(phleet-tests host/engine_use_test.cpp $<FILTER:$<TARGET_OBJECTS:phleet_commands>,EXCLUDE,/main\\.cpp>)
@@ -41,7 +47,17 @@ if(PHLEET_HAS_CUDA_HEADERS)
   target_compile_options(phleet-emulated-tests PRIVATE ${optimised})
   target_link_libraries(phleet-emulated-tests PRIVATE phleet_test_cases phleet_host phleet_emulated_cuda)
   gtest_discover_tests(phleet-emulated-tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60
-    TEST_PREFIX emulated/ TEST_FILTER "*/cuda:Emulator.*:CudaBackend.*:CudaMachines.*")
+    TEST_PREFIX emulated/ TEST_FILTER "*/cuda:Emulator.*:CudaBackend.*:CudaMachines.*-*Compiled.*")
+  gtest_discover_tests(phleet-emulated-tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60
+    TEST_PREFIX emulated/ TEST_FILTER "*Compiled.*/cuda" PROPERTIES ENVIRONMENT PHLEET_COMPILE=always)
+endif()
+
+add_subdirectory(manual)
+
+if(PHLEET_HAS_CUDA_HEADERS AND NOT PHLEET_SANITIZE)
+  add_executable(phleet-cubins cuda/write_cubins.cpp)
+  target_include_directories(phleet-cubins SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
+  target_link_libraries(phleet-cubins PRIVATE phleet_host phleet_cuda phleet_quick_to_build)
 endif()
 
 add_test(NAME cmake/cuda_architectures COMMAND ${CMAKE_COMMAND} -P ${CMAKE_CURRENT_SOURCE_DIR}/cuda/architectures_test.cmake)

@@ -77,6 +77,7 @@ class Context:
         command = [str(word) for word in words]
         # A scheduler's variables would make each program take itself for one of several ranks.
         environment = {**os.environ, "PHLEET_ALONE": "1", **(variables or {})}
+        environment["PHLEET_CACHE"] = str(self.scratch / "code-cache")
         if self.plants_fault:
             environment["PHLEET_EMULATOR_FAULT"] = "1"
         # Files, as a pipe would keep us waiting for any process that a tool leaves behind.

@@ -31,6 +31,7 @@ COMPARISONS = (
 )
 # Those that JAX runs too; and for the 12 robots all batches, which show from where a GPU gains.
 BESIDE_JAX = r"(gradient|rollout)/(robots12/(32|128|1024|4096|16384|65536)|recipe-robots12-rough/16384|crowd1000/256)$"
+INTERPRETED = {"PHLEET_COMPILE": "never"}
 
 
 def describe_machine(context: Context) -> None:
@@ -50,28 +51,27 @@ def describe_machine(context: Context) -> None:
 
 
 def start(context: Context) -> None:
-    """The shortest job, whose time is nearly all the start of CUDA."""
-    done = context.run(
-        context.program("phleet", "cuda"),
-        "gradient",
-        ROOT / "configs/robots12.toml",
-        "--device=cuda",
-        *commands.TWO_STEPS,
-        check=False,
-    )
+    """The shortest job, whose time is nearly all the start of CUDA; and then the same, compiled."""
+    job = context.program("phleet", "cuda"), "gradient", ROOT / "configs/robots12.toml", "--device=cuda"
+    done = context.run(*job, *commands.TWO_STEPS, check=False, variables=INTERPRETED)
     if done.code != 0 and "--device cuda:" in done.err:
         raise NoGpu(f"{' '.join(done.err.split())}. To try the steps without a GPU, add --rehearse")
     if done.code != 0:
         raise Failure(done.last_words())
     if done.err.strip():
         context.figures["said"] = done.err.strip()
+    if context.rehearses:
+        return
+    done = context.run(*job, *commands.TWO_STEPS, check=False, variables={"PHLEET_COMPILE": "always"})
+    if done.code != 0:
+        raise Failure(f"compiled code does not run, so later times may be the interpreter's\n{done.last_words()}")
 
 
 def device_tests(context: Context) -> None:
-    """The emulator runs these in CI, and takes minutes. So a rehearsal has the CPU run them."""
+    """Interpreted, as they have hundreds of problems. A rehearsal has the CPU run them: the emulator takes minutes."""
     report, device = context.scratch / "tests.json", "cpu" if context.rehearses else "cuda"
     flags = f"--gtest_filter=*/{device}", "--gtest_brief=1", f"--gtest_output=json:{report}"
-    done = context.run(context.program("phleet-tests", "cpu"), *flags, check=False)
+    done = context.run(context.program("phleet-tests", "cpu"), *flags, check=False, variables=INTERPRETED)
     if not report.exists():
         raise Failure(f"the tests ended with {done.code}\n{done.last_words()}")
     tests = [test for suite in json.loads(report.read_text())["testsuites"] for test in suite["testsuite"]]

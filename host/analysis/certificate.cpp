@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "host/analysis/expression_proofs.hpp"
-#include "host/problem/limits.hpp"
+#include "host/io/limits.hpp"
 #include "host/problem/names.hpp"
 #include "host/problem/premises.hpp"
 #include "host/problem/sampled_premises.hpp"
@@ -221,7 +221,6 @@ std::string passivity_doubt(const Problem& problem) {
        {skewness(problem), dissipation(problem), definedness(problem), finite_work(problem)}) {
     if (!premise.holds) return premise.detail;
   }
-  if (!problem.unproven_terms.empty()) return problem.unproven_terms.front() + " may add energy. Leave it out";
   return varies_coupled_inputs(problem) ? "a coupled plant has a spread of `input`. Leave out that spread" : "";
 }
 
@@ -231,8 +230,6 @@ Certificate certify(const Problem& problem, const Weights& weights) {
   std::vector<Condition>& conditions = certificate.conditions;
   conditions = {skewness(problem), dissipation(problem), plant_energy_condition(problem, weights)};
   if (problem.has_expressions) conditions.push_back(definedness(problem));
-  for (const std::string& key : problem.unproven_terms)
-    conditions.push_back({key + " adds no energy", false, "not shown. For the guarantee, leave it out"});
   if (kind != ControllerKind::none) conditions.push_back(radii(problem));
   if (kind == ControllerKind::mlp) {
     conditions.push_back({"controller is port-Hamiltonian", false,

@@ -4,7 +4,7 @@
 
 #include <utility>
 
-#include "host/problem/limits.hpp"
+#include "host/io/limits.hpp"
 
 namespace phleet::host {
 namespace {

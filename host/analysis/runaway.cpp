@@ -138,7 +138,7 @@ std::string runaway_doubt(Engine& engine, const Scenario& scenario, std::int64_t
       sample, own.time, entry_text(problem, entry), own.end.state[entry],
       lasting.energy ? fmt::format(", and the energy has risen by {:.2g}", own.end.energy) : "",
       last.time > own.time ? fmt::format(". It goes on so until t = {:g} at least", last.time) : "",
-      problem.is_sampled() ? ", and the sampling.rate and delay that it bears" : "",
+      problem.is_sampled() ? ", and the sampling.rate and delay that it tolerates" : "",
       problem.is_disturbed() || !scenario.disturbance.empty()
           ? ". If it is stable, the disturbance may be more than the plant and its inputs can hold"
           : "");

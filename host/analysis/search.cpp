@@ -74,7 +74,7 @@ std::vector<Candidate> first_candidates(Engine& engine, const SearchPlan& plan, 
     add(*aim, scout);
     if (std::ranges::count(aims, *aim) == 0) aims.push_back(*aim);
   }
-  drawn = engine.spell(Samples::of(drawn), plan.rollout.steps, Detail::searched);
+  drawn = engine.materialise(Samples::of(drawn), plan.rollout.steps, Detail::searched);
   for (std::size_t c = 0; c < candidates.size(); ++c) candidates[c].scenario = std::move(drawn[c]);
   result.rollouts = 2 + plan.scouts;
   result.aims = aims.size();

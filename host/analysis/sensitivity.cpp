@@ -4,7 +4,7 @@
 
 #include <numeric>
 
-#include "host/problem/limits.hpp"
+#include "host/io/limits.hpp"
 #include "host/problem/spectrum.hpp"
 #include "host/system/machine.hpp"
 
@@ -35,7 +35,7 @@ SensitivityResult sensitivity(Engine& engine, const Scenario& scenario, int end,
   };
 
   // Messages on their way are no part of the state, so with them the steps' Jacobians do not multiply.
-  if (Samples::of({&scenario, 1}).are_rough(problem)) {
+  if (Samples::of({&scenario, 1}).need_scenarios(problem)) {
     const int at_once = std::max(most_entries_at_once / problem.closed_loop_states() / problem.closed_loop_states(), 1);
     for (int last = end; last > 0; last -= at_once) {
       const int first = std::max(last - at_once, 0);

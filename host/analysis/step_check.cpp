@@ -12,8 +12,8 @@
 #include "host/analysis/runaway.hpp"
 #include "host/analysis/stiffness.hpp"
 #include "host/engine/precision.hpp"
+#include "host/io/limits.hpp"
 #include "host/problem/frames.hpp"
-#include "host/problem/limits.hpp"
 #include "host/system/ranks.hpp"
 
 namespace phleet::host {

@@ -6,7 +6,7 @@
 #include <numeric>
 
 #include "host/engine/engine.hpp"
-#include "host/problem/limits.hpp"
+#include "host/io/limits.hpp"
 
 namespace phleet::host {
 namespace {
@@ -73,7 +73,6 @@ double fastest_mode(const Problem& problem) {
   plant.duration = plant.steps = 1;
   plant.nodes = problem.nodes;
   plant.couplings = problem.couplings;
-  plant.terms = problem.terms;
   plant.states = problem.states;
   plant.n = problem.n;
   plant.m = problem.m;
@@ -99,7 +98,7 @@ double fastest_mode(const Problem& problem, const Weights& weights) {
   return std::max(outside_barriers(problem.start(), 0), outside_barriers(rest_of(problem), problem.steps));
 }
 
-// Euler's method bears two e-foldings a step. The plant's own modes are not left to it.
+// Euler's method tolerates two e-foldings a step. The plant's own modes are not left to it.
 double least_rate(const Problem& problem, const Weights& weights) {
   const double loop = fastest_mode(problem, weights);
   return loop > 2 * fastest_mode(problem) ? loop / 2 : 0;

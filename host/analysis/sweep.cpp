@@ -4,7 +4,7 @@
 
 #include <boost/math/special_functions/beta.hpp>
 
-#include "host/problem/limits.hpp"
+#include "host/io/limits.hpp"
 #include "host/system/machine.hpp"
 #include "host/system/packet.hpp"
 #include "host/system/ranks.hpp"

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "host/engine/precision.hpp"
-#include "host/problem/limits.hpp"
+#include "host/io/limits.hpp"
 
 namespace phleet::host {
 namespace {

@@ -1,6 +1,6 @@
 #include <phleet/options.hpp>
 
-#include "host/problem/limits.hpp"
+#include "host/io/limits.hpp"
 
 namespace phleet {
 

@@ -1,6 +1,6 @@
 #include "host/api/access.hpp"
+#include "host/io/limits.hpp"
 #include "host/problem/document.hpp"
-#include "host/problem/limits.hpp"
 #include "host/problem/names.hpp"
 #include "host/training/run_folder.hpp"
 

@@ -47,7 +47,7 @@ Scenarios Session::scenarios_of(const std::vector<Run>& runs, std::optional<doub
       throw InputError("runs: must all come from one job on this problem. Take each job's apart");
   }
   const host::EngineLease engine = state->engine({});
-  return host::scenario_tensors(problem, engine->spell(host::Samples::of(scenarios), steps, host::Detail::whole));
+  return host::scenario_tensors(problem, engine->materialise(host::Samples::of(scenarios), steps, host::Detail::whole));
 }
 
 Variation parse_variation(const std::string& text) {

@@ -1,10 +1,10 @@
 #include "host/api/access.hpp"
-#include "host/io/files.hpp"
+#include "host/io/limits.hpp"
 #include "host/io/run_files.hpp"
 #include "host/io/starts_csv.hpp"
-#include "host/problem/limits.hpp"
 #include "host/problem/names.hpp"
 #include "host/problem/scenario.hpp"
+#include "host/system/files.hpp"
 
 namespace phleet {
 

@@ -4,7 +4,7 @@
 
 #include "host/analysis/stiffness.hpp"
 #include "host/api/session_state.hpp"
-#include "host/problem/limits.hpp"
+#include "host/io/limits.hpp"
 #include "host/problem/ticking.hpp"
 
 namespace phleet {

@@ -12,10 +12,12 @@ class CouplingBlock {
   Values rate(NodeTrace& node, const Values& energy_gradient) const;
 
  private:
-  // All edges share their code, so each has a number for every entry that is not 0 in some block.
+  // All edges share their code, so each has a number for every entry that is not 0 in some block; or, if those are
+  // many, for all.
   std::vector<Pair> entries;
   int size = 0;  // the rows and columns that those reach
   Edges edges;
+  std::vector<double> numbers;
 };
 
 }  // namespace phleet::host::tracing

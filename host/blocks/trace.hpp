@@ -8,94 +8,163 @@
 #include <functional>
 #include <map>
 
-#include "host/graph/value.hpp"
-#include "host/problem/problem.hpp"
-#include "kernels/abi/loop.hpp"
+#include "host/blocks/edges.hpp"
+#include "host/graph/linear_map.hpp"
+#include "kernels/interface/job.hpp"
 
 namespace phleet::host::tracing {
 
 namespace abi = kernels::abi;
 
-// Numbers that lie outside the node's model: `size` in the record of each node or edge.
-struct Table {
-  abi::Array array;
-  int size = 0;
-  bool is_trained = false;
+// A product with more entries than this stays a loop.
+constexpr int most_unrolled_entries = 200;
+
+// For an ExpressionGraph::TooLarge.
+[[noreturn]] void refuse_large_trace();
+
+// For each entry of a matrix, whether it may be other than 0. Empty if all may.
+using Pattern = std::vector<bool>;
+
+// What a loop's code depends on beside the problem.
+struct Variant {
+  kernels::Task task{};
+  int features = 0;  // abi::Feature
+  // Of A | K, in the links from a node to itself and in the others.
+  std::array<Pattern, 2> link_patterns{};
+  bool skips_idle_controllers = false;  // see ClosedLoop::is_idle
+
+  auto operator<=>(const Variant&) const = default;
 };
 
-// Edges come in pairs, one each way. Each may have some numbers.
-struct Edges {
-  abi::EdgeSet set;
-  int numbers_of_edge = 0;
-  std::vector<double> numbers;
-};
-
-// Where a symbol's value lies at run time.
+// Where a value lies at run time.
 struct Place {
   abi::View view;
   int offset = 0;
 
-  auto operator<=>(const Place&) const = default;
+  Place operator+(int more) const { return {view, offset + more}; }
+  auto key() const { return std::tuple(view.role, view.index, view.start, view.slot_size, view.stride, offset); }
+  bool operator==(const Place& other) const { return key() == other.key(); }
+  bool operator<(const Place& other) const { return key() < other.key(); }
 };
 
-// The arrays and edges of a loop, which all its kinds share.
+// The stride of an array that is not given here is found when all its users are known.
+inline Place place_in(int role, abi::Index index, int stride = 0, int slot_size = 0) {
+  return {{static_cast<std::uint8_t>(role), index, stride, slot_size}};
+}
+
+// A stretch of weights, or of other numbers, in each record of an array.
+struct Table {
+  int role = 0;
+  abi::Index index{};
+  std::int64_t start = 0;
+  int stride = 0;
+  int first = 0;  // in the record
+  int size = 0;
+  bool is_trained = false;
+};
+
+// What all kinds of a loop share.
 class LoopTrace {
  public:
-  LoopTrace() : arrays(abi::Role::count) {}
+  LoopTrace(Variant chosen, bool with_zeros, int inner)
+      : variant(std::move(chosen)), zeros_are_structure(with_zeros), inner_states(inner) {}
 
-  int add_array(const abi::Array& array);
-  int array_of(const Table& table);
-  // Returns the number of their set. They must outlive this.
-  int add_edges(const Edges& edges);
-  Table numbers_of(int edge_set) const { return edge_numbers[edge_set]; }
-  // Returns where they begin.
-  std::int64_t add_numbers(const std::vector<double>& more);
+  Place place_of(const Table& table);
+  // They must outlive this.
+  int number_of(const Edges& edges);
+  // Returns where they begin in Role::numbers. Each list is added once, and must outlive this.
+  std::int64_t start_of(const std::vector<double>& list);
 
-  std::vector<abi::Array> arrays;
-  std::map<int, Table> tables;  // by their arrays
+  Variant variant;
+  // Without this, nodes that differ only in which entries of their matrices are 0 are of one kind.
+  bool zeros_are_structure;
+  int inner_states;  // the room for them in each node
+  std::vector<int> starts;
   std::vector<const Edges*> edge_sets;
   std::vector<double> numbers;
 
  private:
-  std::vector<Table> edge_numbers;
-};
-
-// A stretch of what every node publishes.
-struct Signal {
-  int first = 0;
-  int size = 0;
+  std::map<std::tuple<int, std::int64_t, int>, int> start_numbers;
+  std::map<const void*, std::int64_t> lists;
 };
 
 class NodeTrace;
 
 // What one edge may read for its message to a node.
-class EdgeTrace {
- public:
-  Values far(Signal signal) const;
-  Values weights(const Table& table) const;
-  // Those of the edge that goes the other way.
-  Values reverse_weights(const Table& table) const;
-  Values numbers() const;
-
- private:
-  friend class NodeTrace;
-  EdgeTrace(NodeTrace& owner, int set, bool reversed) : node(owner), edge_set(set), is_reversed(reversed) {}
+struct EdgeTrace {
+  // The table is indexed by edges.
+  LinearMap matrix(Table table, int columns, const Pattern& pattern = {}) const;
+  // That of the edge that goes the other way.
+  LinearMap reverse_matrix(const Table& table, int columns, const Pattern& pattern = {}) const;
+  Values numbers(Table table) const;
 
   NodeTrace& node;
-  int edge_set;
-  bool is_reversed;
+  Values heard;  // what the far node has sent
+  bool is_reversed = false;
+};
+
+// What a body and one thing that it senses know of each other; see abi::PairRow.
+struct Meeting {
+  Values apart;
+  Values velocity;
+  Values other_velocity;
+  Values heading;
+  Value inset;
+  Value is_present;
+  Value is_obstacle;
+};
+
+enum class Medium : std::uint8_t {
+  wire,   // at once
+  radio,  // late, or not at all. A loop has one such exchange, of q + m values
+  sight   // to whatever is near
+};
+
+// Each node sends something, and receives a sum or a list of messages.
+struct Exchange {
+  struct Route {
+    int edge_set = 0;
+    std::function<Values(const EdgeTrace&)> message;
+  };
+
+  Medium medium{};
+  Values sent{};
+  std::vector<Route> routes{};
+  std::function<Values(const Meeting&)> of_pair{};
+  int dimensions = 0;  // of a pair's points
+  // Unless these are 0, each slot has a part of this size in what is sent, or in what is received.
+  int sent_by_slot = 0;
+  int received_by_slot = 0;
+
+  Values received{};
+  int level = 0;  // the round that receives it
+  // Where its values begin in the node's records.
+  int signals = 0;
+  int sums = 0;  // among those that are kept, if it is received by slot
+};
+
+// The part of a node's equations that runs in each stage, or at each tick.
+struct RoutineTrace {
+  std::vector<Exchange> exchanges;
+  Values outputs;  // the rates, or what is held
+  // The lanes that the exchanges take.
+  int signals = 0;
+  int sums = 0;
+  int kept = 0;
 };
 
 // The equations of one kind of node.
 class NodeTrace {
  public:
-  using Message = std::function<Values(const EdgeTrace&)>;
   using Number = std::function<double(const NodeModel&)>;
 
-  NodeTrace(LoopTrace& shared, const NodeModel& first) : loop(shared), model(first) {}
+  NodeTrace(LoopTrace& shared, const Problem& whole, const NodeModel& first, bool idle = false);
   NodeTrace(const NodeTrace&) = delete;
   NodeTrace& operator=(const NodeTrace&) = delete;
   ~NodeTrace() = default;
+
+  kernels::Task task() const { return loop.variant.task; }
+  bool has(int feature) const { return (loop.variant.features & feature) != 0; }
 
   // Gives read(model). Nodes for which that differs are of another kind.
   template <class Read>
@@ -105,50 +174,96 @@ class NodeTrace {
     return found;
   }
   Value number(Number read);
-  Values weights(const Table& table) { return symbols({loop.array_of(table), abi::Index::node}, 0, table.size); }
+  // A large matrix of the model, whose shape must be structure.
+  LinearMap large_matrix(const std::function<Matrix(const NodeModel&)>& read);
+  // Numbers that are the same for all nodes. The list must outlive the trace.
+  Values settings(const std::vector<double>& list);
+  Values weights(const Table& table);
+  // With a pattern, the matrix is 0 wherever that says so.
+  LinearMap matrix(const Table& table, int columns, const Pattern& pattern = {});
 
-  // Each sample has its own of these.
-  Value factor(int slot) { return symbol({{abi::Role::factors, abi::Index::node}, slot}, false); }
-  Value target(int entry) { return symbol({{abi::Role::targets, abi::Index::node}, entry}, false); }
-  Values disturbance(int size) { return symbols({abi::Role::disturbance, abi::Index::node}, 0, size); }
+  // Each sample may have its own of these.
+  Value factor(int slot);
+  Value target(int entry);
+  Value target_position(int axis);
+  Values disturbance(int size);
+  Values noise();
 
-  // The next entries of the node's state.
+  // The next entries of the node's state: first the controller's, and then the plant's.
   Values declare_states(int count);
+  // Those of any other block, after both. They begin at 0, and have no part in the step error or in a result.
+  Values declare_inner_states(int count);
   void set_rates(const Values& of_states, const Values& to);
+  // Under sampling, all that leads to these is computed at the ticks, and the result holds until the next.
+  Values hold(const Values& values);
+
+  // All kinds must exchange alike: the same sizes, in the same order, with the same messages.
+  struct Route {
+    const Edges& edges;
+    std::function<Values(const EdgeTrace&)> message;
+  };
+  // The sum of the messages along all routes, each of which has this size.
+  Values sum_over(const Values& sent, const std::vector<Route>& routes, int size, Medium medium = Medium::wire);
+  // What the far nodes have sent, slot by slot, and then zeros up to the greatest degree.
+  Values gather(const Values& sent, const Edges& edges, Medium medium = Medium::wire);
+  // Its transpose: each far node gets its slot's part, and adds up what it gets.
+  Values scatter(const Values& by_slot, const Edges& edges);
+  // Σ of_pair(meeting), of up to four values, over all that a body senses. A node that is no body gives no points.
+  Values sum_over_sensed(const Values& position, const Values& velocity, const Values& heading,
+                         std::function<Values(const Meeting&)> of_pair);
+
   void add_effort(const Value& more) { effort += more; }
-  // All kinds must publish and sum alike: the same sizes, in the same order, with the same messages.
-  Signal publish(const Values& values);
-  Values sum_over(const Edges& edges, const Message& message);
+  // A term of the loss that depends on the state alone, by its LossRow. An evaluation has only the state's own.
+  void add_cost(int row, const Value& more) { costs[row] += more; }
+  Value state_weight();  // of the present step
+  // For Task::probe.
+  void add_energy(const Value& stored, const Value& its_rate);
+  void show_input(const Values& applied) { inputs = applied; }
 
   Values gradient(const Value& of, const Values& in) { return tracing::gradient(graph, of, in); }
 
   // The rest is for the compiler.
-  struct Sum {
-    int edge_set = 0;
-    int first = 0;  // among the node's sums
-    Message message;
-  };
+  int state_size() const { return problem.controller.q + problem.n + loop.inner_states; }
   bool is_kind_of(const NodeModel& other) const;
   Value symbol(const Place& place, bool varies = true);
-  Values symbols(abi::View view, int first, int count);
-  // A symbol that is not the one that symbol() gives for that place.
-  Value new_symbol(const Place& place, bool varies = true);
-  // The message that this node gets along an edge; or, reversed, the one that it causes at the edge's far end.
-  Values message_of(const Sum& sum, bool reversed) { return sum.message(EdgeTrace(*this, sum.edge_set, reversed)); }
+  Values symbols(const Place& first, int count);
+  // Symbols that are not those that symbol() gives for their places.
+  Values new_symbols(const Place& first, int count);
+
+  struct LargeMatrix {
+    Place first;
+    int rows = 0;
+    int columns = 0;
+    bool is_trained = false;
+
+    bool operator==(const LargeMatrix&) const = default;
+  };
 
   LoopTrace& loop;
-  ExpressionGraph graph;
-  std::map<int, Place> places;  // of the symbols, by their vertices
-  std::vector<Number> numbers;
+  const Problem& problem;
+  bool is_idle;  // nothing depends on its controller
+  ExpressionGraph graph{ExpressionGraph::most_traced_vertices};
+  std::map<int, Place> places;    // of the symbols, by their vertices
+  std::map<int, Number> numbers;  // likewise, for those that have no place yet
+  std::vector<LargeMatrix> matrices;
+  std::vector<std::function<Matrix(const NodeModel&)>> model_matrices;  // they begin a model's numbers
+  int model_numbers = 0;
+  std::map<Place, int> trained;  // the sizes of the trained tables whose entries are symbols
   Values states;
-  Values rates;
-  Values signals;
-  std::vector<Sum> edge_sums;
-  Values sums;
+  RoutineTrace tick;
+  RoutineTrace field;
   Value effort;
+  std::map<int, Value> costs;
+  Value energy;
+  Value power;
+  Values inputs;
 
  private:
+  Values add(Exchange exchange, int size);
+  LinearMap stored(int number);
+
   const NodeModel& model;
+  RoutineTrace* routine;
   std::vector<std::function<bool(const NodeModel&)>> tests;
   std::map<Place, Value> known;
 };

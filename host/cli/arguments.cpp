@@ -66,6 +66,9 @@ class Command {
     choice("--precision", options.precision, {"f32", "f64"},
            "Default: the run's, else f32; f64 where bodies lie too far apart for f32");
     count("--threads", options.threads, limits().threads, "Default: the cores that the process may use");
+    app->add_option("--write-code", options.code_folder,
+                    "Write the C or CUDA that is printed for rollouts and gradients to this folder")
+        ->type_name("FOLDER");
     app->add_option("--tape-megabytes", options.tape_megabytes,
                     "Checkpoint a tape that needs more for each sample. Default: 4")
         ->type_name("MB");

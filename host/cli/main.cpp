@@ -4,8 +4,8 @@
 #include "host/cli/arguments.hpp"
 #include "host/cli/console.hpp"
 #include "host/cli/outputs.hpp"
-#include "host/io/files.hpp"
 #include "host/system/allotment.hpp"
+#include "host/system/files.hpp"
 #include "host/system/ranks.hpp"
 
 namespace {

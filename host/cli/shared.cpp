@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "host/cli/console.hpp"
+#include "host/io/loss_terms.hpp"
 #include "host/system/ranks.hpp"
 
 namespace phleet::cli {
@@ -114,13 +115,13 @@ std::string table(const std::vector<Row>& rows) {
 }
 
 std::vector<Row> loss_rows(const Problem& problem, const Loss& loss) {
-  std::vector<Row> rows{{"loss", figure(loss.total)},
-                        {"  state", figure(loss.state)},
-                        {"  control", figure(loss.control)},
-                        {"  collision", figure(loss.collision)},
-                        {"  step error", figure(loss.step_error)},
-                        {"  smoothness", figure(loss.smoothness)}};
-  if (problem.has_bounds()) rows.push_back({"  bounds", figure(loss.bounds)});
+  std::vector<Row> rows{{"loss", figure(loss.total)}};
+  for (const host::LossTerm& term : host::loss_terms) {
+    if (term.value == &Loss::bounds && !problem.has_bounds()) continue;
+    std::string label = term.name;
+    std::ranges::replace(label, '_', ' ');
+    rows.push_back({"  " + label, figure(loss.*term.value)});
+  }
   return rows;
 }
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "host/cli/arguments.hpp"
-#include "host/io/files.hpp"
 #include "host/output/json.hpp"
+#include "host/system/files.hpp"
 
 namespace phleet::cli {
 

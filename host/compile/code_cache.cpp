@@ -9,7 +9,7 @@
 #include <algorithm>
 #include <phleet/errors.hpp>
 
-#include "host/io/files.hpp"
+#include "host/system/files.hpp"
 #include "host/system/process.hpp"
 
 namespace phleet::host::tracing {
@@ -17,16 +17,9 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr std::int64_t largest_entry = 16 << 20;
+constexpr std::int64_t largest_entry = 64 << 20;
 constexpr std::string_view other_folder = "Set PHLEET_CACHE to a folder of your own, in which programs may run";
 constexpr std::string_view other_compiler = "Install gcc or clang, or name one in PHLEET_CC, without flags";
-
-// FNV-1a. It names entries and finds damage; a key is compared in full.
-std::string digest_of(std::string_view bytes) {
-  std::uint64_t hash = 0xcbf29ce484222325;
-  for (const unsigned char byte : bytes) hash = (hash ^ byte) * 0x100000001b3;
-  return fmt::format("{:016x}", hash);
-}
 
 std::string variable(const char* name) {
   const char* const value = std::getenv(name);
@@ -54,36 +47,16 @@ void require_private(const fs::path& folder) {
     throw CannotCompile(fmt::format("others may use the folder {}. Give it the mode 700", folder.string()));
 }
 
-// One source for one compiler, and its place in the cache.
-struct Entry {
-  fs::path compiler;
-  std::string key;
-  fs::path file;
+// A cluster's machines share home folders, but neither their processors nor their compilers.
+std::string identity_of(const fs::path& compiler) {
+  struct stat program{};
+  stat(compiler.c_str(), &program);
+  utsname machine{};
+  uname(&machine);
+  return fmt::format("{} {} {} for {}", compiler.string(), program.st_size, program.st_mtime, machine.machine);
+}
 
-  // A cluster's machines share home folders, but neither their processors nor their compilers.
-  Entry(const Toolchain& toolchain, const CSource& source) : compiler(find_compiler(toolchain)) {
-    if (toolchain.cache.empty()) throw CannotCompile(fmt::format("there is no home folder. {}", other_folder));
-    struct stat program{};
-    stat(compiler.c_str(), &program);
-    utsname machine{};
-    uname(&machine);
-    key = fmt::format("\nphleet code 1\n{} {} {}\n{} {}\n{}", compiler.string(), program.st_size, program.st_mtime,
-                      machine.machine, fmt::join(source.flags, " "), source.text);
-    file = fs::absolute(toolchain.cache) / (digest_of(key) + ".so");
-  }
-
-  std::string sealed(std::string library) const {
-    library += key;
-    return library + digest_of(library);
-  }
-
-  // To load a damaged library could crash.
-  bool is_whole() const {
-    const std::string bytes = read_file(file, largest_entry);
-    const std::size_t trailer = sealed({}).size();
-    return bytes.size() > trailer && bytes == sealed(bytes.substr(0, bytes.size() - trailer));
-  }
-};
+fs::path source_of(fs::path entry) { return entry.replace_extension(entry.extension() == ".so" ? ".c" : ".cu"); }
 
 // Removes the entries that were used longest ago, and what a killed process left. The folder may hold the user's own
 // files too, so only names of our forms count. Others may be doing the same, so nothing here fails.
@@ -95,7 +68,7 @@ void prune(const fs::path& cache, std::size_t most_entries) {
     const fs::path& path = next->path();
     const std::string stem = path.stem();
     const auto time = next->last_write_time(ignored);
-    if (path.extension() == ".so" && stem.size() == 16 &&
+    if ((path.extension() == ".so" || path.extension() == ".cubin") && stem.size() == 16 &&
         stem.find_first_not_of("0123456789abcdef") == std::string::npos)
       entries.emplace_back(time, path);
     if (is_unfinished(path) && time < long_ago) fs::remove(path, ignored);
@@ -103,17 +76,31 @@ void prune(const fs::path& cache, std::size_t most_entries) {
   std::ranges::sort(entries, std::greater{});
   for (std::size_t k = most_entries; k < entries.size(); ++k) {
     fs::remove(entries[k].second, ignored);
-    fs::remove(entries[k].second.replace_extension(".c"), ignored);
+    fs::remove(source_of(entries[k].second), ignored);
+  }
+}
+
+// Turns a failure of a file into one that a job outlives.
+template <class F>
+auto with_files(F&& f) {
+  try {
+    return f();
+  } catch (const Stopped&) {
+    throw;
+  } catch (const CannotCompile&) {
+    throw;
+  } catch (const std::exception& error) {
+    throw CannotCompile(fmt::format("the cache failed: {}, or set PHLEET_CACHE to another folder", error.what()));
   }
 }
 
 // Returns the library's bytes; or nothing, if the program has been asked to end.
-std::optional<std::string> run_compiler(const Toolchain& toolchain, const Entry& entry, const CSource& source,
+std::optional<std::string> run_compiler(const Toolchain& toolchain, const fs::path& compiler, const Source& source,
                                         const std::function<bool()>& should_stop) {
-  const ScratchFile input(entry.file.parent_path());
-  const ScratchFile output(entry.file.parent_path());
+  const ScratchFile input(fs::absolute(toolchain.cache));
+  const ScratchFile output(fs::absolute(toolchain.cache));
   write_file(input.path(), source.text);
-  std::vector<std::string> words{entry.compiler, "-shared", "-fPIC", "-nostdlib", "-pipe", "-w"};
+  std::vector<std::string> words{compiler, "-shared", "-fPIC", "-nostdlib", "-pipe", "-w"};
   words.insert(words.end(), source.flags.begin(), source.flags.end());
   words.insert(words.end(), {"-x", "c", input.path(), "-o", output.path()});
   const ProcessEnd end = run_process(words, toolchain.seconds, should_stop);
@@ -129,6 +116,62 @@ std::optional<std::string> run_compiler(const Toolchain& toolchain, const Entry&
 }
 
 }  // namespace
+
+// FNV-1a
+std::string digest_of(std::string_view bytes) {
+  std::uint64_t hash = 0xcbf29ce484222325;
+  for (const unsigned char byte : bytes) hash = (hash ^ byte) * 0x100000001b3;
+  return fmt::format("{:016x}", hash);
+}
+
+CacheEntry::CacheEntry(const Toolchain& toolchain, const std::string& compiler, const Source& source, Kind kind)
+    : tools(toolchain),
+      input(source),
+      key(fmt::format("\nphleet code 1\n{}\n{}\n{}", compiler, fmt::join(source.flags, " "), source.text)) {
+  std::error_code ignored;
+  if (!toolchain.cache.empty())
+    path = fs::absolute(toolchain.cache, ignored) / (digest_of(key) + (kind == Kind::library ? ".so" : ".cubin"));
+}
+
+fs::path CacheEntry::source_file() const { return path.empty() ? "printed.cu" : source_of(path); }
+
+std::string CacheEntry::sealed(std::string code) const {
+  code += key;
+  return code + digest_of(code);
+}
+
+// To load damaged code could crash.
+std::optional<std::string> CacheEntry::read() const {
+  try {
+    require_private(path.parent_path());
+    const std::string bytes = read_file(path, largest_entry);
+    const std::size_t trailer = key.size() + digest_of({}).size();
+    std::string code = bytes.substr(0, bytes.size() - std::min(trailer, bytes.size()));
+    if (code.empty() || bytes != sealed(code)) return {};
+    std::error_code ignored;
+    fs::last_write_time(path, fs::file_time_type::clock::now(), ignored);
+    return code;
+  } catch (const std::exception&) {
+    return {};  // whatever is wrong, write() mends it or says so
+  }
+}
+
+void CacheEntry::make_folder() const {
+  if (path.empty()) throw CannotCompile(fmt::format("there is no home folder. {}", other_folder));
+  std::error_code ignored;
+  fs::create_directories(path.parent_path().parent_path(), ignored);
+  mkdir(path.parent_path().c_str(), S_IRWXU);
+  require_private(path.parent_path());
+}
+
+void CacheEntry::write(const std::string& code) const {
+  make_folder();
+  with_files([&] {
+    write_file(source_file(), input.text);  // for people to read
+    write_file(path, sealed(code));
+  });
+  prune(path.parent_path(), tools.most_entries);
+}
 
 Toolchain Toolchain::of_environment() {
   fs::path cache = variable("PHLEET_CACHE");
@@ -153,43 +196,25 @@ void* Library::function(const std::string& name) const {
   return found;
 }
 
-std::unique_ptr<Library> cached_library(const Toolchain& toolchain, const CSource& source) {
+std::unique_ptr<Library> cached_library(const Toolchain& toolchain, const Source& source) {
   try {
-    const Entry entry(toolchain, source);
-    require_private(entry.file.parent_path());
-    if (!entry.is_whole()) return nullptr;
-    std::error_code ignored;
-    fs::last_write_time(entry.file, fs::file_time_type::clock::now(), ignored);
-    return std::make_unique<Library>(entry.file);
+    const CacheEntry entry(toolchain, identity_of(find_compiler(toolchain)), source, CacheEntry::Kind::library);
+    return entry.read() ? std::make_unique<Library>(entry.file()) : nullptr;
   } catch (const std::exception&) {
     return nullptr;  // whatever is wrong, compiled_library() mends it or says so
   }
 }
 
-std::unique_ptr<Library> compiled_library(const Toolchain& toolchain, const CSource& source,
+std::unique_ptr<Library> compiled_library(const Toolchain& toolchain, const Source& source,
                                           const std::function<bool()>& should_stop) {
-  try {
-    const Entry entry(toolchain, source);
-    const fs::path cache = entry.file.parent_path();
-    std::error_code ignored;
-    fs::create_directories(cache.parent_path(), ignored);
-    mkdir(cache.c_str(), S_IRWXU);
-    require_private(cache);
-
-    const std::optional<std::string> bytes = run_compiler(toolchain, entry, source, should_stop);
-    if (!bytes) return nullptr;
-    write_file(fs::path(entry.file).replace_extension(".c"), source.text);  // for people to read
-    write_file(entry.file, entry.sealed(*bytes));
-    auto library = std::make_unique<Library>(entry.file);
-    prune(cache, toolchain.most_entries);
-    return library;
-  } catch (const Stopped&) {
-    throw;
-  } catch (const CannotCompile&) {
-    throw;
-  } catch (const std::exception& error) {
-    throw CannotCompile(fmt::format("the cache failed: {}, or set PHLEET_CACHE to another folder", error.what()));
-  }
+  const fs::path compiler = find_compiler(toolchain);
+  const CacheEntry entry(toolchain, identity_of(compiler), source, CacheEntry::Kind::library);
+  entry.make_folder();
+  const std::optional<std::string> code =
+      with_files([&] { return run_compiler(toolchain, compiler, source, should_stop); });
+  if (!code) return nullptr;
+  entry.write(*code);
+  return std::make_unique<Library>(entry.file());
 }
 
 }  // namespace phleet::host::tracing

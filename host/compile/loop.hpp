@@ -1,25 +1,34 @@
-// From a problem to its traced loop: sorts the nodes into kinds, traces each, and lays out the arrays.
+// From a problem to its loop: sorts the nodes into kinds, traces each, and joins their code in flat arrays.
 #pragma once
 
-#include <optional>
-
-#include "host/problem/problem.hpp"
-#include "kernels/abi/loop.hpp"
+#include "host/blocks/closed_loop.hpp"
+#include "kernels/interface/flat_model.hpp"
 
 namespace phleet::host::tracing {
 
-// Its `shares` are left to the caller.
+inline constexpr std::array routine_names{"prepare", "tick", "field", "cost", "tick_adjoint", "field_adjoint", "learn"};
+
+inline const char* name_of(kernels::Task task) {
+  return std::array{"evaluate", "loss", "aim", "pullback", "probe", "materialise"}.at(static_cast<std::size_t>(task));
+}
+
+// With what its printers must know beside.
 template <class Real>
-struct TracedLoop : kernels::abi::Loop<Real> {
-  std::vector<int> weight_of_total;  // for each lane of `totals`, the one of the links' weights whose adjoint it is
+struct TracedLoop : kernels::FlatLoop<Real> {
+  kernels::Task task{};
+  std::vector<std::string> round_names;
+  std::array<int, abi::most_edge_sets> degrees{};     // that all nodes have in a set, or else 0
+  std::array<bool, abi::most_edge_sets> are_loops{};  // whether each node has one edge, to itself
+  int length = 0;                                     // all its instructions
+  double dispatches = 0;                              // of the interpreter in one stage of a tile, about
+  std::string shape;                                  // the arguments of its FixedShape
 };
 
-// Nothing if the blocks do not cover the problem, or if its code would be too long.
+// `vector_bytes` is the size of a CPU's lane, and 0 for a GPU.
 template <class Real>
-std::optional<TracedLoop<Real>> trace_loop(const Problem& problem, bool with_adjoints);
+TracedLoop<Real> trace_loop(const Problem& problem, const ClosedLoop& blocks, const Variant& variant, int vector_bytes);
 
-// About how many instructions the interpreter goes through in one stage of one tile, each for a batch of nodes.
-template <class Real>
-double dispatches_of_stage(const kernels::abi::Loop<Real>& loop);
+// The variant for a problem's own draws, with dense links.
+Variant usual_variant(const Problem& problem, kernels::Task task);
 
 }  // namespace phleet::host::tracing

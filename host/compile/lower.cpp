@@ -1,6 +1,8 @@
 #include "host/compile/lower.hpp"
 
 #include <algorithm>
+#include <unordered_map>
+#include <utility>
 
 #include "kernels/numerics/activation.hpp"
 
@@ -15,33 +17,35 @@ struct SingleValue : Value {
 };
 
 class Lowering {
- public:
-  Lowering(ExpressionGraph& source, const std::function<std::optional<Place>(int)>& places, bool single)
-      : graph(source), place_of(places), in_f32(single) {}
+  using Kind = Store::Kind;
 
-  abi::Piece run(const std::vector<Store>& stores) {
+ public:
+  Lowering(NodeTrace& trace, const std::function<std::optional<Place>(int)>& places, bool single)
+      : node(trace), graph(trace.graph), given_place(places), in_f32(single) {}
+
+  Piece run(const Stores& stores) {
     // Going store by store, and depth first, keeps few values alive at once.
-    std::vector<std::pair<int, std::size_t>> roots;  // each store's step, and how many operations it waits for
-    for (const Store& store : stores) {
-      const int root = visit(store.value.id);
-      ++steps[root].readers;
-      roots.emplace_back(root, order.size());
-    }
+    plan_products(stores);
+    for (const Store& store : stores) plan(store);
     for (const int id : order) {
       ++steps[steps[id].a].readers;
       ++steps[steps[id].b].readers;
     }
     for (const int id : order) choose_fusion(steps[id]);
     std::size_t done = 0;
-    for (std::size_t s = 0; s < stores.size(); ++s) {
-      Step& root = steps[roots[s].first];
-      if (stores[s].adds && is_lone_product(root)) root.is_fused = true;
-      for (; done < roots[s].second; ++done) {
-        const bool is_only_stored =
-            order[done] == roots[s].first && root.readers == 1 && !stores[s].adds && !stores[s].value.is_negated;
-        compute(steps[order[done]], is_only_stored ? std::optional(stores[s].to) : std::nullopt);
+    for (const Task& task : tasks) {
+      if (task.root < 0) {
+        emit_on_vectors(task);
+        continue;
       }
-      store(stores[s], root);
+      Step& root = steps[task.root];
+      if (task.kind == Kind::add && is_lone_product(root)) root.is_fused = true;
+      for (; done < task.waits_for; ++done) {
+        const bool is_only_stored =
+            order[done] == task.root && root.readers == 1 && task.kind == Kind::assign && !task.negates;
+        compute(steps[order[done]], is_only_stored ? std::optional(task.to) : std::nullopt);
+      }
+      store(task, root);
     }
     drop_needless_stores();
     return std::move(piece);
@@ -57,11 +61,104 @@ class Lowering {
     bool is_fused = false;  // a product that its one reader computes
   };
 
+  // The store of one value; or, without a root, an instruction on vectors.
+  struct Task {
+    Place to;
+    Kind kind{};
+    int root = -1;
+    bool negates = false;
+    std::size_t waits_for = 0;  // so many of the operations
+    abi::Opcode code{};
+    std::array<Place, 2> operands{};
+    int rows = 0;
+    int columns = 0;
+  };
+
+  std::optional<Place> place_of(int id) const {
+    if (const std::optional<Place> place = given_place(id); place || graph[id].kind != Vertex::Kind::entry)
+      return place;
+    return products.at(graph[id].a) + graph[id].b;
+  }
+
+  void plan_value(const Place& to, Expression value, Kind kind) {
+    const int root = visit(value.id);
+    ++steps[root].readers;
+    tasks.push_back({to, kind, root, value.is_negated, order.size()});
+  }
+
+  Place new_vector(int size) {
+    return place_in(abi::Role::vectors, abi::Index::local) + std::exchange(piece.vectors, piece.vectors + size);
+  }
+  Place plan_vector(const Expressions& values) {
+    const Place first = new_vector(static_cast<int>(values.size()));
+    for (int k = 0; k < std::ssize(values); ++k) plan_value(first + k, values[k], Kind::assign);
+    return first;
+  }
+
+  // The products with large matrices come first, each after those that it reads.
+  void plan_products(const Stores& stores) {
+    if (node.matrices.empty()) return;
+    std::vector<int> open;
+    for (const Store& store : stores) {
+      for (const Expression x : store.expressions()) open.push_back(x.id);
+    }
+    std::vector<bool> is_seen(graph.size());
+    std::map<int, int> entry_of_product;
+    while (!open.empty()) {
+      const int id = open.back();
+      open.pop_back();
+      if (is_seen[id] || !graph[id].varies || given_place(id)) continue;
+      is_seen[id] = true;
+      if (graph[id].kind == Vertex::Kind::operation) {
+        open.insert(open.end(), {graph[id].a, graph[id].b});
+      } else if (entry_of_product.emplace(graph[id].a, id).second) {
+        for (const Expression x : graph.product_of(id).input) open.push_back(x.id);
+      }
+    }
+    for (const auto& [number, entry] : entry_of_product) {
+      const ExpressionGraph::Product& product = graph.product_of(entry);
+      const NodeTrace::LargeMatrix& matrix = node.matrices[product.matrix];
+      const Place input = plan_vector(product.input);
+      tasks.push_back({.to = products[number] = new_vector(product.rows),
+                       .code = product.is_transposed ? abi::Opcode::transposed_product : abi::Opcode::product,
+                       .operands = {input, matrix.first},
+                       .rows = matrix.rows,
+                       .columns = matrix.columns});
+    }
+  }
+
+  void plan(const Store& store) {
+    using enum abi::Opcode;
+    if (store.kind == Kind::outer_product) {
+      const std::array operands{plan_vector(store.left), plan_vector(store.right)};
+      tasks.push_back({.to = store.to,
+                       .code = outer_product,
+                       .operands = operands,
+                       .rows = static_cast<int>(store.left.size()),
+                       .columns = static_cast<int>(store.right.size())});
+    } else if (store.kind == Kind::add_sums) {
+      tasks.push_back({.to = store.to, .code = add_sums, .operands = {store.from}, .rows = 1, .columns = store.count});
+    } else if (store.kind == Kind::prefetch) {
+      tasks.push_back({.to = store.to, .code = prefetch, .operands = {store.to}});
+    } else {
+      plan_value(store.to, store.value, store.kind);
+    }
+  }
+
+  // What costs less as a few instructions than as a call.
   int written_out(int id) {
-    const bool is_tanh = graph[id].is(Operation::tanh);
-    if (!in_f32 || !(is_tanh || graph[id].is(Operation::logcosh)) || place_of(id)) return id;
-    const SingleValue s = Value(graph, {graph[id].a});
-    return graph.vertex_of((is_tanh ? kernels::tanh(s) : kernels::logcosh(s).value).in(graph));
+    using enum Operation;
+    const Vertex vertex = graph[id];
+    const bool is_simple = vertex.is(abs) || vertex.is(sign);
+    if (!(is_simple || (in_f32 && (vertex.is(tanh) || vertex.is(logcosh) || vertex.is(softplus)))) || place_of(id))
+      return id;
+    const SingleValue s = Value(graph, {vertex.a});
+    const Value value = vertex.is(abs)       ? max(-s, s)
+                        : vertex.is(sign)    ? tracing::less(0, s) - tracing::less(s, 0)
+                        : vertex.is(tanh)    ? kernels::tanh(s)
+                        : vertex.is(logcosh) ? kernels::logcosh(s)
+                                             : kernels::softplus(s);
+    return graph.vertex_of(value.in(graph));
   }
 
   // Returns the step that has the vertex's value.
@@ -109,15 +206,36 @@ class Lowering {
     emit_sum(subtracts, to, from[0], from[1], from[2]);
   }
 
-  void store(const Store& store, Step& value) {
-    const bool negates = store.value.is_negated;
+  void store(const Task& task, Step& value) {
     if (value.is_fused) {
       const Place a = read(steps[value.a]);
-      return emit_sum(negates, store.to, store.to, a, read(steps[value.b]));
+      return emit_sum(task.negates, task.to, task.to, a, read(steps[value.b]));
     }
-    const Place from = read(value);
-    if (store.adds) return emit_plain(negates ? Operation::subtract : Operation::add, store.to, store.to, from);
-    if (from != store.to) emit(negates ? abi::Opcode::negate : abi::Opcode::copy, store.to, {from});
+    Place from = read(value);
+    if (task.kind == Kind::add)
+      return emit_plain(task.negates ? Operation::subtract : Operation::add, task.to, task.to, from);
+    if (task.kind == Kind::assign) {
+      if (from != task.to) emit(task.negates ? abi::Opcode::negate : abi::Opcode::copy, task.to, {from});
+      return;
+    }
+    if (task.negates) {
+      const Place positive = std::exchange(from, new_register());
+      emit(abi::Opcode::negate, from, {positive});
+      free.push_back(from.offset);
+    }
+    emit(abi::Opcode::accumulate, task.to, {from});
+    piece.instructions.back().stores = false;
+    last.reset();
+  }
+
+  void emit_on_vectors(const Task& task) {
+    const auto [a, b] = task.operands;
+    abi::arity_of(task.code) == 1 ? emit(task.code, task.to, {a}) : emit(task.code, task.to, {a, b});
+    abi::Instruction& added = piece.instructions.back();
+    added.loads = added.stores = false;
+    added.rows = static_cast<std::int16_t>(task.rows);
+    added.columns = static_cast<std::int16_t>(task.columns);
+    last.reset();
   }
 
   // These three choose the form whose first operand is the last result, if there is one.
@@ -131,6 +249,8 @@ class Lowering {
     if (operation == Operation::multiply) return either(multiply, multiply);
     if (operation == Operation::divide) return emit(divide, to, {a, b});
     if (operation == Operation::negate) return emit(negate, to, {a});
+    if (operation == Operation::sqrt) return emit(root, to, {a});
+    if (operation == Operation::less) return emit(abi::Opcode::less, to, {a, b});
     if (operation == Operation::minimum) return emit(at_most, to, {b, a});
     if (operation == Operation::maximum) return emit(at_least, to, {b, a});
     emit(function, to, {a, b});
@@ -149,59 +269,76 @@ class Lowering {
   // A register is free again after its last reader.
   Place read(Step& step) {
     const Place place = step.place.value_or(Place{});
-    if (--step.readers == 0 && place.view.array == abi::Role::registers) free.push_back(place.offset);
+    if (--step.readers == 0 && place.view.role == abi::Role::registers) free.push_back(place.offset);
     return place;
   }
 
   Place new_register() {
     if (free.empty()) free.push_back(piece.registers++);
-    const Place place{{abi::Role::registers, abi::Index::local}, free.back()};
+    const Place place = place_in(abi::Role::registers, abi::Index::local) + free.back();
     free.pop_back();
     return place;
   }
 
   void emit(abi::Opcode code, const Place& to, std::initializer_list<Place> from) {
     const auto operand = [&](const Place& place) {
-      const auto view = static_cast<int>(std::ranges::find(piece.views, place.view) - piece.views.begin());
-      if (view == std::ssize(piece.views)) piece.views.push_back(place.view);
-      return abi::Operand{view, place.offset};
+      const auto [entry, is_new] = view_numbers.try_emplace({place.view}, static_cast<int>(piece.views.size()));
+      if (is_new) piece.views.push_back(place.view);
+      return abi::Operand{entry->second, place.offset};
     };
     abi::Instruction next{.code = code, .loads = *from.begin() != last, .result = operand(to)};
-    std::ranges::transform(from, next.operands.begin(), operand);
+    std::ranges::transform(from, next.operands, operand);
     piece.instructions.push_back(next);
     last = to;
   }
 
-  // Going backward: a register needs a result only if a later instruction reads it from there.
+  // Going backward: a register needs a result only if a later instruction reads it from there. Nor does a sum, if the
+  // next instruction goes on with it.
   void drop_needless_stores() {
     std::vector<bool> is_wanted(piece.registers);
-    const auto is_register = [&](abi::Operand x) { return piece.views[x.view].array == abi::Role::registers; };
-    for (auto next = piece.instructions.rbegin(); next != piece.instructions.rend(); ++next) {
+    const auto is_register = [&](abi::Operand x) { return piece.views[x.view].role == abi::Role::registers; };
+    const auto is_same = [](abi::Operand a, abi::Operand b) { return a.view == b.view && a.offset == b.offset; };
+    const abi::Instruction* later = nullptr;
+    for (auto next = piece.instructions.rbegin(); next != piece.instructions.rend(); later = &*next++) {
       if (is_register(next->result)) {
         next->stores = is_wanted[next->result.offset];
         is_wanted[next->result.offset] = false;
+      } else if (later != nullptr && !later->loads && later->code < abi::Opcode::product &&
+                 is_same(later->result, next->result) && is_same(later->operands[0], next->result)) {
+        next->stores = false;
       }
-      for (int k = next->loads ? 0 : 1; k < next->arity(); ++k) {
-        if (is_register(next->operands.at(k))) is_wanted[next->operands.at(k).offset] = true;
+      for (int k = next->loads ? 0 : 1; k < abi::arity_of(next->code); ++k) {
+        if (is_register(next->operands[k])) is_wanted[next->operands[k].offset] = true;
       }
     }
   }
 
+  NodeTrace& node;
   ExpressionGraph& graph;
-  const std::function<std::optional<Place>(int)>& place_of;
+  const std::function<std::optional<Place>(int)>& given_place;
   bool in_f32;
-  std::map<int, Step> steps;  // by vertex
-  std::vector<int> order;     // of those that are operations, each after its operands
+  std::unordered_map<int, Step> steps;  // by vertex
+  std::vector<int> order;               // of those that are operations, each after its operands
+  std::vector<Task> tasks;
+  std::map<int, Place> products;  // where their entries begin
+  std::map<Place, int> view_numbers;
   std::vector<int> free;
   std::optional<Place> last;  // the result of the last instruction
-  abi::Piece piece;
+  Piece piece;
 };
 
 }  // namespace
 
-abi::Piece lower(ExpressionGraph& graph, const std::vector<Store>& stores,
-                 const std::function<std::optional<Place>(int vertex)>& place_of, bool in_f32) {
-  return Lowering(graph, place_of, in_f32).run(stores);
+Expressions Store::expressions() const {
+  Expressions all = left;
+  all.insert(all.end(), right.begin(), right.end());
+  all.push_back(value);
+  return all;
+}
+
+Piece lower(NodeTrace& node, const Stores& stores, const std::function<std::optional<Place>(int vertex)>& place_of,
+            bool in_f32) {
+  return Lowering(node, place_of, in_f32).run(stores);
 }
 
 }  // namespace phleet::host::tracing

@@ -1,228 +1,187 @@
-// Every adjoint is a derivative of one *pairing*: the sum of each result times its own adjoint.
-//
-// An edge's message depends on the far node's signals, and its adjoint would add to theirs. Instead, each node goes
-// through the messages that it has caused, and gathers. So no two nodes ever write to one place.
 #include "host/compile/rounds.hpp"
 
 #include <algorithm>
-#include <set>
-
-#include "host/compile/lower.hpp"
+#include <bit>
 
 namespace phleet::host::tracing {
 namespace {
 
 using abi::Index;
 using abi::Role;
-using Stores = std::vector<Store>;
+using abi::Routine;
+using Known = std::map<int, Place>;  // by vertex: what an earlier round has left behind
 
-// What a round stores: in each of its pieces for edges, with their set, and in that for the node.
-struct RoundStores {
-  std::vector<std::pair<int, Stores>> for_edges;
-  Stores for_node;
-};
+bool is_dear(const Vertex& vertex) {
+  using enum Operation;
+  const auto is_any = [&](auto... operations) { return (vertex.is(operations) || ...); };
+  return vertex.kind != Vertex::Kind::symbol &&
+         !is_any(add, subtract, multiply, minimum, maximum, less, negate, abs, sign);
+}
 
-class RoundMaker {
+// A later round reads the signals, and whatever it cannot compute again or only dearly. It recomputes the rest, which
+// is cheaper than a trip through memory. Adds the stores for that, and returns what each round knows.
+std::vector<Known> share_values(const ExpressionGraph& graph, Draft& draft) {
+  std::vector<Known> known;
+  std::map<int, DraftRound*> offered;  // by vertex: the round that has it
+  Known stored;
+  for (DraftRound& round : draft.rounds) {
+    std::vector<bool> is_at_hand(graph.size());
+    for (int id = 0; id < graph.size(); ++id) is_at_hand[id] = !graph[id].varies;
+    for (const auto& [id, source] : offered) is_at_hand[id] = true;
+    for (const auto& [id, place] : stored) is_at_hand[id] = true;
+    Expressions results;
+    for (const Store& store : round.main) std::ranges::copy(store.expressions(), std::back_inserter(results));
+    const std::vector<bool> needed = graph.needed_for(results, is_at_hand);
+    for (const auto& [id, source] : offered) {
+      if (!needed[id] || stored.contains(id)) continue;
+      stored[id] = source->is_adjoint ? place_in(Role::adjoints, Index::node) + draft.sizes.adjoints++
+                                      : place_in(Role::kept, Index::node) + draft.sizes.kept++;
+      source->main.push_back({stored[id], {id}});
+    }
+    known.push_back(stored);
+
+    for (int id = 0; id < graph.size(); ++id) {
+      if (needed[id] && !is_at_hand[id] && is_dear(graph[id])) offered[id] = &round;
+    }
+    for (const Expression symbol : round.fleeting) offered[symbol.id] = &round;
+    for (const Store& store : round.main) {
+      const Vertex& vertex = graph[store.value.id];
+      if (store.to.view.role == Role::signals && vertex.varies && vertex.kind != Vertex::Kind::symbol &&
+          !store.value.is_negated)
+        stored.emplace(store.value.id, store.to);
+    }
+  }
+  return known;
+}
+
+class CodeMaker {
  public:
-  RoundMaker(NodeTrace& trace, SharedTables& tables, const RoundOptions& chosen)
-      : node(trace), graph(trace.graph), shared(tables), options(chosen) {}
+  CodeMaker(NodeTrace& trace, Constants& shared, const RoundOptions& chosen)
+      : node(trace), graph(trace.graph), constants(shared), options(chosen) {}
 
-  std::vector<abi::Round> make() {
-    std::vector<RoundStores> all{publish(), rate()};
-    if (options.with_adjoints) {
-      const Value pairing = dot(own(Role::rate_adjoint, node.rates.size()), node.rates,
-                                node.symbol({{Role::effort_adjoint, Index::only}}) * node.effort);
-      all.push_back(rate_adjoint(pairing));
-      all.push_back(publish_adjoint(pairing));
-    }
-    const std::vector<Known> known = share_values(all);
-    std::vector<abi::Round> rounds(1);
-    for (std::size_t r = 0; r < all.size(); ++r) {
-      abi::Round& round = rounds.emplace_back();
-      for (const auto& [set, stores] : all[r].for_edges) {
-        round.for_edges.push_back(piece_of(stores, {}));
-        round.for_edges.back().edge_set = set;
-      }
-      round.for_node = piece_of(all[r].for_node, known[r]);
-    }
-    rounds[0].for_node = lower(graph, invariants, [&](int id) { return given(id); }, options.in_f32);
-    for (const abi::Round& round : rounds) make_room_for(round);
-    return rounds;
+  KindCode make() {
+    code.rounds.emplace_back();
+    code.steps[Routine::prepare] = {{abi::Step::Action::run}};
+    if (!node.tick.outputs.empty() || !node.tick.exchanges.empty())
+      code.tick = add(draft_routine(node, node.tick, options), {Routine::tick, Routine::tick_adjoint});
+    code.field =
+        add(draft_routine(node, node.field, options), {Routine::field, Routine::field_adjoint, Routine::learn});
+    add(draft_cost(node), {Routine::cost});
+    if (!invariants.empty())
+      code.rounds[0].pieces = {lower(node, invariants, [&](int id) { return given(id); }, options.in_f32)};
+    code.invariants = static_cast<int>(invariants.size());
+    return std::move(code);
   }
 
  private:
-  using Known = std::map<int, Place>;  // by vertex: what an earlier round has left behind
-
-  Values own(int array, std::size_t count) { return node.symbols({array, Index::node}, 0, static_cast<int>(count)); }
-
-  void put(Stores& stores, abi::View view, int first, const Values& values, bool adds = false) {
-    for (const Value& value : values) {
-      const Expression x = value.in(graph);
-      if (!adds || !x.is_zero()) stores.push_back({{view, first}, x, adds});
-      ++first;
-    }
-  }
-
-  RoundStores publish() {
-    RoundStores round;
-    put(round.for_node, {Role::signals, Index::node}, 0, node.signals);
-    return round;
-  }
-
-  RoundStores rate() {
-    RoundStores round;
-    for (const NodeTrace::Sum& sum : node.edge_sums) {
-      Stores& stores = round.for_edges.emplace_back(sum.edge_set, Stores{}).second;
-      put(stores, {Role::sums, Index::local}, sum.first, node.message_of(sum, false), true);
-    }
-    put(round.for_node, {Role::rate, Index::node}, 0, resized(node.rates, options.state_size));
-    put(round.for_node, {Role::effort, Index::node}, 0, {node.effort});
-    return round;
-  }
-
-  RoundStores rate_adjoint(const Value& pairing) {
-    RoundStores round;
-    put(round.for_node, {Role::sum_adjoints, Index::node}, 0, gradient(graph, pairing, node.sums, true));
-    put(round.for_node, {Role::effort, Index::node}, 0, {node.effort});
-    return round;
-  }
-
-  // Here the node's sums gather the adjoints of its signals.
-  RoundStores publish_adjoint(const Value& own_pairing) {
-    RoundStores round;
-    const abi::View sums{Role::sums, Index::local};
-    const Values published = own(Role::signals, node.signals.size());
-    for (const NodeTrace::Sum& sum : node.edge_sums) {
-      const auto paired = [&](Index listener) {
-        const Values message = node.message_of(sum, listener == Index::far_node);
-        return dot(node.symbols({Role::sum_adjoints, listener}, sum.first, static_cast<int>(message.size())), message);
-      };
-      const Value caused = paired(Index::far_node);
-      Stores& stores = round.for_edges.emplace_back(sum.edge_set, Stores{}).second;
-      put(stores, sums, 0, gradient(graph, caused, published, true), true);
-      // An edge's weights may have a part in the messages of both ways.
-      learn(stores, caused + paired(Index::node), Index::edge, sum.edge_set);
-    }
-    Value pairing = own_pairing;
-    for (int k = 0; k < std::ssize(node.signals) && !node.edge_sums.empty(); ++k)
-      pairing += node.new_symbol({sums, k}) * node.signals[k];
-    put(round.for_node, {Role::state_adjoint, Index::node}, 0,
-        resized(gradient(graph, pairing, node.states, true), options.state_size));
-    learn(round.for_node, pairing, Index::node, {});
-    return round;
-  }
-
-  // The adjoints of the trained weights of the node, or of one edge. Those that change with time are stored for the
-  // stage, and the others added up over the run.
-  void learn(Stores& stores, const Value& pairing, Index owner, std::optional<int> edge_set) {
-    const std::vector<bool> read = graph.needed_for({pairing.in(graph)});
-    std::set<int> arrays;
-    for (const auto& [id, place] : node.places) {
-      if (place.view.index == owner && (read[id] || !edge_set)) arrays.insert(place.view.array);
-    }
-    for (const auto& [array, table] : node.loop.tables) {
-      if (!table.is_trained || !arrays.contains(array)) continue;
-      const auto [entry, is_new] = shared.adjoints.try_emplace(array);
-      if (is_new) entry->second = {node.loop.add_array({abi::Storage::workspace, 0, table.size}), edge_set};
-      put(stores, {entry->second.array, owner}, 0,
-          gradient(graph, pairing, node.symbols({array, owner}, 0, table.size), true), table.array.slice_stride == 0);
-    }
-  }
-
-  // A later round reads the signals, and whatever it cannot compute again or only dearly. It recomputes the rest, which
-  // is cheaper than a trip through memory. Adds the stores for that, and returns what each round knows.
-  std::vector<Known> share_values(std::vector<RoundStores>& rounds) {
-    constexpr std::size_t forward_rounds = 2;
-    std::vector<Known> known(rounds.size());
-    std::map<int, std::size_t> offered;  // the dear vertices so far, and the rounds that compute them
-    Known stored;
-    int kept = 0;
-    for (std::size_t r = 0; r < rounds.size(); ++r) {
-      std::vector<bool> is_at_hand(graph.size());
-      for (int id = 0; id < graph.size(); ++id)
-        is_at_hand[id] = !graph[id].varies || stored.contains(id) || offered.contains(id);
-      Expressions results;
-      for (const Store& store : rounds[r].for_node) results.push_back(store.value);
-      const std::vector<bool> needed = graph.needed_for(results, is_at_hand);
-      for (const auto& [id, source] : offered) {
-        if (!needed[id] || stored.contains(id)) continue;
-        stored[id] = {{Role::kept, Index::node}, kept++};
-        rounds[source].for_node.push_back({stored[id], {id}});
-      }
-      known[r] = stored;
-      if (r >= forward_rounds) continue;
-      for (int id = 0; id < graph.size(); ++id) {
-        if (needed[id] && !is_at_hand[id] && is_dear(id)) offered[id] = r;
-      }
-      for (const Store& store : rounds[r].for_node) {
-        const Vertex& vertex = graph[store.value.id];
-        if (r == 0 && vertex.varies && vertex.kind == Vertex::Kind::operation && !store.value.is_negated)
-          stored.emplace(store.value.id, store.to);
+  // `routines` are those of the draft's lists of steps.
+  abi::RecordSizes add(Draft draft, const std::vector<int>& routines) {
+    const std::vector<Known> known = share_values(graph, draft);
+    const auto first_round = static_cast<int>(code.rounds.size());
+    const auto first_pair_round = static_cast<int>(code.pair_rounds.size());
+    for (std::size_t r = 0; r < draft.rounds.size(); ++r) code.rounds.push_back(round_of(draft.rounds[r], known[r]));
+    for (const DraftRound& round : draft.pair_rounds) code.pair_rounds.push_back(round_of(round, {}));
+    for (std::size_t list = 0; list < routines.size(); ++list) {
+      for (abi::Step step : draft.steps.at(list)) {
+        using enum abi::Step::Action;
+        if (step.action == run) code.rounds[step.round += first_round].routine = routines[list];
+        if (step.action == sense || step.action == sense_adjoint)
+          code.pair_rounds[step.round += first_pair_round].routine = routines[list];
+        if (step.action == sense_adjoint)
+          code.pair_rounds[step.learning_round += first_pair_round].routine = routines[list];
+        code.steps.at(routines[list]).push_back(step);
       }
     }
-    return known;
+    code.sums = std::max(code.sums, draft.sums);
+    return draft.sizes;
   }
 
-  bool is_dear(int id) const {
-    using enum Operation;
-    const Vertex& vertex = graph[id];
-    if (vertex.kind == Vertex::Kind::symbol) return node.places.at(id).view.array == Role::sums;
-    const auto is_any = [&](auto... operations) { return (vertex.is(operations) || ...); };
-    return !is_any(add, subtract, multiply, minimum, maximum, less, negate, abs);
+  Round round_of(const DraftRound& draft, const Known& known) {
+    Round round{{}, draft.sums};
+    const auto add_piece = [&](const DraftPiece& piece, const Known& at_hand) {
+      if (piece.stores.empty()) return;
+      round.pieces.push_back(lower(node, piece.stores, [&](int id) { return place_of(id, at_hand); }, options.in_f32));
+      round.pieces.back().header = piece.header;
+    };
+    for (const DraftPiece& piece : draft.before) add_piece(piece, {});
+    add_piece({draft.main}, known);
+    for (const DraftPiece& piece : draft.after) add_piece(piece, {});
+    return round;
   }
 
-  // Numbers and symbols.
+  // Whether the vertex depends on the node's model alone. The host then computes it.
+  bool is_of_model(int id) {
+    for (auto next = static_cast<int>(of_model.size()); next <= id; ++next) {
+      const Vertex& vertex = graph[next];
+      of_model.push_back(vertex.kind == Vertex::Kind::operation ? of_model[vertex.a] && of_model[vertex.b]
+                                                                : !vertex.varies && !node.places.contains(next));
+    }
+    return of_model[id];
+  }
+
+  // What is there before any round has run.
   std::optional<Place> given(int id) {
-    if (graph[id].kind == Vertex::Kind::symbol) return node.places.at(id);
-    const std::optional<double> value = graph.value_of({id});
-    if (!value) return {};
-    const auto [entry, is_new] = constant_of.try_emplace(id, static_cast<int>(shared.constants.size()));
-    if (is_new) shared.constants.push_back(*value);
-    return Place{{Role::constants, Index::only}, entry->second};
+    if (graph[id].kind == Vertex::Kind::symbol && !node.numbers.contains(id)) return node.places.at(id);
+    if (graph[id].varies) return {};
+    if (const std::optional<double> value = graph.value_of({id})) {
+      const auto entry =
+          constants.try_emplace(std::bit_cast<std::uint64_t>(*value), static_cast<int>(constants.size()));
+      return place_in(Role::constants, Index::only) + entry.first->second;
+    }
+    if (!is_of_model(id)) return {};
+    const auto [entry, is_new] = number_of.try_emplace(id, static_cast<int>(number_of.size()));
+    if (is_new) code.model_numbers.push_back(id);
+    return place_in(Role::model_numbers, Index::model) + (node.model_numbers + entry->second);
   }
 
-  // What does not vary within a run is left to the first round.
-  abi::Piece piece_of(const Stores& stores, const Known& known) {
-    const auto place_of = [&](int id) -> std::optional<Place> {
-      if (const auto entry = known.find(id); entry != known.end()) return entry->second;
-      if (const std::optional<Place> place = given(id); place || graph[id].varies) return place;
-      const auto [entry, is_new] =
-          invariant_of.try_emplace(id, Place{{Role::invariants, Index::node}, static_cast<int>(invariants.size())});
-      if (is_new) invariants.push_back({entry->second, {id}});
-      return entry->second;
-    };
-    return lower(graph, stores, place_of, options.in_f32);
-  }
-
-  void make_room_for(const abi::Round& round) {
-    const auto widen = [&](const abi::Piece& piece, const abi::Operand& operand) {
-      const int array = piece.views[operand.view].array;
-      int& stride = node.loop.arrays[array].stride;
-      if (array < Role::count) stride = std::max(stride, operand.offset + 1);
-    };
-    const auto make_room = [&](const abi::Piece& piece) {
-      for (const abi::Instruction& instruction : piece.instructions) {
-        widen(piece, instruction.result);
-        for (int k = 0; k < instruction.arity(); ++k) widen(piece, instruction.operands.at(k));
-      }
-    };
-    std::ranges::for_each(round.for_edges, make_room);
-    make_room(round.for_node);
+  // What else does not vary within a run is left to Routine::prepare.
+  std::optional<Place> place_of(int id, const Known& known) {
+    if (const auto entry = known.find(id); entry != known.end()) return entry->second;
+    if (const std::optional<Place> place = given(id); place || graph[id].varies) return place;
+    const auto [entry, is_new] =
+        invariant_of.try_emplace(id, place_in(Role::invariants, Index::node) + static_cast<int>(invariants.size()));
+    if (is_new) invariants.push_back({entry->second, {id}});
+    return entry->second;
   }
 
   NodeTrace& node;
   ExpressionGraph& graph;
-  SharedTables& shared;
+  Constants& constants;
   RoundOptions options;
-  std::map<int, int> constant_of;
+  KindCode code;
+  std::vector<bool> of_model;
+  std::map<int, int> number_of;
   Known invariant_of;
   Stores invariants;
 };
 
+// The first level at which this kind could have the exchange. Those by sight take turns, as they share their records.
+int least_level(NodeTrace& node, const std::vector<Exchange>& exchanges, std::size_t k) {
+  const Expressions sent = expressions_of(exchanges[k].sent, node.graph);
+  const std::vector<bool> read = node.graph.needed_for(sent);
+  int level = 1;
+  for (const Exchange& earlier : std::span(exchanges).first(k)) {
+    const bool waits = (earlier.medium == Medium::sight && exchanges[k].medium == Medium::sight) ||
+                       std::ranges::any_of(earlier.received, [&](const Value& x) { return read[x.in(node.graph).id]; });
+    if (waits) level = std::max(level, earlier.level + 1);
+  }
+  return level;
+}
+
 }  // namespace
 
-std::vector<abi::Round> rounds_of(NodeTrace& node, SharedTables& shared, const RoundOptions& options) {
-  return RoundMaker(node, shared, options).make();
+void set_levels(std::list<NodeTrace>& kinds) {
+  for (const auto routine : {&NodeTrace::tick, &NodeTrace::field}) {
+    for (std::size_t k = 0; k < (kinds.front().*routine).exchanges.size(); ++k) {
+      int level = 0;
+      for (NodeTrace& node : kinds) level = std::max(level, least_level(node, (node.*routine).exchanges, k));
+      for (NodeTrace& node : kinds) (node.*routine).exchanges[k].level = level;
+    }
+  }
+}
+
+KindCode code_of(NodeTrace& node, Constants& constants, const RoundOptions& options) {
+  return CodeMaker(node, constants, options).make();
 }
 
 }  // namespace phleet::host::tracing

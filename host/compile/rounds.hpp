@@ -1,27 +1,36 @@
-// Cuts the equations of one kind of node into rounds, derives their adjoints, and chooses what the tape keeps.
+// Turns the equations of one kind of node into rounds of instructions, and chooses what is kept between those.
 #pragma once
 
-#include "host/blocks/trace.hpp"
+#include <list>
+
+#include "host/compile/drafts.hpp"
 
 namespace phleet::host::tracing {
 
-// What the rounds of all kinds share.
-struct SharedTables {
-  std::vector<double> constants;
-  struct Adjoints {
-    int array = 0;
-    std::optional<int> edge_set;  // if it has a record for each edge, and not for each node
-  };
-  std::map<int, Adjoints> adjoints;  // of the weights that are trained, by their arrays
+struct Round {
+  std::vector<Piece> pieces;
+  kernels::Range sums;
+  int routine = 0;  // for a pair, the one that calls it
 };
 
-struct RoundOptions {
-  bool with_adjoints = false;
-  bool in_f32 = false;
-  int state_size = 0;  // of the largest node. A smaller one gives zeros for the rest
+// All kinds of a loop have the same steps, and so as many rounds.
+struct KindCode {
+  std::vector<Round> rounds;
+  std::vector<Round> pair_rounds;  // without pieces, if the kind is no body
+  std::array<std::vector<abi::Step>, abi::Routine::count> steps;
+  abi::RecordSizes tick;
+  abi::RecordSizes field;
+  int sums = 0;
+  int invariants = 0;
+  std::vector<int> model_numbers;  // the vertices whose values follow the large matrices in a model's record
 };
 
-// The strides of the loop's arrays grow to what this kind needs.
-std::vector<abi::Round> rounds_of(NodeTrace& node, SharedTables& shared, const RoundOptions& options);
+// The numbers that the code of all kinds has written in it, each with its place.
+using Constants = std::map<std::uint64_t, int>;  // by their bits
+
+// Gives each exchange the first round in which all kinds can have it.
+void set_levels(std::list<NodeTrace>& kinds);
+
+KindCode code_of(NodeTrace& node, Constants& constants, const RoundOptions& options);
 
 }  // namespace phleet::host::tracing

@@ -2,11 +2,10 @@
 #pragma once
 
 #include "host/engine/engine.hpp"
-#include "host/engine/links.hpp"
 #include "host/engine/precision.hpp"
+#include "host/engine/programs.hpp"
 #include "host/engine/scenario_rows.hpp"
 #include "host/engine/tableau.hpp"
-#include "host/engine/traced_loops.hpp"
 #include "kernels/tile/layout.hpp"
 
 namespace phleet::host {
@@ -15,8 +14,8 @@ namespace phleet::host {
 template <class Real>
 struct LoopWeights {
   std::vector<Real> values;
-  std::vector<Real> blocks;  // follows `values`, by the LinkMap
-  bool banded_own_blocks = false;
+  std::vector<Real> blocks;                    // follows `values`, by the LinkMap
+  std::array<tracing::Pattern, 2> patterns{};  // of the blocks. What is not trained keeps its zeros
 };
 
 template <class Real>
@@ -25,10 +24,11 @@ struct DeviceLoop {
 
   const Problem& problem;
   WeightLayout layout;
-  kernels::FlatModel<Real> flat;
   LinkMap<Real> link_map;
+  tracing::ClosedLoop blocks;
+  kernels::FlatModel<Real> flat;
+  std::unique_ptr<Programs<Real>> programs;
   std::unique_ptr<kernels::Backend<Real>> backend;
-  std::unique_ptr<TracedLoops<Real>> traced;  // may be null
   std::array<double, kernels::max_dimensions> origin;
   int threads = 1;
   LoopWeights<Real> weights;
@@ -36,8 +36,9 @@ struct DeviceLoop {
   DeviceLoop(const Problem& source, BroadPhase broad_phase)
       : problem(source),
         layout(source),
-        flat(flatten<Real>(source, broad_phase)),
-        link_map(source, flat),
+        link_map(source, layout),
+        blocks(source, layout, link_map),
+        flat(flatten<Real>(source, broad_phase, blocks.inner_states)),
         origin(origin_of(source)) {}
   DeviceLoop(const DeviceLoop&) = delete;
   DeviceLoop& operator=(const DeviceLoop&) = delete;
@@ -48,14 +49,12 @@ struct DeviceLoop {
   LoopWeights<Real> narrowed(const Weights& from) const {
     LoopWeights<Real> result{{from.values.begin(), from.values.end()}, {}};
     link_map.assemble(result.values, result.blocks);
-    // What is not trained keeps its structure.
-    const auto is_fixed = [&](const char* name) { return !layout[name].trained; };
-    result.banded_own_blocks = flat.model.sizes.links > 0 && is_fixed("J.local") && is_fixed("Rc.local") &&
-                               is_fixed("Rc.pairs") && link_map.own_blocks_are_banded(result.blocks);
+    result.patterns = link_map.patterns_of(result.blocks);
     return result;
   }
 
-  std::int64_t state_rows() const { return std::int64_t{problem.node_count()} * (problem.controller.q + problem.n); }
+  std::int64_t node_rows() const { return problem.controller.q + problem.n + blocks.inner_states; }
+  std::int64_t state_rows() const { return problem.node_count() * node_rows(); }
 
   // A state, and what a sampled controller remembers.
   std::int64_t record_rows() const { return state_rows() + kernels::radio_size(flat.model); }
@@ -74,15 +73,23 @@ struct DeviceLoop {
     for (int i = 0; i < problem.node_count(); ++i) {
       const Node& node = problem.nodes[i];
       const double* target = scenario.target_of(node);
-      const std::int64_t first_row = std::int64_t{i} * (q + problem.n);
+      const std::int64_t first_row = i * node_rows();
       for (int r = 0; r < q; ++r) f(problem.states + i * q + r, first_row + r, 0.0);
       for (int r = 0; r < node.model->n; ++r) f(node.first_state + r, first_row + q + r, target[r]);
+    }
+  }
+
+  // They have no place in a closed-loop state, and begin at 0.
+  void clear_inner_states(kernels::Column<Real> rows, std::int64_t first_row) const {
+    for (int r = 1; r <= blocks.inner_states; ++r) {
+      for (int i = 1; i <= problem.node_count(); ++i) rows[first_row + i * node_rows() - r] = 0;
     }
   }
 
   // A start gets the controller's initial state.
   void write_state(const Scenario& scenario, kernels::Column<Real> rows) const {
     const std::vector<double>& state = scenario.start;
+    clear_inner_states(rows, 0);
     for_each_state(scenario, [&](int index, std::int64_t row, double target) {
       rows[row] = index < std::ssize(state) ? static_cast<Real>(state[index] - target) : flat.model.nominal[row];
     });
@@ -100,6 +107,22 @@ struct DeviceLoop {
     return state;
   }
 
+  // Given scenarios may have what the problem itself lacks.
+  tracing::Variant variant_of(const kernels::Job<Real>& job, const Rollout& rollout,
+                              const LoopWeights<Real>& with) const {
+    using Feature = kernels::abi::Feature;
+    tracing::Variant variant = tracing::usual_variant(problem, job.task);
+    variant.link_patterns = with.patterns;
+    const bool shows_xi = rollout.shows_controller || job.task == kernels::Task::pullback ||
+                          (job.scheme.has_step_error && !problem.is_sampled());
+    variant.skips_idle_controllers = !blocks.is_idle.empty() && !shows_xi;
+    if (job.given.factors.length > 0) variant.features |= Feature::factors;
+    if (job.given.disturbance.length > 0) variant.features |= Feature::disturbance;
+    if (job.given.noise.length > 0 && problem.is_sampled()) variant.features |= Feature::noise;
+    if (job.given.targets.length > 0) variant.features |= Feature::own_targets;
+    return variant;
+  }
+
   // A job that reads a state, then any `more_rows` of its task's, and writes the figures. The samples must outlive it.
   kernels::Work<Real> work(kernels::Task task, const Samples& samples, const Rollout& rollout,
                            std::int64_t more_rows = 0) const {
@@ -114,27 +137,29 @@ struct DeviceLoop {
                                    task == kernels::Task::loss && problem.loss.step_error_weight > 0);
     job.first_step = rollout.first_step;
     job.steps = rollout.steps;
-    job.banded_own_blocks = with.banded_own_blocks;
     job.input_rows = state_rows() + more_rows;
     job.output_rows = kernels::figure_rows;
     job.draw = samples.draw;
-    if (const std::optional<kernels::abi::VectorUnit> unit = traced ? backend->unit_for_traced(task) : std::nullopt) {
-      const double stages = static_cast<double>(job.steps) * job.scheme.substeps * job.scheme.stages;
-      work.loop = traced->loop_for(*unit, kernels::has_tape(task), samples.count, stages);
-    }
-    job.rough = work.loop != nullptr || samples.are_rough(problem) || kernels::is_inspection(task);
+    job.has_scenario = samples.need_scenarios(problem) || kernels::is_inspection(task);
     job.begins_draws = problem.has_missions() || samples.are_picked_draws();
-    if (job.rough) job.given = plan_scenario(problem, samples.given, job.input_rows);
+    if (job.has_scenario) job.given = plan_scenario(problem, samples.given, job.input_rows);
+    const tracing::Variant variant = variant_of(job, rollout, with);
+    if (task != kernels::Task::materialise) {
+      work.program = &programs->of(variant);
+      job.loop = work.program->flat().loop;
+    }
+    job.loop.features = variant.features;
     work.batch = {samples.first, samples.count, samples.are_picked_draws() ? 0 : std::ssize(samples.given)};
     work.network = std::span(with.values).first(layout.network_size);
     work.links = with.blocks;
-    work.fill = [this, samples, places = job.given, rough = job.rough](std::int64_t place, kernels::Column<Real> rows) {
+    work.fill = [this, samples, places = job.given, has_scenario = job.has_scenario](std::int64_t place,
+                                                                                     kernels::Column<Real> rows) {
       const std::int64_t sample = samples.number_at(place);
       const bool is_given = sample < std::ssize(samples.given);
       const Scenario mission = is_given ? Scenario{} : samples.mission_of(problem, sample);
       const Scenario& scenario = is_given ? samples.given[sample] : mission;
       write_state(scenario, rows);
-      if (rough) write_scenario(problem, origin, scenario, sample, places, rows);
+      if (has_scenario) write_scenario(problem, origin, scenario, sample, places, rows);
     };
     return work;
   }

@@ -5,7 +5,7 @@
 #include "host/engine/device_loop.hpp"
 #include "host/engine/precision.hpp"
 #include "host/engine/tracer.hpp"
-#include "host/problem/limits.hpp"
+#include "host/io/limits.hpp"
 #include "host/system/allotment.hpp"
 #include "host/system/machine.hpp"
 #include "host/system/ranks.hpp"
@@ -31,7 +31,7 @@ class TypedEngine final : public Engine {
     loop.threads = options.threads;
     loop.backend =
         cuda ? kernels::make_cuda_backend(loop.flat, options) : kernels::make_cpu_backend(loop.flat, options);
-    loop.traced = std::make_unique<TracedLoops<Real>>(problem, loop.flat.model, loop.link_map, code, options);
+    loop.programs = std::make_unique<Programs<Real>>(problem, loop.blocks, loop.backend->vector_bytes(), code, options);
   }
 
   const Problem& problem() const override { return loop.problem; }
@@ -101,7 +101,7 @@ class TypedEngine final : public Engine {
     kernels::Work<Real> work = loop.work(Task::aim, samples, rollout, kernels::AimRow::count);
     kernels::Job<Real>& job = work.job;
     job.output_rows += loop.state_rows();
-    if (job.rough)
+    if (job.has_scenario)
       job.results =
           plan_tables(problem(), {.factors = 1, .disturbance = job.given.disturbance.length}, job.output_rows);
     work.fill = [&, fill = work.fill](std::int64_t sample, Column<Real> rows) {
@@ -121,12 +121,12 @@ class TypedEngine final : public Engine {
     return results;
   }
 
-  ScenarioList spell(const Samples& samples, int steps, Detail detail) override {
+  ScenarioList materialise(const Samples& samples, int steps, Detail detail) override {
     ScenarioList scenarios(samples.given.begin(), samples.given.end());
     const Problem& world = problem();
     const bool whole = detail == Detail::whole;
     if (samples.draw.world) {
-      kernels::Work<Real> work = loop.work(Task::spell, samples, {{}, steps});
+      kernels::Work<Real> work = loop.work(Task::materialise, samples, {{}, steps});
       kernels::Job<Real>& job = work.job;
       const kernels::DisturbanceTiming& timing = world.disturbance.timing;
       const int ticks = whole ? steps * world.sampling.ticks : 0;
@@ -198,6 +198,7 @@ class TypedEngine final : public Engine {
       fill(0, rows);
       std::vector<Real> seed(problem().closed_loop_states());
       set_seed(sample, seed);
+      loop.clear_inner_states(rows, loop.state_rows());
       loop.for_each_state(scenario,
                           [&](int index, std::int64_t row, double) { rows[loop.state_rows() + row] = seed[index]; });
     };
@@ -281,7 +282,6 @@ std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weigh
   chosen.on_message = options.on_message;
   chosen.should_stop = options.should_stop;
   chosen.tape_budget = 1e6 * options.tape_megabytes;
-  chosen.fixed_shapes = tuning.fixed_shapes;
   chosen.nodes_of_worker = tuning.nodes_of_worker;
   chosen.launch_seconds = tuning.launch_seconds;
   chosen.times_kernels = tuning.times_kernels;
@@ -297,7 +297,8 @@ std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weigh
   const bool cuda = wish.device != Device::cpu && obstacle.empty();
 
   require_memory(16 * static_cast<double>(weights.values.size()), "the controller's weights");
-  const CodeOptions code = tuning.code ? *tuning.code : CodeOptions::of_environment();
+  CodeOptions code = tuning.code ? *tuning.code : CodeOptions::of_environment();
+  code.source_folder = options.code_folder;
   std::unique_ptr<Engine> engine;
   if (choose_precision(problem, weights, options, workload) == Precision::f32) {
     engine = std::make_unique<TypedEngine<float>>(problem, cuda, chosen, tuning.broad_phase, code);

@@ -5,9 +5,9 @@
 
 #include <phleet/phleet.hpp>
 
+#include "host/engine/code_options.hpp"
 #include "host/engine/device_choice.hpp"
 #include "host/engine/flatten.hpp"
-#include "host/engine/traced_loops.hpp"
 #include "host/problem/scenario.hpp"
 #include "kernels/interface/backend.hpp"
 
@@ -36,8 +36,8 @@ struct Samples {
   std::int64_t number_at(std::int64_t place) const { return picks.empty() ? place : picks[place]; }
   bool are_picked_draws() const { return !picks.empty() && picks.front() >= std::ssize(given); }
 
-  // Whether they need the rough kernels.
-  bool are_rough(const Problem& problem) const {
+  // Whether their input must have more than a state.
+  bool need_scenarios(const Problem& problem) const {
     return problem.is_rough() || are_picked_draws() || (!given.empty() && !given.front().is_only_a_start());
   }
   // What replays a sample that began at `start`; null if that start alone does.
@@ -56,6 +56,7 @@ struct Rollout {
   Integration integration;
   int steps = 0;
   int first_step = 0;
+  bool shows_controller = false;  // whether its results have ξ
 };
 
 struct Evaluated {
@@ -90,7 +91,7 @@ struct AimedDistance {
   Scenario gradient{};  // in the parts that the sample was given
 };
 
-// How much of a drawn scenario Engine::spell writes out.
+// How much of a drawn scenario Engine::materialise writes out.
 enum class Detail : std::uint8_t {
   searched,  // the factors and the disturbance's levels. The rest is still drawn
   whole
@@ -177,7 +178,7 @@ class Engine {
                         const std::function<void(Snapshot&&)>& use) = 0;
   virtual std::vector<AimedDistance> aim(const Samples& samples, std::span<const Aim> aims, const Rollout& rollout) = 0;
   // Given samples of so many steps, with their draws made.
-  virtual ScenarioList spell(const Samples& samples, int steps, Detail detail) = 0;
+  virtual ScenarioList materialise(const Samples& samples, int steps, Detail detail) = 0;
   // ∂(closed-loop state at the end) / ∂(closed-loop state at the start). A rough job can give, after that, the same
   // for the `later` steps of the rollout.
   virtual std::vector<Matrix> jacobians(const Scenario& scenario, const Rollout& rollout,
@@ -198,7 +199,6 @@ class Engine {
 
 // Choices that change the speed alone. Tests and benchmarks compare them.
 struct Tuning {
-  bool fixed_shapes = true;
   BroadPhase broad_phase = BroadPhase::automatic;
   std::string instruction_set{};  // empty: PHLEET_ISA, else the best
   int nodes_of_worker = kernels::BackendOptions{}.nodes_of_worker;

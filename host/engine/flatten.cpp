@@ -1,22 +1,24 @@
 #include "host/engine/flatten.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <numeric>
 #include <utility>
 
-#include "host/engine/flat_arrays.hpp"
-#include "host/engine/flatten_crowd.hpp"
-#include "host/engine/flatten_plant.hpp"
 #include "host/engine/flatten_world.hpp"
 #include "host/engine/precision.hpp"
 #include "host/engine/tree.hpp"
-#include "kernels/interface/flat_model.hpp"
 
 namespace phleet::host {
 namespace {
 
 using kernels::FlatModel;
 using kernels::max_dimensions;
+
+template <class List>
+int count_of(const List& list) {
+  return static_cast<int>(list.size());
+}
 
 // Up to about this many distances a body, testing them all beats the tree.
 constexpr int most_without_tree = 48;
@@ -27,117 +29,60 @@ int most_without_broad_phase(const Problem& problem) {
 }
 
 template <class Real>
-void add_states(const Problem& problem, FlatModel<Real>& flat) {
-  const int n = flat.model.sizes.n;
-  std::vector<Real> weights;
+void add_nodes(const Problem& problem, FlatModel<Real>& flat) {
+  std::vector<kernels::Node> nodes;
   std::vector<Real> stretches;
   std::vector<Real> nominal;
+  std::vector<Real> targets;
+  std::vector<Real> inverse_bounds;
   std::vector<Real> target_positions;
   const auto origin = origin_of(problem);
   for (const Node& node : problem.nodes) {
     const NodeModel& model = *node.model;
-    append(weights, model.state_weights);
-    weights.resize(weights.size() + n - model.n);
-    append(stretches, model.perturbation_scale);
-    stretches.resize(weights.size());
-    append(nominal, problem.controller.initial_state);
-    for (int r = 0; r < n; ++r) nominal.push_back(static_cast<Real>(r < model.n ? node.start[r] - node.target[r] : 0));
+    nodes.push_back({.n = model.n, .ports = model.ports.rows, .disturbances = model.disturbance_ports.rows});
+    std::ranges::copy(model.position, nodes.back().position);
+    nominal.insert(nominal.end(), problem.controller.initial_state.begin(), problem.controller.initial_state.end());
+    for (int r = 0; r < problem.n; ++r) {
+      const bool exists = r < model.n;
+      stretches.push_back(static_cast<Real>(r < count_of(model.perturbation_scale) ? model.perturbation_scale[r] : 0));
+      nominal.push_back(static_cast<Real>(exists ? node.start[r] - node.target[r] : 0));
+      targets.push_back(static_cast<Real>(exists ? node.target[r] : 0));
+      inverse_bounds.push_back(static_cast<Real>(1 / model.bound_of(r)));
+    }
+    nominal.resize(nominal.size() + flat.model.sizes.inner);
     for (int c = 0; c < max_dimensions; ++c)
       target_positions.push_back(
           static_cast<Real>(c < count_of(model.position) ? node.target[model.position[c]] - origin.at(c) : 0));
   }
-  flat.keep(flat.model.state_weights, std::move(weights));
+  flat.keep(flat.model.nodes, std::move(nodes));
   flat.keep(flat.model.perturbation_scales, std::move(stretches));
   flat.keep(flat.model.nominal, std::move(nominal));
+  flat.keep(flat.model.targets, std::move(targets));
   flat.keep(flat.model.target_positions, std::move(target_positions));
-}
-
-int place_in(const std::vector<int>& list, int node) {
-  return static_cast<int>(std::ranges::lower_bound(list, node) - list.begin());
+  if (problem.has_bounds()) flat.keep(flat.model.inverse_bounds, std::move(inverse_bounds));
 }
 
 template <class Real>
-void add_links(const Problem& problem, const WeightLayout& layout, FlatModel<Real>& flat) {
-  const ControllerSpec& controller = problem.controller;
-  const bool has_links = controller.kind == ControllerKind::port_hamiltonian;
-  std::vector<int> first_link{0};
-  for (int i = 0; i < problem.node_count(); ++i)
-    first_link.push_back(first_link[i] + (has_links ? count_of(controller.linked[i]) : 0));
-  flat.model.sizes.links = first_link.back();
-  flat.keep(flat.model.first_link, std::move(first_link));
-  if (!has_links) return;
-
-  const auto reserve = [&](bool wanted, int columns) {
-    int& size = flat.model.link_gradient_size;
-    return wanted ? std::exchange(size, size + controller.q * columns) : -1;
-  };
-  const auto trained = [&](const char* local, const char* pairs) {
-    return std::array{layout[local].trained, layout[pairs].trained};
-  };
-  const auto gain = trained("K.local", "K.pairs");
-  const auto skew = trained("J.local", "J.pairs");
-  // D_e has a part in Rc_ii and Rc_jj too.
-  const std::array symmetric{layout["Rc.local"].trained || layout["Rc.pairs"].trained, layout["Rc.pairs"].trained};
-  std::vector<kernels::Link> links;
-  std::vector<bool> learns_block;
-  // A GPU waits for its busiest node, so a pair's block goes to the node that has fewer so far.
-  std::vector<int> blocks_of_node(problem.nodes.size());
-  for (int i = 0; i < problem.node_count(); ++i) {
-    for (const int j : controller.linked[i]) {
-      const std::size_t kind = i == j ? 0 : 1;
-      kernels::Link link{j, flat.model.first_link[j] + place_in(controller.linked[j], i)};
-      const bool learns = j < i ? !learns_block[link.back] : blocks_of_node[i] <= blocks_of_node[j];
-      if (j > i) ++blocks_of_node[learns ? i : j];
-      link.gain_gradient = reserve(gain[kind], problem.m);
-      link.skew_gradient = reserve(skew[kind] && learns, controller.q);
-      link.symmetric_gradient = reserve(symmetric[kind] && learns, controller.q);
-      links.push_back(link);
-      learns_block.push_back(learns);
+void add_neighbours(const Problem& problem, FlatModel<Real>& flat) {
+  for (const Neighbourhoods* all : {&problem.controller.linked, &problem.controller.sources}) {
+    for (int i = 0; i < count_of(*all); ++i) {
+      for (const int j : (*all)[i]) {
+        if (j > i) flat.neighbours.emplace_back(i, j);
+      }
     }
   }
-  flat.keep(flat.model.links, std::move(links));
+  for (const Coupling& coupling : problem.couplings) flat.neighbours.emplace_back(coupling.nodes[0], coupling.nodes[1]);
 }
 
 template <class Real>
-void add_networks(const Problem& problem, const WeightLayout& layout, FlatModel<Real>& flat) {
-  const ControllerSpec& controller = problem.controller;
-  kernels::Model<Real>& model = flat.model;
-  kernels::Sizes& sizes = model.sizes;
-  sizes.q = controller.q;
-  sizes.width = controller.output_width();
-  sizes.inputs = sizes.widest = controller.inputs;
-  sizes.layers = count_of(controller.layers);
-  model.anchor = static_cast<Real>(controller.anchor);
-  model.readout = layout.layers_size;
-  std::vector<kernels::Layer<Real>> layers;
-  for (std::size_t l = 0; l < controller.layers.size(); ++l) {
-    const Layer& layer = controller.layers[l];
-    layers.push_back({layer.in, layer.out, layer.activation, layer.hamiltonian, static_cast<Real>(layer.step),
-                      layout.weights_of(l).offset, layout.biases_of(l).offset, sizes.layer_memory});
-    sizes.layer_memory += layer.in + layer.out;
-    sizes.layer_weights += layer.in * layer.out;
-    sizes.widest = std::max(sizes.widest, layer.out);
-    model.trains_layers = model.trains_layers || layout.weights_of(l).trained || layout.biases_of(l).trained;
-  }
-  sizes.layer_memory += sizes.width;
-  if (!layers.empty()) model.first_layer = layers[0];
-  flat.keep(model.layers, std::move(layers));
-
-  std::vector<int> first_source{0};
-  std::vector<kernels::Source> sources;
-  for (int i = 0; i < count_of(controller.sources); ++i) {
-    for (const int j : controller.sources[i]) sources.push_back({j, place_in(controller.sources[j], i)});
-    first_source.push_back(count_of(sources));
-  }
-  flat.keep(model.first_source, std::move(first_source));
-  flat.keep(model.sources, std::move(sources));
-  if (controller.kind == ControllerKind::mlp) sizes.law = kernels::Law::mlp;
-  if (controller.kind == ControllerKind::port_hamiltonian) {
-    const bool shallow = sizes.layers == 1 && controller.layers[0].activation == kernels::Activation::logcosh &&
-                         controller.inputs == controller.q;
-    sizes.law = shallow ? kernels::Law::shallow_energy : kernels::Law::deep_energy;
-    model.trains_readout = layout["readout"].trained;
-  }
+kernels::CellGrid<Real> plan_grid(const Problem& problem) {
+  kernels::CellGrid<Real> grid;
+  grid.dimensions = problem.dimensions;
+  grid.buckets = static_cast<int>(std::bit_ceil(static_cast<unsigned>(std::max(problem.bodies, grid.most_slices))));
+  // The cells around one then span 2 (1 + pitch + pitch²) buckets, which is fewer than there are.
+  grid.pitch = static_cast<int>(std::pow(grid.buckets, 1.0 / std::max(problem.dimensions, 2)) + 1e-6) | 1;
+  grid.least_cell = static_cast<Real>(std::max(100 * std::numeric_limits<Real>::epsilon() * span_of(problem), 1e-30));
+  return grid;
 }
 
 std::vector<int> in_file_order(std::size_t count) {
@@ -227,6 +172,7 @@ void add_loss(const Problem& problem, FlatModel<Real>& flat) {
   model.negligible_cost = static_cast<Real>(problem.negligible_cost());
   model.safe_distance = static_cast<Real>(problem.safe_distance);
   model.arrival = static_cast<Real>(problem.arrival);
+  model.collisions = {loss.penalty, static_cast<Real>(loss.reach), static_cast<Real>(loss.epsilon)};
   std::vector<kernels::Step<Real>> steps;
   for (int k = 0; k <= problem.steps; ++k) {
     steps.push_back(
@@ -239,20 +185,18 @@ void add_loss(const Problem& problem, FlatModel<Real>& flat) {
 }  // namespace
 
 template <class Real>
-FlatModel<Real> flatten(const Problem& problem, BroadPhase broad_phase) {
-  const WeightLayout layout(problem);
+FlatModel<Real> flatten(const Problem& problem, BroadPhase broad_phase, int inner_states) {
   FlatModel<Real> flat;
-  for (const TermWriter& term : problem.terms) term.write(problem, flat);
-  add_plant(problem, flat);
-  add_states(problem, flat);
-  add_links(problem, layout, flat);
-  add_networks(problem, layout, flat);
+  flat.model.sizes = {problem.node_count(), problem.n,   problem.m, problem.p, problem.factors,
+                      problem.controller.q, inner_states};
+  add_nodes(problem, flat);
+  add_neighbours(problem, flat);
   add_loss(problem, flat);
-  add_world(problem, layout, flat);
+  add_world(problem, flat);
   const bool with_tree = problem.has_distances() && broad_phase != BroadPhase::never &&
                          (broad_phase == BroadPhase::always ||
                           problem.bodies + 2 * count_of(problem.obstacles) > most_without_broad_phase(problem));
-  if (problem.senses()) add_sensing(problem, layout, flat);
+  if (problem.senses()) flat.model.sensing_range = static_cast<Real>(problem.sensing.range);
   if (problem.is_crowd()) flat.model.grid = plan_grid<Real>(problem);
   if (!with_tree) flat.model.grid.buckets = 0;
   add_bodies(problem, with_tree && !problem.is_crowd(), flat);
@@ -260,7 +204,7 @@ FlatModel<Real> flatten(const Problem& problem, BroadPhase broad_phase) {
   return flat;
 }
 
-template FlatModel<float> flatten(const Problem&, BroadPhase);
-template FlatModel<double> flatten(const Problem&, BroadPhase);
+template FlatModel<float> flatten(const Problem&, BroadPhase, int);
+template FlatModel<double> flatten(const Problem&, BroadPhase, int);
 
 }  // namespace phleet::host

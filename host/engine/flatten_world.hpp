@@ -1,12 +1,12 @@
-// The part of flatten() that only rough kernels read.
+// The part of flatten() for an imperfect world.
 #pragma once
 
-#include "host/weights/weights.hpp"
+#include "host/problem/problem.hpp"
+#include "kernels/interface/flat_model.hpp"
 
 namespace phleet::host {
 
-// The links must be there already.
 template <class Real>
-void add_world(const Problem& problem, const WeightLayout& layout, kernels::FlatModel<Real>& flat);
+void add_world(const Problem& problem, kernels::FlatModel<Real>& flat);
 
 }  // namespace phleet::host

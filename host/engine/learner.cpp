@@ -5,6 +5,7 @@
 #include "host/engine/device_loop.hpp"
 #include "host/engine/smoothness.hpp"
 #include "host/engine/soap.hpp"
+#include "host/io/loss_terms.hpp"
 #include "host/system/machine.hpp"
 #include "host/system/ranks.hpp"
 #include "kernels/cpu/denormals.hpp"
@@ -28,7 +29,7 @@ class TypedLearner final : public Learner {
                        (sizeof(Real) + 16.0) * static_cast<double>(soap_memory(problem)),
                    "training this controller");
     slope.resize(loop.layout.size);
-    link_sums.resize(loop.flat.model.link_gradient_size);
+    link_sums.resize(loop.link_map.trains_any ? loop.link_map.size : 0);
     std::ranges::copy_if(loop.layout.tensors, std::back_inserter(trained), &TensorPlace::trained);
     for (const double unit : weight_units(problem)) units.push_back(static_cast<Real>(unit));
   }
@@ -54,7 +55,7 @@ class TypedLearner final : public Learner {
     work.drain = [this, &fault = sums[terms + 1 + ranks::index()]](std::int64_t sample,
                                                                    kernels::Column<const Real> rows) {
       double all = 0;
-      for (int row = 0; row <= (problem.has_bounds() ? Row::bounds : Row::fault); ++row) {
+      for (int row = 0; row <= Row::bounds; ++row) {
         sums[row] += rows[row];
         all += rows[row];
       }
@@ -72,17 +73,17 @@ class TypedLearner final : public Learner {
   }
 
   Result conclude() {
-    Result result{{0, sample_weight * sums[Row::state], sample_weight * sums[Row::control],
-                   sample_weight * sums[Row::collision], sample_weight * sums[Row::step_error], 0,
-                   sample_weight * sums[Row::bounds]}};
+    Result result{};
+    for (const LossTerm& term : loss_terms)
+      result.loss.*term.value = term.row >= 0 ? sample_weight * sums[term.row] : 0;
     const auto faulty = std::find_if(sums.begin() + terms + 1, sums.end(), [](double entry) { return entry > 0; });
     if (faulty != sums.end()) result.faulty_sample = static_cast<std::int64_t>(*faulty) - 1;
     result.has_negative_cost = sums[terms] > 0;
     const kernels::FlushDenormals flush;
-    loop.link_map.pull(own.values, link_sums, slope);
+    loop.link_map.differentiate(own.values, own.blocks, link_sums, slope);
     Loss& loss = result.loss;
-    loss.smoothness = charge_smoothness<Real>(problem, loop.layout, own.values, slope);
-    loss.total = loss.state + loss.control + loss.collision + loss.step_error + loss.smoothness + loss.bounds;
+    loss.smoothness = smoothness_loss<Real>(problem, loop.layout, own.values, slope);
+    for (const LossTerm& term : loss_terms) loss.total += loss.*term.value;
     double squared = 0;
     with_units([&](auto unit_of) {
       for (const TensorPlace& place : trained) {
@@ -162,13 +163,15 @@ class TypedLearner final : public Learner {
   }
 
   kernels::Work<Real> loss_work(const Samples& samples, double collision_weight) {
-    const kernels::Model<Real>& model = loop.flat.model;
     kernels::Work<Real> work =
         loop.work(kernels::Task::loss, samples, {problem.integration, problem.steps + problem.tail}, own);
     work.job.collision_weight = static_cast<Real>(collision_weight);
-    work.network_gradient = std::span(slope).first(model.trains_readout  ? loop.layout.network_size
-                                                   : model.trains_layers ? loop.layout.layers_size
-                                                                         : 0);
+    // As far as any of the network is trained.
+    std::int64_t learnt = 0;
+    for (const TensorPlace& place : trained) {
+      if (place.offset < loop.layout.network_size) learnt = place.offset + place.size;
+    }
+    work.network_gradient = std::span(slope).first(learnt);
     work.link_gradient = link_sums;
     return work;
   }
@@ -201,6 +204,11 @@ class TypedCohort final : public Cohort {
     require_memory(sizeof(Real) * static_cast<double>((7 * loop.layout.size + bases) * std::ssize(first)),
                    "these restarts");
     for (const Weights& weights : first) members.emplace_back(loop, weights).learner.allocate_adam();
+    // They run side by side, and so share their code.
+    const auto differs = [&](const Member& member) { return member.weights.patterns != members[0].weights.patterns; };
+    if (std::ranges::any_of(members, differs)) {
+      for (Member& member : members) member.weights.patterns = {};
+    }
   }
 
   std::vector<Learner::Result> differentiate(const Samples& samples, double collision_weight) override {

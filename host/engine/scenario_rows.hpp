@@ -34,7 +34,7 @@ inline kernels::ScenarioRows plan_tables(const Problem& problem, const TableLeng
     rows += length * size;
     return kernels::Table{rows - length * size, size > 0 ? length : 0};
   };
-  places.ticket = add(1, kernels::TicketRow::count).row;
+  places.sample_id = add(1, kernels::SampleIdRow::count).row;
   places.targets = add(lengths.targets, std::int64_t{problem.node_count()} * kernels::max_dimensions);
   places.whole_targets =
       add(lengths.targets, problem.has_expressions ? std::int64_t{problem.node_count()} * problem.n : 0);
@@ -60,11 +60,11 @@ template <class Real>
 void write_scenario(const Problem& problem, const std::array<double, kernels::max_dimensions>& origin,
                     const Scenario& scenario, std::int64_t sample, const kernels::ScenarioRows& places,
                     kernels::Column<Real> rows) {
-  using Ticket = kernels::TicketRow;
+  using SampleId = kernels::SampleIdRow;
   const std::int64_t number = scenario.number >= 0 ? scenario.number : sample;
-  rows[places.ticket + Ticket::low] = static_cast<Real>(number & ((1 << Ticket::low_bits) - 1));
-  rows[places.ticket + Ticket::high] = static_cast<Real>(number >> Ticket::low_bits);
-  rows[places.ticket + Ticket::is_given] = 1;
+  rows[places.sample_id + SampleId::low] = static_cast<Real>(number & ((1 << SampleId::low_bits) - 1));
+  rows[places.sample_id + SampleId::high] = static_cast<Real>(number >> SampleId::low_bits);
+  rows[places.sample_id + SampleId::is_given] = 1;
   for_each_table(problem, [&](auto place, auto, auto part, std::int64_t) {
     std::int64_t row = (places.*place).row;
     for (const double value : scenario.*part) rows[row++] = static_cast<Real>(value);

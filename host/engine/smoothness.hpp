@@ -29,12 +29,12 @@ double sum_of_squares(std::int64_t count, Value&& value) {
 
 // Returns the term, and adds its derivative to `gradient`.
 template <class Real>
-double charge_smoothness(const Problem& problem, const WeightLayout& layout, std::span<const Real> weights,
-                         std::span<Real> gradient) {
+double smoothness_loss(const Problem& problem, const WeightLayout& layout, std::span<const Real> weights,
+                       std::span<Real> gradient) {
   const LossSpec& loss = problem.loss;
   const int slices = problem.controller.slices;
   double total = 0;
-  const auto charge = [&](const TensorPlace& place) {
+  const auto add_loss = [&](const TensorPlace& place) {
     const std::int64_t size = place.size / slices;
     for (std::int64_t s = 0; s + 1 < slices; ++s) {
       const Real* w = place.in(weights).data() + s * size;
@@ -46,15 +46,15 @@ double charge_smoothness(const Problem& problem, const WeightLayout& layout, std
       Real* g = place.in(gradient).data() + s * size;
 #pragma omp simd
       for (std::int64_t i = 0; i < size; ++i) {
-        const Real pull = slope * (w[size + i] - w[i]);
-        g[i] -= pull;
-        g[size + i] += pull;
+        const Real adjoint = slope * (w[size + i] - w[i]);
+        g[i] -= adjoint;
+        g[size + i] += adjoint;
       }
     }
   };
   for (std::size_t l = 0; loss.smoothness_weight > 0 && l < problem.controller.layers.size(); ++l) {
-    charge(layout.weights_of(l));
-    if (!loss.smoothness_squared) charge(layout.biases_of(l));
+    add_loss(layout.weights_of(l));
+    if (!loss.smoothness_squared) add_loss(layout.biases_of(l));
   }
   return loss.smoothness_weight * total;
 }

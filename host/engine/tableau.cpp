@@ -15,7 +15,7 @@ const Tableau& tableau_of(Integrator integrator) {
 }
 
 template <class Real>
-kernels::Scheme<Real> make_scheme(const Problem& problem, Integration integration, bool charges_step_error) {
+kernels::Scheme<Real> make_scheme(const Problem& problem, Integration integration, bool has_step_error) {
   const Tableau& a = tableau_of(integration.integrator);
   const std::vector<double>& b = a.back();
   const auto times_delta = [&](double factor) {
@@ -25,7 +25,7 @@ kernels::Scheme<Real> make_scheme(const Problem& problem, Integration integratio
   scheme.stages = static_cast<int>(a.size());
   scheme.substeps = static_cast<int>(problem.substeps_in_step(integration));
   scheme.tick_substeps = problem.is_sampled() ? integration.substeps : 0;
-  scheme.charges_step_error = charges_step_error && scheme.stages > 1;
+  scheme.has_step_error = has_step_error && scheme.stages > 1;
   scheme.length = times_delta(1);
   scheme.inverse_first_node = static_cast<Real>(1 / a[0][0]);
   for (int s = 0; s < scheme.stages; ++s) {
@@ -42,7 +42,7 @@ kernels::Scheme<Real> make_scheme(const Problem& problem, Integration integratio
       if (a[r - 1][s] != 0) stage.later[stage.later_count++] = {r, times_delta(a[r - 1][s])};
     }
     // Δz − δ f(z) = δ Σ b_s k_s − δ k_0
-    if (scheme.charges_step_error) stage.later[stage.later_count++] = {0, times_delta(b[s] - (s == 0 ? 1 : 0))};
+    if (scheme.has_step_error) stage.later[stage.later_count++] = {0, times_delta(b[s] - (s == 0 ? 1 : 0))};
   }
   return scheme;
 }

@@ -11,6 +11,6 @@ const Tableau& tableau_of(Integrator integrator);
 
 // For steps of length h.
 template <class Real>
-kernels::Scheme<Real> make_scheme(const Problem& problem, Integration integration, bool charges_step_error);
+kernels::Scheme<Real> make_scheme(const Problem& problem, Integration integration, bool has_step_error);
 
 }  // namespace phleet::host

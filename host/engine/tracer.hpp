@@ -47,8 +47,9 @@ class Tracer {
   }
 
   // A job whose input begins with records.
-  kernels::Work<Real> resumed(kernels::Task task, std::span<const Scenario> scenarios, const Rollout& rollout,
+  kernels::Work<Real> resumed(kernels::Task task, std::span<const Scenario> scenarios, Rollout rollout,
                               const Records& records) const {
+    rollout.shows_controller = true;
     kernels::Work<Real> work =
         loop.work(task, Samples::of(scenarios), rollout, std::ssize(records[0]) - loop.state_rows());
     work.job.resumes = true;

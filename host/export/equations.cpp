@@ -1,37 +1,11 @@
 // A model's expressions as a C function. It is written from the graph, so none of the user's text is in it.
+#include "host/export/c_function.hpp"
 #include "host/export/c_text.hpp"
 #include "host/export/export.hpp"
 #include "host/expressions/plant_form.hpp"
 
 namespace phleet::host {
 namespace {
-
-std::string c_operation(Operation operation, const std::string& a, const std::string& b) {
-  constexpr std::array forms{"{0} + {1}",
-                             "{0} - {1}",
-                             "{0} * {1}",
-                             "{0} / {1}",
-                             "{0} < 0 ? NAN : pow({0}, {1})",
-                             "{0} < {1} ? {0} : {1}",
-                             "{0} > {1} ? {0} : {1}",
-                             "{0} < {1}",
-                             "-{0}",
-                             "({0} > 0) - ({0} < 0)",
-                             "fabs({0})",
-                             "sqrt({0})",
-                             "exp({0})",
-                             "log({0})",
-                             "sin({0})",
-                             "cos({0})",
-                             "tan({0})",
-                             "atan({0})",
-                             "sinh({0})",
-                             "cosh({0})",
-                             "tanh({0})",
-                             "fabs({0}) - log1p(fabs(tanh({0})))"};
-  static_assert(forms.size() == static_cast<std::size_t>(Operation::logcosh) + 1);
-  return fmt::format(fmt::runtime(forms.at(static_cast<std::size_t>(operation))), a, b);
-}
 
 std::string c_constant(double value) {
   return std::isnan(value) ? "NAN" : std::isinf(value) ? "HUGE_VAL" : c_number(value);
@@ -70,12 +44,12 @@ std::string equations_source(const PlantForm& form, const std::string& name) {
   for (int id = 0; id < graph.size(); ++id) {
     if (!needed[id]) continue;
     const Vertex& vertex = graph[id];
-    text +=
-        fmt::format("  const double v{} = {};\n", id,
-                    vertex.kind == Vertex::Kind::number ? c_constant(vertex.number)
-                    : vertex.kind == Vertex::Kind::symbol
-                        ? symbols[id]
-                        : c_operation(vertex.operation, fmt::format("v{}", vertex.a), fmt::format("v{}", vertex.b)));
+    text += fmt::format(
+        "  const double v{} = {};\n", id,
+        vertex.kind == Vertex::Kind::number ? c_constant(vertex.number)
+        : vertex.kind == Vertex::Kind::symbol
+            ? symbols[id]
+            : c_operation(vertex.operation, fmt::format("v{}", vertex.a), fmt::format("v{}", vertex.b), false));
   }
   return text + stores + "}\n";
 }

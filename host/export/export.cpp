@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cctype>
 
+#include "host/blocks/link_map.hpp"
 #include "host/embedded.hpp"
 #include "host/engine/flatten.hpp"
-#include "host/engine/links.hpp"
 #include "host/export/c_text.hpp"
 #include "host/io/text.hpp"
 
@@ -77,8 +77,8 @@ class AgentWriter {
         weights(all),
         precision(chosen),
         layout(source),
-        flat(flatten<double>(source, BroadPhase::never)) {
-    LinkMap<double>(problem, flat).assemble(weights.values, blocks);
+        link_map(source, layout) {
+    link_map.assemble(weights.values, blocks);
   }
 
   // Of the nodes from `first` to before `end`.
@@ -145,12 +145,14 @@ const phleet_agent phleet_agent_{0} = {{
   }
 
   std::string links_of(int i) {
+    if (controller.kind != ControllerKind::port_hamiltonian) return "0";
     const std::ptrdiff_t q = controller.q;
     const std::ptrdiff_t size = q * (q + problem.m);
     std::vector<double> values;
-    for (int l = flat.model.first_link[i]; l < flat.model.first_link[i + 1]; ++l) {
+    const Edges& links = link_map.links;
+    for (int l = (*links.first)[i]; l < (*links.first)[i + 1]; ++l) {
       std::copy_n(blocks.begin() + l * size, size, std::back_inserter(values));
-      std::copy_n(blocks.begin() + flat.model.links[l].back * size + q * q, q * problem.m, std::back_inserter(values));
+      std::copy_n(blocks.begin() + links[l].reverse * size + q * q, q * problem.m, std::back_inserter(values));
     }
     return reals("links", values);
   }
@@ -158,8 +160,7 @@ const phleet_agent phleet_agent_{0} = {{
   std::string feedthrough_of(int i) {
     if (controller.feedthrough.empty()) return "0";
     const std::ptrdiff_t size = std::ptrdiff_t{problem.m} * problem.m;
-    const auto first =
-        blocks.begin() + std::ptrdiff_t{flat.model.sizes.links} * controller.q * (controller.q + problem.m) + i * size;
+    const auto first = blocks.begin() + link_map.feedthrough + i * size;
     return reals("feedthrough", {first, first + size});
   }
 
@@ -175,7 +176,7 @@ const phleet_agent phleet_agent_{0} = {{
   const Weights& weights;
   Precision precision;
   WeightLayout layout;
-  kernels::FlatModel<double> flat;
+  LinkMap<double> link_map;
   std::vector<double> blocks;
   CArrays arrays;
 };
@@ -198,6 +199,15 @@ void check_prefix(const std::string& prefix) {
 std::string with_prefix(std::string text, const std::string& prefix) {
   replace_all(text, "phleet_", prefix + '_');
   replace_all(text, "PHLEET_", upper_case(prefix) + '_');
+  return text;
+}
+
+std::string with_equations(std::string_view source, const Problem& problem) {
+  std::string text(source);
+  for (const auto& [mark, print] : {std::pair{"/* THE AGENT'S EQUATIONS */\n", &agent_equations},
+                                    {"/* THE LAW'S EQUATIONS */\n", &sensing_equations}}) {
+    if (text.find(mark) != std::string::npos) replace_all(text, mark, print(problem));
+  }
   return text;
 }
 
@@ -243,7 +253,7 @@ void export_controller(const Problem& problem, const Weights& weights, Precision
     if (!file.path.starts_with(fixed)) continue;
     const std::string_view name = file.path.substr(fixed.size());
     add_if(problem.senses() || name.find("sens") == std::string_view::npos, name,
-           [&] { return std::string(file.text); });
+           [&] { return with_equations(file.text, problem); });
   }
   add_if(problem.senses(), "phleet_sense_weights.h", [&] { return sensing_weights(problem, weights, precision); });
   add(config_name, config_header(problem, precision));

@@ -1,15 +1,17 @@
-// A controller as C99: the fixed sources of export/c/, and generated files of numbers.
+// A controller as C99: the sources of export/c/, with equations printed into them, and files of numbers.
 #pragma once
 
 #include <phleet/phleet.hpp>
 
-#include "host/io/files.hpp"
+#include "host/system/files.hpp"
 #include "host/weights/weights.hpp"
 
 namespace phleet::host {
 
 void export_controller(const Problem& problem, const Weights& weights, Precision precision, const ExportOptions& how);
 
+std::string agent_equations(const Problem& problem);
+std::string sensing_equations(const Problem& problem);
 std::string sensing_weights(const Problem& problem, const Weights& weights, Precision precision);
 
 // The example's plant.

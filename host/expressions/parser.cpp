@@ -6,8 +6,8 @@
 #include <charconv>
 #include <numbers>
 
+#include "host/io/limits.hpp"
 #include "host/io/text.hpp"
-#include "host/problem/limits.hpp"
 
 namespace phleet::host {
 namespace {

@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "host/expressions/graph.hpp"
+#include "host/graph/graph.hpp"
 
 namespace phleet::host {
 

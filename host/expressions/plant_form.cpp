@@ -33,9 +33,9 @@ void PlantForm::derive() {
   written_vertices = graph.size();
   inputs = symbols(graph, ports.size(), true);
   disturbances = symbols(graph, disturbance_ports.size(), true);
-  rate_pulls = symbols(graph, n, true);
-  output_pulls = symbols(graph, ports.size(), true);
-  gradient_pulls = symbols(graph, n, true);
+  rate_adjoints = symbols(graph, n, true);
+  output_adjoints = symbols(graph, ports.size(), true);
+  gradient_adjoints = symbols(graph, n, true);
 
   for (const Expressions& row : ports) outputs.push_back(graph.dot(row, gradient));
   Expressions applied;
@@ -48,18 +48,14 @@ void PlantForm::derive() {
     rates.push_back(graph.sum(driven, graph.dot(column_of(disturbance_ports, r), disturbances)));
   }
 
-  // Every adjoint is a derivative of this.
-  Expression pairing = graph.dot(rate_pulls, rates);
-  pairing = graph.sum(pairing, graph.dot(output_pulls, outputs));
-  pairing = graph.sum(pairing, graph.dot(gradient_pulls, gradient));
-  error_pulls = graph.gradient(pairing, errors, true);
-  input_pulls = graph.gradient(pairing, inputs);
-  further_pulls = graph.gradient(pairing, disturbances);
-  further_pulls.push_back(graph.dot(inputs, input_pulls));
-  std::ranges::copy(graph.gradient(pairing, factors, true), std::back_inserter(further_pulls));
+  // Each row of a Jacobian is a derivative of this.
+  Expression pairing = graph.dot(rate_adjoints, rates);
+  pairing = graph.sum(pairing, graph.dot(output_adjoints, outputs));
+  pairing = graph.sum(pairing, graph.dot(gradient_adjoints, gradient));
+  error_adjoints = graph.gradient(pairing, errors, true);
 
-  // A program's result is a vertex.
-  for (const Expressions* all : {&gradient, &outputs, &rates, &input_pulls, &error_pulls, &further_pulls}) {
+  // The export prints vertices, which have no sign.
+  for (const Expressions* all : {&gradient, &outputs, &rates}) {
     for (const Expression result : *all) graph.vertex_of(result);
   }
   graph.vertex_of(energy);

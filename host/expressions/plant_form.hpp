@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "host/expressions/graph.hpp"
+#include "host/graph/graph.hpp"
 
 namespace phleet::host {
 
@@ -35,18 +35,16 @@ struct PlantForm {
   Expressions gradient;
   int written_vertices = 0;  // those that suffice for all of the above
 
-  // Symbols. A pull is an adjoint; that of the gradient has only the couplings' part.
+  // Symbols. With the adjoints, the host picks a row of a Jacobian.
   Expressions inputs;
   Expressions disturbances;
-  Expressions rate_pulls;
-  Expressions output_pulls;
-  Expressions gradient_pulls;
+  Expressions rate_adjoints;
+  Expressions output_adjoints;
+  Expressions gradient_adjoints;
 
   Expressions outputs;
   Expressions rates;  // without the couplings
-  Expressions input_pulls;
-  Expressions error_pulls;
-  Expressions further_pulls;  // those that Form::pull_further adds
+  Expressions error_adjoints;
 };
 
 }  // namespace phleet::host

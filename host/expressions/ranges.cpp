@@ -110,7 +110,8 @@ ValueRange of_operation(const ExpressionGraph& graph, int id, std::span<const Va
     case logcosh:
       return rising(operation, magnitude(a), true);
     case sinh:
-      return rising(sinh, a, true);
+    case softplus:
+      return rising(operation, a, true);
     case sign:
     case atan:
     case tanh:

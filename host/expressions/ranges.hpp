@@ -4,8 +4,8 @@
 #include <bitset>
 #include <cmath>
 
-#include "host/expressions/graph.hpp"
-#include "host/problem/limits.hpp"
+#include "host/graph/graph.hpp"
+#include "host/io/limits.hpp"
 
 namespace phleet::host {
 

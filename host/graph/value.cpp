@@ -64,12 +64,20 @@ Values resized(Values x, int size) {
   return x;
 }
 
+Expressions expressions_of(const Values& values, ExpressionGraph& graph) {
+  Expressions all;
+  for (const Value& value : values) all.push_back(value.in(graph));
+  return all;
+}
+
+Values values_of(const Expressions& expressions, ExpressionGraph& graph) {
+  Values all;
+  for (const Expression x : expressions) all.emplace_back(graph, x);
+  return all;
+}
+
 Values gradient(ExpressionGraph& graph, const Value& of, const Values& symbols, bool flat_roots) {
-  Expressions in;
-  for (const Value& symbol : symbols) in.push_back(symbol.in(graph));
-  Values slopes;
-  for (const Expression slope : graph.gradient(of.in(graph), in, flat_roots)) slopes.emplace_back(graph, slope);
-  return slopes;
+  return values_of(graph.gradient(of.in(graph), expressions_of(symbols, graph), flat_roots), graph);
 }
 
 void Substitution::run(int vertices) {

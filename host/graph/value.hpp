@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "host/expressions/graph.hpp"
+#include "host/graph/graph.hpp"
 
 namespace phleet::host::tracing {
 
@@ -39,6 +39,8 @@ inline Value operator-(const Value& a) { return apply(Operation::negate, a); }
 inline void operator+=(Value& a, const Value& b) { a = a + b; }
 inline Value min(const Value& a, const Value& b) { return apply(Operation::minimum, a, b); }
 inline Value max(const Value& a, const Value& b) { return apply(Operation::maximum, a, b); }
+// 1 if a < b, and else 0.
+inline Value less(const Value& a, const Value& b) { return apply(Operation::less, a, b); }
 
 // Where two lengths differ, the shorter vector goes on with zeros.
 Values operator+(const Values& a, const Values& b);
@@ -55,6 +57,9 @@ Values joined(Values a, const Values& b);
 Values part_of(const Values& x, int first, int count);
 // Cut, or filled up with zeros.
 Values resized(Values x, int size);
+
+Expressions expressions_of(const Values& values, ExpressionGraph& graph);
+Values values_of(const Expressions& expressions, ExpressionGraph& graph);
 
 // The derivatives of `of` in these symbols of the graph. See ExpressionGraph::gradient().
 Values gradient(ExpressionGraph& graph, const Value& of, const Values& symbols, bool flat_roots = false);

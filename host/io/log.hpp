@@ -1,14 +1,14 @@
 // A table of numbers that grows by rows.
 #pragma once
 
+#include <string>
 #include <string_view>
-
-#include "host/problem/problem.hpp"
+#include <vector>
 
 namespace phleet::host {
 
 struct Log {
-  Names columns;
+  std::vector<std::string> columns;
   std::vector<double> values{};
 
   std::size_t rows() const { return values.size() / columns.size(); }

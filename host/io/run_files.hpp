@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "host/io/files.hpp"
+#include "host/system/files.hpp"
 
 namespace phleet::host {
 

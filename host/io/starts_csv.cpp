@@ -9,8 +9,8 @@
 #include <utility>
 
 #include "host/io/column_names.hpp"
+#include "host/io/limits.hpp"
 #include "host/io/text.hpp"
-#include "host/problem/limits.hpp"
 #include "host/system/machine.hpp"
 
 namespace phleet::host {

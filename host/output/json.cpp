@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "host/io/loss_terms.hpp"
+
 namespace phleet::output {
 namespace {
 
@@ -39,9 +41,9 @@ Json accuracy_json(const Accuracy& accuracy) {
 }
 
 Json loss_json(const Loss& loss) {
-  return {{"total", loss.total},         {"state", loss.state},           {"control", loss.control},
-          {"collision", loss.collision}, {"step_error", loss.step_error}, {"smoothness", loss.smoothness},
-          {"bounds", loss.bounds}};
+  Json json{{"total", loss.total}};
+  for (const host::LossTerm& term : host::loss_terms) json[term.name] = loss.*term.value;
+  return json;
 }
 
 Json scales_json(const std::optional<Problem::Scales>& scales) {

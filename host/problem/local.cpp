@@ -5,7 +5,7 @@
 #include <cfloat>
 
 #include "host/expressions/plant_form.hpp"
-#include "kernels/numerics/activation.hpp"
+#include "host/problem/ridge.hpp"
 
 namespace phleet::host {
 namespace {
@@ -28,16 +28,16 @@ std::vector<double> with_symbols(const Node& node, const std::vector<double>& x,
 }
 
 // The adjoint of the error, with each of these adjoints 1 in turn.
-Matrix pulled_back(const Node& node, const std::vector<double>& x, const Expressions& pulls) {
+Matrix jacobian_of(const Node& node, const std::vector<double>& x, const Expressions& adjoints) {
   const PlantForm& form = *node.model->form;
   std::vector<double> values = with_symbols(node, x, {}, form.graph.size());
   for (const Expression input : form.inputs) values[input.id] = 1;
-  Matrix slopes(static_cast<int>(pulls.size()), node.model->n);
+  Matrix slopes(static_cast<int>(adjoints.size()), node.model->n);
   for (int r = 0; r < slopes.rows; ++r) {
-    values[pulls[r].id] = 1;
+    values[adjoints[r].id] = 1;
     form.graph.evaluate(values);
-    for (int c = 0; c < slopes.columns; ++c) slopes(r, c) = value_in(values, form.error_pulls[c]);
-    values[pulls[r].id] = 0;
+    for (int c = 0; c < slopes.columns; ++c) slopes(r, c) = value_in(values, form.error_adjoints[c]);
+    values[adjoints[r].id] = 0;
   }
   return slopes;
 }
@@ -58,8 +58,8 @@ LocalValues values_of_matrices(const Node& node, const std::vector<double>& x) {
   }
   for (const Ridge& ridge : model.ridges) {
     const double s = along(ridge, node, x);
-    const auto here = kernels::ridge_curve(ridge.shape, s + ridge.offset);
-    const auto at_target = kernels::ridge_curve(ridge.shape, ridge.offset);
+    const auto here = ridge_curve(ridge.shape, s + ridge.offset);
+    const auto at_target = ridge_curve(ridge.shape, ridge.offset);
     at.energy += ridge.gain * (here.value - at_target.value - at_target.slope * s);
     for (int r = 0; r < model.n; ++r)
       at.gradient[r] += ridge.gain * (here.slope - at_target.slope) * ridge.direction[r];
@@ -130,10 +130,10 @@ LocalValues values_at(const Node& node, const std::vector<double>& x, const std:
 
 Matrix hessian_at(const Node& node, const std::vector<double>& x) {
   const NodeModel& model = *node.model;
-  if (model.form) return pulled_back(node, x, model.form->gradient_pulls);
+  if (model.form) return jacobian_of(node, x, model.form->gradient_adjoints);
   Matrix hessian = model.quadratic;
   for (const Ridge& ridge : model.ridges) {
-    const double bend = ridge.gain * kernels::ridge_curve(ridge.shape, along(ridge, node, x) + ridge.offset).curvature;
+    const double bend = ridge.gain * ridge_curve(ridge.shape, along(ridge, node, x) + ridge.offset).curvature;
     for (int r = 0; r < model.n; ++r) {
       for (int c = 0; c < model.n; ++c) hessian(r, c) += bend * ridge.direction[r] * ridge.direction[c];
     }
@@ -143,12 +143,13 @@ Matrix hessian_at(const Node& node, const std::vector<double>& x) {
 
 Matrix output_slopes_at(const Node& node, const std::vector<double>& x) {
   const NodeModel& model = *node.model;
-  return model.form ? pulled_back(node, x, model.form->output_pulls) : product_of(model.ports, hessian_at(node, x));
+  return model.form ? jacobian_of(node, x, model.form->output_adjoints) : product_of(model.ports, hessian_at(node, x));
 }
 
 Matrix rate_slopes_at(const Node& node, const std::vector<double>& x) {
   const NodeModel& model = *node.model;
-  return model.form ? pulled_back(node, x, model.form->rate_pulls) : product_of(model.structure(), hessian_at(node, x));
+  return model.form ? jacobian_of(node, x, model.form->rate_adjoints)
+                    : product_of(model.structure(), hessian_at(node, x));
 }
 
 Matrix product_of(const Matrix& a, const Matrix& b) {

@@ -5,7 +5,7 @@
 #include <span>
 #include <utility>
 
-#include "kernels/numerics/random.hpp"
+#include "kernels/world/random.hpp"
 
 namespace phleet::host {
 namespace {

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <cctype>
 
+#include "host/io/limits.hpp"
 #include "host/io/text.hpp"
-#include "host/problem/limits.hpp"
 
 namespace phleet::host {
 

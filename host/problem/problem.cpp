@@ -7,7 +7,6 @@
 
 #include "host/problem/scales.hpp"
 #include "host/problem/sections.hpp"
-#include "host/terms/terms.hpp"
 
 namespace phleet::host {
 namespace {
@@ -58,9 +57,37 @@ void read_safety(const Value& root, Problem& problem) {
   }
 }
 
+void read_collision_penalty(const Value& root, Problem& problem) {
+  const Value table =
+      root["loss"]["collision"].with_keys({"weight", "penalty", "reach", "epsilon", "ramp_from", "ramp_share"});
+  if (!table) return;
+  LossSpec& loss = problem.loss;
+  loss.collision_weight = table["weight"].real(Sign::non_negative);
+  loss.penalty = static_cast<kernels::Penalty>(table["penalty"].choice({"shifted", "softened", "hinge"}, 2));
+  loss.reach = table["reach"].real(Sign::positive);
+  loss.epsilon = table["epsilon"].real(Sign::non_negative, loss.epsilon);
+  loss.ramp_from = table["ramp_from"].share(Sign::positive, loss.ramp_from);
+  loss.ramp_share = table["ramp_share"].share(Sign::positive, loss.ramp_share);
+  if (!problem.has_distances()) {
+    loss.collision_weight = 0;
+    problem.warnings.push_back(table.message("has no effect, as there are no distances to measure"));
+  } else if (loss.reach <= problem.safe_distance && loss.collision_weight > 0) {
+    problem.warnings.push_back(
+        table["reach"].message("does not exceed safety.distance, so training leaves no margin. Raise it"));
+  }
+}
+
+void read_bounds_penalty(const Value& root, Problem& problem) {
+  const Value table = root["loss"]["bounds"].with_keys({"weight", "from"});
+  if (!table) return;
+  problem.loss.bounds_weight = table["weight"].real(Sign::non_negative);
+  problem.loss.bounds_from = table["from"].real(Sign::non_negative, problem.loss.bounds_from);
+  if (!problem.has_bounds()) problem.warnings.push_back(table.message("has no effect, as no model has `bounds`"));
+}
+
 void read_loss(const Value& root, Problem& problem) {
   const Value table = root["loss"].with_keys(
-      with_term_keys("loss", {"state_weight", "control_weight", "discount", "step_error_weight", "smoothness"}));
+      {"state_weight", "control_weight", "discount", "step_error_weight", "smoothness", "collision", "bounds"});
   LossSpec& loss = problem.loss;
   loss.state_weight = table["state_weight"].real(Sign::weight, 1);
   loss.control_weight = table["control_weight"].real(Sign::weight);
@@ -129,13 +156,13 @@ Matrix NodeModel::structure() const {
   return result;
 }
 
-std::vector<double> Problem::start() const {
+std::vector<double> PlantSpec::start() const {
   std::vector<double> row;
   for (const Node& node : nodes) row.insert(row.end(), node.start.begin(), node.start.end());
   return row;
 }
 
-std::vector<double> Problem::target() const {
+std::vector<double> PlantSpec::target() const {
   std::vector<double> row;
   for (const Node& node : nodes) row.insert(row.end(), node.target.begin(), node.target.end());
   return row;
@@ -165,15 +192,16 @@ Problem parse_problem(std::string text, const std::string& origin, const std::ve
     root["format_version"].fail(
         fmt::format("is newer than this phleet, which reads {}. Upgrade phleet", problem_format));
   }
-  root.with_keys(with_term_keys(
-      "", {"format_version", "horizon", "models", "plant", "communication", "controller", "safety", "loss", "training",
-           "perturbation", "evaluation", "disturbance", "sampling", "sensing", "missions"}));
+  root.with_keys({"format_version", "horizon", "models", "plant", "communication", "controller", "safety", "loss",
+                  "training", "perturbation", "evaluation", "disturbance", "sampling", "sensing", "missions"});
   problem.training.seed = root["training"]["seed"].whole(0, std::numeric_limits<std::int64_t>::max(), 0);
   read_time(root, problem);
   check_length(root, problem);
   read_plant(root, problem);
   read_safety(root, problem);
-  read_terms(root, problem);
+  read_couplings(root, problem);
+  read_collision_penalty(root, problem);
+  read_bounds_penalty(root, problem);
   read_controller(root, problem);
   read_world(root, problem);
   const Names defaults = read_sensing(root, problem);

@@ -65,11 +65,11 @@ SensingUnits scales_of(const Problem& problem, const Value& speed_key, double le
 
 void read_network(const Value& table, SensingSpec& sensing) {
   using kernels::Activation;
-  using Sizes = kernels::Sensing<double>;
-  sensing.layers = read_layers(table["layers"], Sizes::inputs, Activation::tanh);
-  if (!table["layers"]) sensing.layers.push_back({Sizes::inputs, 16, Activation::tanh});
-  sensing.layers.push_back(
-      {sensing.layers.empty() ? Sizes::inputs : sensing.layers.back().out, Sizes::outputs, Activation::linear});
+  constexpr int inputs = 8;
+  constexpr int outputs = 3;
+  sensing.layers = read_layers(table["layers"], inputs, Activation::tanh);
+  if (!table["layers"]) sensing.layers.push_back({inputs, 16, Activation::tanh});
+  sensing.layers.push_back({sensing.layers.empty() ? inputs : sensing.layers.back().out, outputs, Activation::linear});
   double weights = 0;
   for (const Layer& layer : sensing.layers) weights += layer.out * (layer.in + 1.0);
   if (weights > most_sensing_weights)

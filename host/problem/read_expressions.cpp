@@ -6,8 +6,8 @@
 #include "host/expressions/parser.hpp"
 #include "host/expressions/plant_form.hpp"
 #include "host/io/text.hpp"
+#include "host/problem/ridge.hpp"
 #include "host/problem/sections.hpp"
-#include "kernels/numerics/activation.hpp"
 
 namespace phleet::host {
 namespace {
@@ -158,7 +158,7 @@ class FormReader {
                              : ridge.shape == kernels::RidgeShape::logcosh
                                  ? graph.function(Operation::logcosh, s)
                                  : graph.product(graph.number(0.25), graph.power(s, graph.number(4)));
-      const auto at_offset = kernels::ridge_curve(ridge.shape, ridge.offset);
+      const auto at_offset = ridge_curve(ridge.shape, ridge.offset);
       const Expression tangent =
           graph.sum(graph.number(at_offset.value), graph.product(graph.number(at_offset.slope), along));
       energy = graph.sum(energy, graph.product(graph.number(ridge.gain), graph.sum(phi, -tangent)));

@@ -9,7 +9,6 @@
 #include "host/problem/names.hpp"
 #include "host/problem/sections.hpp"
 #include "host/system/machine.hpp"
-#include "host/terms/terms.hpp"
 
 namespace phleet::host {
 namespace {
@@ -99,7 +98,7 @@ void add_copies(const Value& entry, Node node, bool has_missions, Problem& probl
 
 void read_nodes(const Value& list, const Value& models, bool has_missions, Problem& problem) {
   const Names own_keys{"model", "start", "target", "count", "shift", "name"};
-  Names node_keys = with_term_keys("model", own_keys);
+  Names node_keys = own_keys;
   node_keys.insert(node_keys.end(), model_keys.begin(), model_keys.end());
   if (list.size() == 0)
     list.fail("needs at least one node, as in nodes = [{ model = \"robot\", start = [0, 0, 1, 1] }]");
@@ -170,8 +169,8 @@ Pair read_pair(const Value& value, const Problem& problem) {
 
 void read_plant(const Value& root, Problem& problem) {
   const Value models = root["models"];
-  for (const std::string& name : models.keys()) models[name].with_keys(with_term_keys("model", model_keys));
-  const Value plant = root["plant"].with_keys(with_term_keys("plant", {"nodes"}));
+  for (const std::string& name : models.keys()) models[name].with_keys(model_keys);
+  const Value plant = root["plant"].with_keys({"nodes", "couplings"});
   read_nodes(plant["nodes"], models, static_cast<bool>(root["missions"]), problem);
 }
 

@@ -10,7 +10,7 @@
 #include "host/problem/names.hpp"
 #include "host/problem/premises.hpp"
 #include "host/problem/sections.hpp"
-#include "kernels/numerics/random.hpp"
+#include "kernels/world/random.hpp"
 
 namespace phleet::host {
 namespace {

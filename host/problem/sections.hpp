@@ -8,6 +8,9 @@ namespace phleet::host {
 // [models] and [plant]
 void read_plant(const Value& root, Problem& problem);
 
+// plant.couplings
+void read_couplings(const Value& root, Problem& problem);
+
 // A node's own key, else its model's.
 inline Value own_or_shared(const Value& node, const Value& shared, std::string_view name) {
   return node[name] ? node[name] : shared[name];

@@ -6,8 +6,8 @@
 #include <optional>
 #include <string_view>
 
+#include "host/io/limits.hpp"
 #include "host/problem/document.hpp"
-#include "host/problem/limits.hpp"
 #include "host/problem/problem.hpp"
 
 namespace phleet::host {

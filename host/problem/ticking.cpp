@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <phleet/errors.hpp>
 
-#include "host/problem/limits.hpp"
+#include "host/io/limits.hpp"
 
 namespace phleet::host {
 namespace {

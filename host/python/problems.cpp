@@ -1,8 +1,8 @@
 #include "host/api/access.hpp"
-#include "host/io/files.hpp"
 #include "host/problem/document.hpp"
 #include "host/problem/scales.hpp"
 #include "host/python/bindings.hpp"
+#include "host/system/files.hpp"
 
 namespace phleet::python {
 namespace {

@@ -1,4 +1,4 @@
-// How much of each imperfection a controller bears: sweeps over the values of a key.
+// How much of each imperfection a controller tolerates: sweeps over the values of a key.
 #pragma once
 
 #include "host/engine/engine.hpp"

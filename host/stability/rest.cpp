@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "host/analysis/stiffness.hpp"
-#include "host/problem/limits.hpp"
+#include "host/io/limits.hpp"
 
 namespace phleet::host::stability {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "host/problem/limits.hpp"
+#include "host/io/limits.hpp"
 #include "host/system/machine.hpp"
 
 namespace phleet::host::stability {

@@ -6,7 +6,7 @@
 #include <sstream>
 #include <vector>
 
-#include "host/io/files.hpp"
+#include "host/system/files.hpp"
 
 namespace phleet::host {
 namespace {

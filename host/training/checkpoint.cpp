@@ -6,8 +6,9 @@
 #include <boost/crc.hpp>
 
 #include "host/engine/soap.hpp"
+#include "host/io/limits.hpp"
+#include "host/io/loss_terms.hpp"
 #include "host/problem/document.hpp"
-#include "host/problem/limits.hpp"
 
 namespace phleet::host {
 
@@ -28,9 +29,10 @@ void Checkpoint::log_bounds() {
 std::string format_checkpoint(const Checkpoint& c) {
   const std::vector<double> progress{static_cast<double>(c.epoch), static_cast<double>(c.adam.steps),
                                      static_cast<double>(c.trials_done), c.best_score};
-  std::vector<double> loss{c.loss.total,     c.loss.state,      c.loss.control,
-                           c.loss.collision, c.loss.step_error, c.loss.smoothness};
-  if (c.logs_bounds()) loss.push_back(c.loss.bounds);
+  std::vector<double> loss{c.loss.total};
+  for (const LossTerm& term : loss_terms) {
+    if (term.value != &Loss::bounds || c.logs_bounds()) loss.push_back(c.loss.*term.value);
+  }
 
   const auto list = [](const char* name, Dtype dtype, const std::vector<double>& values) {
     return TensorView{name, dtype, {std::ssize(values)}, values};
@@ -94,13 +96,14 @@ Checkpoint parse_checkpoint(std::string_view bytes, const std::string& origin) {
   std::vector<double> loss = take("loss").values;
   require(progress.size() == 4 && (loss.size() == 6 || loss.size() == 7));
   if (loss.size() == 7) c.log_bounds();
-  loss.resize(7);
+  loss.resize(1 + loss_terms.size());
   c.epoch = count(progress[0]);
   c.adam = {count(progress[1]), take("adam.mean").values, take("adam.square").values};
   if (file.tensors.contains("soap.bases")) c.adam.bases = take("soap.bases").values;
   c.trials_done = count(progress[2]);
   c.best_score = progress[3];
-  c.loss = {loss[0], loss[1], loss[2], loss[3], loss[4], loss[5], loss[6]};
+  c.loss.total = loss[0];
+  for (std::size_t k = 0; k < loss_terms.size(); ++k) c.loss.*loss_terms.at(k).value = loss[1 + k];
   const std::size_t size = c.weights.values.size();
   require(c.first.values.size() == size && c.adam.mean.size() == c.adam.square.size() &&
           (c.adam.mean.empty() || c.adam.mean.size() == size));

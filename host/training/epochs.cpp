@@ -9,7 +9,7 @@
 #include "host/analysis/search.hpp"
 #include "host/analysis/step_check.hpp"
 #include "host/system/machine.hpp"
-#include "kernels/numerics/random.hpp"
+#include "kernels/world/random.hpp"
 
 namespace phleet::host {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "host/system/machine.hpp"
 #include "host/weights/weights.hpp"
-#include "kernels/numerics/random.hpp"
+#include "kernels/world/random.hpp"
 
 namespace phleet::host {
 namespace {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <phleet/errors.hpp>
 
-#include "host/problem/limits.hpp"
+#include "host/io/limits.hpp"
 #include "host/problem/scales.hpp"
 #include "host/weights/provenance.hpp"
 

@@ -1,108 +1,58 @@
-// A traced closed loop: the field ż = f(z) and its adjoint, as straight-line code that the host has derived for one
-// problem. The kernels interpret it, or call what a compiler made of it. Both give the same bits.
+// A closed loop's equations and their adjoints, as straight-line code that the host has derived for one problem. The
+// kernels interpret it, or run what a compiler made of it.
 //
-// In a *round*, every node reads what its neighbours wrote in earlier rounds, and writes only its own records. A round
-// is made of *pieces*: first some that run for each edge of the node and add to its sums, then one for the node.
+// A *routine* is a list of steps, most of which are rounds. In a *round*, every node reads what its neighbours wrote in
+// earlier ones, and writes only its own records. A round is made of *pieces*, each of which runs once for the node, or
+// for each of its edges. Nodes of one *kind* share their pieces.
 #pragma once
 
-#include <array>
-#include <vector>
-
-#include "kernels/interface/equations.hpp"
+#include "kernels/abi/arrays.hpp"
+#include "kernels/abi/operation.hpp"
+#include "kernels/abi/range.hpp"
 
 namespace phleet::kernels::abi {
 
-// The arrays that every loop has. Weights and their adjoints follow them.
-struct Role {
-  enum : std::uint8_t {
-    registers,
-    sums,
-    constants,
-    numbers,     // of each node's model
-    invariants,  // what depends on no state, and so is computed once in a run
-    state,
-    rate,
-    signals,  // what a node publishes for its neighbours
-    kept,     // what is dear to compute again in a later round
-    disturbance,
-    factors,
-    targets,
-    effort,  // ‖u‖²
-    effort_adjoint,
-    rate_adjoint,
-    sum_adjoints,
-    state_adjoint,
-    count
-  };
-};
-
-enum class Storage : std::uint8_t {
-  // These hold lanes: a value for each sample.
-  bound,  // wherever the kernels point it
-  workspace,
-  // These hold plain numbers, which all samples share.
-  numbers,
-  network,
-  links
-};
-
-// An array of records.
-struct Array {
-  Storage storage{};
-  std::int64_t first = 0;  // in its storage
-  int stride = 0;
-  std::int64_t slice_stride = 0;  // of weights that change with the time slice
-
-  bool holds_lanes() const { return storage <= Storage::workspace; }
-};
-
-// Whose record an operand lies in.
-enum class Index : std::uint8_t {
-  only,  // the array has one
-  node,
-  edge,
-  far_node,      // at the other end of the edge
-  reverse_edge,  // from that node to this one
-  local          // a variable of compiled code. The interpreter has a record for each place in its batch
-};
-
-// The interpreter takes so many nodes, or edges, through each instruction.
+// The interpreter of a CPU takes so many nodes, or edges, through each instruction.
 constexpr int batch_size = 6;
-constexpr int most_arrays = 64;
-constexpr int most_edge_sets = 4;
-
-struct View {
-  int array = 0;
-  Index index{};
-
-  auto operator<=>(const View&) const = default;
-};
+constexpr int most_views = 320;  // of a piece: 64 layers have 256, with their gradients
 
 struct Operand {
   int view = 0;  // among those of its piece
   int offset = 0;
-
-  bool operator==(const Operand&) const = default;
 };
 
 // Of the operands a, b and c. The forms let the result of one instruction be the next one's a.
 enum class Opcode : std::uint8_t {
   copy,
   negate,
-  add,  // from here on, they have two operands
+  root,
+  accumulate,  // result += a, for one node after the other
+  add,         // from here on, they have two operands
   subtract,
   subtract_from,  // b − a
   multiply,
   divide,
   at_most,   // min(b, a), which is a if either is NaN
   at_least,  // max(b, a), likewise
+  less,
   function,  // any Operation
   // These round once, where the processor has an instruction for that. Nothing else is ever fused.
   plus_product,   // a + b c
   minus_product,  // a − b c
   times_plus,     // a b + c
-  times_minus     // a b − c
+  times_minus,    // a b − c
+  // Here each operand is the first entry of a vector, or of a row-major matrix of `rows` × `columns`.
+  product,             // result = b a
+  transposed_product,  // result = bᵀ a
+  outer_product,       // result += a bᵀ. A result of plain numbers gets the sums over the samples
+  add_sums,            // result += the sums of a over the samples
+  prefetch             // of a's whole record, with no result
 };
+
+constexpr int arity_of(Opcode code) {
+  if (code < Opcode::add || code >= Opcode::add_sums) return 1;
+  return code >= Opcode::plus_product && code <= Opcode::times_minus ? 3 : 2;
+}
 
 struct Instruction {
   Opcode code{};
@@ -111,78 +61,120 @@ struct Instruction {
   bool loads = true;
   bool stores = true;
   Operand result{};
-  std::array<Operand, 3> operands{};
-
-  int arity() const { return code < Opcode::add ? 1 : code < Opcode::plus_product ? 2 : 3; }
+  Operand operands[3]{};
+  std::int16_t rows = 0;
+  std::int16_t columns = 0;
 };
 
 struct Piece {
-  std::vector<View> views;
-  std::vector<Instruction> instructions;
-  int registers = 0;
-  int edge_set = 0;  // of a piece for edges
+  Range views;
+  Range instructions;
+  int edge_set = -1;  // −1 if it runs once for the node
+  int needs = -1;     // a role that the Call must want, or else it is left out
+  // For each edge, such a piece runs once for each stage of the Call. If it ends with Opcode::add_sums, those sums
+  // begin at 0, and that instruction runs only after the last stage.
+  bool over_stages = false;
 };
-
-// Node i has the edges first[i] .. first[i + 1] − 1.
-struct EdgeSet {
-  std::vector<int> first;
-  std::vector<int> far_node;
-  std::vector<int> reverse;
-};
-
-// `edges` has the three tables of each set. `function` computes the operations that are not printed in place; its type
-// is vector(int operation, vector a, vector b).
-using CompiledRound = void (*)(void* const* arrays, const int* nodes, int count, const int* const* edges,
-                               void (*function)());
 
 struct Round {
-  std::vector<Piece> for_edges;
-  Piece for_node;
-  CompiledRound compiled = nullptr;
+  Range pieces;
+  Range sums;  // those that begin at 0
 };
 
-enum class RoundName : std::uint8_t {
-  prepare,  // the invariants, once in a run
-  publish,  // the signals
-  rate,     // ż and the effort
-  // Only a loop with adjoints has these two.
-  rate_adjoint,    // the adjoints of the sums, for the neighbours, and the effort again
-  publish_adjoint  // z̄, and the adjoints of the weights
+struct Step {
+  enum class Action : std::uint8_t {
+    run,               // the round
+    meet,              // waits for the neighbours
+    transmit,          // takes each node's signals to its neighbours' inboxes
+    transmit_adjoint,  // and the inboxes' adjoints back to each node's `adjoints`
+    sense,             // adds up the round's results over all that each body senses
+    sense_adjoint
+  };
+
+  Action action{};
+  int round = 0;
+  int learning_round = 0;  // of sense_adjoint: the same, with the adjoints of the weights
+  // Where the message lies in each node's record.
+  int first = 0;
+  int stride = 0;
 };
 
-// The nodes that have one structure, and so share their code.
-struct Kind {
-  std::vector<int> nodes;
-  std::vector<Round> rounds;  // by RoundName
+struct Routine {
+  enum : std::uint8_t {
+    prepare,  // the invariants
+    tick,     // a sampled controller's output
+    field,    // ż = f(z), and from that the next stage's state
+    cost,     // of a state. In a loss it also adds the derivative to λ
+    // Only a loop with adjoints has these.
+    tick_adjoint,
+    field_adjoint,  // z̄ = (∂f/∂z)ᵀ seed
+    learn,          // the adjoints of the edges' weights, in several stages of the field at once
+    count
+  };
+
+  Range steps;
 };
 
-// The array has each sample's adjoint, in one stage, of the weights that another has.
-struct SliceAdjoint {
-  int array = 0;
-  int weights = 0;
+// The lanes in one node's records, for the tick or for the field.
+struct RecordSizes {
+  int signals = 0;
+  int kept = 0;
+  int adjoints = 0;
+  bool exchanges = false;  // whether its nodes read each other's
 };
 
-// link_gradient[to] += factor · the sum over the samples of workspace[from]
-struct GradientShare {
-  int from = 0;
-  int to = 0;
-  int factor = 1;
+// What the kernels have to do beside the loop's own code.
+struct Feature {
+  enum : std::uint16_t {
+    sampling = 1,
+    factors = 2,
+    disturbance = 4,
+    noise = 8,
+    own_targets = 16,
+    bounds = 32,
+    bodies = 64,
+    sensing = 128,
+    crowd = 256
+  };
 };
 
 template <class Real>
+using CompiledRound = void (*)(const Call<Real>* call, const int* nodes, int count);
+
+template <class Real>
 struct Loop {
-  std::vector<Array> arrays;
-  std::vector<EdgeSet> edge_sets;
-  std::vector<Kind> kinds;
-  std::vector<Real> numbers;
-  int workspace = 0;  // in lanes
-  // The stretch of the workspace that adds up the adjoints of the links' weights over a whole run.
-  Range totals;
-  std::vector<SliceAdjoint> slice_adjoints;
-  std::vector<GradientShare> shares;
+  int features = 0;
+  Routine routines[Routine::count];
+  const Step* steps = nullptr;
+  // A step's round r is that of kind k at k · rounds_of_kind + r. The rounds for pairs follow, under their own numbers.
+  const Round* rounds = nullptr;
+  int rounds_of_kind = 0;
+  const Piece* pieces = nullptr;
+  const Instruction* instructions = nullptr;
+  const View* views = nullptr;
+  const CompiledRound<Real>* compiled = nullptr;  // for each round, or null
+
+  int kinds = 0;
+  const int* first_of_kind = nullptr;  // [kinds + 1], in the next
+  const int* nodes_by_kind = nullptr;  // rising within each
+  const int* tables[Table::count]{};
+  const Real* constants = nullptr;
+  const Real* model_numbers = nullptr;
+  const Real* numbers = nullptr;
+
+  // In lanes, for one node.
+  RecordSizes tick;
+  RecordSizes field;
+  int invariants = 0;
+  int registers = 0;
+  int sums = 0;
+  int vectors = 0;
+  // The weights that all nodes share, among the links'. The range is empty unless they are learnt.
+  Range shared_weights;
+  double instructions_of_stage = 0;  // for an average node, with the adjoints if there are any
 };
 
-// What printed code must know of the processor, to compute as the interpreter does.
+// What printed C must know of the processor, to compute as the interpreter does.
 struct VectorUnit {
   int bytes = 0;
   bool fuses = false;

@@ -20,14 +20,18 @@ namespace {
 
 constexpr double wave_memory = 32e6;  // for the results of the chunks in flight
 constexpr double node_stages_between_pauses = 2e4;
+constexpr int group_cells = 3072;  // with their signals, they stay in the second cache
 
 std::int64_t ceil_div(std::int64_t a, std::int64_t b) { return (a + b - 1) / b; }
 
 template <class Real>
 class CpuBackend final : public Backend<Real> {
  public:
-  CpuBackend(const FlatModel<Real>& flat, BackendOptions chosen)
-      : model(flat.model), options(std::move(chosen)), kernels(choose_kernels<Real>(options.instruction_set)) {}
+  CpuBackend(const FlatModel<Real>& source, BackendOptions chosen)
+      : flat(source),
+        model(source.model),
+        options(std::move(chosen)),
+        kernels(choose_kernels<Real>(options.instruction_set)) {}
 
   std::string device() const override { return "cpu"; }
   std::string description() const override {
@@ -36,11 +40,7 @@ class CpuBackend final : public Backend<Real> {
 
   std::int64_t width() const override { return 0; }
 
-  std::optional<abi::VectorUnit> unit_for_traced(Task task) const override {
-    const bool has_kernel = task != Task::aim && !is_inspection(task) && !model.is_crowd();
-    if (!has_kernel || workers_for(model, task, options) > 1) return {};
-    return kernels.traced.unit;
-  }
+  int vector_bytes() const override { return kernels.wide.unit.bytes; }
 
   void run_side_by_side(std::span<const Work<Real>> works) override {
     for (const Work<Real>& work : works) run_alone(work);
@@ -69,6 +69,7 @@ class CpuBackend final : public Backend<Real> {
   struct Plan {
     Job<Real> job;
     TileRunner<Real> runner{};
+    int dimensions = max_dimensions;
     int workers = 1;
     int threads = 1;       // that each take a chunk
     int crew_threads = 1;  // that share a tile. One of these two is 1
@@ -87,11 +88,16 @@ class CpuBackend final : public Backend<Real> {
   };
 
   void run_alone(const Work<Real>& work) {
-    const Plan plan = make_plan(work);
+    Plan plan = make_plan(work);
     if (work.batch.count == 0) {
       std::ranges::fill(work.network_gradient, Real(0));
       std::ranges::fill(work.link_gradient, Real(0));
       return;
+    }
+    if (!is_inspection(work.job.task)) {
+      const double stages = 1.0 * work.job.steps * work.job.scheme.substeps * work.job.scheme.stages;
+      const auto tiles = static_cast<double>(ceil_div(plan.chunks, plan.threads) * plan.chunk_tiles);
+      plan.job.loop.compiled = work.program->rounds_for(plan.runner.unit, tiles * stages / plan.crew_threads);
     }
     allocate(plan);
     const int lanes = plan.runner.lanes;
@@ -123,36 +129,18 @@ class CpuBackend final : public Backend<Real> {
         work.drain(work.batch.first + begin + s, column_of<const Real>(outputs.data(), plan.job.output_rows, lanes, s));
       }
     }
-    if (!work.link_gradient.empty() && work.loop == nullptr) join_halves(work.link_gradient);
-  }
-
-  // From P and Qᵀ to P − Q and P + Q; see LinkGradient::learn_halves().
-  void join_halves(std::span<Real> sums) const {
-    const int q = model.sizes.q;
-    std::vector<Real> halves;
-    for (int l = 0; l < model.sizes.links; ++l) {
-      const Link& link = model.links[l];
-      if (link.skew_gradient < 0 || link.symmetric_gradient < 0) continue;
-      const Real* const second = &sums[link.back == l ? link.skew_gradient : link.symmetric_gradient];
-      halves.assign(second, second + std::ptrdiff_t{q} * q);
-      for (int k = 0; k < q * q; ++k) {
-        const Real other = halves[k % q * q + k / q];
-        sums[link.symmetric_gradient + k] = sums[link.skew_gradient + k] + other;
-        sums[link.skew_gradient + k] -= other;
-      }
-    }
   }
 
   Plan make_plan(const Work<Real>& work) const {
     Plan plan{work.job};
     plan.workers = workers_for(model, work.job.task, options);
     // A large network's time goes into moving its values, and empty lanes would move along.
-    plan.runner =
-        kernels.runner(fixed_dimensions(model, work.job.task, options) > 0, work.job.rough,
-                       plan.workers > 1 && work.batch.count > 0 && work.batch.count <= kernels.narrow_general.lanes);
-    if (work.loop != nullptr) plan.runner.run = kernels.traced.run;
+    const bool is_few = work.batch.count > 0 && work.batch.count <= kernels.narrow.lanes;
+    plan.runner = plan.workers > 1 && is_few && !model.is_crowd() ? kernels.narrow : kernels.wide;
+    // Most bodies move in a plane, and the speed of f64 matters less than the build's.
+    if (sizeof(Real) == sizeof(float) && model.sizes.dimensions <= 2 && !model.is_crowd()) plan.dimensions = 2;
     const int lanes = plan.runner.lanes;
-    plan.job.layout = plan_layout(model, work.job, {plan.workers, lanes, true}, options, work.loop);
+    plan.job.layout = plan_layout(model, work.job, {plan.workers, lanes, true, plan.dimensions, group_cells}, options);
     plan.job.passes = {0, plan.job.layout.passes};
     plan.passes_per_call = options.should_stop ? passes_between_pauses(plan.job) : plan.job.layout.passes;
     plan.gradient_size = ceil_div(std::ssize(work.network_gradient) + std::ssize(work.link_gradient), 16) * 16;
@@ -204,7 +192,7 @@ class CpuBackend final : public Backend<Real> {
       space.cold.reserve(plan.job.layout.cold_size * lanes);
       space.input.reserve(plan.job.input_rows * lanes);
       if (plan.workers > 1 && !space.crew)
-        space.crew = std::make_unique<Crew>(neighbours_of_workers(model, plan.workers));
+        space.crew = std::make_unique<Crew>(neighbours_of_workers(flat, plan.workers));
     }
     outputs.reserve(plan.wave * plan.chunk_tiles * plan.job.output_rows * lanes);
     if (plan.chunks > 1) partials.reserve(plan.wave * plan.gradient_size);
@@ -233,7 +221,7 @@ class CpuBackend final : public Backend<Real> {
                         work.links.data(),
                         network_gradient,
                         link_gradient,
-                        work.loop};
+                        plan.dimensions};
     for (std::int64_t tile = 0; tile < plan.chunk_tiles; ++tile) {
       const std::int64_t done = (chunk * plan.chunk_tiles + tile) * lanes;
       if (done >= batch.count || watcher.is_stopped()) break;
@@ -251,9 +239,9 @@ class CpuBackend final : public Backend<Real> {
   void run_tile(TileCall<Real> call, const Plan& plan, Crew* crew, StopWatcher& watcher) const {
     const auto runner = [&, kernel = plan.runner.run](const TileCall<Real>& whole) {
       if (plan.workers == 1) return kernel(whole);
-      crew->run(plan.crew_threads, [&](Seat seat) {
+      crew->run(plan.crew_threads, [&](WorkerSlot slot) {
         TileCall<Real> own = whole;
-        own.seat = seat;
+        own.slot = slot;
         kernel(own);
       });
     };
@@ -279,7 +267,8 @@ class CpuBackend final : public Backend<Real> {
     }
   }
 
-  Model<Real> model;
+  const FlatModel<Real>& flat;
+  const Model<Real>& model;
   BackendOptions options;
   CpuKernels<Real> kernels;
   std::vector<Workspace> workspaces;

@@ -19,7 +19,7 @@ constexpr auto finished = std::numeric_limits<std::int64_t>::max();
 
 }  // namespace
 
-Range Seat::share_of(int count) const {
+Range WorkerSlot::share_of(int count) const {
   const auto edge = [&](std::int64_t w) { return static_cast<int>(w * count / workers); };
   return {edge(worker), edge(worker + 1)};
 }
@@ -28,7 +28,7 @@ struct Crew::Worker {
   alignas(64) std::atomic<std::int64_t> meetings = 0;  // that it has come to; other threads read only this
   alignas(64) std::span<const int> awaited;
   std::vector<int> neighbours;
-  Seat seat;
+  WorkerSlot slot;
   Range colleagues;  // the workers of its thread
   ucontext_t context{};
   std::unique_ptr<char[]> stack{new char[stack_bytes]};
@@ -42,19 +42,19 @@ Crew::Crew(const std::vector<std::vector<int>>& neighbours) : workers(neighbours
   std::iota(everyone.begin(), everyone.end(), 0);
   for (const int w : everyone) {
     workers[w].neighbours = neighbours[w];
-    workers[w].seat = {this, w, static_cast<int>(workers.size())};
+    workers[w].slot = {this, w, static_cast<int>(workers.size())};
   }
 }
 
 Crew::~Crew() = default;
 
-void Crew::run(int threads, const std::function<void(Seat)>& work) {
+void Crew::run(int threads, const std::function<void(WorkerSlot)>& work) {
   task = &work;
   for (Worker& worker : workers) worker.meetings = 0;
 #pragma omp parallel num_threads(threads) if (threads > 1)
   {
     const FlushDenormals flush;
-    serve(Seat{nullptr, omp_get_thread_num(), omp_get_num_threads()}.share_of(static_cast<int>(workers.size())));
+    serve(WorkerSlot{nullptr, omp_get_thread_num(), omp_get_num_threads()}.share_of(static_cast<int>(workers.size())));
   }
 }
 
@@ -63,7 +63,7 @@ void Crew::meet_neighbours(int worker) { meet(workers[worker], workers[worker].n
 
 void Crew::enter() {
   Worker& me = *Worker::running;
-  (*me.seat.crew->task)(me.seat);
+  (*me.slot.crew->task)(me.slot);
   me.meetings.store(finished, std::memory_order_release);
 }
 

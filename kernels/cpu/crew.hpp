@@ -16,7 +16,7 @@ namespace phleet::kernels {
 
 class Crew;
 
-struct Seat {
+struct WorkerSlot {
   Crew* crew = nullptr;  // null for a worker that is alone
   int worker = 0;
   int workers = 1;
@@ -32,8 +32,8 @@ class Crew {
   Crew(const Crew&) = delete;
   Crew& operator=(const Crew&) = delete;
 
-  // Calls work(seat) for each worker. It must not throw, and all must call the next two in the same order.
-  void run(int threads, const std::function<void(Seat)>& work);
+  // Calls work(slot) for each worker. It must not throw, and all must call the next two in the same order.
+  void run(int threads, const std::function<void(WorkerSlot)>& work);
 
   // These return once the others have come as far.
   void meet_all(int worker);
@@ -49,7 +49,7 @@ class Crew {
 
   std::vector<Worker> workers;
   std::vector<int> everyone;
-  const std::function<void(Seat)>* task = nullptr;
+  const std::function<void(WorkerSlot)>* task = nullptr;
 };
 
 }  // namespace phleet::kernels

@@ -9,16 +9,8 @@ namespace {
 
 template <InstructionSet Set, class Real>
 CpuKernels<Real> kernels_for(const char* name) {
-  CpuKernels<Real> kernels{name, general_runner<Set, Real>(), run_rough_general<Set, Real>, traced_runner<Set, Real>()};
-  if constexpr (sizeof(Real) == sizeof(float)) {
-    kernels.fleet = run_fleet<Set>;
-    kernels.rough_fleet = run_rough_fleet<Set>;
-    if constexpr (Set != InstructionSet::baseline) {
-      kernels.narrow_general = general_runner<InstructionSet::narrow, Real>();
-      kernels.narrow_fleet = run_fleet<InstructionSet::narrow>;
-    }
-  }
-  return kernels;
+  constexpr bool has_narrow = sizeof(Real) == sizeof(float) && Set != InstructionSet::baseline;
+  return {name, tile_runner<Set, Real>(), tile_runner<(has_narrow ? InstructionSet::narrow : Set), Real>()};
 }
 
 }  // namespace

@@ -11,23 +11,8 @@ namespace phleet::kernels {
 template <class Real>
 struct CpuKernels {
   std::string name;
-  TileRunner<Real> general;
-  using Kernel = void (*)(const TileCall<Real>&);
-  Kernel rough_general;
-  TracedRunner<Real> traced;
-  Kernel fleet = nullptr;  // these two are null in f64
-  Kernel rough_fleet = nullptr;
-  // For a few samples in a perfect world, in f32. Null where there are none, or all vectors are as narrow.
-  TileRunner<Real> narrow_general{};
-  Kernel narrow_fleet = nullptr;
-
-  TileRunner<Real> runner(bool fixed, bool rough, bool wants_narrow) const {
-    const bool is_narrow = wants_narrow && !rough && narrow_fleet != nullptr;
-    TileRunner<Real> chosen = is_narrow ? narrow_general : general;
-    if (fixed) chosen.run = rough ? rough_fleet : is_narrow ? narrow_fleet : fleet;
-    if (!fixed && rough) chosen.run = rough_general;
-    return chosen;
-  }
+  TileRunner<Real> wide;
+  TileRunner<Real> narrow;  // for a few samples; the same where there are no narrower vectors
 };
 
 // Those that this processor can run, best first.

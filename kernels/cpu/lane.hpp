@@ -75,6 +75,15 @@ struct Simd {
     return false;
   }
 
+  friend Simd fused(Simd a, Simd b, Simd c) {
+    if constexpr (fuses) {
+      return a.mapped([&](auto, auto x) { return hn::MulAdd(x, b.part(), c.part()); });
+    } else {
+      volatile const Raw product = a.raw * b.raw;  // which the compiler then cannot fuse
+      return from(product) + c;
+    }
+  }
+
   // x86's own instructions treat NaN as scalar_lane.hpp says; others need the comparison.
   static constexpr bool has_x86_extremes = HWY_ARCH_X86 && native == size;
   friend Simd min(Simd a, Simd b) {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernels/cpu/lane.hpp"
-#include "kernels/numerics/random.hpp"
+#include "kernels/world/random.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 

@@ -5,7 +5,6 @@
 #include <set>
 
 #include "kernels/cpu/crew.hpp"
-#include "kernels/tile/layout.hpp"
 
 namespace phleet::kernels {
 namespace {
@@ -23,22 +22,17 @@ int workers_for(const Model<Real>& model, Task task, const BackendOptions& optio
 }
 
 template <class Real>
-std::vector<std::vector<int>> neighbours_of_workers(const Model<Real>& model, int workers) {
+std::vector<std::vector<int>> neighbours_of_workers(const FlatModel<Real>& flat, int workers) {
+  const Model<Real>& model = flat.model;
   std::vector<int> owner;
-  for (int w = 0; w < workers; ++w) owner.resize(Seat{nullptr, w, workers}.share_of(model.sizes.nodes).end, w);
+  for (int w = 0; w < workers; ++w) owner.resize(WorkerSlot{nullptr, w, workers}.share_of(model.sizes.nodes).end, w);
   std::vector<std::set<int>> sets(workers);
   const auto join = [&](int v, int w) {
     sets[v].insert(w);
     sets[w].insert(v);
   };
 
-  for (int i = 0; i < model.sizes.nodes; ++i) {
-    const auto reads = [&](int j) { join(owner[i], owner[j]); };
-    for (int l = model.first_link[i]; l < model.first_link[i + 1]; ++l) reads(model.links[l].node);
-    for (int s = 0; model.sizes.layers > 0 && s < model.first_source[i + 1] - model.first_source[i]; ++s)
-      reads(model.sources[model.first_source[i] + s].node);
-    model.terms.for_each_used([&](const auto& term) { term.for_each_node_read(i, reads); });
-  }
+  for (const auto& [i, j] : flat.neighbours) join(owner[i], owner[j]);
   for (int pair = 0; model.is_crowd() && pair < workers * workers; ++pair) join(pair / workers, pair % workers);
   std::vector<std::vector<int>> lists;
   lists.reserve(workers);
@@ -48,7 +42,7 @@ std::vector<std::vector<int>> neighbours_of_workers(const Model<Real>& model, in
 
 template int workers_for(const Model<float>&, Task, const BackendOptions&);
 template int workers_for(const Model<double>&, Task, const BackendOptions&);
-template std::vector<std::vector<int>> neighbours_of_workers(const Model<float>&, int);
-template std::vector<std::vector<int>> neighbours_of_workers(const Model<double>&, int);
+template std::vector<std::vector<int>> neighbours_of_workers(const FlatModel<float>&, int);
+template std::vector<std::vector<int>> neighbours_of_workers(const FlatModel<double>&, int);
 
 }  // namespace phleet::kernels

@@ -13,6 +13,6 @@ int workers_for(const Model<Real>& model, Task task, const BackendOptions& optio
 
 // For each worker, those whose nodes it reads in the field.
 template <class Real>
-std::vector<std::vector<int>> neighbours_of_workers(const Model<Real>& model, int workers);
+std::vector<std::vector<int>> neighbours_of_workers(const FlatModel<Real>& flat, int workers);
 
 }  // namespace phleet::kernels

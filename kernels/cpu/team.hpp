@@ -17,25 +17,24 @@ class CpuTeam : public Records<Real> {
   using Lane = Simd<Real>;
   static constexpr int lanes = Lane::size;
   static constexpr bool is_simd = true;
-  static constexpr bool unrolls_usual_sizes = sizeof(Real) == sizeof(float);
   static constexpr bool has_shared_memory = false;
   static constexpr bool has_broad_phase = true;
 
-  CpuTeam(Seat where, int nodes) : seat(where), own_nodes(share_of(nodes)) {}
+  CpuTeam(WorkerSlot where, int nodes) : slot(where), own_nodes(share_of(nodes)) {}
 
-  int worker() const { return seat.worker; }
-  int workers() const { return seat.workers; }
+  int worker() const { return slot.worker; }
+  int workers() const { return slot.workers; }
   static bool leads() { return true; }
   void sync() const {
-    if (seat.crew != nullptr) [[unlikely]]
-      seat.crew->meet_all(seat.worker);
+    if (slot.crew != nullptr) [[unlikely]]
+      slot.crew->meet_all(slot.worker);
   }
   void sync_neighbours() const {
-    if (seat.crew != nullptr) [[unlikely]]
-      seat.crew->meet_neighbours(seat.worker);
+    if (slot.crew != nullptr) [[unlikely]]
+      slot.crew->meet_neighbours(slot.worker);
   }
 
-  Range share_of(int count) const { return seat.crew == nullptr ? Range{0, count} : seat.share_of(count); }
+  Range share_of(int count) const { return slot.crew == nullptr ? Range{0, count} : slot.share_of(count); }
   template <class F>
   void for_each(int count, F&& f) const {
     const Range own = share_of(count);
@@ -45,9 +44,14 @@ class CpuTeam : public Records<Real> {
   void for_each_node(int, F&& f) const {
     for (int i = own_nodes.begin; i < own_nodes.end; ++i) f(i);
   }
+  template <class F>
+  void for_each_row(int, int size, F&& f) const {
+    const int first = own_nodes.begin * size;
+    in_blocks(own_nodes.end * size - first, [&](int done, auto count) { f(first + done, count); });
+  }
   template <class Count, class F>
   void in_rounds(int rounds, Count&& count, F&& f) const {
-    repeat(seat.worker == 0 ? rounds : 0, [&](int round) { repeat(count(round), [&](int i) { f(round, i); }); });
+    repeat(slot.worker == 0 ? rounds : 0, [&](int round) { repeat(count(round), [&](int i) { f(round, i); }); });
     sync();
   }
   template <class F>
@@ -78,25 +82,7 @@ class CpuTeam : public Records<Real> {
 
   static void scramble(std::uint32_t (&words)[4][lanes], philox4x32_key_t key) { philox_of_all(words, key); }
 
-  template <class Length>
-  void look_ahead(Cells<Lane> record, Length length) const {
-    constexpr int records_ahead = 8;
-    if (seat.crew != nullptr) [[unlikely]]
-      fetch(record + records_ahead * length, length);
-  }
-  template <class Length>
-  void fetch_tape(Cells<Lane> cells, Length length) const {
-    if (seat.crew == nullptr) [[likely]]
-      fetch(cells, length);
-  }
-
   static Cells<Lane> base(Cells<Lane> cells) { return cells; }
-
-  // An instruction broadcasts a weight from memory for nothing.
-  template <int Alignment, class Size>
-  static const Real* load(const Real* weights, Size) {
-    return weights;
-  }
 
   static Real least(Lane lane) {
     Real result = infinity<Real>;
@@ -127,17 +113,6 @@ class CpuTeam : public Records<Real> {
   using Tag = typename Lane::Tag;
   static constexpr int block = 16 / sizeof(Real);  // shuffles within 16 bytes are the cheap ones
 
-  template <class Length>
-  static void fetch(Cells<Lane> cells, Length length) {
-    constexpr int in_line = 64 / sizeof(Lane);
-    in_blocks(length, [&](int first, auto count) {
-      repeat(count, [&](int r) {
-        if (r % in_line == 0) __builtin_prefetch(cells.first + (first + r), 0, 2);
-        asm volatile("");  // GCC would else find that the function around a prefetch has no effect, and drop its calls
-      });
-    });
-  }
-
   // In each Span of the result, the first half is a's and the second b's: their pieces of Piece
   // values, added in pairs.
   template <int Piece, int Span, int... I>
@@ -152,6 +127,7 @@ class CpuTeam : public Records<Real> {
 
   // Leaves the sum of values[i] in place i. Transposing while it adds, it takes about three
   // instructions a sum, where one sum alone takes eight. `Summed` samples are in each value so far.
+  // Neighbouring samples are added first, and then neighbouring sums. Printed C keeps that order.
   template <int Summed, int N>
   static Lane fold(const Vec<Lane, N>& values) {
     if constexpr (Summed == lanes) {
@@ -167,7 +143,7 @@ class CpuTeam : public Records<Real> {
     }
   }
 
-  Seat seat;
+  WorkerSlot slot;
   Range own_nodes;
 };
 

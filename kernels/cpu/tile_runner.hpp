@@ -1,7 +1,6 @@
 // The seam between the back end, built once, and the kernels, built for each instruction set.
 #pragma once
 
-#include "kernels/abi/loop.hpp"
 #include "kernels/cpu/crew.hpp"
 #include "kernels/interface/job.hpp"
 #include "kernels/interface/model.hpp"
@@ -27,36 +26,19 @@ struct TileCall {
   const Real* links;
   Real* network_gradient;
   Real* link_gradient;
-  const abi::Loop<Real>* loop = nullptr;
-  Seat seat{};
+  int dimensions;  // of the kernel's shape: 3, or in f32 also 2
+  WorkerSlot slot{};
 };
 
 template <class Real>
 struct TileRunner {
   int lanes;
+  abi::VectorUnit unit;
   void (*draw)(const TileCall<Real>&);
   void (*run)(const TileCall<Real>&);
 };
 
 template <InstructionSet Set, class Real>
-TileRunner<Real> general_runner();
-
-template <class Real>
-struct TracedRunner {
-  abi::VectorUnit unit;
-  void (*run)(const TileCall<Real>&);
-};
-
-template <InstructionSet Set, class Real>
-TracedRunner<Real> traced_runner();
-
-template <InstructionSet Set, class Real>
-void run_rough_general(const TileCall<Real>& call);
-
-// For problems with fixed_dimensions() > 0.
-template <InstructionSet Set>
-void run_fleet(const TileCall<float>& call);
-template <InstructionSet Set>
-void run_rough_fleet(const TileCall<float>& call);
+TileRunner<Real> tile_runner();
 
 }  // namespace phleet::kernels

@@ -1,6 +1,6 @@
 # The emulator in tests/ builds these same sources.
-set(sources backend.cpp current_gpu.cpp device.cpp errors.cpp plan.cpp products.cpp
-  batch_kernels.cu fleet_kernels.cu general_kernels.cu rough_fleet_kernels.cu rough_general_kernels.cu statistics.cu)
+set(sources backend.cpp compiled_kernels.cpp current_gpu.cpp device.cpp errors.cpp plan.cpp products.cpp
+  batch_kernels.cu interpreted_kernels.cu statistics.cu)
 list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 set_property(GLOBAL PROPERTY PHLEET_CUDA_SOURCES ${sources})
 

@@ -25,11 +25,7 @@ class CudaBackend final : public Backend<Real> {
   // The GPU must be current.
   CudaBackend(const FlatModel<Real>& flat, BackendOptions chosen) : options(std::move(chosen)), gpu(options) {
     const ProfileRange range("upload");
-    model = flat.copied_by([&](std::span<const std::byte> bytes) {
-      auto* address = arrays.emplace_back().template reserve<std::byte>(bytes.size());
-      stream.send(address, bytes, output_staging);
-      return address;
-    });
+    model = uploaded(flat.arrays, flat.model);
     use.peak_flops = gpu.peak_flops / (std::is_same_v<Real, double> ? gpu.f64_slowdown : 1);
     use.peak_bytes_per_second = gpu.peak_bytes_per_second;
   }
@@ -72,6 +68,21 @@ class CudaBackend final : public Backend<Real> {
   }
 
  private:
+  template <class Plain>
+  Plain uploaded(const KeptArrays& kept, const Plain& plain) {
+    return kept.copied_by(plain, [&](std::span<const std::byte> bytes) {
+      auto* address = arrays.emplace_back().template reserve<std::byte>(bytes.size());
+      stream.send(address, bytes, output_staging);
+      gpu.memory -= static_cast<double>(bytes.size());
+      return address;
+    });
+  }
+
+  const abi::Loop<Real>& loop_of(const Program<Real>& program) {
+    if (!loops.contains(&program)) loops[&program] = uploaded(program.flat().arrays, program.flat().loop);
+    return loops[&program];
+  }
+
   void wait() {
     const ProfileRange range("wait");
     stream.wait();
@@ -82,8 +93,10 @@ class CudaBackend final : public Backend<Real> {
   Plan<Real> prepare(Works works, std::size_t extra_bytes) {
     const ProfileRange range("upload");
     const Job<Real>& job = works[0].job;
-    Plan<Real> plan = make_plan(model, works[0], static_cast<int>(works.size()), extra_bytes, gpu, options);
+    const abi::Loop<Real>& loop = works[0].program != nullptr ? loop_of(*works[0].program) : job.loop;
+    Plan<Real> plan = make_plan(model, works[0], static_cast<int>(works.size()), extra_bytes, gpu, compiled, options);
     Launch<Real>& launch = plan.launch;
+    launch.job.loop = loop;
     const std::int64_t samples = plan.chunk_tiles * warp_size;
     launch.outputs_size = samples * job.output_rows;
     const std::int64_t workspaces = plan.teams() * launch.workspace_cells * warp_size;
@@ -192,7 +205,7 @@ class CudaBackend final : public Backend<Real> {
     if (launch.batch.given >= launch.batch.first + launch.batch.count) return;
     Launch<Real> drawing = launch;  // the members share the starts
     drawing.job.layout = plan.draw_layout;
-    draw_kernel<Real>()(drawing, {dim3(plan.grid.blocks.x, 1, plan.seats), plan.grid.threads, 0}, stream.get());
+    draw_kernel<Real>()(drawing, {dim3(plan.grid.blocks.x, 1, plan.slots), plan.grid.threads, 0}, stream.get());
   }
 
   void fetch_gradients(const Plan<Real>& plan, Real* pinned) {
@@ -200,8 +213,8 @@ class CudaBackend final : public Backend<Real> {
     const ProfileRange range("reduce");
     constexpr int threads = 256;
     const std::int64_t size = plan.members * launch.gradient_size;
-    if (size > 0 && plan.seats > 1) {
-      reduce_kernel<Real>()({launch.gradients, size, plan.seats},
+    if (size > 0 && plan.slots > 1) {
+      reduce_kernel<Real>()({launch.gradients, size, plan.slots},
                             {static_cast<unsigned>((size + threads - 1) / threads), threads, 0}, stream.get());
     }
     stream.download(pinned, launch.gradients, size);
@@ -213,6 +226,8 @@ class CudaBackend final : public Backend<Real> {
   Stream stream;
   std::list<DeviceBuffer> arrays;
   Model<Real> model;
+  std::map<const Program<Real>*, abi::Loop<Real>> loops;
+  CompiledKernels<Real> compiled;
   DeviceBuffer arena;
   DeviceBuffer barriers;
   PinnedBuffer weight_staging;

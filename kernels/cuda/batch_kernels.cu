@@ -1,19 +1,17 @@
 // What comes before and after the tiles of a batch: drawing their starts, and summing their gradients.
 #include "kernels/cuda/entry.cuh"
-#include "kernels/model/starts.hpp"
+#include "kernels/world/starts.hpp"
 
 namespace phleet::kernels::cuda {
 
 template <class Real>
-PHLEET_KERNEL(GeneralShape, float)
-draw_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
-  for_each_tile<GeneralShape, GridTeam<Real>>(
+PHLEET_KERNEL draw_tiles(const PHLEET_IN_PLACE Launch<Real> launch) {
+  for_each_tile<AnyShape<max_dimensions>, GridTeam<Real>, void>(
       launch, [&](const auto& tile, std::int64_t first) { draw_starts(tile, launch.batch, first); });
 }
 
 template <class Real>
-PHLEET_KERNEL(GeneralShape, float)
-reduce_gradients(const Reduction<Real> reduction) {
+PHLEET_KERNEL reduce_gradients(const Reduction<Real> reduction) {
   const std::int64_t i = std::int64_t{blockIdx.x} * blockDim.x + threadIdx.x;
   if (i >= reduction.size) return;
   double sum = 0;
@@ -29,6 +27,8 @@ template <class Real>
 Kernel<Reduction<Real>> reduce_kernel() {
   return wrap(reduce_gradients<Real>);
 }
+
+std::vector<int> built_architectures() { return compiled_architectures(); }
 
 template Kernel<Launch<float>> draw_kernel();
 template Kernel<Launch<double>> draw_kernel();

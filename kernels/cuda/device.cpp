@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "kernels/cuda/compiled_kernels.hpp"
 #include "kernels/cuda/current_gpu.hpp"
 
 namespace phleet::kernels {
@@ -57,13 +58,14 @@ Gpu::Gpu(const BackendOptions& options) {
   const int index = options.gpu;
   cudaDeviceProp properties{};
   check(cudaGetDeviceProperties(&properties, index), "asking about the GPU");
-  name = fmt::format("GPU ({} sm_{}, number {})", properties.name, architecture_of(index), index);
+  architecture = architecture_of(index);
+  name = fmt::format("GPU ({} sm_{}, number {})", properties.name, architecture, index);
   multiprocessors = attribute(cudaDevAttrMultiProcessorCount, index);
   most_shared_bytes = attribute(cudaDevAttrMaxSharedMemoryPerBlockOptin, index);
   cycles_per_second = 1e3 * attribute(cudaDevAttrClockRate, index);
   launches_cooperatively = attribute(cudaDevAttrCooperativeLaunch, index) != 0;
   has_watchdog = attribute(cudaDevAttrKernelExecTimeout, index) != 0;
-  peak_flops = 2.0 * f32_lanes(architecture_of(index)) * multiprocessors * cycles_per_second;
+  peak_flops = 2.0 * f32_lanes(architecture) * multiprocessors * cycles_per_second;
   f64_slowdown = attribute(cudaDevAttrSingleToDoublePrecisionPerfRatio, index);
   // The bus moves its width twice in each cycle.
   peak_bytes_per_second =
@@ -74,9 +76,12 @@ Gpu::Gpu(const BackendOptions& options) {
   memory = usable_share * static_cast<double>(free) / options.gpu_sharers;
 }
 
-int Gpu::resident_blocks(const void* kernel, int threads, std::size_t shared_bytes) {
+int Gpu::resident_blocks(const void* kernel, bool is_compiled, int threads, std::size_t shared_bytes) {
   int& known = known_residents[{kernel, threads, shared_bytes}];
   if (known > 0) return known;
+  if (is_compiled)
+    return known = std::max(compiled_blocks_that_fit(kernel, threads, shared_bytes, most_shared_bytes), 1) *
+                   multiprocessors;
   check(cudaFuncSetAttribute(kernel, cudaFuncAttributeMaxDynamicSharedMemorySize, static_cast<int>(most_shared_bytes)),
         "asking for shared memory");
   int each = 0;

@@ -15,9 +15,10 @@ class Gpu {
   explicit Gpu(const BackendOptions& options);
 
   // How many blocks of this kernel can run at once, on all multiprocessors.
-  int resident_blocks(const void* kernel, int threads, std::size_t shared_bytes);
+  int resident_blocks(const void* kernel, bool is_compiled, int threads, std::size_t shared_bytes);
 
   std::string name;
+  int architecture = 0;  // as in 75
   int multiprocessors = 0;
   std::size_t most_shared_bytes = 0;  // for one block, if it opts in
   double cycles_per_second = 0;

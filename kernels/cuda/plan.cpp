@@ -41,30 +41,26 @@ double longest_launch_seconds(const Gpu& gpu, const BackendOptions& options) {
 
 // A generous estimate of the cycles that a warp takes for one node's stage, on a full multiprocessor.
 template <class Real>
-double cycles_for_stage(const Model<Real>& model, const Job<Real>& job, const Gpu& gpu) {
+double cycles_for_stage(const Model<Real>& model, const Job<Real>& job, const Gpu& gpu, bool is_compiled) {
   const double cycles_per_instruction = sizeof(Real) == sizeof(float) ? 16 : std::max(8 * gpu.f64_slowdown, 64.0);
   const Sizes& s = model.sizes;
-  const double links = static_cast<double>(s.links) / s.nodes * s.q * (s.q + 2 * s.m);
   const double distances = model.body_tree.size + model.grid.buckets > 0 ? 100 : s.bodies + s.obstacles;
-  const double sensed = model.sensing.used ? std::min(distances, 20.0) * (300 + 3.0 * model.sensing.size()) : 0;
-  const double forward = 300 + 3 * (links + 3.0 * s.n * s.n + 2.0 * s.layer_weights) + 10 * distances + sensed +
-                         30.0 * model.equations.instructions_of_stage;
-  return cycles_per_instruction * forward * (job.rough ? 2 : 1) * (has_tape(job.task) ? 5 : 1);
+  const double of_loop = job.loop.instructions_of_stage * (is_compiled ? 3 : 60) * (model.sensing_range > 0 ? 4 : 1);
+  return cycles_per_instruction * (500 + 10 * distances + of_loop) * (has_tape(job.task) ? 2 : 1);
 }
 
 template <class Real>
 class Planner {
  public:
   Planner(const Model<Real>& flat, const Work<Real>& one, std::size_t extra_bytes, Gpu& device,
-          const BackendOptions& chosen)
+          CompiledKernels<Real>& kernels, const BackendOptions& chosen)
       : model(flat),
         work(one),
         gpu(device),
+        compiled(kernels),
         options(chosen),
         nodes(flat.sizes.nodes),
-        dimensions(fixed_dimensions(flat, one.job.task, chosen)),
-        is_rough_general(one.job.rough && dimensions == 0),
-        warps(warps_for(nodes, is_rough_general || std::is_same_v<Real, double> ? most_large_warps : most_warps)),
+        warps(warps_for(nodes, most_warps_for(one.job.loop))),
         tiles(std::max<std::int64_t>(ceil_div<std::int64_t>(one.batch.count, warp_size), 1)),
         tile_bytes(static_cast<double>((one.job.input_rows + one.job.output_rows) * cell + extra_bytes * warp_size)) {
     launch.model = model;
@@ -86,8 +82,8 @@ class Planner {
                                  explain(cudaErrorMemoryAllocation)));
     }
     plan.members = std::min(members, static_cast<int>(teams));
-    plan.seats = static_cast<int>(std::min<std::int64_t>(tiles, static_cast<int>(teams) / plan.members));
-    plan.grid.blocks = dim3(blocks_per_team, plan.members, plan.seats);
+    plan.slots = static_cast<int>(std::min<std::int64_t>(tiles, static_cast<int>(teams) / plan.members));
+    plan.grid.blocks = dim3(blocks_per_team, plan.members, plan.slots);
     plan.grid.threads = warps * warp_size;
     plan.grid.cooperative = blocks_per_team > 1;
     plan_launches();
@@ -107,42 +103,49 @@ class Planner {
   // The sub-steps that a team gets through in one launch.
   double substeps_per_launch() const {
     const double turns = ceil_div(nodes, warps * blocks_per_team);
-    const double cycles = turns * work.job.scheme.stages * cycles_for_stage(model, work.job, gpu);
+    const double cycles =
+        turns * work.job.scheme.stages * cycles_for_stage(model, work.job, gpu, plan.kernel.is_compiled);
     return std::clamp(std::floor(longest_launch_seconds(gpu, options) * gpu.cycles_per_second / cycles), 1.0, 1e9);
   }
 
   void lay_out(TeamKind team, int blocks) {
     blocks_per_team = blocks;
-    const TeamSize size{warps * blocks, warp_size, false, team == TeamKind::block,
-                        static_cast<int>(substeps_per_launch())};
+    // Two blocks should fit in a multiprocessor's shared memory, with all else that they keep there.
+    const auto group_cells = static_cast<int>(gpu.most_shared_bytes / 5 / cell);
+    const int dimensions =
+        model.is_crowd() || !plan.kernel.is_compiled ? max_dimensions : std::max(model.sizes.dimensions, 1);
+    const TeamSize size{warps * blocks, warp_size,   false,
+                        dimensions,     group_cells, static_cast<int>(substeps_per_launch())};
     const Layout& layout = launch.job.layout = plan_layout(model, work.job, size, options);
     plan.draw_layout = plan_draw(model.sizes, size.workers);
     launch.workspace_cells = std::max<std::int64_t>(layout.hot_size + layout.cold_size, plan.draw_layout.hot_size);
-    plan.grid.shared_bytes = size.has_shared_memory ? layout.hot_size * cell : 0;
+    plan.grid.shared_bytes = team == TeamKind::block ? layout.hot_size * cell : 0;
   }
 
-  void choose_kernel(TeamKind team) {
-    plan.kernel =
-        work.job.rough ? rough_general_kernel<Real>(work.job.task) : general_kernel<Real>(work.job.task, team);
-    if constexpr (sizeof(Real) == sizeof(float)) {
-      if (dimensions > 0)
-        plan.kernel = (work.job.rough ? rough_fleet_kernel : fleet_kernel)(dimensions, work.job.task, team);
-    }
-    resident = gpu.resident_blocks(plan.kernel.function, warps * warp_size, plan.grid.shared_bytes);
+  // The layout depends on it.
+  void choose_kernel(TeamKind team, double wanted_teams) {
+    const Job<Real>& job = work.job;
+    const KernelChoice choice{job.task, team == TeamKind::block, gpu.architecture, CUDART_VERSION / 1000};
+    const double stages =
+        std::ceil(wanted_teams / gpu.multiprocessors) * job.steps * job.scheme.substeps * job.scheme.stages;
+    const auto own = is_inspection(job.task) ? std::nullopt : compiled.kernel_for(*work.program, choice, stages);
+    plan.kernel = own.value_or(interpreting_kernel<Real>(team));
+    lay_out(team, 1);
+    resident =
+        gpu.resident_blocks(plan.kernel.function, plan.kernel.is_compiled, warps * warp_size, plan.grid.shared_bytes);
   }
 
   bool try_block_team(double wanted_teams) {
     const bool should_spread = nodes > most_turns_if_idle * warps && 2 * wanted_teams <= gpu.multiprocessors;
-    if (is_rough_general || model.body_tree.size > 0 || should_spread) return false;
+    if (model.is_crowd() || model.body_tree.size > 0 || should_spread) return false;
     lay_out(TeamKind::block, 1);
     if (plan.grid.shared_bytes > gpu.most_shared_bytes) return false;
-    choose_kernel(TeamKind::block);
+    choose_kernel(TeamKind::block, wanted_teams);
     return true;
   }
 
   void use_grid_team(double wanted_teams) {
-    lay_out(TeamKind::grid, 1);
-    choose_kernel(TeamKind::grid);
+    choose_kernel(TeamKind::grid, wanted_teams);
     if (!gpu.launches_cooperatively) return;
     const double to_fill = std::floor(resident / std::max(std::min(wanted_teams, teams_that_fit()), 1.0));
     const double least = ceil_div(nodes, most_turns * warps);
@@ -159,19 +162,18 @@ class Planner {
     const double teams = plan.teams();
     const double room = gpu.memory - plan.members * weights_bytes() - teams * team_bytes();
     const double turns = std::min(std::min(room, most_chunk_bytes) / tile_bytes / teams, allowed / substeps);
-    plan.chunk_tiles = std::min(tiles, std::max<std::int64_t>(static_cast<std::int64_t>(turns), 1) * plan.seats);
-    plan.passes_per_launch = substeps <= allowed
-                                 ? layout.passes
-                                 : static_cast<int>(allowed) / (has_tape(work.job.task) ? layout.segment : 1);
+    plan.chunk_tiles = std::min(tiles, std::max<std::int64_t>(static_cast<std::int64_t>(turns), 1) * plan.slots);
+    plan.passes_per_launch =
+        substeps <= allowed ? layout.passes
+                            : std::max(static_cast<int>(allowed) / (has_tape(work.job.task) ? layout.segment : 1), 1);
   }
 
   const Model<Real>& model;
   const Work<Real>& work;
   Gpu& gpu;
+  CompiledKernels<Real>& compiled;
   const BackendOptions& options;
   int nodes;
-  int dimensions;  // of a fixed shape
-  bool is_rough_general;
   int warps;
   std::int64_t tiles;
   double tile_bytes;
@@ -185,16 +187,17 @@ class Planner {
 
 template <class Real>
 Plan<Real> make_plan(const Model<Real>& model, const Work<Real>& work, int members, std::size_t extra_bytes, Gpu& gpu,
-                     const BackendOptions& options) {
-  return Planner<Real>(model, work, extra_bytes, gpu, options).make(members);
+                     CompiledKernels<Real>& compiled, const BackendOptions& options) {
+  return Planner<Real>(model, work, extra_bytes, gpu, compiled, options).make(members);
 }
 
 std::int64_t samples_to_fill(const Sizes& sizes, const Gpu& gpu) {
   return std::int64_t{warp_size} * std::max(gpu.multiprocessors / ceil_div(sizes.nodes, most_warps), 1);
 }
 
-template Plan<float> make_plan(const Model<float>&, const Work<float>&, int, std::size_t, Gpu&, const BackendOptions&);
+template Plan<float> make_plan(const Model<float>&, const Work<float>&, int, std::size_t, Gpu&, CompiledKernels<float>&,
+                               const BackendOptions&);
 template Plan<double> make_plan(const Model<double>&, const Work<double>&, int, std::size_t, Gpu&,
-                                const BackendOptions&);
+                                CompiledKernels<double>&, const BackendOptions&);
 
 }  // namespace phleet::kernels::cuda

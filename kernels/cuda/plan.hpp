@@ -1,6 +1,7 @@
 // How a job is laid onto a GPU: teams, their blocks and memory, and how much one launch does.
 #pragma once
 
+#include "kernels/cuda/compiled_kernels.hpp"
 #include "kernels/cuda/device.hpp"
 
 namespace phleet::kernels::cuda {
@@ -11,19 +12,19 @@ struct Plan {
   Kernel<Launch<Real>> kernel{};
   Grid grid{};
   int members = 0;  // may be fewer than were asked for
-  int seats = 0;
+  int slots = 0;
   Layout draw_layout;
   std::int64_t chunk_tiles = 0;
   int passes_per_launch = 0;
 
-  int teams() const { return members * seats; }
+  int teams() const { return members * slots; }
 };
 
 // For up to `members` works like this one. `extra_bytes` is what each sample of a chunk needs beside its
 // input and output.
 template <class Real>
 Plan<Real> make_plan(const Model<Real>& model, const Work<Real>& work, int members, std::size_t extra_bytes, Gpu& gpu,
-                     const BackendOptions& options);
+                     CompiledKernels<Real>& compiled, const BackendOptions& options);
 
 // The samples that give each multiprocessor one block, with a warp for each node.
 std::int64_t samples_to_fill(const Sizes& sizes, const Gpu& gpu);

@@ -26,19 +26,10 @@ struct BlockTeam : Warp<Real> {
     } while ((i += this->workers()) < nodes);
   }
 
-  // These two serve staging.hpp. f(i) for i < items, shared among all threads.
+  // f(i) for i < items, shared among all threads.
   template <class F>
   PHLEET_DEVICE static void for_each_number(int items, F&& f) {
     Warp<Real>::for_each_in_block(items, f);
-  }
-  // to[i] = *address(i) for i < N, shared among this warp's threads, which can all read the result.
-  template <int N, class Address>
-  __device__ static void gather(Real* to, Fixed<N>, Address&& address) {
-    repeat(Fixed<(N + warp_size - 1) / warp_size>{}, [&](int turn) {
-      const int i = turn * warp_size + anew(Warp<Real>::sample());
-      if (i < N) to[i] = *address(i);
-    });
-    __syncwarp();
   }
 };
 

@@ -2,9 +2,9 @@
 #pragma once
 
 #include <bit>
-#include <cuda_platform.cuh>
+#include <cuda_device.cuh>
 
-#include "kernels/cuda/launch.hpp"
+#include "kernels/cuda/arguments.hpp"
 #include "kernels/numerics/algebra.hpp"
 
 namespace phleet::kernels::cuda {
@@ -15,7 +15,6 @@ class Warp {
   using Lane = Real;
   static constexpr int lanes = warp_size;
   static constexpr bool is_simd = false;
-  static constexpr bool unrolls_usual_sizes = false;
   static_assert(LaneTraits<Real>::pitch == lanes);
 
   // The team is `blocks` blocks, and this is one of them. The shuffle changes no value: it shows the
@@ -35,6 +34,10 @@ class Warp {
     PHLEET_ROLLED
     for (int i = index; i < items; i += count) f(i);
   }
+  template <class Size, class F>
+  PHLEET_DEVICE void for_each_row(int nodes, Size size, F&& f) const {
+    for_each(nodes, [&](int i) { in_blocks(size, [&](int first, auto rows) { f(i * size + first, rows); }); });
+  }
   template <class F>
   PHLEET_DEVICE static void for_each_sample(F&& f) {
     f(sample());
@@ -50,57 +53,25 @@ class Warp {
 
   PHLEET_DEVICE static Cells<Lane> base(Cells<Lane> cells) { return {global_base(cells.first)}; }
 
-  // Up to 128 bits at a time.
-  template <int Alignment, int N>
-  PHLEET_DEVICE static Vec<Real, N> load(const Real* weights, Fixed<N>) {
-    static_assert(N % Alignment == 0);
-    struct alignas(Alignment * sizeof(Real)) Piece {
-      Real entries[Alignment];
-    };
-    Vec<Real, N> all;
-    repeat(Fixed<N / Alignment>{}, [&](int p) {
-      const Piece piece = reinterpret_cast<const Piece*>(weights)[p];
-      copy(all + p * Alignment, Fixed<Alignment>{}, piece.entries);
-    });
-    return all;
-  }
-
   PHLEET_DEVICE static Real least(Lane value) {
     for (int distance = lanes / 2; distance > 0; distance /= 2) value = min(from_partner(value, distance), value);
     return value;
   }
   PHLEET_DEVICE static Real greatest(Lane value) { return -least(-value); }
 
+  // An entry of `to` is only ever added to by one thread, so the order of its sum is fixed.
   template <int N>
   PHLEET_DEVICE static void add_sums(Real* to, const Vec<Lane, N>& terms) {
-    add_group_sums<lanes>(to, terms, true);
-  }
-
-  // From memory a thread can take four samples of one row, where it holds one sample of every row.
-  // That leaves a quarter of the sums to shuffle, and makes the loads wide.
-  template <class Rows, class Columns>
-  __device__ __forceinline__ static void add_outer_sums(Real* to, Rows rows, Columns columns, Outer<Lane> first,
-                                                        Real sign, Outer<Lane> second) {
-    constexpr int group = lanes / 4;
-    const auto me = static_cast<unsigned>(anew(sample()));
-    const auto four_of = [&](Cells<Lane> row) {
-      return load<4>(row.first + static_cast<int>(me % group * 4 - me), Fixed<4>{});
-    };
-    PHLEET_ROLLED
-    for (int top = 0; top < rows; top += 4) {
-      const int own = top + static_cast<int>(me / group);
-      const int r = own < rows ? own : top;
-      const Vec<Real, 4> lefts[] = {four_of(first.left + r), four_of(second.left + r)};
-      in_blocks(columns, [&](int column, auto count) {
-        Vec<Real, 4> rights[2][decltype(count)::value];
-        repeat(count, [&](int c) { rights[0][c] = four_of(first.right + (column + c)); });
-        repeat(count, [&](int c) { rights[1][c] = four_of(second.right + (column + c)); });
-        Vec<Lane, decltype(count)::value> sums{};
-        repeat(Fixed<4>{}, [&](int s) { repeat(count, [&](int c) { sums[c] += lefts[1][s] * rights[1][c][s]; }); });
-        repeat(count, [&](int c) { sums[c] *= sign; });
-        repeat(Fixed<4>{}, [&](int s) { repeat(count, [&](int c) { sums[c] += lefts[0][s] * rights[0][c][s]; }); });
-        add_group_sums<group>(to + (r * columns + column), sums, own < rows);
-      });
+    constexpr int part = static_cast<int>(std::bit_floor(unsigned{N < lanes / 2 ? N : lanes / 2}));
+    reconverge();
+    Vec<Lane, part> head;
+    copy(head, Fixed<part>{}, terms);
+    const Lane sum = fold<lanes / 2>(head);
+    if (sample() % (lanes / part) == 0) add_without_waiting(to + sample() / (lanes / part), sum);
+    if constexpr (N > part) {
+      Vec<Lane, N - part> tail;
+      copy(tail, Fixed<N - part>{}, terms + part);
+      add_sums(to + part, tail);
     }
   }
 
@@ -116,25 +87,11 @@ class Warp {
   static constexpr unsigned all_lanes = 0xFFFFFFFFU;
 
   __device__ static int warps() { return static_cast<int>(blockDim.x / lanes); }
+  // Without it, ptxas adds a slow path to each shuffle, for a warp that has split.
+  __device__ static void reconverge() { __syncwarp(); }
   // With `+=`, the thread would wait for the old value to arrive from memory.
   __device__ static void add_without_waiting(Real* to, Real value) { atomicAdd(to, value); }
   __device__ static Real from_partner(Real value, int distance) { return __shfl_xor_sync(all_lanes, value, distance); }
-
-  // to[i] += the sum of terms[i] over each group of consecutive threads, if that is `wanted`.
-  // An entry of `to` is only ever added to by one thread, so the order of its sum is fixed.
-  template <int Group, int N>
-  PHLEET_DEVICE static void add_group_sums(Real* to, const Vec<Lane, N>& terms, bool wanted) {
-    constexpr int part = static_cast<int>(std::bit_floor(unsigned{N < Group / 2 ? N : Group / 2}));
-    Vec<Lane, part> head;
-    copy(head, Fixed<part>{}, terms);
-    const Lane sum = fold<Group / 2>(head);
-    if (wanted && sample() % (Group / part) == 0) add_without_waiting(to + sample() % Group / (Group / part), sum);
-    if constexpr (N > part) {
-      Vec<Lane, N - part> tail;
-      copy(tail, Fixed<N - part>{}, terms + part);
-      add_group_sums<Group>(to + part, tail, wanted);
-    }
-  }
 
   // Sums N values over 2 · Distance threads in about N shuffles: at each distance, partners split the
   // values between them. The threads end with the entries' sums, in order.

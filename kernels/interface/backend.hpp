@@ -9,8 +9,7 @@
 #include <span>
 #include <string>
 
-#include "kernels/abi/loop.hpp"
-#include "kernels/interface/flat_model.hpp"
+#include "kernels/interface/program.hpp"
 #include "kernels/interface/summary.hpp"
 
 namespace phleet::kernels {
@@ -21,7 +20,6 @@ struct BackendOptions {
   int gpu_sharers = 1;                     // the ranks that divide its memory
   double host_memory = 1e18;               // bytes that may be used
   double tape_budget = 4e6;                // bytes per sample in flight; longer tapes are checkpointed
-  bool fixed_shapes = true;                // false forces run-time shapes, to compare the two
   int nodes_of_worker = 256;               // the fewest, where CPU threads share a tile
   std::string instruction_set{};           // empty for the best that the processor has
   std::optional<double> launch_seconds{};  // the longest that a GPU's launch should take, in place of its own choice
@@ -57,8 +55,8 @@ struct Work {
   std::function<void(std::int64_t sample, Column<const Real> output)> drain;
   // With these, summarise() leaves the close calls to its caller.
   std::optional<Margins> margins{};
-  // If it is given, the field comes from this. The job must then be rough.
-  const abi::Loop<Real>* loop = nullptr;
+  // It must outlive the back end. Task::materialise needs none.
+  Program<Real>* program = nullptr;
 };
 
 // How many of the samples from `first` on get their input from Work::fill.
@@ -87,8 +85,8 @@ class Backend {
 
   virtual std::optional<GpuUse> gpu_use() const { return {}; }
 
-  // The vectors on which it would run this task with a Work::loop; nothing if it cannot.
-  virtual std::optional<abi::VectorUnit> unit_for_traced(Task /*task*/) const { return {}; }
+  // The size of a lane on a CPU, and 0 on a GPU.
+  virtual int vector_bytes() const { return 0; }
 
   // An empty batch only checks that the job fits in memory.
   void run(const Work<Real>& work) { run_side_by_side({&work, 1}); }

@@ -10,28 +10,7 @@ struct Gain {
   enum : std::uint8_t { pull, softness, drag, barrier, brake, steering, count };
 };
 
-template <class Real>
-struct Sensing {
-  static constexpr int inputs = 8;
-  static constexpr int outputs = 3;
-  static constexpr int listed_at_once = 32;  // of a body's neighbours; more take more turns
-
-  bool used = false;
-  Real range{};
-  Real cushion{};
-  Real speed{};
-  // Its weights follow the links': the layers', at the offsets that those give, and then the gains in force.
-  std::int64_t weights = 0;
-  int gains = 0;
-  int gradient = -1;  // an offset in the link gradient, or −1 if not wanted. For a gain it is that in its logarithm
-  const Layer<Real>* layers = nullptr;
-  int layer_count = 0;
-  int layer_memory = 0;
-  int widest = 0;
-  int shallow_width = 0;  // of the only hidden layer, if that is a dense one of tanh; else 0
-
-  PHLEET_DEVICE int size() const { return gains + Gain::count; }
-};
+constexpr int neighbours_listed_at_once = 32;  // more take more turns
 
 // A body's record while a stage senses.
 struct SenseRow {
@@ -39,16 +18,16 @@ struct SenseRow {
     position = 0,
     velocity = position + max_dimensions,
     heading = velocity + max_dimensions,  // γ
-    force = heading + max_dimensions,     // on the way back, the adjoint of u
-    forward_count = force + max_dimensions,
-    pulls = forward_count,  // the adjoints of the first three, in their order
-    count = pulls + force
+    sums = heading + max_dimensions,      // over all that it senses; on the way back, the adjoints of three
+    forward_count = sums + 4,
+    adjoints = forward_count,  // of the first three points, in their order
+    count = adjoints + sums
   };
 };
 
-// What a body of a large crowd adds up on a CPU: its force or its pulls, in whole fours.
-constexpr int force_sums = 4;
-constexpr int pull_sums = 12;
+// What a body of a large crowd adds up on a CPU, going forward and backward, in whole fours.
+constexpr int forward_sums = 4;
+constexpr int adjoint_sums = 12;
 
 // The room for an array of which each sample has one: an odd multiple of 16 numbers, which spreads them over a
 // cache's sets.

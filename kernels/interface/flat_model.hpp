@@ -1,4 +1,4 @@
-// A Model, and the arrays that it points to.
+// Plain data with pointers, and the arrays that those point to.
 #pragma once
 
 #include <cassert>
@@ -11,41 +11,61 @@
 
 namespace phleet::kernels {
 
-template <class Real>
-class FlatModel {
+// Keeps the arrays of one struct, its `owner`.
+class KeptArrays {
  public:
-  Model<Real> model;
-
-  // Keeps the values, and makes `pointer`, which is a member of `model`, point to them.
-  template <class T>
-  void keep(const T*& pointer, std::vector<T> values) {
+  // Makes `pointer`, which is a member of the owner, point to the values.
+  template <class Owner, class T>
+  void keep(const Owner& owner, const T*& pointer, std::shared_ptr<const std::vector<T>> values) {
     static_assert(std::is_trivially_copyable_v<T>);
-    const auto offset = reinterpret_cast<std::uintptr_t>(&pointer) - reinterpret_cast<std::uintptr_t>(&model);
-    assert(offset < sizeof model);
-    const auto owner = std::make_shared<const std::vector<T>>(std::move(values));
-    pointer = owner->data();
-    arrays.push_back({offset, std::as_bytes(std::span(*owner)), owner});
+    const auto offset = reinterpret_cast<std::uintptr_t>(&pointer) - reinterpret_cast<std::uintptr_t>(&owner);
+    assert(offset < sizeof owner);
+    pointer = values->data();
+    arrays.push_back({offset, std::as_bytes(std::span(*values)), std::move(values)});
   }
 
-  // The model with its arrays elsewhere. place(bytes) copies one, and gives the copy's address.
-  template <class Place>
-  Model<Real> copied_by(Place&& place) const {
-    Model<Real> copy = model;
+  // The owner with its arrays elsewhere. place(bytes) copies one, and gives the copy's address.
+  template <class Owner, class Place>
+  Owner copied_by(Owner owner, Place&& place) const {
     for (const Array& array : arrays) {
       const void* const address = place(array.bytes);
-      std::memcpy(reinterpret_cast<std::byte*>(&copy) + array.pointer_offset, static_cast<const void*>(&address),
+      std::memcpy(reinterpret_cast<std::byte*>(&owner) + array.pointer_offset, static_cast<const void*>(&address),
                   sizeof address);
     }
-    return copy;
+    return owner;
   }
 
  private:
   struct Array {
     std::size_t pointer_offset;
     std::span<const std::byte> bytes;
-    std::shared_ptr<const void> owner;
+    std::shared_ptr<const void> values;
   };
   std::vector<Array> arrays;
+};
+
+template <class Real>
+struct FlatModel {
+  Model<Real> model;
+  KeptArrays arrays;
+  // The pairs of nodes of which one reads the other's records, unless they form a crowd. Threads wait by these.
+  std::vector<std::pair<int, int>> neighbours;
+
+  template <class T>
+  void keep(const T*& pointer, std::vector<T> values) {
+    arrays.keep(model, pointer, std::make_shared<const std::vector<T>>(std::move(values)));
+  }
+};
+
+template <class Real>
+struct FlatLoop {
+  abi::Loop<Real> loop;
+  KeptArrays arrays;
+
+  template <class T>
+  void keep(const T*& pointer, std::vector<T> values) {
+    arrays.keep(loop, pointer, std::make_shared<const std::vector<T>>(std::move(values)));
+  }
 };
 
 }  // namespace phleet::kernels

@@ -3,12 +3,12 @@
 // A *state* is M records of q + n rows: ξ_i, then e_i = x_i − target_i, padded to the largest n.
 // A *record* is a state, and after it what a sampled controller remembers.
 //
-// A job is *rough* if the problem or the samples have anything of world.hpp, crowd.hpp or equations.hpp. Its input
-// ends with a scenario.
+// The input of a job may end with a *scenario*: what else a sample has of its own, or needs for its draws.
 #pragma once
 
 #include <cstdint>
 
+#include "kernels/abi/loop.hpp"
 #include "kernels/interface/parts.hpp"
 #include "kernels/interface/world.hpp"
 
@@ -19,18 +19,20 @@ enum class Task : std::uint8_t {
   loss,      // state                → LossRow, and the gradient in the weights
   aim,       // state, AimRow        → AimResultRow, then the derivatives in the state and the scenario
   pullback,  // state, λ at the end  → λ at the start, and at the recorded steps, after `figure_rows` unused rows
-  // These two are always rough.
-  probe,  // records → for each: ż, then the applied input [M, m], then H and ∇H·ż
-  spell   // state   → the tables of its scenario with all draws made, after `figure_rows` unused rows
+  // These two always have a scenario.
+  probe,       // records → for each: ż, then the applied input [M, m], then H and ∇H·ż
+  materialise  // state   → the tables of its scenario with all draws made, after `figure_rows` unused rows
 };
 
-// These run no horizon, and have one kernel for every shape.
-constexpr bool is_inspection(Task task) { return task == Task::probe || task == Task::spell; }
+// These run no horizon, and are always interpreted.
+constexpr bool is_inspection(Task task) { return task == Task::probe || task == Task::materialise; }
+
+constexpr bool has_tape(Task task) { return task != Task::evaluate && !is_inspection(task); }
 
 constexpr int figure_rows = 16;
-// A worker's tally is its part of the figures, then what rounding has lost from the sums among the first six.
+// A worker's accumulator is its part of the figures, then what rounding has lost from the sums among the first six.
 constexpr int summed_rows = 6;
-constexpr int tally_rows = figure_rows + summed_rows;
+constexpr int accumulator_rows = figure_rows + summed_rows;
 
 struct EvaluationRow {
   // `first` is a node; `second` a later node, or −1 − obstacle. `time` counts sub-steps.
@@ -44,7 +46,6 @@ struct EvaluationRow {
     closest_at_start,
     closest_floor,  // with what the sub-steps may have missed; see tasks/bend.hpp
     fault,
-    // Only a rough job writes these three.
     excursion,
     furthest,  // node · n + entry
     excursion_ceiling,
@@ -56,11 +57,11 @@ struct EvaluationRow {
   };
 };
 struct LossRow {
-  // `fault` is 0, or NaN if the sample's adjoint is not finite. Only a rough job writes `bounds`.
+  // `fault` is 0, or NaN if the sample's adjoint is not finite.
   enum : std::uint8_t { state, control, collision, step_error, fault, bounds };
 };
 struct AimRow {
-  // Two nodes; or a node, −1 and a fixed point; or, in a rough job, a node and −2 − an entry of its error.
+  // Two nodes; or a node, −1 and a fixed point; or a node and −2 − an entry of its error.
   enum : std::uint8_t { first, second, center, count = center + max_dimensions };
 };
 struct AimResultRow {
@@ -97,7 +98,7 @@ struct Scheme {
   int stages = 0;
   int substeps = 0;       // in a step
   int tick_substeps = 0;  // in a tick, or 0 if the controller is continuous
-  bool charges_step_error = false;
+  bool has_step_error = false;
   Real length{};              // δ
   Real inverse_first_node{};  // 1 / a_10
   Stage<Real> stage[max_stages];
@@ -106,10 +107,13 @@ struct Scheme {
 // Where things lie in a tile's two areas of memory, in cells: one value for each of its samples.
 struct Layout {
   // Hot: what neighbours read, and what every stage reads again. A GPU has it in shared memory if it fits.
-  int signals = 0;  // in the cold area, if the job is rough
-  int pulls = 0;
-  int group_pulls = 0;  // the adjoints of ξ̇ and u in each stage of a link_group
-  int spread = 0;
+  // Each routine has its own, as a worker may be in the one while a distant worker is still in the other.
+  struct Live {
+    int signals = 0;  // these two are for the rounds that do not write to the tape
+    int kept = 0;
+    int adjoints = 0;  // of the field, for each stage of a group
+  } tick, field;
+  int adjoints_size = 0;  // of one stage
   int places = 0;
   int aim = 0;
   int boxes = 0;
@@ -119,39 +123,41 @@ struct Layout {
   int grid_reach = 0;
   int points = 0;  // these three are a CPU's alone
   int meetings = 0;
-  int stamps = 0;
+  int visited_by = 0;
   int current = 0;  // λ; or for an evaluation the state, and a stage's state after it
   int scratch = 0;
   int scratch_per_worker = 0;
-  int staged_links = 0;  // copies of weights, in shared memory only
-  int staged_slice = 0;
-  int workspace = 0;  // of a traced loop
   int hot_size = 0;
   // Cold: the integrator's slots, then these.
-  int tally = 0;
-  int harm = 0;
+  int accumulator = 0;
+  int collided = 0;
   int bends = 0;
   int last_errors = 0;
-  int sensing_sums = 0;
-  int conditions = 0;
-  int condition_pulls = 0;
+  int workers = 0;  // each has the loop's vectors, its share of the shared gradient, and the interpreter's variables
+  int worker_size = 0;
   int invariants = 0;
-  int registers = 0;
+  int factors = 0;
+  int onsets = 0;
+  int disturbance = 0;
+  int disturbance_adjoints = 0;
+  int noise = 0;
   int radio = 0;
-  int radio_pulls = 0;
+  int radio_adjoints = 0;
   int radio_size = 0;
   int tape = 0;
   std::int64_t cold_size = 0;
-  // The tape: frames [state | kept | signals] of one segment; the inboxes of its sub-steps, if the controller is
-  // sampled; and the records that segments start from.
+  // The tape: the *frames* [state | kept | signals] of one segment's stages; under sampling, [kept | signals | inboxes]
+  // for each of its sub-steps; and the records that segments start from.
   int state_size = 0;
   int frame_signals = 0;
   int frame_size = 0;
-  int segment = 0;     // sub-steps
-  int link_group = 0;  // sub-steps: a power of two, or 0; see link_gradient.hpp. No group lies in two segments
-  int inbox_size = 0;
-  std::int64_t inboxes = 0;
+  int tick_signals = 0;
+  int tick_inboxes = 0;
+  int tick_size = 0;
+  std::int64_t ticks = 0;
   std::int64_t checkpoints = 0;
+  int segment = 0;  // sub-steps
+  int group = 1;    // the stages whose links are learnt at once: a power of two. No group lies in two segments
   // A job can pause between two passes. One of an evaluation is a sub-step, and one of an adjoint a segment.
   int passes = 0;
 };
@@ -178,20 +184,19 @@ struct Job {
   int steps = 0;
   int record_every = 0;  // steps; the first and last states are always among the records
   int records = 0;
-  int first_record = 0;  // the step from which Task::pullback records λ, and Task::spell the disturbance
+  int first_record = 0;  // the step from which Task::pullback records λ, and Task::materialise the disturbance
   Real sample_weight{};
   Real collision_weight{};
-  // In every A_ii only the diagonals of the four m×m quarters are not 0, as in the paper's.
-  bool banded_own_blocks = false;
   std::int64_t input_rows = 0;
   std::int64_t output_rows = 0;
-  bool rough = false;
+  bool has_scenario = false;
   bool resumes = false;  // its input is a record
-  // The caller of a rough job writes the input of drawn samples too: their tickets, and the starts to perturb.
+  // The caller writes the input of drawn samples too: their sample ids, and the starts to perturb.
   bool begins_draws = false;
   ScenarioRows given;    // in the input
-  ScenarioRows results;  // in the output: the derivatives of Task::aim, or the tables of Task::spell
+  ScenarioRows results;  // in the output: the derivatives of Task::aim, or the tables of Task::materialise
   Draw draw;
+  abi::Loop<Real> loop;  // of Work::program. A back end may point it to its own copies
   // The back end sets the rest.
   Layout layout;
   Range passes;  // those of the layout's that this call runs. The tile's memory carries on from call to call

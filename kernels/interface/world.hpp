@@ -23,7 +23,7 @@ struct DisturbanceTiming {
   double share = 1;      // of the nodes that a step hits
 };
 
-// Node i hears `node` through a channel of its own. They are numbered as the links, or as an MLP's sources.
+// Node i hears `node` through a channel of its own. They are numbered as the links.
 struct Channel {
   int node = 0;
   int back = 0;   // through which that node hears i
@@ -42,32 +42,14 @@ struct Sampling {
 
 template <class Real>
 struct World {
-  const Real* spreads = nullptr;       // [M, Sizes::factors], or null for none
-  const Real* input_limits = nullptr;  // [M, m]
-  const Real* amplitudes = nullptr;    // [p]
+  const Real* spreads = nullptr;     // [M, Sizes::factors], or null for none
+  const Real* amplitudes = nullptr;  // [p]
   DisturbanceTiming disturbance;
   Sampling<Real> sampling;
-  bool has_feedthrough = false;
-  int feedthrough_gradient = -1;  // an offset in the link gradient, or −1 if not wanted
-};
-
-// What one sample's node meets, and in the same places the adjoints. See model/world/conditions.hpp.
-struct ConditionRow {
-  // The first five multiply Q's rows before Node::momenta and from there on, the ridges, R and the input.
-  enum : std::uint8_t {
-    upper,
-    lower,
-    ridges,
-    dissipation,
-    input,
-    onset,
-    target,
-    disturbance = target + max_dimensions
-  };
 };
 
 // The rows of a sample's input that come before the rest of its scenario.
-struct TicketRow {
+struct SampleIdRow {
   // It draws as the sample of the number low + 2^24 high. `is_given` is 1 if the tables below are its own.
   enum : std::uint8_t { low, high, is_given, count };
   static constexpr unsigned low_bits = 24;
@@ -80,7 +62,7 @@ struct Table {
 };
 
 struct ScenarioRows {
-  std::int64_t ticket = 0;
+  std::int64_t sample_id = 0;
   Table factors;        // one of [M, Sizes::factors]
   Table targets;        // one of [M, 3]: positions
   Table whole_targets;  // one of [M, n], if there are expressions

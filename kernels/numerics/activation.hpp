@@ -1,17 +1,9 @@
-// The scalar functions of layers and ridges, each with its first two derivatives.
+// The functions that layers and ridges are made of. In f32 they are rational functions and polynomials.
 #pragma once
 
-#include "kernels/interface/parts.hpp"
 #include "kernels/numerics/scalar_lane.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
-
-template <class Lane>
-struct Curve {
-  Lane value;
-  Lane slope;
-  Lane curvature;
-};
 
 template <class Lane>
 PHLEET_DEVICE Lane clamp(Lane x, RealOf<Lane> limit) {
@@ -50,58 +42,16 @@ PHLEET_DEVICE Lane log1p_of_fraction(Lane x) {
 
 // cosh s = exp|s| / (1 + |tanh s|), which cannot overflow.
 template <class Lane>
-PHLEET_DEVICE Curve<Lane> logcosh(Lane s) {
-  const Lane t = tanh(s);
-  return {abs(s) - log1p_of_fraction(abs(t)), t, RealOf<Lane>(1) - t * t};
+PHLEET_DEVICE Lane logcosh(Lane s) {
+  return abs(s) - log1p_of_fraction(abs(tanh(s)));
 }
 
+// log(1 + eˢ), where 1 + exp(−|s|) = 2 / (1 + tanh|s / 2|). Rounding cannot make it negative.
 template <class Lane>
-PHLEET_DEVICE Curve<Lane> tanh_curve(Lane s) {
+PHLEET_DEVICE Lane softplus(Lane s) {
   using Real = RealOf<Lane>;
-  const Lane t = tanh(s);
-  const Lane slope = Real(1) - t * t;
-  return {t, slope, Real(-2) * t * slope};
-}
-
-template <class Lane>
-PHLEET_DEVICE Curve<Lane> softplus(Lane s) {
-  using Real = RealOf<Lane>;
-  const Lane e = exp(-min(Lane(Real(80)), abs(s)));
-  const Lane larger = Real(1) / (Real(1) + e);
-  const Lane smaller = e * larger;
-  return {max(Lane{}, s) + log1p_of_fraction(e), if_less(s, Lane{}, smaller, larger), smaller * larger};
-}
-
-template <class Lane>
-PHLEET_DEVICE Curve<Lane> activate(Activation activation, Lane s) {
-  using Real = RealOf<Lane>;
-  switch (activation) {
-    case Activation::logcosh:
-      return logcosh(s);
-    case Activation::tanh:
-      return tanh_curve(s);
-    case Activation::softplus:
-      return softplus(s);
-    case Activation::square:
-      return {Real(0.5) * s * s, s, Lane(Real(1))};
-    case Activation::linear:
-      break;
-  }
-  return {s, Lane(Real(1)), Lane{}};
-}
-
-template <class Lane>
-PHLEET_OUTLINED Curve<Lane> ridge_curve(RidgeShape shape, Lane s) {
-  using Real = RealOf<Lane>;
-  switch (shape) {
-    case RidgeShape::cosine:
-      return {-cos(s), sin(s), cos(s)};
-    case RidgeShape::quartic:
-      return {Real(0.25) * s * s * s * s, s * s * s, Real(3) * s * s};
-    case RidgeShape::logcosh:
-      break;
-  }
-  return logcosh(s);
+  const Lane zero(Real(0));
+  return max(zero, s) + max(zero, Real(0.693147180559945309) - log1p_of_fraction(abs(tanh(Lane(Real(0.5) * s)))));
 }
 
 }  // namespace phleet::kernels::inline PHLEET_TARGET

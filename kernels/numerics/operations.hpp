@@ -1,7 +1,7 @@
 // The operations of users' expressions. These take any argument: outside its domain a function gives NaN.
 #pragma once
 
-#include "kernels/interface/equations.hpp"
+#include "kernels/abi/operation.hpp"
 #include "kernels/numerics/activation.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
@@ -71,10 +71,12 @@ PHLEET_DEVICE Lane apply(Operation operation, Lane a, Lane b) {
     }
     case Operation::tanh:
       return tanh(a);
+    case Operation::softplus:
+      return softplus(a);
     case Operation::logcosh:
       break;
   }
-  return logcosh(a).value;
+  return logcosh(a);
 }
 
 }  // namespace phleet::kernels::inline PHLEET_TARGET

@@ -3,10 +3,12 @@
 
 #ifdef __CUDACC__
 #define PHLEET_DEVICE __host__ __device__ __forceinline__
-#define PHLEET_OUTLINED PHLEET_DEVICE  // on a GPU a call needs a stack, and hides the address spaces
+#define PHLEET_OUTLINED PHLEET_DEVICE          // on a GPU a call needs a stack, and hides the address spaces
+#define PHLEET_CALLED __device__ __noinline__  // only the interpreter can afford that
 #else
 #define PHLEET_DEVICE inline
 #define PHLEET_OUTLINED __attribute__((noinline)) PHLEET_FLATTEN
+#define PHLEET_CALLED PHLEET_OUTLINED
 #endif
 
 // Small blocks stay in registers only if everything below an entry point is inlined.

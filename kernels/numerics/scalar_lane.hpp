@@ -52,6 +52,16 @@ PHLEET_DEVICE bool any_less(T a, T b) {
   return a < b;
 }
 
+// a b + c, rounded once on a GPU.
+template <std::floating_point T>
+PHLEET_DEVICE T fused(T a, T b, T c) {
+#ifdef __CUDA_ARCH__
+  return ::fma(a, b, c);
+#else
+  return a * b + c;
+#endif
+}
+
 // If either is NaN, both give b.
 template <std::floating_point T>
 PHLEET_DEVICE T min(T a, T b) {

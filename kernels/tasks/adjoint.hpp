@@ -4,8 +4,7 @@
 // record from which each segment starts, and the way back runs each segment forward again.
 #pragma once
 
-#include "kernels/model/state_cost.hpp"
-#include "kernels/model/world/conditions.hpp"
+#include "kernels/spatial/collision_penalty.hpp"
 #include "kernels/tasks/aim.hpp"
 #include "kernels/tasks/integrator.hpp"
 
@@ -27,11 +26,12 @@ class Adjoint {
       const int index = pass <= last ? pass : 2 * last - pass;
       const Range substeps{index * segment, index < last ? (index + 1) * segment : total};
       const Cells<Lane> from = t.team.base(index == 0 ? t.input : checkpoint(index));
-      t.copy_state(state(0), from);
-      if constexpr (rough) {
-        if (pass == 0) Conditions<T>(t).begin();
-        recall(t, from, index > 0);
+      t.read_state(state(0), from);
+      if (pass == 0) {
+        Conditions<T>(t).begin();
+        prepare_run(t);
       }
+      recall(t, from, index > 0);
       t.team.sync();
       // What no way back reads would only flush a CPU's cache.
       const bool stays = T::Team::is_simd && pass < last;
@@ -45,9 +45,8 @@ class Adjoint {
   }
 
  private:
-  static constexpr bool rough = T::Shape::rough;
   static_assert(LossRow::bounds < summed_rows);
-  using Charges = Vec<Lane, T::sums>;
+  using LossTerms = Vec<Lane, summed_rows>;
 
   PHLEET_DEVICE Cells<Lane> state(int substep) const { return TapedStages<T>(t, substep).state(0); }
   PHLEET_DEVICE Cells<Lane> checkpoint(int index) const {
@@ -56,102 +55,84 @@ class Adjoint {
 
   // Returns the time at the segment's end. If it `stays`, all sub-steps use the tape of the first.
   PHLEET_DEVICE Clock forward(Range substeps, bool first_time, bool stays) const {
-    SliceCursor<T> slices;
     Clock clock(substeps.begin, job.scheme.substeps);
     for (;; clock.tick(job.scheme.substeps)) {
       const int s = clock.substep;
       const int place = stays ? 0 : s - substeps.begin;
       if (t.runs(Task::aim) && first_time && (s == 0 || s > substeps.begin)) Aim<T>(t).observe(state(place), s);
       if (s == substeps.end) break;
-      if constexpr (rough) {
-        if (clock.starts_step() || s == substeps.begin) Conditions<T>(t).enter_step(clock.step, s > substeps.begin);
-      }
-      advance(t, slices.slice_of(t, clock.step), TapedStages<T>(t, place, tick_at(t, s), stays));
+      if (clock.starts_step() || s == substeps.begin) Conditions<T>(t).enter_step(clock.step, s > substeps.begin);
+      advance(t, s, t.step(clock.step).slice, TapedStages<T>(t, place, stays));
     }
     return clock;
   }
 
   PHLEET_DEVICE void begin_return() const {
-    t.for_each_node([&](int i) {
-      repeat(t.state_size_of(i), [&](int r) {
-        t.xi(t.current(), i)[r] = t.runs(Task::pullback) ? t.xi(t.input + job.layout.state_size, i)[r] : Lane{};
-      });
-      if constexpr (rough) {
-        const Radio<T> radio(t, i);
-        if (t.is_sampled()) radio.for_each_row([&](int row) { radio.pulls()[row] = Lane{}; });
-      }
-    });
-    if constexpr (rough) {
-      if (t.pulls_conditions()) Conditions<T>(t).begin_return();
+    if (t.runs(Task::pullback)) {
+      t.read_state(t.current(), t.input + job.layout.state_size);
+    } else {
+      t.for_each_row([&](int first, auto count) { repeat(count, [&](int r) { t.current()[first + r] = Lane{}; }); });
     }
-    if constexpr (T::serves_crowds) {
-      if (SensingSite<T>(t).learns()) SensingSite<T>(t).clear_sums();
+    if (t.is_sampled()) {
+      const Radio<T> radio(t);
+      radio.for_each_row([&](int row) { radio.adjoints()[row] = Lane{}; });
     }
-    t.clear_tally();
+    if (t.runs(Task::aim)) Conditions<T>(t).clear_adjoints();
+    repeat(shared_weights(), [&](int entry) { t.memory_of(t.team.worker())[entry] = Lane{}; });
+    t.clear_accumulator();
   }
 
   PHLEET_DEVICE void backward(Clock clock, int first_substep) const {
     const Lane weight = t.team.per_sample([&](int s) { return s < t.samples ? job.sample_weight : Real(0); });
-    SliceCursor<T> slices;
-    if (clock.substep < total) clock.tick_back(job.scheme.substeps);  // the next segment has charged that state
+    if (clock.substep < total) clock.tick_back(job.scheme.substeps);  // the next segment has added that state's loss
     for (; clock.substep >= first_substep; clock.tick_back(job.scheme.substeps)) {
       const int s = clock.substep;
-      const TapedStages<T> stages(t, s - first_substep, tick_at(t, s));
-      Charges charges{};
+      const TapedStages<T> stages(t, s - first_substep);
+      LossTerms terms{};
       if (s < total) {
-        if constexpr (T::Shape::general && rough) {
-          if (t.model.equations.pulls_read_disturbance) Conditions<T>(t).enter_step(clock.step, false);
-        }
-        if (job.scheme.charges_step_error)
-          charges[LossRow::step_error] = t.model.step_error_weight * step_error(t, stages, weight);
-        const int group = T::Team::is_simd ? job.layout.link_group : 0;
-        const int in_group = group > 0 ? s & (group - 1) : 0;
-        charges[LossRow::control] =
-            t.model.control_weight * retreat(t, slices.slice_of(t, clock.step), stages, in_group, weight);
-        if (group > 0 && in_group == 0) learn_links(t, stages, total - s < group ? total - s : group);
+        if (t.runs(Task::loss) && job.scheme.has_step_error)
+          terms[LossRow::step_error] = t.model.step_error_weight * step_error(t, stages, weight);
+        terms[LossRow::control] = t.model.control_weight * reverse(t, s, t.step(clock.step).slice, stages, weight);
       }
-      if (t.runs(Task::aim)) Aim<T>(t).pull(s);
-      if constexpr (rough) {
-        if (clock.starts_step()) leave_step(clock.step);
-      }
+      if (t.runs(Task::aim)) Aim<T>(t).add_adjoint(s);
+      if (clock.starts_step()) leave_step(clock.step);
       if (t.runs(Task::loss)) {
-        if (clock.starts_step()) charge_state(clock.step, stages.state(0), weight, charges);
-        t.add_to_tally(0, charges);
+        if (clock.starts_step()) add_step_loss(clock.step, stages.state(0), weight, terms);
+        t.accumulate(0, terms);
       }
     }
     t.team.sync();
   }
 
   PHLEET_DEVICE void leave_step(int k) const {
-    if (t.pulls_conditions()) Conditions<T>(t).leave_step(k);
+    if (t.runs(Task::aim)) Conditions<T>(t).leave_step(k);
     const int index = k - job.first_record;
     if (t.runs(Task::pullback) && index >= 0 && index < job.records)
       t.copy_state(t.output + (figure_rows + std::int64_t{1 + index} * job.layout.state_size), t.current());
   }
 
-  PHLEET_DEVICE void charge_state(int k, Cells<Lane> z, Lane weight, Charges& charges) const {
-    const Real state_weight = t.step(k).state_weight;
-    charges[LossRow::state] =
-        state_weight * state_cost(t, z, [&](int i, const auto& w, const auto& e) {
-          const Lane factor = 2 * state_weight * weight;
-          const auto lambda = held(t.e(t.current(), i), t.n_of(i));
-          repeat(t.n_of(i), [&](int r) { t.e(t.current(), i)[r] = lambda[r] + factor * (w[r] * e[r]); });
-        });
-    t.for_each_term([&](const auto& term) { term.charge(t, z, weight, charges); });
+  PHLEET_DEVICE void add_step_loss(int k, Cells<Lane> z, Lane weight, LossTerms& terms) const {
+    add_state_loss(t, z, t.step(k).state_weight, weight, terms + 0);
+    if (t.has(abi::Feature::bodies) && job.collision_weight != 0)
+      terms[LossRow::collision] += job.collision_weight * collision_loss(t, z, job.collision_weight * weight);
+  }
+
+  // All workers learn these. So each keeps sums of its own, as lanes, and they meet at the end of a tile.
+  PHLEET_DEVICE int shared_weights() const {
+    return t.has(abi::Feature::sensing) ? job.loop.shared_weights.end - job.loop.shared_weights.begin : 0;
   }
 
   PHLEET_DEVICE void finish() const {
     if (t.runs(Task::loss)) {
-      if constexpr (T::serves_crowds) {
-        if (SensingSite<T>(t).learns()) SensingSite<T>(t).hand_in_sums();
-      }
-      t.tally(t.team.worker())[LossRow::fault] = t.fault_in(t.current());
-      t.sum_tallies(t.output, Fixed<(rough ? LossRow::bounds : LossRow::fault) + 1>{});
+      t.team.for_each(shared_weights(), [&](int entry) {
+        Vec<Lane, 1> all{};
+        repeat(t.team.workers(), [&](int worker) { all[0] += t.memory_of(worker)[entry]; });
+        t.team.add_sums(t.link_gradient + (job.loop.shared_weights.begin + entry), all);
+      });
+      t.accumulator(t.team.worker())[LossRow::fault] = t.fault_in(t.current());
+      t.sum_accumulators(t.output, Fixed<LossRow::bounds + 1>{});
     } else {
       t.copy_state(t.output + figure_rows, t.current());
-      if constexpr (rough) {
-        if (t.pulls_conditions()) Conditions<T>(t).finish();
-      }
       t.team.sync();
     }
   }

@@ -17,26 +17,26 @@ class Aim {
 
   // Takes in the sub-step that led to `state`, or just the state if `substep` is 0.
   PHLEET_DEVICE void observe(Cells<Lane> state, int substep) const {
-    if constexpr (T::Team::is_simd) t.team.sync();  // the field has waited only for neighbours
+    t.team.sync();
     if (t.team.worker() == 0) look(state, substep);
-    if constexpr (T::Team::is_simd) t.team.sync();
+    if constexpr (T::Team::is_simd) t.team.sync();  // a CPU may write the next state in this one's place
   }
 
   // Adds to λ the distance's derivative in the state after `substep` sub-steps.
-  PHLEET_DEVICE void pull(int substep) const {
+  PHLEET_DEVICE void add_adjoint(int substep) const {
     const Lane share = if_equal(memory[end], Lane(Real(substep)), Real(1) - memory[ago],
                                 if_equal(memory[end], Lane(Real(substep + 1)), memory[ago], Lane{}));
     if (!any_less(Lane{}, share)) return;
     t.for_each_node([&](int i) {
       Lane factor = share * sign_of(i);
-      if constexpr (T::Shape::rough) {
+      if (t.has(abi::Feature::bounds)) {
         repeat(t.n_of(i), [&](int r) {
           t.e(t.current(), i)[r] +=
               if_equal(choice[AimRow::second], Lane(Real(-2 - r)), factor * memory[direction], Lane{});
         });
         factor = if_entry(Lane{}, factor);
       }
-      pull_position(t, i, factor, memory + direction);
+      add_position_adjoint(t, i, factor, memory + direction);
     });
   }
 
@@ -59,7 +59,7 @@ class Aim {
     auto p = passage(apart, difference(t, apart, memory + previous));
     Lane d = sqrt(dot<Lane>(dimensions, p.apart, p.apart));
     repeat(dimensions, [&](int c) { p.apart[c] = if_less(Lane{}, d, p.apart[c] / d, Lane{}); });
-    if constexpr (T::Shape::rough) {
+    if (t.has(abi::Feature::bounds)) {
       const Lane e = aimed_error(state);
       d = if_entry(-abs(e), d);
       p.apart[0] = if_entry(if_less(e, Lane{}, Lane(Real(1)), Lane(Real(-1))), p.apart[0]);
@@ -80,7 +80,7 @@ class Aim {
       const int i = static_cast<int>(t.team.sample_of(nodes, s));
       const int entry = i < 0 ? -1 : position_entry(t, i, c);
       if (entry < 0) return Real(0);
-      return t.team.sample_of(t.e(state, i)[entry], s) + t.team.sample_of(Lane(target_position(t, i, c)), s);
+      return t.team.sample_of(t.e(state, i)[entry], s) + t.team.sample_of(target_position(t, i, c), s);
     });
   }
 

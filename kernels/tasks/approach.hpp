@@ -2,7 +2,7 @@
 // their bent paths may have come.
 #pragma once
 
-#include "kernels/model/proximity.hpp"
+#include "kernels/spatial/proximity.hpp"
 #include "kernels/tasks/bend.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
@@ -76,18 +76,18 @@ struct Approach {
     const auto length = [&](const Point<T>& v) { return sqrt(dot<Lane>(dimensions, v, v)); };
     // Two workers may mark one node at once, so each writes only its ones.
     const auto mark = [&](int i, Lane d) {
-      if (!any_less(if_less(Lane{}, t.harm(i), safe, d), safe)) return;
+      if (!any_less(if_less(Lane{}, t.collided(i), safe, d), safe)) return;
       t.team.for_each_sample([&](int s) {
-        if (t.team.sample_of(d, s) < model.safe_distance) t.team.sample_in(t.harm(i), s) = 1;
+        if (t.team.sample_of(d, s) < model.safe_distance) t.team.sample_in(t.collided(i), s) = 1;
       });
     };
     const auto lower_floor = [&](Lane d) {
-      Lane& floor = t.tally(t.team.worker())[EvaluationRow::closest_floor];
+      Lane& floor = t.accumulator(t.team.worker())[EvaluationRow::closest_floor];
       floor = min(d, floor);
     };
     // Only what may have come nearer than `closest`, or is in contact, needs a closer look.
     const auto may_matter = [&](const Point<T>& apart, Lane bound) {
-      if constexpr (T::serves_crowds) bound = Real(1.001) * bound;  // a tie matters too
+      if constexpr (T::serves_crowds) bound = search_margin<Real> * bound;  // a tie matters too
       return any_less(dot<Lane>(dimensions, apart, apart), bound * bound);
     };
 
@@ -104,7 +104,7 @@ struct Approach {
         const int i = model.node_of_body[b];
         const int j = model.node_of_body[other];
         // A contact changes no figure if both bodies have collided before, unless it is the closest.
-        const Lane decisive = if_less(Lane{}, min(t.harm(i), t.harm(j)), closest, max(closest, safe));
+        const Lane decisive = if_less(Lane{}, min(t.collided(i), t.collided(j)), closest, max(closest, safe));
         const Lane reach = decisive + t.place(b)[travel] + there[travel];
         // The margins cover rounding, and a tie at 0. Else a sample's figures would depend on those beside it.
         if (!any_less(dot<Lane>(dimensions, apart, apart), Real(1.002) * reach * reach + Real(1e-30))) continue;
@@ -158,7 +158,7 @@ struct Approach {
       t.for_each_node([&](int i) {
         const int b = body_of_node[i];
         if (b < 0) return;
-        const Cells<Lane> place = places + b * t.shape.places;
+        const Cells<Lane> place = places + b * t.places;
         const Point<T> now = position(t, state, i);
         Point<T> change{};
         Point<T> bend{};

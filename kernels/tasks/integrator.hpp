@@ -1,202 +1,191 @@
-// One sub-step of an explicit Runge–Kutta scheme, and its discrete adjoint.
+// One sub-step of an explicit Runge–Kutta scheme, and its discrete adjoint. The loop's field adds its own slope to the
+// first state, so most stages need nothing more.
 #pragma once
 
-#include "kernels/model/field.hpp"
+#include "kernels/tasks/stages.hpp"
+#include "kernels/world/conditions.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
-// Counts sub-steps and the steps that they are in, without a division at each.
-class Clock {
- public:
-  PHLEET_DEVICE Clock(int first_substep, int substeps)
-      : substep(first_substep),
-        step(static_cast<int>(static_cast<unsigned>(first_substep) / static_cast<unsigned>(substeps))),
-        within(first_substep - step * substeps) {}
+// out = factor · first + Σ term.factor · slot(term.slot), where `out` may be any of those.
+template <class T, class Lane, class Terms>
+PHLEET_DEVICE void combine(const T& t, Cells<Lane> out, RealOf<Lane> factor, Cells<Lane> first, int count,
+                           Terms&& term) {
+  t.for_each_row([&](int row, auto size) {
+    Vec<Lane, decltype(size)::value> sums;
+    const auto start = held(first + row, size);
+    repeat(size, [&](int r) { sums[r] = factor * start[r]; });
+    repeat(count, [&](int k) {
+      const auto more = held(t.slot(term(k).slot) + row, size);
+      repeat(size, [&](int r) { sums[r] += term(k).factor * more[r]; });
+    });
+    copy(out + row, size, sums);
+  });
+}
 
-  PHLEET_DEVICE bool starts_step() const { return within == 0; }
-  PHLEET_DEVICE void tick(int substeps) {
-    ++substep;
-    if (++within < substeps) return;
-    within = 0;
-    ++step;
-  }
-  PHLEET_DEVICE void tick_back(int substeps) {
-    --substep;
-    if (within-- > 0) return;
-    within = substeps - 1;
-    --step;
-  }
-
-  int substep;
-  int step;
-
- private:
-  int within;
-};
-
-// The stages of a sub-step on the tape. The frame after the last holds the result.
+// The frame of a network that a crew shares fits in no near cache.
 template <class T>
-class TapedStages {
-  using Lane = typename T::Lane;
+PHLEET_DEVICE std::int64_t wanted_prefetch(const T& t) {
+  return t.team.workers() == 1 ? abi::bit_of(abi::Role::ahead) : 0;
+}
 
- public:
-  static constexpr bool keep = true;
-  // `substep` counts from the start of the tape's segment. With `wraps`, the result replaces the first state instead.
-  PHLEET_DEVICE TapedStages(const T& tile, int substep, Tick at_start = {}, bool wraps = false)
-      : t(tile),
-        first(tile.team.base(tile.tape() +
-                             std::ptrdiff_t{substep * tile.job.scheme.stages} * tile.job.layout.frame_size)),
-        tick(at_start),
-        wrapped(wraps ? tile.job.scheme.stages : -1),
-        inboxes(tile.tape() + (tile.job.layout.inboxes + std::ptrdiff_t{substep} * tile.job.layout.inbox_size)) {}
-
-  PHLEET_DEVICE Cells<Lane> state(int s) const {
-    return t.team.base(first + std::ptrdiff_t{s} * t.job.layout.frame_size);
-  }
-  PHLEET_DEVICE Cells<Lane> after(int s) const { return state(T::Team::is_simd && s + 1 == wrapped ? 0 : s + 1); }
-  PHLEET_DEVICE Frame<Lane> frame(int s) const {
-    Frame<Lane> f = taped_frame(s);
-    if constexpr (T::shares_signals) f.signals = t.live_signals();
-    return f;
-  }
-  PHLEET_DEVICE Frame<Lane> taped_frame(int s) const {
-    const Cells<Lane> signals = t.team.base(state(s) + t.job.layout.frame_signals);
-    return {state(s), t.team.base(state(s) + t.job.layout.state_size), signals, signals, s == 0 ? tick : Tick{},
-            inboxes};
-  }
-
- private:
-  const T& t;
-  Cells<Lane> first;
-  Tick tick;
-  int wrapped;
-  Cells<Lane> inboxes;
-};
-
-// The stages of a sub-step that leaves no trace: the result replaces the current state.
-template <class T>
-class RollingStages {
-  using Lane = typename T::Lane;
-
- public:
-  static constexpr bool keep = false;
-  PHLEET_DEVICE RollingStages(const T& tile, Tick at_start) : t(tile), tick(at_start) {}
-
-  PHLEET_DEVICE Cells<Lane> state(int s) const {
-    return t.current() + (s == 0 || s == t.job.scheme.stages ? 0 : t.job.layout.state_size);
-  }
-  PHLEET_DEVICE Cells<Lane> after(int s) const { return state(s + 1); }
-  PHLEET_DEVICE Frame<Lane> frame(int s) const { return {state(s), {}, t.live_signals(), {}, s == 0 ? tick : Tick{}}; }
-
- private:
-  const T& t;
-  Tick tick;
-};
-
-// Returns this worker's part of the sub-step's share of the effort.
+// Takes the state through the job's sub-step of that number. Without a tape, returns this worker's part of the
+// sub-step's share of the effort.
 template <class T, class Stages>
-PHLEET_OUTLINED auto advance(const T& t, int slice, const Stages& stages) {
+PHLEET_OUTLINED auto advance(const T& t, int substep, int slice, const Stages& stages) {
   using Lane = typename T::Lane;
+  using Role = abi::Role;
+  if (const Tick tick = tick_at(t, substep); tick.index >= 0) {
+    if (t.has(abi::Feature::noise)) Conditions<T>(t).enter_tick(tick.index);
+    Routines<T> routines(t);
+    routines.enter_slice(slice);
+    routines.tick = tick;
+    stages.bind_tick(routines, true);
+    routines.template run<abi::Routine::tick>();
+    if (t.job.loop.tick.exchanges) routines.meet();
+  }
   Lane effort{};
+  PHLEET_ROLLED
   for (int s = 0; s < t.job.scheme.stages; ++s) {
     const auto& stage = t.job.scheme.stage[s];
-    const Cells<Lane> start = stages.state(0);
-    const Cells<Lane> next = stages.after(s);
-    field<Stages::keep>(t, slice, stages.frame(s), [&](int i, const auto& slope, const auto& u) {
-      if constexpr (Stages::keep) t.look_ahead(next, i);
-      effort += stage.effort_weight * dot<Lane>(t.shape.m, u, u);
-      t.with_state_size(i, [&](auto size) {
-        if (stage.slope_is_reused) copy(t.xi(t.slot(s), i), size, slope);
-        assign<Lane>(t.xi(next, i), size, [&](auto& sum) {
-          sum.start_from(held(t.xi(start, i), size));
-          sum += scaled(stage.own, slope);
-          PHLEET_ROLLED
-          for (int r = 0; r < stage.earlier_count; ++r)
-            sum += scaled(stage.earlier[r].factor, t.xi(t.slot(stage.earlier[r].slot), i));
-        });
-      });
-    });
+    Lane squared_input{};
+    Routines<T> routines(t);
+    routines.enter_slice(slice);
+    stages.bind_stage(routines, s, true);
+    routines.bind(Role::base, stages.state(0));
+    routines.bind(Role::next, stages.after(s));
+    routines.bind(Role::rate, t.slot(s));
+    routines.call.wanted = (stage.slope_is_reused ? abi::bit_of(Role::rate) : 0) | wanted_prefetch(t);
+    routines.bind(Role::totals, &squared_input);
+    routines.call.scalars[abi::Scalar::gain] = stage.own;
+    routines.template run<abi::Routine::field>();
+    if (stage.earlier_count > 0)
+      combine(t, stages.after(s), 1, stages.after(s), stage.earlier_count, [&](int k) { return stage.earlier[k]; });
+    if (t.job.loop.field.exchanges) routines.meet();
+    effort += stage.effort_weight * squared_input;
   }
   return effort;
 }
 
 // ‖Δz − δ f(z)‖², with δ f(z) = (z_1 − z) / a_10 read off the second stage's state. Slot 0 gets the
-// derivative of the weighted term in Δz. A sampled ξ takes Euler's steps, and has no such error.
+// derivative of the weighted term in Δz. A sampled ξ takes Euler's steps, and has no such error; inner states do not
+// count.
 template <class T, class Lane>
 PHLEET_DEVICE Lane step_error(const T& t, const TapedStages<T>& stages, Lane weight) {
   const Lane factor = 2 * t.model.step_error_weight * weight;
+  const Cells<Lane> adjoint = t.slot(0);
   Lane total{};
-  t.for_each_node([&](int i) {
-    const auto size = t.state_size_of(i);
-    const auto start = held(t.xi(stages.state(0), i), size);
-    const auto second = held(t.xi(stages.state(1), i), size);
-    const auto result = held(t.xi(stages.state(t.job.scheme.stages), i), size);
-    const Cells<Lane> pull = t.xi(t.slot(0), i);
+  const auto add_rows = [&](int row, auto size) {
+    const auto start = held(stages.state(0) + row, size);
+    const auto second = held(stages.state(1) + row, size);
+    const auto result = held(stages.state(t.job.scheme.stages) + row, size);
+    Lane sum{};
     repeat(size, [&](int r) {
-      Lane gap = (result[r] - start[r]) - t.job.scheme.inverse_first_node * (second[r] - start[r]);
-      if (t.is_sampled() && r < t.shape.q) gap = Lane{};
-      total += gap * gap;
-      pull[r] = factor * gap;
+      const Lane gap = (result[r] - start[r]) - t.job.scheme.inverse_first_node * (second[r] - start[r]);
+      sum += gap * gap;
+      adjoint[row + r] = factor * gap;
     });
+    total += sum;
+  };
+  if (!t.is_sampled() && t.shape.inner == 0) {
+    t.for_each_row(add_rows);
+    return total;
+  }
+  t.for_each_node([&](int i) {
+    const auto add_part = [&](int begin, auto count) {
+      in_blocks(count, [&](int first, auto size) { add_rows(i * t.shape.state + begin + first, size); });
+    };
+    repeat(t.shape.state, [&](int r) { t.xi(adjoint, i)[r] = Lane{}; });
+    if (!t.is_sampled()) add_part(0, t.shape.q);
+    add_part(t.shape.q, t.shape.n);
   });
   return total;
 }
 
-// Calls f(its LinkGradient) if the tile takes the links' gradient in groups of sub-steps.
-template <class T, class F>
-PHLEET_DEVICE void with_link_groups(const T& t, F&& f) {
-  if constexpr (T::Team::is_simd) {
-    if (t.job.layout.link_group == 0) return;
-    t.sized([&](const auto& s) {
-      if constexpr (decltype(LinkGradient(s))::can_group) f(LinkGradient(s));
-    });
-  }
-}
-
-// Adds the links' gradient in so many sub-steps, from that of `first` on. retreat() must have been through them.
-template <class T>
-PHLEET_OUTLINED void learn_links(const T& t, const TapedStages<T>& first, int substeps) {
-  with_link_groups(
-      t, [&](const auto& links) { links.learn_group(first.taped_frame(0).signals, substeps * t.job.scheme.stages); });
-}
-
-// Takes λ, in current(), from the end of a sub-step to its start. `weight` is each sample's in the
-// loss. Returns what advance() returns.
+// Takes λ, in current(), from the end of a stage to its start, or leaves z̄ in the stage's slot. `number` counts the
+// job's stages. In a loss, returns this worker's part of ‖u‖².
 template <class T, class Lane>
-PHLEET_OUTLINED Lane retreat(const T& t, int slice, const TapedStages<T>& stages, int place_in_group, Lane weight) {
+PHLEET_DEVICE Lane reverse_stage(const T& t, std::int64_t number, int s, int slice, const TapedStages<T>& stages,
+                                 Lane weight) {
+  using Real = RealOf<Lane>;
+  using Role = abi::Role;
+  const auto& scheme = t.job.scheme;
+  const auto& stage = scheme.stage[s];
+  const Layout& layout = t.job.layout;
   const Cells<Lane> lambda = t.current();
+
+  // The seed is a sum of λ and of later stages' slots. The field takes one term as it is; but a GPU's must
+  // know in which memory that lies, and λ is not with the slots.
+  const bool is_lambda = T::Team::is_simd && stage.later_count == 0;
+  const bool is_slot = stage.later_count == 1 && stage.from_result == 0;
+  if (!is_lambda && !is_slot)
+    combine(t, t.slot(s), stage.from_result, lambda, stage.later_count, [&](int k) { return stage.later[k]; });
+  if (s == 0 && scheme.stages > 1)
+    combine(t, lambda, 1, lambda, scheme.stages - 1, [](int k) { return Slope<Real>{k + 1, 1}; });
+
+  const int in_group = static_cast<int>(number) & (layout.group - 1);
+  Lane squared_input{};
+  Routines<T> routines(t);
+  routines.enter_slice(slice);
+  stages.bind_stage(routines, s, false);
+  routines.bind(Role::seed, is_lambda ? lambda : t.slot(is_slot ? stage.later[0].slot : s));
+  routines.bind(Role::adjoints, t.hot + (layout.field.adjoints + in_group * layout.adjoints_size));
+  routines.bind(Role::base, lambda);
+  routines.bind(Role::next, lambda);
+  routines.bind(Role::rate, t.slot(s));
+  routines.call.wanted = abi::bit_of(s == 0 ? Role::next : Role::rate) | wanted_prefetch(t);
+  routines.bind(Role::totals, &squared_input);
+  routines.bind(Role::weight, &weight);
+  routines.call.scalars[abi::Scalar::gain] = is_lambda ? stage.from_result : is_slot ? stage.later[0].factor : 1;
+  routines.call.scalars[abi::Scalar::weight] = t.model.control_weight * stage.effort_weight;
+  routines.template run<abi::Routine::field_adjoint>();
+  // A sum over the samples costs more than the products in it. The links' weights are the same at all times, so their
+  // products are first added up over a group of stages.
+  if (t.runs(Task::loss) && in_group == 0) {
+    const std::int64_t left = std::int64_t{t.job.steps} * scheme.substeps * scheme.stages - number;
+    routines.call.stages = left < layout.group ? left : layout.group;
+    routines.template run<abi::Routine::learn>();
+  }
+  if (t.job.loop.field.exchanges) routines.meet();
+  return squared_input;
+}
+
+// The adjoint of advance(). `weight` is each sample's in the loss. In a loss, returns the effort as that would.
+template <class T, class Lane>
+PHLEET_OUTLINED Lane reverse(const T& t, int substep, int slice, const TapedStages<T>& stages, Lane weight) {
+  using Role = abi::Role;
   Lane effort{};
+  PHLEET_ROLLED
   for (int s = t.job.scheme.stages - 1; s >= 0; --s) {
-    const auto& stage = t.job.scheme.stage[s];
-    const auto seed = [&](int i, Cells<Lane> pull) {
-      t.with_state_size(i, [&](auto size) {
-        assign<Lane>(pull, size, [&](auto& sum) {
-          sum.start_from(scaled(stage.from_result, held(t.xi(lambda, i), size)));
-          PHLEET_ROLLED
-          for (int r = 0; r < stage.later_count; ++r)
-            sum += scaled(stage.later[r].factor, t.xi(t.slot(stage.later[r].slot), i));
-        });
-      });
-    };
-    const auto use = [&](int i, const auto& bar) {
-      t.with_state_size(i, [&](auto size) {
-        if (s > 0) {
-          copy(t.xi(t.slot(s), i), size, bar);
-          return;
-        }
-        assign<Lane>(t.xi(lambda, i), size, [&](auto& sum) {
-          sum.start_from(bar);
-          sum += held(t.xi(lambda, i), size);
-          PHLEET_ROLLED
-          for (int r = 1; r < t.job.scheme.stages; ++r) sum += held(t.xi(t.slot(r), i), size);
-        });
-      });
-    };
-    const Lane input_weight = 2 * t.model.control_weight * stage.effort_weight * weight;
-    effort += stage.effort_weight * pull_field(t, slice, stages.taped_frame(s), input_weight, seed, use);
-    with_link_groups(t, [&](const auto& links) { links.keep_pulls(place_in_group * t.job.scheme.stages + s); });
+    const std::int64_t number = std::int64_t{substep} * t.job.scheme.stages + s;
+    effort += t.job.scheme.stage[s].effort_weight * reverse_stage(t, number, s, slice, stages, weight);
+  }
+  if (const Tick tick = tick_at(t, substep); tick.index >= 0) {
+    Routines<T> routines(t);
+    routines.enter_slice(slice);
+    routines.tick = tick;
+    stages.bind_tick(routines, false);
+    routines.bind(Role::adjoints, t.hot + t.job.layout.tick.adjoints);
+    routines.bind(Role::base, t.current());
+    routines.bind(Role::next, t.current());
+    routines.call.stages = 1;
+    routines.template run<abi::Routine::tick_adjoint>();
+    Radio<T>(t).clear_held_adjoints();
+    if (t.job.loop.tick.exchanges) routines.meet();
   }
   return effort;
+}
+
+// Adds the terms that depend on the state alone to totals[LossRow]. In a loss, λ gets `weight` times their derivative.
+template <class T, class Lane>
+PHLEET_DEVICE void add_state_loss(const T& t, Cells<Lane> state, RealOf<Lane> state_weight, Lane weight, Lane* totals) {
+  Routines<T> routines(t);
+  routines.bind(abi::Role::state, state);
+  routines.bind(abi::Role::next, t.current());
+  routines.bind(abi::Role::totals, totals);
+  routines.bind(abi::Role::weight, &weight);
+  routines.call.scalars[abi::Scalar::weight] = state_weight;
+  routines.template run<abi::Routine::cost>();
 }
 
 }  // namespace phleet::kernels::inline PHLEET_TARGET

@@ -1,8 +1,6 @@
 // Task::evaluate: one tile's cost, closest approach and excursion, and the records that were asked for.
 #pragma once
 
-#include "kernels/model/state_cost.hpp"
-#include "kernels/model/world/conditions.hpp"
 #include "kernels/tasks/approach.hpp"
 #include "kernels/tasks/excursion.hpp"
 #include "kernels/tasks/integrator.hpp"
@@ -20,48 +18,47 @@ class Evaluation {
   PHLEET_DEVICE void run() {
     const Cells<Lane> state = t.current();
     if (job.passes.begin == 0) {
-      t.copy_state(state, t.input);
-      if constexpr (rough) {
-        Conditions<T>(t).begin();
-        recall(t, t.input, job.resumes);
-      }
-      t.clear_tally();
-      tally()[Row::closest_floor] = Lane(infinity<typename T::Real>);
-      t.for_each_node([&](int i) { t.harm(i) = Lane{}; });
+      t.read_state(state, t.input);
+      Conditions<T>(t).begin();
+      prepare_run(t);
+      recall(t, t.input, job.resumes);
+      t.clear_accumulator();
+      accumulator()[Row::closest_floor] = Lane(infinity<typename T::Real>);
+      t.for_each_node([&](int i) { t.collided(i) = Lane{}; });
     } else {
-      for_each_figure([&](int row, Lane& figure) { figure = tally()[row]; });
+      for_each_figure([&](int row, Lane& figure) { figure = accumulator()[row]; });
     }
     t.team.sync();
 
-    SliceCursor<T> slices;
     Clock clock(job.passes.begin, job.scheme.substeps);
     for (; clock.substep < job.passes.end; clock.tick(job.scheme.substeps)) {
       const Lane touching =
-          t.model.sizes.bodies > 0 ? approach.observe(t, state, clock.substep, clock.starts_step()) : Lane{};
-      if (clock.substep == 0) tally()[Row::closest_at_start] = approach.closest;
-      if constexpr (rough) observe_excursion(t, clock.substep);
+          t.has(abi::Feature::bodies) ? approach.observe(t, state, clock.substep, clock.starts_step()) : Lane{};
+      if (clock.substep == 0) accumulator()[Row::closest_at_start] = approach.closest;
+      if (t.has(abi::Feature::bounds)) observe_excursion(t, clock.substep);
       if (clock.starts_step()) {
-        t.add_to_tally(Row::contacts, touching);
-        t.add_to_tally(Row::cost, t.model.state_weight * state_cost(t, state, [](int, const auto&, const auto&) {}));
+        t.accumulate(Row::contacts, touching);
+        Lane cost{};
+        add_state_loss(t, state, t.model.state_weight, Lane{}, &cost);
+        t.accumulate(Row::cost, cost);
         if (job.record_every > 0) record(clock.step);
         if (clock.step == job.steps) break;
-        if constexpr (rough) Conditions<T>(t).enter_step(clock.step, clock.step > 0);
+        Conditions<T>(t).enter_step(clock.step, clock.step > 0);
       }
-      const RollingStages<T> stages(t, tick_at(t, clock.substep));
-      t.add_to_tally(Row::cost, t.model.control_weight * advance(t, slices.slice_of(t, clock.step), stages));
+      const Lane effort = advance(t, clock.substep, t.step(clock.step).slice, RollingStages<T>(t));
+      t.accumulate(Row::cost, t.model.control_weight * effort);
     }
 
-    for_each_figure([&](int row, const Lane& figure) { tally()[row] = figure; });
+    for_each_figure([&](int row, const Lane& figure) { accumulator()[row] = figure; });
     if (job.passes.end == job.layout.passes) finish();
   }
 
  private:
-  static constexpr bool rough = T::Shape::rough;
-  static_assert(Row::cost < T::sums && Row::contacts < T::sums && Row::plant_size < figure_rows);
+  static_assert(Row::cost < summed_rows && Row::contacts < summed_rows && Row::plant_size < figure_rows);
 
-  PHLEET_DEVICE Cells<Lane> tally() const { return t.tally(t.team.worker()); }
+  PHLEET_DEVICE Cells<Lane> accumulator() const { return t.accumulator(t.team.worker()); }
 
-  // Calls f(row of the tally, figure) for those that a run carries along in registers.
+  // Calls f(row of the accumulator, figure) for those that a run carries along in registers.
   template <class F>
   PHLEET_DEVICE void for_each_figure(F&& f) {
     f(Row::closest, approach.closest);
@@ -77,8 +74,8 @@ class Evaluation {
   }
 
   PHLEET_DEVICE void finish() const {
-    tally()[Row::fault] = t.fault_in(t.current());
-    t.join_tallies(t.output, Fixed<T::figures>{}, [&](auto& all, const auto& part) {
+    accumulator()[Row::fault] = t.fault_in(t.current());
+    t.join_accumulators(t.output, Fixed<T::figures>{}, [&](auto& all, const auto& part) {
       all[Row::cost] += part[Row::cost];
       all[Row::contacts] += part[Row::contacts];
       all[Row::fault] += part[Row::fault];
@@ -93,12 +90,9 @@ class Evaluation {
       all[Row::closest] = min(part[Row::closest], all[Row::closest]);
       all[Row::closest_at_start] = min(part[Row::closest_at_start], all[Row::closest_at_start]);
       all[Row::closest_floor] = min(part[Row::closest_floor], all[Row::closest_floor]);
-      if constexpr (rough) {
-        all[Row::furthest] =
-            if_less(all[Row::excursion], part[Row::excursion], part[Row::furthest], all[Row::furthest]);
-        all[Row::excursion] = max(part[Row::excursion], all[Row::excursion]);
-        all[Row::excursion_ceiling] = max(part[Row::excursion_ceiling], all[Row::excursion_ceiling]);
-      }
+      all[Row::furthest] = if_less(all[Row::excursion], part[Row::excursion], part[Row::furthest], all[Row::furthest]);
+      all[Row::excursion] = max(part[Row::excursion], all[Row::excursion]);
+      all[Row::excursion_ceiling] = max(part[Row::excursion_ceiling], all[Row::excursion_ceiling]);
     });
     sum_up_end();
   }
@@ -112,10 +106,10 @@ class Evaluation {
       if (position_entry(t, i, 0) < 0) return;
       const Point<T> error = position_error(t, t.current(), i);
       sums[0] += if_less(Lane(t.model.arrival), sqrt(dot<Lane>(t.shape.dimensions, error, error)), Lane{}, one);
-      sums[1] += one - t.harm(i);
+      sums[1] += one - t.collided(i);
     });
-    copy(tally(), Fixed<4>{}, sums);
-    t.sum_tallies(t.output + Row::arrived, Fixed<4>{});
+    copy(accumulator(), Fixed<4>{}, sums);
+    t.sum_accumulators(t.output + Row::arrived, Fixed<4>{});
   }
 
   const T& t;

@@ -11,22 +11,19 @@ struct TeamSize {
   int workers;
   int lanes;
   bool is_simd;
-  bool has_shared_memory = false;
+  int dimensions;                                      // that its kernel gives a position
+  int group_cells = 0;                                 // the most for the adjoints of a group of stages
   int longest_pass = std::numeric_limits<int>::max();  // in sub-steps
 };
 
-// The D of the FleetShape<D> that will run this task, or 0 for run-time shapes.
+// The job must have its loop.
 template <class Real>
-int fixed_dimensions(const Model<Real>& model, Task task, const BackendOptions& options);
-
-template <class Real>
-Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team, const BackendOptions& options,
-                   const abi::Loop<Real>* loop = nullptr);
+Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team, const BackendOptions& options);
 
 // The layout for draw_starts alone, which needs only scratch.
 Layout plan_draw(const Sizes& sizes, int workers);
 
-// What a sampled controller remembers, in cells. model/world/radio.hpp lays it out.
+// What a sampled controller remembers, in cells. world/radio.hpp lays it out.
 template <class Real>
 std::int64_t radio_size(const Model<Real>& model) {
   const Sizes& s = model.sizes;
@@ -34,7 +31,5 @@ std::int64_t radio_size(const Model<Real>& model) {
   if (sampling.ticks == 0) return 0;
   return std::int64_t{s.nodes} * (sampling.delay + 2) * (s.q + s.m) + std::int64_t{s.channels} * (s.q + s.m + 1);
 }
-
-inline bool has_tape(Task task) { return task != Task::evaluate && !is_inspection(task); }
 
 }  // namespace phleet::kernels

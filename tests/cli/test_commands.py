@@ -35,7 +35,8 @@ def test_help_has_examples_and_fits_a_terminal(name):
 def test_the_commands_reach_phleet_through_the_public_headers_alone():
     sources = "".join(path.read_text() for folder in ("cli", "output") for path in (ROOT / "host" / folder).iterdir())
     included = set(re.findall(r'#include "(?!host/cli/|host/output/)(.*)"', sources))
-    allowed = "io/csv io/files io/run_files io/text system/allotment system/machine system/process system/ranks"
+    allowed = "io/csv io/loss_terms io/run_files io/text"
+    allowed += " system/allotment system/files system/machine system/process system/ranks"
     assert included == {f"host/{name}.hpp" for name in allowed.split()}
 
 

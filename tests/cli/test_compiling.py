@@ -1,6 +1,7 @@
 """The compiler that a job starts: its variables, and its end when the job is interrupted."""
 
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -67,3 +68,13 @@ def test_a_signal_ends_the_compiler_too_and_leaves_no_part_behind(words, code):
         assert time.monotonic() < deadline
         time.sleep(0.01)
     assert not list(Path("cache").iterdir())
+
+
+def test_the_printed_code_is_written_out_and_compiles_by_itself():
+    run("gradient", CARTS, "--device", "cpu", "--write-code", "new/code", env=environment(PHLEET_COMPILE="never"))
+    (source,) = Path("new/code").glob("loss-f32-*.c")
+    assert "field_adjoint" in source.read_text()
+    if shutil.which("cc"):
+        subprocess.run(["cc", "-march=native", "-fsyntax-only", source], check=True)
+    Path("file").touch()
+    assert "file" in run("gradient", CARTS, "--write-code", "file/code", code=2).stderr

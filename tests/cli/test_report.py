@@ -160,13 +160,13 @@ def test_a_hostile_name_stays_text(hostile_problem, show):
 
 
 def test_reproduce_sets_its_figures_beside_the_papers(show):
-    results = result("reproduce", "--out", "paper", "--seeds", 1, "--samples", 64)
+    # Rounding decides which seeds of the time-invariant controller diverge; see docs/paper.md.
+    results = result("reproduce", "--out", "paper", "--seeds", 2, "--samples", 64)
     main = results["controllers"][0]
     assert [entry["parameters"] for entry in results["controllers"][:3]] == [24480, 1680, 1752]
     assert main["costs"] == results["early_stops"][-1]["costs"]
-    assert (
-        main["costs"][0]["median"] == result("simulate", "paper/time-varying-with-avoidance-seed0")["runs"][0]["cost"]
-    )
+    costs = [result("simulate", f"paper/time-varying-with-avoidance-seed{seed}")["runs"][0]["cost"] for seed in (0, 1)]
+    assert main["costs"][0]["median"] == sum(costs) / 2
     text = show("paper/report.html").inner_text("main")
     assert "34,358" in text
     assert f"{main['costs'][0]['median']:,.0f}" in text

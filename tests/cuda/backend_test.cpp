@@ -15,6 +15,7 @@
 #include "tests/emulator/emulator.hpp"
 #include "tests/support/agreement.hpp"
 #include "tests/support/random_problems.hpp"
+#include "tests/support/scratch_folder.hpp"
 
 namespace phleet::tests {
 namespace {
@@ -34,18 +35,29 @@ TEST_F(CudaBackend, RunsABatchInSeveralChunks) {
     const host::Problem problem = parsed(random_fleet(0, robots, 2));
     const host::Weights weights = random_weights(problem, 0);
     const auto reference = make_engine(problem, weights, cpu_f64);
-    gpu().memory = 8000 + std::size_t{32000} * robots;
-    const auto engine = make_engine(problem, weights, cuda);
+    constexpr int batch = 300;
+    std::unique_ptr<host::Engine> engine;
+    // About the least memory that holds one tile.
+    for (gpu().memory = 40'000; !engine; gpu().memory += gpu().memory / 16) {
+      try {
+        auto tried = make_engine(problem, weights, cuda);
+        evaluations_of(*tried, drawn(problem, 1));
+        gradient_of(*tried, drawn(problem, 1));
+        engine = std::move(tried);
+      } catch (const RunError& error) {
+        ASSERT_THAT(error.what(), testing::HasSubstr("out of memory"));
+      }
+    }
     counters() = {};
-    gradient_of(*engine, drawn(problem, 300));
+    gradient_of(*engine, drawn(problem, batch));
     EXPECT_GE(counters().launches, 2 * 2 + 2) << "a draw and a rollout for each chunk, and two reductions";
-    expect_agreement(*engine, *reference, 300, 1e-4);
+    expect_agreement(*engine, *reference, batch, 1e-4);
   }
 }
 
 TEST_F(CudaBackend, StopsBetweenLaunchesAndThenRunsAsBefore) {
   const host::Problem problem = parsed(random_fleet(0, 2, 2));
-  gpu().memory = 72'000;
+  gpu().memory = 140'000;
   int asked = 0;
   Options options = cuda;
   options.should_stop = [&] { return ++asked == 2; };
@@ -174,7 +186,7 @@ TEST_F(CudaBackend, CutsALongHorizonIntoShortLaunchesWithTheSameBits) {
 
 TEST_F(CudaBackend, CutsLaunchesOnlyForAWatchdogOrACallerWhoMayStopIt) {
   gpu().kilohertz = 1;
-  const host::Problem problem = parsed(random_fleet(0, 2, 2));
+  const host::Problem problem = parsed(random_fleet(0, 2, 2), {"horizon.steps=10"});  // two groups of stages
   const auto pauses = [&](const Options& options, const host::Tuning& tuning = {}) {
     const auto engine = make_engine(problem, random_weights(problem, 0), options, tuning);
     gradient_of(*engine, drawn(problem, 2));
@@ -207,6 +219,11 @@ TEST_F(CudaBackend, DrawsMissionsOnAllThreadsAndAChunkAhead) {
   constexpr int samples = 300;
   host::DeviceLoop<float> loop(problem, host::BroadPhase::automatic);
   loop.weights = loop.narrowed(host::first_weights(problem));
+  const auto programs_for = [&](int vector_bytes) {
+    return std::make_unique<host::Programs<float>>(
+        problem, loop.blocks, vector_bytes, host::CodeOptions{host::Compiling::never}, kernels::BackendOptions{});
+  };
+  loop.programs = programs_for(0);
   gpu().memory = 600'000;
   const host::Samples batch = drawn(problem, samples);
   kernels::Work<float> work = loop.work(kernels::Task::evaluate, batch, {problem.integration, 1});
@@ -228,8 +245,58 @@ TEST_F(CudaBackend, DrawsMissionsOnAllThreadsAndAChunkAhead) {
   EXPECT_THAT(drawn_early, testing::AllOf(testing::Gt(0), testing::Lt(samples / 2))) << "the second of several chunks";
 
   const Vector got = std::exchange(costs, {});
-  kernels::make_cpu_backend(loop.flat, {})->run(work);
+  loop.programs = programs_for(16);
+  kernels::Work<float> on_cpu = loop.work(kernels::Task::evaluate, batch, {problem.integration, 1});
+  on_cpu.drain = work.drain;
+  kernels::make_cpu_backend(loop.flat, {})->run(on_cpu);
   EXPECT_LT(relative_error(got, costs), 1e-6);
+}
+
+// A job must give the interpreter's figures, and tell of the trouble just once.
+void expect_fallback(const std::string& cause) {
+  const host::Problem problem = parsed(random_fleet(0, 2, 1));
+  const ScratchFolder folder;
+  Names notes;
+  const auto cost = [&](host::Compiling compiling) {
+    const Options options{.device = Device::cuda,
+                          .on_message = [&](const std::string& note) { notes.push_back(note); }};
+    const host::Tuning tuning{.code = host::CodeOptions{compiling, folder.toolchain()}};
+    return evaluations_of(*make_engine(problem, random_weights(problem, 0), options, tuning), drawn(problem, 1))[0]
+        .outcome.cost;
+  };
+  const double interpreted = cost(host::Compiling::never);
+  for (int job = 0; job < 2; ++job) EXPECT_EQ(cost(host::Compiling::at_once), interpreted);
+  EXPECT_THAT(notes,
+              testing::ElementsAre(testing::AllOf(testing::HasSubstr("times as fast"), testing::HasSubstr(cause))));
+  EXPECT_THAT([&] { cost(host::Compiling::or_fail); }, fails_with<RunError>(cause));
+  EXPECT_EQ(counters().compiled_launches, 0);
+}
+
+TEST_F(CudaBackend, NeedsNoNvrtc) {
+  gpu().has_nvrtc = false;
+  expect_fallback("NVRTC is missing. Install the CUDA Toolkit");
+}
+
+TEST_F(CudaBackend, OutlivesADriverThatRefusesCompiledCode) {
+  gpu().has_nvrtc = true;
+  gpu().loads_cubins = false;
+  expect_fallback("Update the driver");
+}
+
+TEST_F(CudaBackend, CompilesAKernelOnceAndNeedsNoCache) {
+  gpu().has_nvrtc = true;
+  const host::Problem problem = parsed(random_fleet(0, 2, 1));
+  const ScratchFolder folder;
+  const auto cost = [&](const host::tracing::Toolchain& toolchain) {
+    const host::Tuning tuning{.code = host::CodeOptions{host::Compiling::when_it_pays, toolchain}};
+    return evaluations_of(*make_engine(problem, random_weights(problem, 0), cuda, tuning), drawn(problem, 1))[0]
+        .outcome.cost;
+  };
+  const double first = cost(folder.toolchain());
+  EXPECT_EQ(cost(folder.toolchain()), first);
+  EXPECT_EQ(counters().compilations, 1);
+  EXPECT_EQ(cost({}), first);
+  EXPECT_EQ(counters().compiled_launches, 3);
 }
 
 TEST_F(CudaBackend, FindsNumbersPastTheRangeOfAnInt) {
@@ -242,9 +309,9 @@ TEST_F(CudaBackend, FindsNumbersPastTheRangeOfAnInt) {
     using Team = kernels::cuda::GridTeam<float>;
     kernels::TileMemory<float> memory{};
     memory.hot_numbers = &first;
-    offset =
-        kernels::Tile<kernels::GeneralShape, Team>(Team(launch), launch.model, launch.job, memory).numbers_at(cell) -
-        &first;
+    offset = kernels::Tile<kernels::AnyShape<3>, Team, void>(Team(launch), launch.model, launch.job, memory)
+                 .numbers_at(cell) -
+             &first;
   });
   kernels::cuda::Stream().wait();
   EXPECT_EQ(offset, std::ptrdiff_t{32} * cell);
@@ -261,7 +328,7 @@ TEST_F(CudaBackend, GivesEachLaunchOfALargeBatchOnlyAFewTurns) {
     return counters().launches;
   };
   EXPECT_EQ(launches(emulator::Gpu{}.kilohertz), 2);
-  EXPECT_THAT(launches(500), testing::AllOf(testing::Ge(2 * 2), testing::Le(2 * 6)));
+  EXPECT_THAT(launches(4000), testing::AllOf(testing::Ge(2 * 2), testing::Le(2 * 6)));
 }
 
 TEST_F(CudaBackend, TrainsRestartsInOneLaunchAndChoosesAsTheCpuDoes) {

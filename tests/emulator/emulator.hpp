@@ -19,7 +19,13 @@
 
 #include "kernels/cuda/launch.hpp"
 
+// The back end finds these with dlsym.
+#define PHLEET_EXPORTED __attribute__((visibility("default"), used))
+
 namespace phleet::emulator {
+
+// To compile a kernel takes seconds, so there is an NVRTC only if a test asks for it, or PHLEET_COMPILE is "always".
+bool is_nvrtc_wanted();
 
 struct Gpu {
   int count = 1;
@@ -31,6 +37,8 @@ struct Gpu {
   bool launches_cooperatively = true;
   bool has_watchdog = false;
   bool starts_cublas = true;
+  bool has_nvrtc = is_nvrtc_wanted();
+  bool loads_cubins = true;
   std::size_t shared_bytes = std::size_t{99} << 10U;
   std::size_t memory = std::size_t{1} << 30U;
   std::size_t hidden_use = 0;  // memory that another program takes after it was reported free
@@ -40,6 +48,8 @@ Gpu& gpu();
 struct Counters {
   std::int64_t launches = 0;
   std::int64_t cooperative_launches = 0;
+  std::int64_t compilations = 0;
+  std::int64_t compiled_launches = 0;
   std::int64_t most_blocks = 0;
   std::int64_t waits = 0;
   std::int64_t products = 0;
@@ -69,7 +79,12 @@ class DeviceScope {
   ~DeviceScope();
 };
 
-// For kernels.
+}  // namespace phleet::emulator
+
+// For kernels, also those in a library that compiler.cpp has made.
+#pragma GCC visibility push(default)
+namespace phleet::emulator {
+
 void* shared_memory();
 void barrier();
 std::uint64_t shuffle(unsigned mask, std::uint64_t value, int lane);
@@ -81,7 +96,8 @@ void let_other_blocks_run();
 
 }  // namespace phleet::emulator
 
-inline uint3 threadIdx;
-inline uint3 blockIdx;
-inline dim3 blockDim;
-inline dim3 gridDim;
+extern uint3 threadIdx;
+extern uint3 blockIdx;
+extern dim3 blockDim;
+extern dim3 gridDim;
+#pragma GCC visibility pop

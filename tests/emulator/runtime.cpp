@@ -94,6 +94,11 @@ cudaError_t free_memory(void* address, bool on_device) {
 
 }  // namespace
 
+bool is_nvrtc_wanted() {
+  const char* const wish = std::getenv("PHLEET_COMPILE");
+  return wish != nullptr && std::string_view(wish) == "always";
+}
+
 Gpu& gpu() {
   static Gpu only;
   return only;
@@ -291,9 +296,6 @@ cudaError_t cudaMemsetAsync(void* address, int value, std::size_t bytes, cudaStr
   runtime.queue.emplace_back([=] { std::memset(address, value, bytes); });
   return cudaSuccess;
 }
-
-// The back end finds these with dlsym.
-#define PHLEET_EXPORTED __attribute__((visibility("default"), used))
 
 PHLEET_EXPORTED CUresult cuCtxGetCurrent(CUcontext* current) {
   *current = reinterpret_cast<CUcontext>(context);

@@ -13,6 +13,11 @@
 #include <utility>
 #include <vector>
 
+uint3 threadIdx;
+uint3 blockIdx;
+dim3 blockDim;
+dim3 gridDim;
+
 namespace phleet::emulator {
 namespace {
 

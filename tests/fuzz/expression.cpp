@@ -1,53 +1,36 @@
-// Any text is refused with a column, or is an energy whose compiled programs give what its graph does.
+// Any text is refused with a column, or is an energy that keeps its value when a block traces it.
 #include <cmath>
 #include <cstdlib>
 
-#include "host/expressions/compiler.hpp"
 #include "host/expressions/parser.hpp"
+#include "host/expressions/plant_form.hpp"
 #include "host/expressions/ranges.hpp"
-#include "kernels/numerics/operations.hpp"
+#include "host/graph/value.hpp"
 
 using namespace phleet::host;
 
 namespace {
 
-// Returns the results.
-std::vector<double> run(const CompiledForms& all, const phleet::kernels::Program& program,
-                        std::vector<double> registers, const std::vector<double>& invariants) {
-  registers.resize(all.registers);
-  const auto read = [&](int operand) { return operand < 0 ? invariants.at(-1 - operand) : registers.at(operand); };
-  for (int k = program.instructions.begin; k < program.instructions.end; ++k) {
-    const auto& [operation, result, a, b] = all.instructions.at(k);
-    registers.at(result) = phleet::kernels::apply(operation, read(a), read(b));
-  }
-  std::vector<double> results;
-  for (int k = program.results.begin; k < program.results.end; ++k) results.push_back(read(all.operands.at(k)));
-  return results;
-}
-
 void compare(const PlantForm& form) {
-  CompiledForms all;
-  all.add(form);
-  std::vector<double> values(form.graph.size());
-  const std::vector<double> errors{0.3, -1.7};
-  const std::vector<double> targets{0.9, 2};
-  for (int r = 0; r < 2; ++r) {
-    values[form.errors[r].id] = errors[r];
-    values[form.targets[r].id] = targets[r];
+  const std::vector<std::pair<Expression, double>> arguments{{form.errors[0], 0.3},     {form.errors[1], -1.7},
+                                                             {form.targets[0], 0.9},    {form.targets[1], 2},
+                                                             {form.parameters[0], 1.3}, {form.factors[0], 1}};
+  ExpressionGraph traced(ExpressionGraph::most_traced_vertices);
+  tracing::Substitution substitution(form.graph);
+  std::vector<double> written(form.graph.size());
+  std::vector<double> copied(1);
+  for (const auto& [symbol, value] : arguments) {
+    substitution.set(symbol, {traced, traced.symbol(form.graph[symbol.id].varies)});
+    copied.push_back(written[symbol.id] = value);
   }
-  values[form.parameters[0].id] = 1.3;
-  values[form.factors[0].id] = values[form.input_factor.id] = 1;
-  form.graph.evaluate(values);
+  substitution.run(form.written_vertices);
+  const Expression energy = substitution(form.energy).in(traced);
+  copied.resize(traced.size());
+  form.graph.evaluate(written);
+  traced.evaluate(copied);
+  const double want = value_in(written, form.energy);
+  if (std::isfinite(want) && value_in(copied, energy) != want) std::abort();
 
-  std::vector<double> arguments{1.3};
-  arguments.insert(arguments.end(), all.constants[0].begin(), all.constants[0].end());
-  arguments.insert(arguments.end(), {targets[0], targets[1], 1, 1});
-  const std::vector<double> got =
-      run(all, all.forms[0].publish, errors, run(all, all.forms[0].invariants, arguments, {}));
-  for (int r = 0; r < 2; ++r) {
-    const double want = value_in(values, form.gradient[r]);
-    if (got[r] != want && !(std::isnan(got[r]) && std::isnan(want))) std::abort();
-  }
   std::vector<ValueRange> ranges(form.graph.size());
   find_ranges(form.graph, ranges);
 }

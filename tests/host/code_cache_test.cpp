@@ -3,7 +3,7 @@
 
 #include <future>
 
-#include "host/io/files.hpp"
+#include "host/system/files.hpp"
 #include "tests/support/random_problems.hpp"
 #include "tests/support/scratch_folder.hpp"
 
@@ -13,12 +13,12 @@ namespace {
 namespace fs = std::filesystem;
 using host::tracing::cached_library;
 using host::tracing::compiled_library;
-using host::tracing::CSource;
+using host::tracing::Source;
 using testing::HasSubstr;
 
 class CodeCache : public testing::Test {
  protected:
-  static CSource giving(int number) { return {fmt::format("int answer(void) {{ return {}; }}\n", number), {"-O1"}}; }
+  static Source giving(int number) { return {fmt::format("int answer(void) {{ return {}; }}\n", number), {"-O1"}}; }
   static int answer_of(const std::unique_ptr<host::tracing::Library>& library) {
     return library ? reinterpret_cast<int (*)()>(library->function("answer"))() : -1;
   }
@@ -47,7 +47,7 @@ class CodeCache : public testing::Test {
     const auto gradient = [&](host::Compiling compiling) {
       const Options options{.device = Device::cpu,
                             .on_message = [&](const std::string& note) { notes.push_back(note); }};
-      const host::Tuning tuning{.code = host::CodeOptions{host::Tracing::always, compiling, toolchain}};
+      const host::Tuning tuning{.code = host::CodeOptions{compiling, toolchain}};
       return gradient_of(*make_engine(problem, random_weights(problem, 0), options, tuning), drawn(problem, 3)).values;
     };
     const Vector interpreted = gradient(host::Compiling::never);

@@ -259,7 +259,7 @@ TEST(Slack, EverySampleOfASweepIsWithinOnePercent) {
     ASSERT_EQ(sweep.accuracy.doubt, "");
     for (const phleet::Run& run : runs) {
       const Vector factors =
-          engine->spell(host::Samples::of({run.scenario.get(), 1}), 1, host::Detail::whole)[0].factors;
+          engine->materialise(host::Samples::of({run.scenario.get(), 1}), 1, host::Detail::whole)[0].factors;
       const double mass = factors[kernels::Factor::mass];
       const double frequency = o.frequency * std::sqrt(factors[kernels::Factor::stiffness] / mass);
       const Oscillator own{frequency, o.damping_ratio * o.frequency / frequency / mass};

@@ -23,7 +23,7 @@ Vector moved(Vector x, const Vector& direction, double length) {
 
 // One drawn scenario, as a search has it.
 host::ScenarioList searched(host::Engine& engine, int steps) {
-  return engine.spell(host::Samples::of(drawn_scenarios(engine, 1)), steps, host::Detail::searched);
+  return engine.materialise(host::Samples::of(drawn_scenarios(engine, 1)), steps, host::Detail::searched);
 }
 
 // The differences come from the CPU, where they are quick.
@@ -62,6 +62,10 @@ TEST_P(Adjoint, GivesTheGradientInARoughWorld) {
 
 TEST_P(Adjoint, GivesTheGradientOfSensing) {
   for (unsigned seed = 0; seed < 8; ++seed) expect_weight_gradient(sensing_problem(seed), seed, f64());
+}
+
+TEST_P(Adjoint, GivesTheGradientThroughLargeMatrices) {
+  for (unsigned seed = 0; seed < 4; ++seed) expect_weight_gradient(large_problem(seed), seed, f64());
 }
 
 TEST_P(Adjoint, GivesTheGradientOfExpressions) {
@@ -121,6 +125,11 @@ TEST_P(Adjoint, GivesTheGradientOfEachTensorTrainedAlone) {
        {"J.local", "J.pairs", "Rc.local", "Rc.pairs", "K.local", "K.pairs", "F.local", "readout", "layer0.b"}) {
     expect_weight_gradient(parsed(random_network(4), {"controller.train=['" + name + "']"}), 4, f64());
   }
+}
+
+TEST_P(Adjoint, GivesTheGradientOfEachLargeTensorTrainedAlone) {
+  for (const std::string name : {"J.local", "J.pairs", "Rc.local", "Rc.pairs", "K.local", "K.pairs", "layer0.W"})
+    expect_weight_gradient(host::with_overrides(large_problem(0), {"controller.train=['" + name + "']"}), 0, f64());
 }
 
 TEST_P(Adjoint, GivesTheGradientOfAnAimedDistance) {

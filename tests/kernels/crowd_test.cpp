@@ -3,7 +3,7 @@
 
 #include "host/analysis/search.hpp"
 #include "kernels/cpu/dispatch.hpp"
-#include "kernels/model/crowd/cells.hpp"
+#include "kernels/spatial/cells.hpp"
 #include "tests/support/agreement.hpp"
 #include "tests/support/oracle.hpp"
 #include "tests/support/random_problems.hpp"

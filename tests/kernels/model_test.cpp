@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include "host/analysis/sensitivity.hpp"
+#include "host/engine/device_loop.hpp"
 #include "tests/support/oracle.hpp"
 #include "tests/support/random_problems.hpp"
 
@@ -39,6 +40,54 @@ void expect_oracle_figures(const host::Problem& problem, unsigned seed, const Op
               testing::Pointwise(testing::DoubleNear(tolerance * loss.total), terms_of(loss)));
 }
 
+// Three nodes. Only the first has a port, and only the third hears it.
+host::Problem with_idle_node(const Names& overrides) {
+  return parsed(R"(format_version = 1
+horizon = { duration = 0.5, steps = 5, integrator = "midpoint" }
+models.driven = { kind = "point_mass", dimensions = 1, mass = 1, stiffness = 1, damping = 0.5 }
+models.free = { interconnection = [[0, -1], [1, 0]], quadratic = [[1, 0], [0, 2]] }
+communication = { edges = [[0, 2]], state_radius = 3 }
+perturbation.radius = 0.1
+loss.control_weight = 1
+safety = { distance = 0.1, obstacles = [{ center = [4], radius = 1 }] }
+[plant]
+nodes = [{ model = "driven", start = [1, 2] }, { model = "free", start = [1, 0] }, { model = "free", start = [0, 1] }]
+couplings = [{ nodes = [0, 1], block = [[0, 1], [0, 0]] }, { nodes = [1, 2], block = [[0, 1], [0, 0]] }]
+[controller]
+state_size = 2
+layers = [{ width = 3 }]
+)",
+                overrides);
+}
+
+TEST_P(Model, RunsNoControllerOnANodeWithoutPortsOrNeighbours) {
+  for (const Names& overrides : {Names{},
+                                 {"controller.energy_hops=1"},
+                                 {"controller={kind='mlp',layers=[{width=3}]}"},
+                                 {"sampling={rate=20,delay=0.05}", "loss.step_error_weight=9"},
+                                 {"loss.step_error_weight=9"}}) {
+    const host::Problem problem = with_idle_node(overrides);
+    expect_oracle_figures(problem, 0, f64(), 1e-10);
+
+    const host::DeviceLoop<float> loop(problem, host::BroadPhase::automatic);
+    EXPECT_THAT(loop.blocks.is_idle, testing::ElementsAre(false, true, false));
+    const auto work = [&](bool skips) {
+      host::tracing::Variant variant = host::tracing::usual_variant(problem, kernels::Task::loss);
+      variant.skips_idle_controllers = skips;
+      return host::tracing::trace_loop<float>(problem, loop.blocks, variant, 16).loop.instructions_of_stage;
+    };
+    if (problem.controller.q > 0) {
+      EXPECT_LT(work(true), work(false));
+    }
+  }
+  // A step error that is too light to count makes the controller run.
+  const auto gradient = [&](const Names& overrides) {
+    const host::Problem problem = with_idle_node(overrides);
+    return gradient_of(*make_engine(problem, random_weights(problem, 0), f64()), drawn(problem, 2)).values;
+  };
+  EXPECT_LT(relative_error(gradient({}), gradient({"loss.step_error_weight=1e-30"})), 1e-12);
+}
+
 TEST_P(Model, RoughWorldsMatchTheOracle) {
   for (unsigned seed = 0; seed < 12; ++seed) {
     SCOPED_TRACE(seed);
@@ -73,7 +122,14 @@ TEST_P(Model, NetworksMatchTheOracle) {
   }
 }
 
-TEST_P(Model, FixedShapesMatchTheOracle) {
+TEST_P(Model, LargeMatricesMatchTheOracle) {
+  for (unsigned seed = 0; seed < 4; ++seed) {
+    SCOPED_TRACE(seed);
+    expect_oracle_figures(large_problem(seed), seed, f64(), 1e-11);
+  }
+}
+
+TEST_P(Model, FleetsInF32MatchTheOracle) {
   for (unsigned seed = 0; seed < 3; ++seed)
     expect_oracle_figures(parsed(random_fleet(seed, 4, 1 + static_cast<int>(seed))), seed, f32(), 1e-5);
 }

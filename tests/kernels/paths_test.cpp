@@ -1,9 +1,8 @@
-// The ways to compute one thing agree: shapes, devices, instruction sets, threads and the broad phase.
+// The ways to compute one thing agree: devices, instruction sets, threads and the broad phase.
 #include <random>
 
 #include "host/analysis/sweep.hpp"
 #include "kernels/cpu/dispatch.hpp"
-#include "kernels/tile/layout.hpp"
 #include "tests/support/agreement.hpp"
 #include "tests/support/random_problems.hpp"
 
@@ -16,25 +15,15 @@ using host::Samples;
 
 PHLEET_ON_BOTH_DEVICES(Paths);
 
-TEST_P(Paths, FixedAndRunTimeShapesAgree) {
-  for (unsigned seed = 0; seed < 6; ++seed) {
-    const host::Problem problem = parsed(random_fleet(seed, 5, 1 + static_cast<int>(seed % 3)));
-    const host::Weights weights = random_weights(problem, seed);
-    expect_agreement(*make_engine(problem, weights, f32()),
-                     *make_engine(problem, weights, f32(), {.fixed_shapes = false}), 19, 1e-5);
-  }
-}
-
-TEST_P(Paths, RoughFleetsKeepTheirFixedShapes) {
+TEST_P(Paths, RoughFleetsInF32AgreeWithF64) {
   for (unsigned seed = 8; seed < 11; ++seed) {
     const host::Problem problem = rough_problem(seed);
     const host::Weights weights = random_weights(problem, seed);
-    EXPECT_EQ(kernels::fixed_dimensions(host::flatten<float>(problem).model, kernels::Task::loss, {}), seed - 7);
     expect_agreement(*make_engine(problem, weights, f32()), *make_engine(problem, weights, cpu_f64), 35, 1e-4);
   }
 }
 
-TEST_P(Paths, TheRoughKernelsInAPerfectWorldAgreeWithTheOthers) {
+TEST_P(Paths, ALimitThatIsNeverReachedChangesNothing) {
   for (unsigned seed = 0; seed < 5; ++seed) {
     const std::string text = seed < 4 ? random_network(seed) : random_fleet(seed, 4, 2);
     const host::Problem perfect = parsed(text);
@@ -228,9 +217,11 @@ std::vector<host::Problem> problems_for_crews() {
 }
 
 TEST(Cpu, ACrewAgreesWithOneWorker) {
-  for (const host::Problem& problem : problems_for_crews()) {
+  for (int number = 0; const host::Problem& problem : problems_for_crews()) {
     const host::Weights weights = random_weights(problem, 5);
+    SCOPED_TRACE(number++);
     for (const double tape_megabytes : {4.0, 1e-6}) {
+      SCOPED_TRACE(tape_megabytes);
       const Options options{
           .device = Device::cpu, .precision = Precision::f64, .threads = 3, .tape_megabytes = tape_megabytes};
       expect_agreement(*make_engine(problem, weights, options, {.nodes_of_worker = 1}),

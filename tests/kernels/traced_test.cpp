@@ -1,7 +1,8 @@
-// Traced loops: their derived adjoints against the hand-written kernels, and compiled code against the interpreter.
+// What is printed of a loop, and compiled code against the interpreter.
 #include <fmt/format.h>
 
 #include "host/compile/loop.hpp"
+#include "host/compile/print_cuda.hpp"
 #include "host/system/process.hpp"
 #include "kernels/cpu/dispatch.hpp"
 #include "tests/support/agreement.hpp"
@@ -12,26 +13,43 @@ namespace phleet::tests {
 namespace {
 
 using host::Compiling;
-using host::Tracing;
-using host::tracing::trace_loop;
+using kernels::Task;
 
-const host::Tuning hand_written{.code = host::CodeOptions{Tracing::never}};
-const host::Tuning interpreted{.code = host::CodeOptions{Tracing::always, Compiling::never}};
+const host::Tuning interpreted{.code = host::CodeOptions{Compiling::never}};
 
-// Between them: every kind of plant, layer, integrator and imperfection that blocks cover.
-std::vector<host::Problem> covered_problems() {
-  const std::string layers =
-      "controller.layers=[{width=3,activation='softplus'},{width=4,activation='tanh'},{hamiltonian_step=0.3},"
-      "{width=2,activation='linear'},{width=3,activation='logcosh'},{width=2,activation='square'}]";
+template <class Real = float>
+host::tracing::TracedLoop<Real> loop_of(const host::Problem& problem, Task task = Task::loss, int vector_bytes = 32) {
+  const host::WeightLayout layout(problem);
+  const host::tracing::ClosedLoop blocks(problem, layout, {problem, layout});
+  return host::tracing::trace_loop<Real>(problem, blocks, host::tracing::usual_variant(problem, task), vector_bytes);
+}
+
+// Between them: every kind of plant, layer, exchange, integrator and imperfection.
+host::Problem varied_problem(int number) {
   Names rough_deep = rough_world(2, true);
-  rough_deep.push_back(layers);
-  return {parsed(random_network(0)),
-          parsed(random_network(4), {"controller={kind='none'}"}),
-          parsed(random_network(8), rough_world(8, false)),
-          parsed(random_fleet(1, 7, 3), rough_world(5, true)),
-          parsed(random_fleet(2, 3, 2), rough_deep),
-          parsed(random_fleet(3, 13, 1), {"controller.train=['K.pairs','J.local']", "communication.graph='path'"}),
-          expression_problem(0)};
+  rough_deep.emplace_back(
+      "controller.layers=[{width=3,activation='softplus'},{width=4,activation='tanh'},{hamiltonian_step=0.3},"
+      "{width=2,activation='linear'},{width=3,activation='logcosh'},{width=2,activation='square'}]");
+  const std::array<std::function<host::Problem()>, 10> makers{
+      [] {
+        return parsed(random_fleet(3, 13, 1), {"controller.train=['K.pairs','J.local']", "communication.graph='path'"});
+      },
+      [] { return rough_problem(9); },
+      [] { return sensing_problem(1); },
+      [] { return sensing_problem(2, 40); },
+      [] { return parsed(random_network(4), {"controller={kind='none'}"}); },
+      [] {
+        return parsed(random_fleet(1, 4, 2), {"controller={kind='mlp',layers=[{width=3}]}",
+                                              "sampling={rate=20,delay=0.05,loss=0.2}", "communication.graph='path'"});
+      },
+      [] {
+        return parsed(random_fleet(1, 4, 1),
+                      {"controller.energy_hops=1", "communication={graph='path',state_radius=3}"});
+      },
+      [&] { return parsed(random_fleet(2, 3, 2), rough_deep); },
+      [] { return expression_problem(0); },
+      [] { return large_problem(3); }};
+  return makers.at(number)();
 }
 
 // The loss, the gradient, the runs' figures and a Jacobian, side by side.
@@ -49,42 +67,53 @@ Vector all_results(host::Engine& engine) {
   return all;
 }
 
-std::string source_of(const host::Problem& problem) {
-  return host::tracing::print_c(trace_loop<float>(problem, true).value(), {32, true}).text;
-}
-
-TEST(TracedLoop, AgreesWithTheHandWrittenKernels) {
-  unsigned seed = 0;
-  for (const host::Problem& problem : covered_problems()) {
-    SCOPED_TRACE(++seed);
-    ASSERT_TRUE(trace_loop<float>(problem, true) && trace_loop<double>(problem, true));
-    const host::Weights weights = random_weights(problem, seed);
-    const auto reference = make_engine(problem, weights, cpu_f64, hand_written);
-    const auto traced = make_engine(problem, weights, cpu_f64, interpreted);
-    expect_agreement(*traced, *reference, 11, 1e-12);
-    expect_agreement(*make_engine(problem, weights, cpu_f32, interpreted), *reference, 11, 1e-4);
-    const host::Rollout rollout{problem.integration, problem.steps};
-    EXPECT_LT(relative_error(traced->jacobians({problem.start()}, rollout)[0].entries,
-                             reference->jacobians({problem.start()}, rollout)[0].entries),
-              1e-12);
-  }
-}
+std::string source_of(const host::Problem& problem) { return print_c(loop_of(problem), {32, true}).text; }
 
 void expect_same_bits(const host::Problem& problem, const Options& options, const std::string& instruction_set,
                       const host::tracing::Toolchain& toolchain) {
   const host::Weights weights = random_weights(problem, 1);
   const auto results = [&](Compiling compiling) {
-    return all_results(*make_engine(
-        problem, weights, options,
-        {.instruction_set = instruction_set, .code = host::CodeOptions{Tracing::always, compiling, toolchain}}));
+    return all_results(
+        *make_engine(problem, weights, options,
+                     {.instruction_set = instruction_set, .code = host::CodeOptions{compiling, toolchain}}));
   };
   EXPECT_EQ(results(Compiling::or_fail), results(Compiling::never)) << instruction_set;
 }
 
-TEST(TracedLoop, CompiledCodeGivesTheInterpretersBits) {
+class CompiledCode : public testing::TestWithParam<int> {};
+INSTANTIATE_TEST_SUITE_P(Of, CompiledCode, testing::Range(0, 10));
+
+TEST_P(CompiledCode, GivesTheInterpretersBits) {
   const ScratchFolder folder;
-  for (const host::Problem& problem : covered_problems()) expect_same_bits(problem, cpu_f32, "", folder.toolchain());
+  expect_same_bits(varied_problem(GetParam()), cpu_f32, "", folder.toolchain());
 }
+
+TEST(TracedLoop, SoItDoesForACrewOnNarrowVectors) {
+  const ScratchFolder folder;
+  const host::Problem problem = parsed(random_fleet(1, 9, 1));
+  const auto gradient = [&](Compiling compiling) {
+    const host::Tuning tuning{.nodes_of_worker = 2, .code = host::CodeOptions{compiling, folder.toolchain()}};
+    return gradient_of(*make_engine(problem, random_weights(problem, 1), cpu_f32, tuning), drawn(problem, 2)).values;
+  };
+  EXPECT_EQ(gradient(Compiling::or_fail), gradient(Compiling::never));
+}
+
+// With the real NVRTC where there is a GPU. The emulator has its own, which the build's compiler stands in for.
+PHLEET_ON_BOTH_DEVICES(Compiled);
+
+void expect_agreement_of_compiled(const host::Problem& problem, const Options& options, double tolerance) {
+  if (options.device == Device::cpu) GTEST_SKIP() << "there, the bits are the same";
+  const ScratchFolder folder;
+  const host::Weights weights = random_weights(problem, 1);
+  const host::Tuning compiled{.code = host::CodeOptions{Compiling::or_fail, folder.toolchain()}};
+  expect_agreement(*make_engine(problem, weights, options, compiled), *make_engine(problem, weights, cpu_f64), 3,
+                   tolerance);
+}
+
+TEST_P(Compiled, AFleetAgreesWithTheCpu) { expect_agreement_of_compiled(varied_problem(0), f32(), 1e-4); }
+TEST_P(Compiled, ARoughWorldAgreesWithTheCpu) { expect_agreement_of_compiled(varied_problem(1), f32(), 1e-4); }
+TEST_P(Compiled, ACrowdAgreesWithTheCpu) { expect_agreement_of_compiled(varied_problem(3), f64(), 1e-11); }
+TEST_P(Compiled, UnlikeNodesAgreeWithTheCpu) { expect_agreement_of_compiled(varied_problem(8), f64(), 1e-11); }
 
 std::vector<host::tracing::Toolchain> toolchains_in(const ScratchFolder& folder) {
   std::vector all{folder.toolchain()};
@@ -107,10 +136,9 @@ TEST(TracedLoop, TheWidestVectorsCompileWhateverThisProcessorHas) {
   const ScratchFolder folder;
   const host::Problem problem = parsed(random_fleet(1, 3, 1), rough_world(5, true));
   for (const host::tracing::Toolchain& toolchain : toolchains_in(folder)) {
-    for (const host::tracing::CSource& source :
-         {host::tracing::print_c(*trace_loop<float>(problem, true), {64, true}),
-          host::tracing::print_c(*trace_loop<double>(problem, false), {64, true})})
-      EXPECT_NE(compiled_library(toolchain, source, {})->function(host::tracing::name_of_round(0, 2)), nullptr);
+    for (const host::tracing::Source& source : {print_c(loop_of(problem, Task::loss, 64), {64, true}),
+                                                print_c(loop_of<double>(problem, Task::evaluate, 64), {64, true})})
+      EXPECT_NE(compiled_library(toolchain, source, {})->function("kind0_field1"), nullptr);
   }
 }
 
@@ -130,10 +158,10 @@ TEST(TracedLoop, ItsBitsDependNeitherOnThreadsNorOnTheTapeNorOnPauses) {
 }
 
 TEST(TracedLoop, StructureIsCodeAndNumbersAreData) {
-  const std::string source = source_of(parsed(random_fleet(0, 3, 2)));
+  const std::string source = source_of(parsed(random_fleet(0, 4, 2)));
   EXPECT_EQ(source_of(parsed(random_fleet(2, 50, 2), {"models.robot.damping=7", "horizon.integrator=dopri5"})), source);
-  EXPECT_NE(source_of(parsed(random_fleet(0, 3, 2), {"models.robot.damping=0"})), source);
-  EXPECT_EQ(trace_loop<float>(parsed(random_fleet(2, 50, 2)), false)->kinds.size(), 1);
+  EXPECT_NE(source_of(parsed(random_fleet(0, 4, 2), {"models.robot.damping=0"})), source);
+  EXPECT_EQ(loop_of(parsed(random_fleet(2, 50, 2))).loop.kinds, 1);
   EXPECT_EQ(source_of(shipped("carts", {"plant.nodes[1].parameters.mass=3"})), source_of(shipped("carts")));
 }
 
@@ -151,12 +179,14 @@ TEST(TracedLoop, NoTextOfTheUsersIsPrintedAndConstantsAreExact) {
   const host::Problem problem = one_node("system", "system^2 + 0.1 * system^4");
   EXPECT_EQ(source_of(problem), source_of(one_node("x", "x^2 + 0.1 * x^4")));
   EXPECT_THAT(source_of(problem), testing::Not(testing::ContainsRegex("system|the model|the node")));
-  EXPECT_THAT(host::tracing::print_c(*trace_loop<double>(problem, false), {16, false}).text,
+  EXPECT_THAT(print_cuda(loop_of(problem, Task::loss, 0), {}).text,
+              testing::Not(testing::ContainsRegex("system|the model|the node")));
+  EXPECT_THAT(print_c(loop_of<double>(problem, Task::evaluate), {16, false}).text,
               testing::HasSubstr("0x1.999999999999ap-4"));
 }
 
 // |x|^1.5 and a root have no finite curvature at 0, and an input at its limit has no slope.
-TEST(TracedLoop, SlopesAtKinksAreThoseOfTheHandWrittenKernels) {
+TEST(TracedLoop, SlopesAtKinksAreZero) {
   for (const char* damping : {"abs(x)", "sqrt(x^2)", "abs(x)^1.5", "1 / (1 + exp(800 - x))"}) {
     const host::Problem problem = parsed(fmt::format(R"(
       horizon = {{ duration = 0.5, steps = 5 }}
@@ -169,36 +199,56 @@ TEST(TracedLoop, SlopesAtKinksAreThoseOfTheHandWrittenKernels) {
     host::Weights weights = host::first_weights(problem);
     const host::WeightLayout layout(problem);
     std::ranges::fill(layout.biases_of(0).in(weights.values), 0);
-    const auto jacobian = [&](const host::Tuning& tuning) {
-      return make_engine(problem, weights, cpu_f64, tuning)
-          ->jacobians({problem.start()}, {problem.integration, 2})[0]
-          .entries;
+    // The first node rests at its kink, where x times any of these has the slope 0, as it has without dissipation.
+    const auto jacobian = [&](const Names& overrides) {
+      const host::Problem variant = host::with_overrides(problem, overrides);
+      return make_engine(variant, weights, cpu_f64)->jacobians({problem.start()}, {problem.integration, 2})[0].entries;
     };
-    EXPECT_LT(relative_error(jacobian(interpreted), jacobian(hand_written)), 1e-13) << damping;
+    EXPECT_LT(relative_error(jacobian({}), jacobian({"plant.nodes[0].dissipation=[0]"})), 1e-13) << damping;
   }
 }
 
-TEST(TracedLoop, ANetworkWhoseNodesAllDifferIsLeftToTheHandWrittenKernels) {
-  const auto network = [](int kinds) {
+TEST(TracedLoop, NodesThatAllDifferInTheirZerosShareDenseCode) {
+  const auto network = [](int count) {
     std::string nodes;
-    for (int i = 0; i < kinds; ++i)
-      nodes += fmt::format("{{ model = 'any', start = [1], energy = 'x^2 + x^{}' }},", 4 + 2 * i);
+    for (int i = 0; i < count; ++i)
+      nodes += fmt::format("{{ model = 'any', start = [1, 1, 1, 1, 1], dissipation = [{}, {}, {}, {}, {}] }},", i & 1,
+                           i & 2, i & 4, i & 8, i & 16);
     return parsed(fmt::format(R"(
-      horizon = {{ duration = 0.01, steps = 5 }}
+      horizon = {{ duration = 0.01, steps = 1, integrator = "euler" }}
+      evaluation = {{ integrator = "euler", substeps = 1 }}
       loss.control_weight = 1
       controller.kind = "none"
       plant.nodes = [{}]
-      models.any = {{ states = ["x"], dissipation = [1] }})",
+      models.any.quadratic = [[1, 0, 0, 0, 0], [0, 1, 0, 0, 0], [0, 0, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]])",
                               nodes));
   };
-  EXPECT_EQ(trace_loop<float>(network(16), true).value().kinds.size(), 16);
-  const host::Problem problem = network(17);
-  EXPECT_FALSE(trace_loop<float>(problem, true));
-  const auto cost = [&](const host::Tuning& tuning) {
-    return evaluations_of(*make_engine(problem, {}, cpu_f32, tuning), drawn(problem, 1))[0].outcome.cost;
+  EXPECT_EQ(loop_of(network(16)).loop.kinds, 16);
+  const host::Problem problem = network(32);
+  EXPECT_EQ(loop_of(problem).loop.kinds, 1);
+  const Vector end = evaluations_of(*make_engine(problem, {}, cpu_f64), drawn(problem, 1))[0].final_state;
+  for (int k = 0; k < 32 * 5; ++k) EXPECT_NEAR(end[k], 1 - 0.01 * (k / 5 & 1 << k % 5), 1e-15);
+}
+
+TEST(TracedLoop, CodeThatWouldCompileForMinutesIsInterpreted) {
+  std::string nodes;
+  for (int i = 0; i < 150; ++i)
+    nodes += fmt::format("{{ model = 'any', start = [0.5], energy = 'x^2 + x^{}' }},", 4 + 2 * i);
+  const host::Problem problem = parsed(fmt::format(R"(
+    horizon = {{ duration = 0.01, steps = 2 }}
+    loss.control_weight = 1
+    communication.graph = "ring"
+    plant.nodes = [{}]
+    models.any = {{ states = ["x"], dissipation = [1], ports = [[1]] }})",
+                                                   nodes));
+  Names notes;
+  const Options options{.device = Device::cpu, .on_message = [&](const std::string& note) { notes.push_back(note); }};
+  const auto gradient = [&](const host::Tuning& tuning) {
+    return gradient_of(*make_engine(problem, random_weights(problem, 0), options, tuning), drawn(problem, 1)).values;
   };
-  const host::CodeOptions no_compiler{Tracing::always, Compiling::or_fail, {"/no/such/compiler", {}}};
-  EXPECT_EQ(cost({.code = no_compiler}), cost(hand_written));
+  EXPECT_EQ(gradient({.code = host::CodeOptions{Compiling::at_once, {"/no/such/compiler", {}}}}),
+            gradient(interpreted));
+  EXPECT_THAT(notes, testing::ElementsAre(testing::HasSubstr("let nodes differ only in their numbers")));
 }
 
 }  // namespace

@@ -57,8 +57,8 @@ host::ScenarioList drawn_scenarios(host::Engine& engine, std::int64_t count) {
 
 host::ScenarioList whole_scenarios(host::Engine& engine, std::int64_t count) {
   const host::ScenarioList scenarios = drawn_scenarios(engine, count);
-  return engine.spell(host::Samples::of(scenarios), engine.problem().steps + engine.problem().tail,
-                      host::Detail::whole);
+  return engine.materialise(host::Samples::of(scenarios), engine.problem().steps + engine.problem().tail,
+                            host::Detail::whole);
 }
 
 void OnDevice::SetUp() {

@@ -279,6 +279,21 @@ Vector random_vector(unsigned seed, std::size_t size, double spread) {
   return Dice(seed).matrix(1, static_cast<int>(size), spread).entries;
 }
 
+host::Problem large_problem(unsigned seed) {
+  if (seed == 3) return sensing_problem(1, 3, {"sensing.layers=[{width=26,activation='tanh'}]"});
+  Dice dice(seed);
+  std::string text = common_tables(dice, 1, 2) + "[models.any]\n[plant]\nnodes = [\n";
+  for (const int n : {16, 15, 2}) text += random_node(dice, n, n > 2 ? 14 : 1, 2, true);
+  text += fmt::format("]\ncouplings = [{{ nodes = [0, 1], block = {} }}]\n", text_of(dice.matrix(16, 15, 0.2)));
+  text += "[communication]\ngraph = 'path'\nstate_radius = 3\n[controller]\nslices = 2\n";
+  text += "layers = [{ width = 16, activation = 'tanh' }, { hamiltonian_step = 0.2 }, { width = 3 }]\n";
+  text += seed == 2 ? "kind = 'mlp'" : fmt::format("state_size = 15\nenergy_hops = {}\n{}", seed, all_trained);
+  Names overrides = seed == 1 ? rough_world(2, false) : Names{};
+  std::erase_if(overrides, [](const std::string& key) { return key.starts_with("plant.nodes"); });  // of other sizes
+  overrides.insert(overrides.end(), {"horizon.duration=0.02", "horizon.steps=2", "horizon.tail=0"});
+  return parsed(text, overrides);
+}
+
 host::Weights random_weights(const host::Problem& problem, unsigned seed) {
   const host::WeightLayout layout(problem);
   host::Weights weights{random_vector(seed + 1000, layout.size, 0.5)};

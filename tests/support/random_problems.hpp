@@ -10,7 +10,7 @@ namespace phleet::tests {
 // with energy_hops, a deep one without, or an MLP.
 std::string random_network(unsigned seed, bool dissipative = true);
 
-// Point masses scattered at constant density, under the paper's controller: a fixed shape.
+// Point masses scattered at constant density, under the paper's controller.
 std::string random_fleet(unsigned seed, int robots, int dimensions);
 
 // Overrides that give either of those a spread, limits, bounds, a disturbance and a feedthrough. The seed picks a gust
@@ -30,6 +30,10 @@ Names as_expressions(const host::Problem& problem);
 
 // A random network whose first two nodes have every function in V, Ω, R, G and E. Odd seeds are in a rough world.
 host::Problem expression_problem(unsigned seed);
+
+// Too large for straight-line products. By the seed, up to 3: dense nodes of 15 and 16 states under a wide energy; the
+// same in a rough world, with a shared energy; under a wide MLP; and a fleet with a wide sensing network.
+host::Problem large_problem(unsigned seed);
 
 // Every tensor random, those that are not trained too.
 host::Weights random_weights(const host::Problem& problem, unsigned seed);

@@ -18,6 +18,7 @@ extern "C" {
 
 enum { PHLEET_LOGCOSH, PHLEET_TANH, PHLEET_SOFTPLUS, PHLEET_SQUARE, PHLEET_LINEAR, PHLEET_HAMILTONIAN };
 
+/* Only the weights and the biases may be changed: the rest is also printed into phleet_agent.c. */
 typedef struct {
   int in;
   int out;

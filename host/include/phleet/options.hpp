@@ -25,6 +25,8 @@ struct Options {
   /// Is asked many times a second, on the caller's thread, so it must be quick, and it must not throw.
   /// On true the job throws Stopped. A training first saves the epochs that it has finished.
   std::function<bool()> should_stop{};
+  /// If it is not empty, this folder gets the C or CUDA that is printed for each job, whether or not that is compiled.
+  std::string code_folder{};
 };
 
 /// The largest counts that this build accepts. The least is 1.

@@ -118,7 +118,7 @@ section("Robustness", `Starts are drawn from the ${data.shape}${data.draws_world
   sweepTable("radius", radii.map((radius) => number(radius)), sweeps));
 
 if (data.margins.length > 0) {
-  section("Margins", "How much the controller bears. Each curve changes one key, and keeps the rest of the problem.",
+  section("Margins", "How much the controller tolerates. Each curve changes one key, and keeps the rest of the problem.",
     ...data.margins.flatMap(({ key, points, warnings }) => [
       ...warnings.map((warning) => html("p", { class: "warning" }, `Warning: ${warning}.`)),
       figures(sweepFigures(key, points.map((point) => Number(point.value)), points)),

@@ -1,0 +1,49 @@
+#include "host/blocks/sensing_law.hpp"
+
+namespace phleet::host::tracing {
+
+using kernels::Gain;
+
+Values SensingLaw::plus_own_force(const Values& force, const Values& gamma, const Values& velocity) const {
+  return force + gain(Gain::pull) * gamma - gain(Gain::drag) * velocity;
+}
+
+Value SensingLaw::softened_length(const Values& e) const {
+  return apply(Operation::sqrt, dot(e, e, gain(Gain::softness) * gain(Gain::softness)));
+}
+
+Bearing SensingLaw::bearing_of(const Meeting& meeting) const {
+  const Value length = apply(Operation::sqrt, dot(meeting.apart, meeting.apart));
+  const Value d = length - meeting.inset;
+  const Value gap = d - settings[safe_distance];
+  const Value is_apart = less(0, length);
+  Bearing at;
+  at.is_sensed = less(0, meeting.is_present) * less(d, settings[range]);
+  at.is_outside = less(0, gap);
+  at.n = at.is_sensed * is_apart / (length + (1 - is_apart)) * meeting.apart;
+  const Values planar = resized(at.n, 2);
+  at.t = {-planar[1], planar[0]};
+  at.r = min(1, max(0, gap * settings[per_range]));
+  at.s = at.is_outside * min(1, gap * settings[per_cushion]) + 0.01 * (1 - at.is_outside);
+  return at;
+}
+
+// f = (barrier − brake (a − a_j)) (1 − s)² / s · n
+//   − steering (1 − r)² [softplus(o_0) a n + softplus(o_1) b t + o_2 (b n − a t)]
+Values SensingLaw::pair_force(const Meeting& meeting) const {
+  const Bearing at = bearing_of(meeting);
+  const Value a = dot(at.n, meeting.velocity);
+  const Value b = dot(at.t, meeting.velocity);
+  const Value other_a = dot(at.n, meeting.other_velocity);
+  const Values speeds = settings[per_speed] * Values{a, b, other_a, dot(at.t, meeting.other_velocity)};
+  const Values o = network(joined(joined({2 * at.r - 1}, speeds),
+                                  {dot(at.n, meeting.heading), dot(at.t, meeting.heading), meeting.is_obstacle}));
+  const auto drag = [](const Value& x) { return apply(Operation::softplus, x); };
+  const Value barrier = (gain(Gain::barrier) - gain(Gain::brake) * (a - other_a)) * at.push();
+  const Value fade = gain(Gain::steering) * ((1 - at.r) * (1 - at.r));
+  const Values force =
+      (barrier - fade * (drag(o[0]) * a + o[2] * b)) * at.n - fade * (drag(o[1]) * b - o[2] * a) * at.t;
+  return resized(force, static_cast<int>(at.n.size()));
+}
+
+}  // namespace phleet::host::tracing

@@ -1,0 +1,31 @@
+// The time of a problem: its steps, and how they are integrated.
+#pragma once
+
+#include <cstdint>
+
+#include "host/problem/words.hpp"
+
+namespace phleet::host {
+
+enum class Integrator : std::uint8_t { euler, midpoint, rk4, dopri5 };
+inline const Names integrator_names{"euler", "midpoint", "rk4", "dopri5"};
+
+struct Integration {
+  Integrator integrator{};
+  int substeps = 1;
+};
+
+struct HorizonSpec {
+  double duration = 0;
+  int steps = 0;
+  int tail = 0;
+  std::vector<int> slice_of_step;  // empty where the slices share the steps evenly
+  Integration integration;         // in training
+  Integration evaluation;          // the least; see StepCheck
+  bool sets_integrator = false;
+  bool sets_evaluation_substeps = false;
+
+  double step() const { return duration / steps; }
+};
+
+}  // namespace phleet::host

@@ -1,0 +1,71 @@
+// The kernels' entry points on the CPU. Compiled once for each instruction set, which PHLEET_TARGET names, and each
+// PHLEET_REAL.
+#include "kernels/cpu/team.hpp"
+#include "kernels/cpu/tile_runner.hpp"
+#include "kernels/loop/any_code.hpp"
+#include "kernels/tasks/adjoint.hpp"
+#include "kernels/tasks/inspect.hpp"
+#include "kernels/tasks/rollout.hpp"
+#include "kernels/world/starts.hpp"
+
+namespace phleet::kernels {
+namespace {
+
+using Real = PHLEET_REAL;
+using Lane = Simd<Real>;
+using Team = CpuTeam<Real>;
+
+// Printed C has plain vectors for lanes.
+Lane::Raw apply_to_vectors(int operation, Lane::Raw a, Lane::Raw b) {
+  return apply_function(operation, Lane::from(a), Lane::from(b)).raw;
+}
+
+template <int Dimensions, Task... Tasks, class F>
+void with_tile(const TileCall<Real>& given, F&& f) {
+  const auto cells = [](Real* area) { return Cells<Lane>{reinterpret_cast<Lane*>(area)}; };
+  abi::Call<Real> call{};
+  const Tile<AnyShape<Dimensions>, Team, AnyCode, Tasks...> tile{
+      {given.slot, given.model->sizes.nodes},
+      *given.model,
+      *given.job,
+      {cells(given.hot), cells(given.cold), cells(given.input), cells(given.output), given.hot, given.network,
+       given.links, given.network_gradient, given.link_gradient, given.samples, &call}};
+  bind_standing_arrays(tile, call);
+  call.helpers[0] = reinterpret_cast<void (*)()>(apply_to_vectors);
+  call.helpers[1] = reinterpret_cast<void (*)()>(multiply<Lane>);
+  call.helpers[2] = reinterpret_cast<void (*)()>(add_outer_product<Team, Lane>);
+  f(tile);
+}
+
+PHLEET_FLATTEN void draw(const TileCall<Real>& call) {
+  with_tile<max_dimensions>(call, [&](const auto& tile) { draw_starts(tile, *call.batch, call.first); });
+}
+
+template <int Dimensions>
+PHLEET_OUTLINED void evaluate(const TileCall<Real>& call) {
+  with_tile<Dimensions, Task::evaluate>(call, [](const auto& tile) { Evaluation(tile).run(); });
+}
+
+template <int Dimensions>
+PHLEET_OUTLINED void differentiate(const TileCall<Real>& call) {
+  with_tile<Dimensions, Task::loss, Task::aim, Task::pullback>(call, [](const auto& tile) { Adjoint(tile).run(); });
+}
+
+void run(const TileCall<Real>& call) {
+  const Task task = call.job->task;
+  // With the type of an evaluation's tile, they share its code.
+  if (is_inspection(task)) return with_tile<max_dimensions, Task::evaluate>(call, [](const auto& t) { inspect(t); });
+  if constexpr (sizeof(Real) == sizeof(float)) {
+    if (call.dimensions == 2) return task == Task::evaluate ? evaluate<2>(call) : differentiate<2>(call);
+  }
+  task == Task::evaluate ? evaluate<max_dimensions>(call) : differentiate<max_dimensions>(call);
+}
+
+}  // namespace
+
+template <>
+TileRunner<Real> tile_runner<InstructionSet::PHLEET_TARGET, Real>() {
+  return {Lane::size, {sizeof(Lane), Lane::fuses}, draw, run};
+}
+
+}  // namespace phleet::kernels

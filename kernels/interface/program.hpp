@@ -1,0 +1,54 @@
+// A problem's equations for one task, as a back end gets them: a loop that it can interpret, and a way to ask for
+// compiled code.
+#pragma once
+
+#include <compare>
+#include <string>
+#include <string_view>
+
+#include "kernels/interface/flat_model.hpp"
+
+namespace phleet::kernels {
+
+// Which GPU kernel a job needs.
+struct KernelChoice {
+  Task task{};
+  bool has_shared_memory = false;  // whether one block is the team
+  int architecture = 0;            // as in 90
+  int toolkit = 0;                 // the major version of the CUDA that built the back end
+
+  auto operator<=>(const KernelChoice&) const = default;
+};
+
+// The name of a printed kernel, which a profiler shows.
+constexpr const char* kernel_name(Task task) {
+  return task == Task::evaluate ? "evaluate_tiles" : task == Task::loss ? "differentiate_tiles" : "pull_back_tiles";
+}
+
+// In a block. A multiprocessor has 168 registers for each thread of 12 warps, and large rounds need all 255.
+template <class Real>
+int most_warps_for(const abi::Loop<Real>& loop) {
+  const bool is_large =
+      sizeof(Real) > sizeof(float) || (loop.features & abi::Feature::crowd) != 0 || loop.registers + loop.sums > 50;
+  return is_large ? 8 : 12;
+}
+
+template <class Real>
+class Program {
+ public:
+  Program() = default;
+  virtual ~Program() = default;
+  Program(const Program&) = delete;
+  Program& operator=(const Program&) = delete;
+
+  virtual const FlatLoop<Real>& flat() const = 0;
+
+  // The job takes each thread, or each team, through so many `stages`. These two give nothing if it is to be
+  // interpreted.
+  virtual const abi::CompiledRound<Real>* rounds_for(abi::VectorUnit unit, double stages) = 0;
+  virtual std::string_view cubin_for(const KernelChoice& choice, double stages) = 0;
+  // Tells it that the driver has refused a cubin.
+  virtual void report_failure(const std::string& cause) = 0;
+};
+
+}  // namespace phleet::kernels

@@ -1,0 +1,51 @@
+// Compiles a problem's GPU kernels with the real NVRTC, which needs no GPU. scripts/gpu_code.py reads them.
+//
+//     phleet-cubins PROBLEM FOLDER ARCHITECTURE TASK:TEAM... [KEY=VALUE...]
+//
+// A task is evaluate, loss, aim or pullback, and a team is block or grid. Each gives FOLDER/TASK-TEAM.cubin, and .cu.
+#include <cuda_runtime_api.h>
+#include <fmt/format.h>
+
+#include <iostream>
+
+#include "host/compile/nvrtc.hpp"
+#include "host/compile/print_cuda.hpp"
+#include "host/engine/device_loop.hpp"
+#include "host/system/files.hpp"
+
+namespace {
+
+using namespace phleet;
+
+void write_cubins(const host::Names& words) {
+  const host::Names tasks{"evaluate", "loss", "aim", "pullback"};
+  host::Names overrides;
+  std::ranges::copy_if(words, std::back_inserter(overrides),
+                       [](const std::string& word) { return word.find('=') != std::string::npos; });
+  const host::Problem problem = host::parse_problem(host::read_file(words.at(0), 1 << 27), words[0], overrides);
+  const host::DeviceLoop<float> loop(problem, host::BroadPhase::automatic);
+  for (const std::string& word : std::span(words).subspan(3, words.size() - 3 - overrides.size())) {
+    const std::string name = word.substr(0, word.find(':'));
+    const auto task = static_cast<kernels::Task>(std::ranges::find(tasks, name) - tasks.begin());
+    const kernels::KernelChoice choice{task, word.ends_with(":block"), std::stoi(words.at(2)), CUDART_VERSION / 1000};
+    host::tracing::Variant variant = host::tracing::usual_variant(problem, task);
+    variant.link_patterns = loop.narrowed(host::first_weights(problem)).patterns;
+    const host::tracing::Source source =
+        print_cuda(host::tracing::trace_loop<float>(problem, loop.blocks, variant, 0), choice);
+    const std::string stem = fmt::format("{}/{}-{}", words[1], name, choice.has_shared_memory ? "block" : "grid");
+    host::write_file(stem + ".cu", source.text);
+    host::write_file(stem + ".cubin", cubin_of({}, source, choice.toolkit));
+  }
+}
+
+}  // namespace
+
+int main(int count, char** words) {
+  try {
+    write_cubins({words + 1, words + count});
+    return 0;
+  } catch (const std::exception& error) {
+    std::cerr << error.what() << '\n';
+    return 1;
+  }
+}
