@@ -26,7 +26,7 @@ def parser() -> argparse.ArgumentParser:
     made.add_argument(
         "--only", action="extend", type=lambda text: text.split(","), metavar="STEP,...", help="steps to run"
     )
-    made.add_argument("--minutes", type=float, default=9.5, help="for all steps together; their limits grow with it")
+    made.add_argument("--minutes", type=float, help="for all steps together; their limits grow with it")
     made.add_argument("--list", action="store_true", help="name the steps, and run none")
     made.add_argument("--rehearse", action="store_true", help="without a GPU: small jobs, on the emulator or the CPU")
     made.add_argument("--plant-fault", action="store_true", help="rehearse with wrong GPU results, which must fail")
@@ -53,6 +53,8 @@ def check(options: argparse.Namespace, scratch: Path) -> int:
     unknown = set(options.only or ()) - {step.name for step in steps}
     if unknown:
         raise Failure(f"--only: there is no step {', '.join(sorted(unknown))}. See --list")
+    if options.minutes is None:
+        options.minutes = 30 if rehearses else 9.5  # the emulator interprets every thread in turn
     if not 0 < options.minutes <= 1440:
         raise Failure("--minutes: must be over 0, and at most 1440")
     results = Results(out, rehearses)

@@ -32,6 +32,8 @@ std::string c_operation(Operation operation, const std::string& a, const std::st
   std::string form = forms.at(static_cast<std::size_t>(operation));
   replace_all(form, "[", in_either_precision ? "MATH(" : "");
   replace_all(form, "]", in_either_precision ? ")" : "");
+  const bool is_whole = operation == Operation::less || operation == Operation::sign;
+  if (in_either_precision && is_whole) form = "(phleet_real)(" + form + ')';
   return fmt::format(fmt::runtime(form), a, b);
 }
 

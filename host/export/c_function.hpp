@@ -8,7 +8,7 @@
 
 namespace phleet::host {
 
-// With `in_either_precision`, a function's name stands in the macro MATH.
+// With `in_either_precision`, it gives a phleet_real, and calls functions through the macro MATH.
 std::string c_operation(Operation operation, const std::string& a, const std::string& b, bool in_either_precision);
 
 class CFunction {
