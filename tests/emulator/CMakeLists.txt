@@ -15,6 +15,9 @@ target_include_directories(phleet_emulated_cuda SYSTEM PUBLIC ${toolkit} ${toolk
 target_compile_definitions(phleet_emulated_cuda PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP PHLEET_NO_FLATTEN)
 target_compile_options(phleet_emulated_cuda PRIVATE -O1)
 target_link_libraries(phleet_emulated_cuda PUBLIC phleet_kernels Boost::context ${CMAKE_DL_LIBS})
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)  # under the sanitizers, it warns inside <regex>
+  set_source_files_properties(compiler.cpp PROPERTIES COMPILE_OPTIONS -Wno-maybe-uninitialized)
+endif()
 set_source_files_properties(compiler.cpp PROPERTIES COMPILE_DEFINITIONS
   "PHLEET_COMPILER=\"${CMAKE_CXX_COMPILER}\";PHLEET_CUDA_HEADERS=\"${toolkit}\";PHLEET_SOURCE_FOLDER=\"${PROJECT_SOURCE_DIR}\"")
 target_link_options(phleet_emulated_cuda INTERFACE
