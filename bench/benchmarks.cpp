@@ -36,8 +36,9 @@ struct Trial {
     agreement = (is_gpu ? check_gpu : check_cpu)({*engine, weights, benchmark.task, size});
     job = make_job(benchmark.task, *engine, size);
     const kernels::GpuUse before = engine->gpu_use().value_or(kernels::GpuUse{});
-    if (size <= 1024 || is_gpu) job->run();  // allocates
-    if (!is_gpu || !tuning.launch_seconds) return;
+    const bool must_pause = is_gpu && tuning.launch_seconds;
+    if (must_pause || (!flags.small && (size <= 1024 || is_gpu))) job->run();  // allocates
+    if (!must_pause) return;
     const kernels::GpuUse after = *engine->gpu_use();
     if (after.pauses == before.pauses || (problem.has_missions() && after.chunks < before.chunks + 3))
       throw RunError(

@@ -30,6 +30,8 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_SYSTEM_PROCESSOR MATCHES "aarch6
 endif()
 if(PHLEET_SANITIZE)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  # For code whose checks would take minutes. A bad pointer is still found when it is used.
+  set(phleet_lighter_sanitizers -fno-sanitize=null,alignment,pointer-overflow,object-size,vptr -fno-sanitize-address-use-after-scope)
   list(APPEND flags ${sanitizers} -fno-omit-frame-pointer)
   target_compile_definitions(phleet_options INTERFACE PHLEET_NO_FLATTEN _GLIBCXX_ASSERTIONS)
   target_link_options(phleet_options INTERFACE ${sanitizers})
@@ -38,6 +40,11 @@ if(PHLEET_FUZZERS)
   list(APPEND flags -fsanitize=fuzzer-no-link)
 endif()
 target_compile_options(phleet_options INTERFACE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
+
+if(PHLEET_SANITIZE)
+  add_library(phleet_lightly_sanitized INTERFACE)
+  target_compile_options(phleet_lightly_sanitized INTERFACE -O1 ${phleet_lighter_sanitizers})
+endif()
 
 # For code whose speed does not matter. It saves a third of the compiler's time.
 add_library(phleet_quick_to_build INTERFACE)

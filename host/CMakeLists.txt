@@ -29,7 +29,8 @@ phleet_add_as_one(phleet_host_light blocks
   blocks/closed_loop.cpp blocks/controller.cpp blocks/couplings.cpp blocks/network.cpp blocks/objective.cpp
   blocks/plant.cpp blocks/sensing.cpp blocks/sensing_law.cpp)
 phleet_add_as_one(phleet_host_light tracing
-  graph/value.cpp blocks/edges.cpp blocks/trace.cpp compile/drafts.cpp compile/loop.cpp compile/lower.cpp compile/rounds.cpp)
+  graph/value.cpp blocks/edges.cpp blocks/trace.cpp compile/adjoint_drafts.cpp compile/drafts.cpp
+  compile/loop.cpp compile/lower.cpp compile/rounds.cpp)
 phleet_add_as_one(phleet_host_light compiling
   compile/code_cache.cpp compile/nvrtc.cpp compile/print_c.cpp compile/print_cuda.cpp compile/print_round.cpp
   engine/programs.cpp system/process.cpp)
@@ -43,7 +44,9 @@ phleet_add_as_one(phleet_host_stability linearizing
   stability/slopes.cpp stability/stability.cpp stability/state_space.cpp stability/survey.cpp)
 phleet_add_as_one(phleet_host_stability factorizing stability/algebra.cpp)
 target_link_libraries(phleet_host_stability PRIVATE phleet_kernels Eigen3::Eigen)
-target_compile_options(phleet_host_stability PRIVATE $<$<BOOL:${PHLEET_SANITIZE}>:-O1>)
+if(PHLEET_SANITIZE)
+  target_link_libraries(phleet_host_stability PRIVATE phleet_lightly_sanitized)
+endif()
 
 # With those, everything but the choice between the real CUDA back end and the emulated one.
 add_library(phleet_host OBJECT)

@@ -76,5 +76,6 @@ if(NOT PHLEET_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
     set_tests_properties(${name} PROPERTIES
       ENVIRONMENT "PHLEET_BUILD=${PROJECT_BINARY_DIR};PYTHONPATH=${PROJECT_BINARY_DIR}/python")
   endforeach()
+  set_tests_properties(cli/test_gpu_check cli/test_report PROPERTIES COST 100)  # the longest start first
   set_tests_properties(cli/test_crashes cli/test_mpi PROPERTIES PROCESSORS 2)
 endif()

@@ -78,6 +78,8 @@ class Context:
         # A scheduler's variables would make each program take itself for one of several ranks.
         environment = {**os.environ, "PHLEET_ALONE": "1", **(variables or {})}
         environment["PHLEET_CACHE"] = str(self.scratch / "code-cache")
+        if self.rehearses:
+            environment["PHLEET_EMULATOR_ONCE"] = "1"
         if self.plants_fault:
             environment["PHLEET_EMULATOR_FAULT"] = "1"
         # Files, as a pipe would keep us waiting for any process that a tool leaves behind.

@@ -14,6 +14,7 @@ struct SingleValue : Value {
   using Real = float;
   SingleValue(const Value& value) : Value(value) {}  // NOLINT(google-explicit-constructor): as a lane converts
   friend SingleValue abs(const SingleValue& x) { return max(-x, x); }
+  friend SingleValue tanh(const SingleValue& x) { return apply(Operation::tanh, x); }
 };
 
 class Lowering {
@@ -48,6 +49,7 @@ class Lowering {
       store(task, root);
     }
     drop_needless_stores();
+    count_terms();
     return std::move(piece);
   }
 
@@ -150,12 +152,10 @@ class Lowering {
     using enum Operation;
     const Vertex vertex = graph[id];
     const bool is_simple = vertex.is(abs) || vertex.is(sign);
-    if (!(is_simple || (in_f32 && (vertex.is(tanh) || vertex.is(logcosh) || vertex.is(softplus)))) || place_of(id))
-      return id;
+    if (!(is_simple || (in_f32 && (vertex.is(logcosh) || vertex.is(softplus)))) || place_of(id)) return id;
     const SingleValue s = Value(graph, {vertex.a});
     const Value value = vertex.is(abs)       ? max(-s, s)
                         : vertex.is(sign)    ? tracing::less(0, s) - tracing::less(s, 0)
-                        : vertex.is(tanh)    ? kernels::tanh(s)
                         : vertex.is(logcosh) ? kernels::logcosh(s)
                                              : kernels::softplus(s);
     return graph.vertex_of(value.in(graph));
@@ -250,6 +250,7 @@ class Lowering {
     if (operation == Operation::divide) return emit(divide, to, {a, b});
     if (operation == Operation::negate) return emit(negate, to, {a});
     if (operation == Operation::sqrt) return emit(root, to, {a});
+    if (operation == Operation::tanh && in_f32) return emit(abi::Opcode::tanh, to, {a});
     if (operation == Operation::less) return emit(abi::Opcode::less, to, {a, b});
     if (operation == Operation::minimum) return emit(at_most, to, {b, a});
     if (operation == Operation::maximum) return emit(at_least, to, {b, a});
@@ -259,7 +260,8 @@ class Lowering {
   // term ± a b
   void emit_sum(bool subtracts, const Place& to, const Place& term, const Place& a, const Place& b) {
     if (!subtracts && (a == last || b == last)) return emit_scaled(abi::Opcode::times_plus, to, a, b, term);
-    emit(subtracts ? abi::Opcode::minus_product : abi::Opcode::plus_product, to, {term, a, b});
+    const auto [first, second] = abi::holds_lanes(a.view.role) ? std::pair{a, b} : std::pair{b, a};
+    emit(subtracts ? abi::Opcode::minus_product : abi::Opcode::plus_product, to, {term, first, second});
   }
   // a b ± term
   void emit_scaled(abi::Opcode code, const Place& to, const Place& a, const Place& b, const Place& term) {
@@ -284,7 +286,7 @@ class Lowering {
     const auto operand = [&](const Place& place) {
       const auto [entry, is_new] = view_numbers.try_emplace({place.view}, static_cast<int>(piece.views.size()));
       if (is_new) piece.views.push_back(place.view);
-      return abi::Operand{entry->second, place.offset};
+      return abi::Operand{static_cast<std::uint16_t>(entry->second), place.view.role, place.offset};
     };
     abi::Instruction next{.code = code, .loads = *from.begin() != last, .result = operand(to)};
     std::ranges::transform(from, next.operands, operand);
@@ -296,7 +298,7 @@ class Lowering {
   // next instruction goes on with it.
   void drop_needless_stores() {
     std::vector<bool> is_wanted(piece.registers);
-    const auto is_register = [&](abi::Operand x) { return piece.views[x.view].role == abi::Role::registers; };
+    const auto is_register = [](abi::Operand x) { return x.role == abi::Role::registers; };
     const auto is_same = [](abi::Operand a, abi::Operand b) { return a.view == b.view && a.offset == b.offset; };
     const abi::Instruction* later = nullptr;
     for (auto next = piece.instructions.rbegin(); next != piece.instructions.rend(); later = &*next++) {
@@ -310,6 +312,17 @@ class Lowering {
       for (int k = next->loads ? 0 : 1; k < abi::arity_of(next->code); ++k) {
         if (is_register(next->operands[k])) is_wanted[next->operands[k].offset] = true;
       }
+    }
+  }
+
+  void count_terms() {
+    for (auto k = std::ssize(piece.instructions) - 1; k > 0; --k) {
+      abi::Instruction& term = piece.instructions[k - 1];
+      const abi::Instruction& later = piece.instructions[k];
+      const bool is_term = term.code == abi::Opcode::plus_product || term.code == abi::Opcode::minus_product;
+      if (is_term && !term.stores && !later.loads && later.code == term.code &&
+          later.operands[1].view == term.operands[1].view && later.operands[2].view == term.operands[2].view)
+        term.terms_to_come = later.terms_to_come + 1;
     }
   }
 

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "host/compile/print_round.hpp"
+#include "kernels/numerics/activation.hpp"
 
 namespace phleet::host::tracing {
 namespace {
@@ -88,6 +89,30 @@ INLINE V ROOT(V a) { return )" +
   return text + fmt::format("INLINE V FMA(V a, V b, V c) {{ return {}; }}\n", fused);
 }
 
+// A lane whose arithmetic spells itself in C.
+struct Spelling {
+  using Real = float;
+  explicit Spelling(std::string words) : text(std::move(words)) {}
+  explicit Spelling(float number) : text(fmt::format("ALL({:a})", double{number})) {}
+
+  template <class... Operands>
+  static Spelling of(const char* form, const Operands&... operands) {
+    return Spelling(fmt::format(fmt::runtime(form), operands.text...));
+  }
+  friend Spelling operator*(const Spelling& a, const Spelling& b) { return of("({} * {})", a, b); }
+  friend Spelling operator/(const Spelling& a, const Spelling& b) { return of("({} / {})", a, b); }
+  friend Spelling fused(const Spelling& a, const Spelling& b, const Spelling& c) {
+    return of("FMA({}, {}, {})", a, b, c);
+  }
+  friend Spelling min(const Spelling& a, const Spelling& b) { return of("MIN({}, {})", a, b); }
+  friend Spelling max(const Spelling& a, const Spelling& b) { return of("MAX({}, {})", a, b); }
+
+  std::string text;
+};
+
+// The kernels' own. The compiler finds the parts that it repeats.
+std::string tanh_in_f32() { return "INLINE V TANH(V s) { return " + kernels::tanh(Spelling("s")).text + "; }\n"; }
+
 // ADD_SUMS<n>(to, n lanes) adds each lane's sum to its number. It transposes while it adds, as CpuTeam::add_sums()
 // does, and adds in that one's order.
 std::string sums_over_samples(int lanes, int in_block) {
@@ -141,7 +166,8 @@ Source print_c(const TracedLoop<Real>& traced, abi::VectorUnit unit) {
   constexpr int size = sizeof(Real);
   const int lanes = unit.bytes / size;
   std::string text = "/* The closed loop of one problem, as phleet printed it. */\n" + declarations(unit, size == 4) +
-                     operations(unit, size == 4) + sums_over_samples(lanes, 16 / size);
+                     operations(unit, size == 4) + (size == 4 ? tanh_in_f32() : "") +
+                     sums_over_samples(lanes, 16 / size);
   for (int round = 0; round < std::ssize(traced.round_names); ++round) {
     text +=
         fmt::format("\nvoid {}(const Call* restrict c, const int* nodes, int count) {{\n", traced.round_names[round]);

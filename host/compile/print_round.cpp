@@ -60,6 +60,7 @@ static_assert(role_names.size() == Role::count);
 constexpr std::array forms{"{0}",
                            "-{0}",
                            "ROOT({0})",
+                           "TANH({0})",
                            "{4} + {0}",
                            "{0} + {1}",
                            "{0} - {1}",
@@ -93,13 +94,12 @@ class RoundPrinter {
     const std::span pieces(loop.pieces + round.pieces.begin, loop.pieces + round.pieces.end);
     std::set<int> sums;
     for (const abi::Piece& piece : pieces) {
-      views = loop.views + piece.views.begin;
       for (const abi::Instruction& next : instructions_of(piece)) {
         const int count = next.code == Opcode::add_sums ? next.columns : 1;
         for (const abi::Operand x : operands_of(next)) {
-          for (int k = 0; k < count && role_of(x) == Role::sums; ++k) sums.insert(x.offset + k);
+          for (int k = 0; k < count && x.role == Role::sums; ++k) sums.insert(x.offset + k);
         }
-        if (role_of(next.result) == Role::sums) sums.insert(next.result.offset);
+        if (next.result.role == Role::sums) sums.insert(next.result.offset);
       }
     }
     for (const int sum : sums) line("V sum{} = ALL(0);", sum);
@@ -122,7 +122,6 @@ class RoundPrinter {
   }
 
   bool is_gpu() const { return lanes == 0; }
-  int role_of(abi::Operand x) const { return views[x.view].role; }
   int pitch_of(int role) const { return is_gpu() && abi::is_interleaved(role) ? 32 : 1; }
   static bool is_in_memory(int role) {
     return role != Role::registers && role != Role::sums && role != Role::constants && role != Role::scalars;
@@ -233,12 +232,12 @@ class RoundPrinter {
   }
 
   std::string address_of(abi::Operand x) const {
-    return fmt::format("{} + {}", name_of(x.view), x.offset * pitch_of(role_of(x)));
+    return fmt::format("{} + {}", name_of(x.view), x.offset * pitch_of(x.role));
   }
 
   // Where it lies.
   std::string place_of(abi::Operand x) const {
-    const int role = role_of(x);
+    const int role = x.role;
     if (role == Role::registers || role == Role::sums) return fmt::format("{}{}", role_names.at(role), x.offset);
     if (role == Role::constants) return literal(loop.constants[x.offset]);
     if (role == Role::scalars) return fmt::format("c->scalars[{}]", x.offset);
@@ -255,11 +254,11 @@ class RoundPrinter {
   // A lane in memory gets a variable: a compiler would else read it again after each store, which for all it knows may
   // have changed it. A CPU's instructions fetch and spread a number by themselves, and a GPU loads four at once.
   std::string value_of(abi::Operand x) {
-    const int role = role_of(x);
+    const int role = x.role;
     if (!is_in_memory(role) || (!is_gpu() && !abi::holds_lanes(role)))
       return abi::holds_lanes(role) ? place_of(x) : "ALL(" + place_of(x) + ")";
     const bool in_fours = !abi::holds_lanes(role) && is_aligned(views[x.view]);
-    const abi::Operand first{x.view, in_fours ? x.offset / 4 * 4 : x.offset};
+    const abi::Operand first{x.view, x.role, in_fours ? x.offset / 4 * 4 : x.offset};
     const std::string copy = fmt::format("{}_{}", name_of(x.view), first.offset);
     if (loaded.emplace(first.view, first.offset).second) {
       line("const {} {} = {};", in_fours ? "Four<R>" : "V", copy,
@@ -278,7 +277,7 @@ class RoundPrinter {
     constexpr std::size_t most = 16;
     for (const abi::Instruction& next : instructions) {
       for (const abi::Operand x : operands_of(next)) {
-        const bool is_given = role_of(x) > Role::shared_gradient && abi::is_interleaved(role_of(x));
+        const bool is_given = x.role > Role::shared_gradient && abi::is_interleaved(x.role);
         if (is_given && next.code < Opcode::product && !is_result(x, next) && loaded.size() < most) value_of(x);
       }
     }
@@ -295,7 +294,7 @@ class RoundPrinter {
       std::array<std::string, 3> operands;
       for (std::size_t k = 0; const abi::Operand x : operands_of(next))
         operands.at(k++) = is_result(x, next) ? place_of(x) : value_of(x);
-      const bool is_new = role_of(next.result) == Role::registers && registers.insert(next.result.offset).second;
+      const bool is_new = next.result.role == Role::registers && registers.insert(next.result.offset).second;
       const std::string result = place_of(next.result);
       line("{}{} = {};", is_new ? "V " : "", result,
            fmt::format(fmt::runtime(forms.at(static_cast<std::size_t>(next.code))), operands[0], operands[1],
@@ -310,12 +309,12 @@ class RoundPrinter {
     if (next.code == Opcode::prefetch) {
       const int in_line = 64 / (lanes * static_cast<int>(sizeof(Real)));
       for (int k = 0; k < views[a.view].stride; k += in_line)
-        line("__builtin_prefetch({}, 0, 2);", address_of({a.view, k}));
+        line("__builtin_prefetch({}, 0, 2);", address_of({a.view, a.role, k}));
     } else if (next.code == Opcode::add_sums) {
       print_sums(next.result, a.offset, columns);
     } else if (next.code == Opcode::outer_product) {
       line("ADD_OUTER_PRODUCT({}, {}, {}, {}, {}, {:d});", address_of(next.result), address_of(a),
-           address_of(next.operands[1]), rows, columns, abi::holds_lanes(role_of(next.result)));
+           address_of(next.operands[1]), rows, columns, abi::holds_lanes(next.result.role));
     } else {
       const bool plain = next.code == Opcode::product;
       line("MULTIPLY({}, {}, {}, {}, {}, {}, {});", address_of(next.result), address_of(a),
@@ -329,7 +328,8 @@ class RoundPrinter {
       const int part = is_gpu() ? count : static_cast<int>(std::bit_floor<unsigned>(std::min(count - done, lanes)));
       std::string terms;
       for (int k = 0; k < part; ++k) terms += fmt::format(", sum{}", first + done + k);
-      line("ADD_SUMS{}({}{});", is_gpu() ? "" : std::to_string(part), address_of({to.view, to.offset + done}), terms);
+      line("ADD_SUMS{}({}{});", is_gpu() ? "" : std::to_string(part), address_of({to.view, to.role, to.offset + done}),
+           terms);
       done += part;
     }
   }

@@ -59,10 +59,11 @@ class TracedProgram final : public kernels::Program<Real> {
   const kernels::FlatLoop<Real>& flat() const override { return traced; }
 
   const abi::CompiledRound<Real>* rounds_for(abi::VectorUnit unit, double stages) override {
-    if (!for_cpu.contains(unit.bytes)) write_source("c", [&] { return tracing::print_c(traced, unit); });
+    if (!for_cpu.contains(unit.bytes) && writes_source()) write_source("c", tracing::print_c(traced, unit));
     ForCpu& code = for_cpu[unit.bytes];
     // Like renting skis until they would have been paid for, this loses at most as much as the better choice costs.
-    const bool pays = would_pay(code.interpreted_seconds, stages);
+    code.interpreted_seconds += seconds_to_interpret(stages);
+    const bool pays = would_pay(code.interpreted_seconds);
     const bool is_worth_a_search = !code.has_searched_cache && code.interpreted_seconds > seconds_to_search_cache;
     if (options.compiling != Compiling::never && !code.is_settled && (pays || is_worth_a_search))
       compile(code, unit, pays);
@@ -71,18 +72,11 @@ class TracedProgram final : public kernels::Program<Real> {
 
   std::string_view cubin_for(const kernels::KernelChoice& choice, double stages) override {
     const auto [entry, is_new] = cubins.try_emplace(choice);
-    if (is_new) write_source("cu", [&] { return tracing::print_cuda(traced, choice); });
+    if (is_new) entry->second = compile(choice);
     if (options.compiling == Compiling::never) return {};
-    try {
-      if (is_new && gpu_failure.empty()) {
-        refuse_if_too_long();
-        entry->second = tracing::cubin_of(options.toolchain, tracing::print_cuda(traced, choice), choice.toolkit);
-      }
-    } catch (const tracing::CannotCompile& error) {
-      gpu_failure = error.what();
-    }
     if (gpu_failure.empty()) return entry->second;
-    if (would_pay(interpreted_gpu_seconds, stages)) tell(gpu_failure);
+    interpreted_gpu_seconds += seconds_to_interpret(stages);
+    if (would_pay(interpreted_gpu_seconds)) tell(gpu_failure);
     return {};
   }
 
@@ -97,18 +91,16 @@ class TracedProgram final : public kernels::Program<Real> {
     std::vector<abi::CompiledRound<Real>> rounds;
   };
 
-  template <class Print>
-  void write_source(const char* extension, Print&& print) const {
-    if (options.source_folder.empty()) return;
-    const std::string text = print().text;
+  bool writes_source() const { return !options.source_folder.empty(); }
+  void write_source(const char* extension, const tracing::Source& source) const {
     make_folder(options.source_folder);
     write_file(options.source_folder / fmt::format("{}-f{}-{:.8}.{}", tracing::name_of(traced.task), 8 * sizeof(Real),
-                                                   tracing::digest_of(text), extension),
-               text);
+                                                   tracing::digest_of(source.text), extension),
+               source.text);
   }
 
-  bool would_pay(double& interpreted_seconds, double stages) const {
-    interpreted_seconds += stages * traced.dispatches * dispatch_seconds;
+  double seconds_to_interpret(double stages) const { return stages * traced.dispatches * dispatch_seconds; }
+  bool would_pay(double interpreted_seconds) const {
     return options.compiling != Compiling::when_it_pays ||
            interpreted_seconds > seconds_to_compile + seconds_to_compile_instruction * traced.length;
   }
@@ -157,6 +149,22 @@ class TracedProgram final : public kernels::Program<Real> {
       tell(error.what());
     }
     code.is_settled = true;
+  }
+
+  // Empty if it may not or cannot.
+  std::string compile(const kernels::KernelChoice& choice) {
+    const bool may_compile = options.compiling != Compiling::never && gpu_failure.empty();
+    if (!may_compile && !writes_source()) return {};
+    const tracing::Source source = tracing::print_cuda(traced, choice);
+    if (writes_source()) write_source("cu", source);
+    if (!may_compile) return {};
+    try {
+      refuse_if_too_long();
+      return tracing::cubin_of(options.toolchain, source, choice.toolkit);
+    } catch (const tracing::CannotCompile& error) {
+      gpu_failure = error.what();
+      return {};
+    }
   }
 
   tracing::TracedLoop<Real> traced;

@@ -3,8 +3,16 @@
 #include "host/export/c_text.hpp"
 
 namespace phleet::host {
+namespace {
 
-std::string c_operation(Operation operation, const std::string& a, const std::string& b, bool in_either_precision) {
+std::string c_constant(double value) {
+  return std::isnan(value) ? "NAN" : std::isinf(value) ? "HUGE_VAL" : c_number(value);
+}
+
+}  // namespace
+
+std::string CFunction::operation_of(const Vertex& vertex) const {
+  // A function's name is in brackets.
   constexpr std::array forms{"{0} + {1}",
                              "{0} - {1}",
                              "{0} * {1}",
@@ -29,12 +37,11 @@ std::string c_operation(Operation operation, const std::string& a, const std::st
                              "[fabs]({0}) - [log1p]([fabs]([tanh]({0})))",
                              "({0} > 0 ? {0} : 0) + [log1p]([exp](-[fabs]({0})))"};
   static_assert(forms.size() == static_cast<std::size_t>(Operation::softplus) + 1);
-  std::string form = forms.at(static_cast<std::size_t>(operation));
-  replace_all(form, "[", in_either_precision ? "MATH(" : "");
-  replace_all(form, "]", in_either_precision ? ")" : "");
-  const bool is_whole = operation == Operation::less || operation == Operation::sign;
-  if (in_either_precision && is_whole) form = "(phleet_real)(" + form + ')';
-  return fmt::format(fmt::runtime(form), a, b);
+  std::string form = forms.at(static_cast<std::size_t>(vertex.operation));
+  replace_all(form, "[", is_double ? "" : "MATH(");
+  replace_all(form, "]", is_double ? "" : ")");
+  if (vertex.is(Operation::less) || vertex.is(Operation::sign)) form = fmt::format("({})({})", type(), form);
+  return fmt::format(fmt::runtime(form), name_of({vertex.a}), name_of({vertex.b}));
 }
 
 tracing::Value CFunction::value(std::string expression) {
@@ -63,11 +70,11 @@ void CFunction::give(const std::string& array, const char* assignment, const tra
 
 std::string CFunction::name_of(Expression x) const {
   const Vertex& vertex = graph[x.id];
-  const std::string name = vertex.kind == Vertex::Kind::number   ? "(phleet_real)" + c_number(vertex.number)
-                           : vertex.kind == Vertex::Kind::symbol ? symbols.at(x.id)
-                           : vertex.kind == Vertex::Kind::entry
-                               ? fmt::format("p{}[{}]", graph.product_of(x.id).first, vertex.b)
-                               : fmt::format("v{}", x.id);
+  const std::string name =
+      vertex.kind == Vertex::Kind::number   ? fmt::format("({}){}", type(), c_constant(vertex.number))
+      : vertex.kind == Vertex::Kind::symbol ? symbols.at(x.id)
+      : vertex.kind == Vertex::Kind::entry  ? fmt::format("p{}[{}]", graph.product_of(x.id).first, vertex.b)
+                                            : fmt::format("v{}", x.id);
   return x.is_negated ? "-" + name : name;
 }
 
@@ -78,14 +85,14 @@ std::string CFunction::loop_of(const ExpressionGraph::Product& product) const {
   for (std::size_t c = 0; c < columns; ++c)
     input += (c == 0 ? "" : c % per_line == 0 ? ",\n    " : ", ") + name_of(product.input[c]);
   return fmt::format(
-      R"(  const phleet_real x{0}[{1}] = {{{2}}};
-  phleet_real p{0}[{3}] = {{0}};
+      R"(  const {6} x{0}[{1}] = {{{2}}};
+  {6} p{0}[{3}] = {{0}};
   for (long r = 0; r < {3}; ++r) {{
     for (long c = 0; c < {1}; ++c) p{0}[r] += {4}[{5}] * x{0}[c];
   }}
 )",
       product.first, columns, input, product.rows, matrices[product.matrix],
-      product.is_transposed ? fmt::format("c * {} + r", product.rows) : fmt::format("r * {} + c", columns));
+      product.is_transposed ? fmt::format("c * {} + r", product.rows) : fmt::format("r * {} + c", columns), type());
 }
 
 std::string CFunction::body() const {
@@ -98,8 +105,7 @@ std::string CFunction::body() const {
     if (vertex.kind == Vertex::Kind::entry && std::exchange(last_product, vertex.a) != vertex.a)
       text += loop_of(graph.product_of(id));
     if (vertex.kind == Vertex::Kind::operation)
-      text += fmt::format("  const phleet_real v{} = {};\n", id,
-                          c_operation(vertex.operation, name_of({vertex.a}), name_of({vertex.b}), true));
+      text += fmt::format("  const {} v{} = {};\n", type(), id, operation_of(vertex));
   }
   return text + stores;
 }

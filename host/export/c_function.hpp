@@ -8,11 +8,12 @@
 
 namespace phleet::host {
 
-// With `in_either_precision`, it gives a phleet_real, and calls functions through the macro MATH.
-std::string c_operation(Operation operation, const std::string& a, const std::string& b, bool in_either_precision);
-
 class CFunction {
  public:
+  // `either` is that of a phleet_real, for which functions are called through the macro MATH.
+  enum class Precision : std::uint8_t { either, f64 };
+  explicit CFunction(Precision precision = Precision::either) : is_double(precision == Precision::f64) {}
+
   // What these C expressions give: a number, the entries of an array, or a row-major matrix.
   tracing::Value value(std::string expression);
   tracing::Values values(const std::string& array, int count);
@@ -25,9 +26,12 @@ class CFunction {
   ExpressionGraph graph{ExpressionGraph::most_traced_vertices};
 
  private:
+  const char* type() const { return is_double ? "double" : "phleet_real"; }
   std::string name_of(Expression x) const;
+  std::string operation_of(const Vertex& vertex) const;
   std::string loop_of(const ExpressionGraph::Product& product) const;
 
+  bool is_double;
   std::map<int, std::string> symbols;
   Names matrices;
   Expressions results;

@@ -17,7 +17,8 @@ constexpr int batch_size = 6;
 constexpr int most_views = 320;  // of a piece: 64 layers have 256, with their gradients
 
 struct Operand {
-  int view = 0;  // among those of its piece
+  std::uint16_t view = 0;  // among those of its piece
+  std::uint8_t role = 0;   // that view's
   int offset = 0;
 };
 
@@ -26,6 +27,7 @@ enum class Opcode : std::uint8_t {
   copy,
   negate,
   root,
+  tanh,        // in f32
   accumulate,  // result += a, for one node after the other
   add,         // from here on, they have two operands
   subtract,
@@ -60,6 +62,8 @@ struct Instruction {
   // For the interpreter: whether a is other than the last result, and whether this result must go to its place.
   bool loads = true;
   bool stores = true;
+  // Of a sum of products: so many more terms follow, whose factors have the same views. They need no dispatch.
+  int terms_to_come = 0;
   Operand result{};
   Operand operands[3]{};
   std::int16_t rows = 0;

@@ -15,6 +15,7 @@
 #define MIN min<R>
 #define MAX max<R>
 #define ROOT sqrt<R>
+#define TANH tanh<R>
 #define FMA fused<R>
 #define LESS(a, b) if_less<R>(a, b, 1, 0)
 #define FUNCTION(operation, a, b) apply<R>(static_cast<Operation>(operation), a, b)

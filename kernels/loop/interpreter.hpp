@@ -33,14 +33,20 @@ class Interpreter {
       const int size = count - done < Batch ? count - done : Batch;
       const int* const own = nodes != nullptr ? nodes + done : nullptr;
       repeat(size, [&](int place) { clear_sums(place, round.sums); });
+      bool has_nodes = false;  // as its items, and not edges
       for (int p = round.pieces.begin; p < round.pieces.end; ++p) {
         const abi::Piece& piece = loop.pieces[p];
         if (piece.needs >= 0 && (call.wanted & abi::bit_of(piece.needs)) == 0) continue;
         if (piece.edge_set >= 0) {
           run_on_edges(piece, own, size);
+          has_nodes = false;
           continue;
         }
-        for (items = 0; items < size; ++items) enter(items, own != nullptr ? own[items] : -1);
+        if (!has_nodes) {
+          for (items = 0; items < size; ++items) enter(items, own != nullptr ? own[items] : -1);
+          fill_batch();
+          has_nodes = true;
+        }
         find_views(piece);
         execute(piece.instructions);
       }
@@ -88,6 +94,7 @@ class Interpreter {
         ++items;
       }
       if (items == 0) return;
+      fill_batch();
       find_views(piece);
       piece.over_stages ? run_over_stages(piece) : execute(piece.instructions);
     }
@@ -112,55 +119,85 @@ class Interpreter {
   }
 
   // A batch that is not full repeats its last item. That does no harm, as all items read before any writes.
+  PHLEET_DEVICE void fill_batch() {
+    for (int k = 1; k < Batch; ++k) {
+      if (k < items) continue;
+      repeat(static_cast<int>(Index::count), [&](int index) { records[index][k] = records[index][k - 1]; });
+      repeat(2, [&](int end) { slots[end][k] = slots[end][k - 1]; });
+    }
+  }
+
   PHLEET_DEVICE void find_views(const abi::Piece& piece) {
     views = loop.views + piece.views.begin;
-    for (int v = 0; v < piece.views.end - piece.views.begin && v < remembered_views; ++v)
-      repeat(Items{}, [&](int k) { addresses[v][k] = find_view(v, k < items ? k : items - 1); });
+    const int count = piece.views.end - piece.views.begin;
+    repeat(count < remembered_views ? count : remembered_views, [&](int v) { find_view(v, addresses[v]); });
   }
-  PHLEET_DEVICE Real* find_view(int v, int item) const {
-    const abi::View& view = views[v];
-    std::ptrdiff_t first = std::ptrdiff_t{records[static_cast<int>(view.index)][item]} * view.stride;
-    if (view.slot_size > 0) first += slots[view.index == Index::slot ? 0 : 1][item] * view.slot_size;
-    if (view.start >= 0) first += call.tables[abi::Table::starts][view.start];
+  PHLEET_DEVICE void find_view(int v, Real** of_items) const {
+    const abi::View view = views[v];
+    const std::ptrdiff_t pitch = pitch_of(view.role);
     const void* const array = view.role == Role::scalars ? call.scalars : call.arrays[view.role];
-    return static_cast<Real*>(const_cast<void*>(array)) + first * pitch_of(view.role);
+    Real* const first = static_cast<Real*>(const_cast<void*>(array)) +
+                        (view.start >= 0 ? call.tables[abi::Table::starts][view.start] * pitch : 0);
+    const int* const numbers = records[static_cast<int>(view.index)];
+    repeat(Items{}, [&](int k) { of_items[k] = first + numbers[k] * (view.stride * pitch); });
+    if (view.slot_size == 0) return;
+    repeat(Items{},
+           [&](int k) { of_items[k] += slots[view.index == Index::slot ? 0 : 1][k] * view.slot_size * pitch; });
   }
-  PHLEET_DEVICE Real* address(abi::Operand operand, int item) const {
-    const bool is_remembered = remembered_views == abi::most_views || operand.view < remembered_views;
-    return (is_remembered ? addresses[operand.view][item] : find_view(operand.view, item)) +
-           operand.offset * pitch_of(views[operand.view].role);
+  PHLEET_DEVICE Real* first_of(int view, int item) const {
+    if (remembered_views == abi::most_views || view < remembered_views) return addresses[view][item];
+    return find_forgotten_view(view, item);
   }
-  PHLEET_DEVICE Lane* lanes_at(abi::Operand operand, int item) const {
+  PHLEET_CALLED Real* find_forgotten_view(int view, int item) const {
+    Real* of_items[Batch];
+    find_view(view, of_items);
+    return of_items[item];
+  }
+  PHLEET_DEVICE Real* address(const abi::Operand& operand, int item) const {
+    return first_of(operand.view, item) + operand.offset * pitch_of(operand.role);
+  }
+  PHLEET_DEVICE Lane* lanes_at(const abi::Operand& operand, int item) const {
     if constexpr (Team::is_simd) return reinterpret_cast<Lane*>(addresses[operand.view][item]) + operand.offset;
     return reinterpret_cast<Lane*>(address(operand, item));
   }
 
-  PHLEET_CALLED void execute(Range which) const {
+  PHLEET_HOT void execute(Range which) const {
     Results last{};
     const abi::Instruction* const end = loop.instructions + which.end;
     for (const abi::Instruction* next = loop.instructions + which.begin; next != end; ++next) {
-      if (next->loads) with_reader(next->operands[0], [&](auto x) { repeat(Items{}, [&](int k) { last[k] = x(k); }); });
-      compute(*next, last);
+      if (next->loads) {
+        const std::ptrdiff_t offset = next->operands[0].offset;
+        with_reader(next->operands[0], [&](auto a) { repeat(Items{}, [&](int k) { last[k] = a(k, offset); }); });
+      }
+      compute(next, last);
       if (!next->stores) continue;
       const abi::Operand to = next->result;
       repeat(Items{}, [&](int k) { *lanes_at(to, k) = last[k]; });
     }
   }
 
-  // `last` has the first operands, and gets the results.
-  PHLEET_DEVICE void compute(const abi::Instruction& next, Results& last) const {
+  // `last` has the first operands, and gets the results. After a sum of products, `next` is its last term.
+  PHLEET_DEVICE void compute(const abi::Instruction*& next, Results& last) const {
     const auto with_one = [&](auto f) { repeat(Items{}, [&](int k) { last[k] = f(last[k]); }); };
     const auto with_two = [&](auto f) {
-      with_reader(next.operands[1], [&](auto b) { repeat(Items{}, [&](int k) { last[k] = f(last[k], b(k)); }); });
+      const std::ptrdiff_t offset = next->operands[1].offset;
+      with_reader(next->operands[1],
+                  [&](auto b) { repeat(Items{}, [&](int k) { last[k] = f(last[k], b(k, offset)); }); });
     };
-    const auto with_three = [&](auto f) {
-      with_reader(next.operands[1], [&](auto b) {
-        with_reader(next.operands[2],
-                    [&](auto c) { repeat(Items{}, [&](int k) { last[k] = f(last[k], b(k), c(k)); }); });
+    const auto with_three = [&](auto f, bool may_go_on) {
+      with_reader(next->operands[1], [&](auto b) {
+        with_reader(next->operands[2], [&](auto c) {
+          for (const abi::Instruction* const end = next + (may_go_on ? next->terms_to_come : 0);; ++next) {
+            const std::ptrdiff_t in_b = next->operands[1].offset;
+            const std::ptrdiff_t in_c = next->operands[2].offset;
+            repeat(Items{}, [&](int k) { last[k] = f(last[k], b(k, in_b), c(k, in_c)); });
+            if (next == end) return;
+          }
+        });
       });
     };
     using Opcode = abi::Opcode;
-    switch (next.code) {
+    switch (next->code) {
       case Opcode::copy:
       case Opcode::prefetch:
         return;
@@ -168,9 +205,12 @@ class Interpreter {
         return with_one([](Lane a) { return -a; });
       case Opcode::root:
         return with_one([](Lane a) { return sqrt(a); });
+      case Opcode::tanh:
+        if constexpr (sizeof(Real) == sizeof(float)) with_one([](Lane a) { return tanh(a); });
+        return;
       case Opcode::accumulate:
         return repeat(Items{}, [&](int k) {
-          if (k < items) *lanes_at(next.result, k) += last[k];
+          if (k < items) *lanes_at(next->result, k) += last[k];
         });
       case Opcode::add:
         return with_two([](Lane a, Lane b) { return a + b; });
@@ -189,18 +229,19 @@ class Interpreter {
       case Opcode::less:
         return with_two([](Lane a, Lane b) { return if_less(a, b, Lane(Real(1)), Lane{}); });
       case Opcode::plus_product:
-        return with_three([](Lane a, Lane b, Lane c) { return fused(b, c, a); });
+        return with_three([](Lane a, Lane b, Lane c) { return fused(b, c, a); }, true);
       case Opcode::minus_product:
-        return with_three([](Lane a, Lane b, Lane c) { return fused(-b, c, a); });
+        return with_three([](Lane a, Lane b, Lane c) { return fused(-b, c, a); }, true);
       case Opcode::times_plus:
-        return with_three([](Lane a, Lane b, Lane c) { return fused(a, b, c); });
+        return with_three([](Lane a, Lane b, Lane c) { return fused(a, b, c); }, false);
       case Opcode::times_minus:
-        return with_three([](Lane a, Lane b, Lane c) { return fused(a, b, -c); });
+        return with_three([](Lane a, Lane b, Lane c) { return fused(a, b, -c); }, false);
       case Opcode::function:
-        return with_reader(next.operands[1], [&](auto b) {
+        return with_reader(next->operands[1], [&](auto b) {
           Lane result{};
           repeat(Items{}, [&](int k) {
-            if (k < items) result = apply_function(static_cast<int>(next.operation), last[k], b(k));
+            if (k < items)
+              result = apply_function(static_cast<int>(next->operation), last[k], b(k, next->operands[1].offset));
             last[k] = result;
           });
         });
@@ -210,7 +251,7 @@ class Interpreter {
       case Opcode::add_sums:
         break;
     }
-    repeat(items, [&](int k) { compute_on_vectors(next, k); });
+    repeat(items, [&](int k) { compute_on_vectors(*next, k); });
     last = {};  // the next instruction loads, so these need not outlive the call
   }
 
@@ -222,7 +263,7 @@ class Interpreter {
       add_sums<Team>(address(next.result, k), columns, [&](int c) { return a[c * LaneTraits<Lane>::pitch]; });
     } else if (next.code == abi::Opcode::outer_product) {
       add_outer_product<Team, Lane>(address(next.result, k), a, lanes_at(next.operands[1], k), rows, columns,
-                                    abi::holds_lanes(views[next.result.view].role) ? 1 : 0);
+                                    abi::holds_lanes(next.result.role) ? 1 : 0);
     } else {
       const bool plain = next.code == abi::Opcode::product;
       multiply(lanes_at(next.result, k), a, address(next.operands[1], k), plain ? rows : columns,
@@ -230,17 +271,18 @@ class Interpreter {
     }
   }
 
-  // Calls use(read), where read(k) is the operand of item k.
+  // Calls use(read), where read(k, offset) is what item k has there in the operand's view.
   template <class Use>
-  PHLEET_DEVICE void with_reader(abi::Operand operand, Use&& use) const {
+  PHLEET_DEVICE void with_reader(const abi::Operand& operand, Use&& use) const {
     if constexpr (Team::is_simd) {
       const Real* const* const from = addresses[operand.view];
-      const std::ptrdiff_t offset = operand.offset;
-      if (abi::holds_lanes(views[operand.view].role))
-        return use([=](int k) { return reinterpret_cast<const Lane*>(from[k])[offset]; });
-      use([=](int k) { return Lane(from[k][offset]); });
+      if (abi::holds_lanes(operand.role))
+        return use([=](int k, std::ptrdiff_t offset) { return reinterpret_cast<const Lane*>(from[k])[offset]; });
+      use([=](int k, std::ptrdiff_t offset) { return Lane(from[k][offset]); });
     } else {
-      use([&](int k) { return *address(operand, k); });
+      use([from = first_of(operand.view, 0), pitch = pitch_of(operand.role)](int, std::ptrdiff_t offset) {
+        return from[offset * pitch];
+      });
     }
   }
 
@@ -250,10 +292,11 @@ class Interpreter {
   const abi::Call<Real>& call;
   // The batch: for each of its items, the number of its record under each Index, and where that is under each view.
   int items = 0;
-  int records[static_cast<int>(Index::count)][Batch];
-  int slots[2][Batch];
+  int records[static_cast<int>(Index::count)][Batch]{};
+  int slots[2][Batch]{};
   const abi::View* views = nullptr;
-  Real* addresses[remembered_views][Batch];
+  Real* addresses[remembered_views][Batch > 1 ? 8 : 1];  // a row whose size is a power of 2 is found by a shift
+  static_assert(Batch <= 8);
 };
 
 }  // namespace phleet::kernels::inline PHLEET_TARGET

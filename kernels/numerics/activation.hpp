@@ -13,11 +13,15 @@ PHLEET_DEVICE Lane clamp(Lane x, RealOf<Lane> limit) {
 template <class Lane>
 PHLEET_DEVICE Lane tanh(Lane s) {
   if constexpr (sizeof(RealOf<Lane>) == sizeof(float)) {
-    // The minimax rational function of degree (9, 8) on [−9, 9]: relative error 2.2e-8.
+    // The minimax rational function of degree (9, 8) on [−9, 9]: relative error 2.2e-8. Printed C has it too,
+    // so it says what is fused.
     const Lane x = clamp(s, 9.0F);
     const Lane y = x * x;
-    const Lane above = (((1.34198265e-8F * y + 2.06612658e-5F) * y + 3.49899627e-3F) * y + 0.133839804F) * y + 1.0F;
-    const Lane below = (((7.80473123e-7F * y + 3.29103869e-4F) * y + 2.58902071e-2F) * y + 0.467173019F) * y + 1.0F;
+    const auto polynomial = [&](float c4, float c3, float c2, float c1) {
+      return fused(fused(fused(fused(Lane(c4), y, Lane(c3)), y, Lane(c2)), y, Lane(c1)), y, Lane(1.0F));
+    };
+    const Lane above = polynomial(1.34198265e-8F, 2.06612658e-5F, 3.49899627e-3F, 0.133839804F);
+    const Lane below = polynomial(7.80473123e-7F, 3.29103869e-4F, 2.58902071e-2F, 0.467173019F);
     return x * above / below;
   } else {
     const Lane e = expm1(2.0 * clamp(s, 20.0));

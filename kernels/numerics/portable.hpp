@@ -5,10 +5,12 @@
 #define PHLEET_DEVICE __host__ __device__ __forceinline__
 #define PHLEET_OUTLINED PHLEET_DEVICE          // on a GPU a call needs a stack, and hides the address spaces
 #define PHLEET_CALLED __device__ __noinline__  // only the interpreter can afford that
+#define PHLEET_HOT PHLEET_CALLED
 #else
 #define PHLEET_DEVICE inline
 #define PHLEET_OUTLINED __attribute__((noinline)) PHLEET_FLATTEN
 #define PHLEET_CALLED PHLEET_OUTLINED
+#define PHLEET_HOT __attribute__((noinline, flatten))  // even in builds that save the compiler's time
 #endif
 
 // Small blocks stay in registers only if everything below an entry point is inlined.

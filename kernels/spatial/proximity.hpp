@@ -74,12 +74,10 @@ PHLEET_DEVICE Lane obstacle_distance(Lane to_center, RealOf<Lane> inset) {
   return max(Lane{}, to_center - inset);
 }
 
-// The most by which a body's path in the last sub-step lay off the straight line.
-template <class T, class Bend>
-PHLEET_DEVICE auto sag_of(const T& t, const Bend& bend) {
-  typename T::Lane sum{};
-  repeat(t.shape.dimensions, [&](int c) { sum += abs(bend[c]); });
-  return typename T::Real(0.25) * sum;
+// The most by which a coordinate's path in the last sub-step lay off the straight line.
+template <class Lane>
+PHLEET_DEVICE Lane sag_of(Lane bend) {
+  return RealOf<Lane>(0.25) * abs(bend);
 }
 
 // A sample that has diverged to NaN stays out of the box, and so spoils no other.
@@ -97,7 +95,7 @@ PHLEET_DEVICE void fit_leaf(const T& t, int leaf) {
       const Lane now = t.place(b)[c];
       if constexpr (Swept) {
         const Lane before = now - t.place(b)[t.shape.dimensions + c];
-        const Lane sag = sag_of(t, t.bend(b));
+        const Lane sag = sag_of(t.bend(b)[c]);
         low = min(min(before, now) - sag, low);
         high = max(max(before, now) + sag, high);
       } else {

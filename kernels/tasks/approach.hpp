@@ -74,8 +74,12 @@ struct Approach {
       if (counts_contacts) contacts += if_less(d, safe, Lane(Real(1)), Lane{});
     };
     const auto length = [&](const Point<T>& v) { return sqrt(dot<Lane>(dimensions, v, v)); };
-    // Two workers may mark one node at once, so each writes only its ones.
     const auto mark = [&](int i, Lane d) {
+      if (T::Team::is_simd && t.team.workers() == 1) {
+        t.collided(i) = if_less(d, safe, Lane(Real(1)), t.collided(i));
+        return;
+      }
+      // Two workers may mark one node at once, so each writes only its ones.
       if (!any_less(if_less(Lane{}, t.collided(i), safe, d), safe)) return;
       t.team.for_each_sample([&](int s) {
         if (t.team.sample_of(d, s) < model.safe_distance) t.team.sample_in(t.collided(i), s) = 1;
@@ -159,19 +163,22 @@ struct Approach {
         const int b = body_of_node[i];
         if (b < 0) return;
         const Cells<Lane> place = places + b * t.places;
-        const Point<T> now = position(t, state, i);
-        Point<T> change{};
-        Point<T> bend{};
-        Lane path{};
+        Lane travel{};
         repeat(dimensions, [&](int c) {
           const int entry = position_entry(t, i, c);
-          if (entry >= 0) move(i, entry, now[c] - place[c], change[c], bend[c]);
-          path += abs(change[c]);
+          Lane now{};
+          Lane change{};
+          Lane bend{};
+          if (entry >= 0) {
+            now = t.e(state, i)[entry] + target_position(t, i, c);
+            move(i, entry, now - place[c], change, bend);
+          }
+          place[c] = now;
+          place[dimensions + c] = change;
+          bends[b * dimensions + c] = bend;
+          travel += abs(change) + sag_of(bend);
         });
-        copy(place, dimensions, now);
-        copy(place + dimensions, dimensions, change);
-        place[2 * dimensions] = path + sag_of(t, bend);
-        copy(bends + b * dimensions, dimensions, bend);
+        place[2 * dimensions] = travel;
       });
     };
     if (substep == 0) {

@@ -34,6 +34,18 @@ def test_bad_variables_get_a_remedy():
     assert "without flags" in run("simulate", CARTS, env=flagged, code=3).stderr
 
 
+@pytest.mark.parametrize(("option", "said"), [("noexec", "does not load"), ("ro", "the cache failed")])
+def test_a_job_outlives_a_cache_that_is_mounted_so(option, said):
+    Path("cache").mkdir()
+    mounted = ["unshare", "--mount", "--map-root-user", "sh", "-c"]
+    mounted += [f'mount -t tmpfs -o {option},mode=700 none cache && exec "$@"', "sh"]
+    if subprocess.run([*mounted, "true"], capture_output=True).returncode != 0:
+        pytest.skip("this system lets no user mount a folder")
+    done = subprocess.run([*mounted, *command(*SWEEP)], env=environment(), capture_output=True, text=True, check=True)
+    note = " ".join(done.stderr.split())
+    assert note.count("times as fast") == 1 and said in note and "PHLEET_CACHE" in note
+
+
 def is_running(pid):
     try:
         return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] not in "ZX"

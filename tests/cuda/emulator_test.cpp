@@ -19,6 +19,7 @@ class Emulator : public testing::Test {
 
 std::vector<float> run_kernel(void (*kernel)(float*),
                               emulator::LaunchShape shape = {1, threads, threads * sizeof(float)}) {
+  emulator::gpu().runs_both_orders = true;
   const cuda::CurrentGpu current(0);
   const cuda::Stream stream;
   cuda::DeviceBuffer buffer;
@@ -106,6 +107,7 @@ void pass_around(cuda::Launch<float> launch) {
 }
 
 std::vector<float> run_blocks(void (*kernel)(cuda::Launch<float>), bool cooperative = true) {
+  emulator::gpu().runs_both_orders = true;
   constexpr int blocks = 3;
   const cuda::CurrentGpu current(0);
   const cuda::Stream stream;

@@ -4,9 +4,9 @@ get_property(sources GLOBAL PROPERTY PHLEET_CUDA_SOURCES)
 set_source_files_properties(${sources} PROPERTIES LANGUAGE CXX)
 # Thrust's host system makes its empty tags by dereferencing null pointers. ASan still sees a real one.
 set_source_files_properties(${PROJECT_SOURCE_DIR}/kernels/cuda/statistics.cu PROPERTIES COMPILE_OPTIONS -fno-sanitize=null)
-if(NOT PHLEET_SANITIZE)  # its time goes into the interpreter
-  set_source_files_properties(${PROJECT_SOURCE_DIR}/kernels/cuda/interpreted_kernels.cu PROPERTIES COMPILE_OPTIONS -O2)
-endif()
+# Its time goes into the interpreter. The CPU's copy of that has all of the sanitizers' checks.
+set_source_files_properties(${PROJECT_SOURCE_DIR}/kernels/cuda/interpreted_kernels.cu PROPERTIES COMPILE_OPTIONS
+  "$<IF:$<BOOL:${PHLEET_SANITIZE}>,${phleet_lighter_sanitizers},-O2>")
 
 add_library(phleet_emulated_cuda OBJECT ${sources} compiler.cpp memory.cpp runtime.cpp scheduler.cpp)
 target_include_directories(phleet_emulated_cuda PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
@@ -15,9 +15,6 @@ target_include_directories(phleet_emulated_cuda SYSTEM PUBLIC ${toolkit} ${toolk
 target_compile_definitions(phleet_emulated_cuda PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP PHLEET_NO_FLATTEN)
 target_compile_options(phleet_emulated_cuda PRIVATE -O1)
 target_link_libraries(phleet_emulated_cuda PUBLIC phleet_kernels Boost::context ${CMAKE_DL_LIBS})
-if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)  # under the sanitizers, it warns inside <regex>
-  set_source_files_properties(compiler.cpp PROPERTIES COMPILE_OPTIONS -Wno-maybe-uninitialized)
-endif()
 set_source_files_properties(compiler.cpp PROPERTIES COMPILE_DEFINITIONS
   "PHLEET_COMPILER=\"${CMAKE_CXX_COMPILER}\";PHLEET_CUDA_HEADERS=\"${toolkit}\";PHLEET_SOURCE_FOLDER=\"${PROJECT_SOURCE_DIR}\"")
 target_link_options(phleet_emulated_cuda INTERFACE

@@ -7,7 +7,6 @@
 #include <unistd.h>
 
 #include <cstring>
-#include <regex>
 
 #include "host/system/files.hpp"
 #include "host/system/process.hpp"
@@ -44,14 +43,14 @@ struct TemporaryFolder {
 
 // What a launch needs to know of the kernel's one argument.
 std::string ending_for(const std::string& source) {
-  std::smatch kernel;
-  std::regex_search(source, kernel, std::regex(R"(\n(\w+_tiles)\(const)"));
+  const std::size_t end = source.find("(const", source.find("_tiles(const"));
+  const std::size_t begin = source.rfind('\n', end) + 1;
   return fmt::format(R"(
 namespace phleet::kernels::cuda {{
 extern "C" std::size_t argument_size() {{ return sizeof(Launch<R>); }}
 extern "C" void run_thread(const void* argument) {{ {}(*static_cast<const Launch<R>*>(argument)); }}
 }})",
-                     kernel.str(1));
+                     source.substr(begin, end - begin));
 }
 
 // A cubin says how long it is.

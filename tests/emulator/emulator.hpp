@@ -6,6 +6,8 @@
 // Device memory is unreadable outside kernels and copies. Work on a stream happens only once the
 // host waits for it. A fault is reported as a failed launch, with its cause as the error's text.
 //
+// With PHLEET_EMULATOR_ONCE set, each launch runs once, in the two orders by turns. That takes less than half the time,
+// and a race then shows only as a wrong result.
 // With PHLEET_EMULATOR_FAULT set, it gives wrong results: two words in 40 of each download are changed.
 #pragma once
 
@@ -13,6 +15,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <cstdlib>
 #include <functional>
 #include <set>
 #include <string>
@@ -39,6 +42,7 @@ struct Gpu {
   bool starts_cublas = true;
   bool has_nvrtc = is_nvrtc_wanted();
   bool loads_cubins = true;
+  bool runs_both_orders = std::getenv("PHLEET_EMULATOR_ONCE") == nullptr;
   std::size_t shared_bytes = std::size_t{99} << 10U;
   std::size_t memory = std::size_t{1} << 30U;
   std::size_t hidden_use = 0;  // memory that another program takes after it was reported free

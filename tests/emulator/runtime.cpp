@@ -26,6 +26,7 @@ struct Runtime {
   cudaError_t last_error = cudaSuccess;
   cudaError_t kernel_error = cudaSuccess;  // it stays, as on a GPU
   std::string cause;
+  std::int64_t single_runs = 0;
 } runtime;
 
 // A context or a stream is the address of its device's entry here.
@@ -64,17 +65,19 @@ cudaError_t flush() {
   return runtime.kernel_error;
 }
 
-void run_in_both_orders(LaunchShape shape, const std::function<void()>& thread) {
+// These two return the fault, if there is one.
+std::string run_in_both_orders(LaunchShape shape, const std::function<void()>& thread) {
   const MemoryImage before = save_device_memory();
-  std::string fault = run_grid(shape, thread, false);
-  if (fault.empty()) {
-    const MemoryImage forward = save_device_memory();
-    restore_device_memory(before);
-    fault = run_grid(shape, thread, true);
-    if (fault.empty() && save_device_memory() != forward)
-      fault = "a race: the result depends on the order of the threads";
-  }
-  if (!fault.empty()) runtime.kernel_error = fail(cudaErrorLaunchFailure, fault);
+  if (std::string fault = run_grid(shape, thread, false); !fault.empty()) return fault;
+  const MemoryImage forward = save_device_memory();
+  restore_device_memory(before);
+  if (std::string fault = run_grid(shape, thread, true); !fault.empty()) return fault;
+  return save_device_memory() == forward ? "" : "a race: the result depends on the order of the threads";
+}
+
+// A draw and a rollout often take turns, so the order changes after three launches.
+std::string run_once(LaunchShape shape, const std::function<void()>& thread) {
+  return run_grid(shape, thread, runtime.single_runs++ / 3 % 2 == 1);
 }
 
 cudaError_t allocate_into(void** address, std::size_t bytes, bool on_device) {
@@ -138,7 +141,10 @@ cudaError_t launch(const void* kernel, LaunchShape shape, std::function<void()> 
   counters().cooperative_launches += shape.cooperative ? 1 : 0;
   counters().most_blocks = std::max(counters().most_blocks, blocks);
   counters().largest_shared_bytes = std::max(counters().largest_shared_bytes, shape.shared_bytes);
-  runtime.queue.emplace_back([shape, body = std::move(thread)] { run_in_both_orders(shape, body); });
+  runtime.queue.emplace_back([shape, body = std::move(thread)] {
+    const std::string fault = gpu().runs_both_orders ? run_in_both_orders(shape, body) : run_once(shape, body);
+    if (!fault.empty()) runtime.kernel_error = fail(cudaErrorLaunchFailure, fault);
+  });
   return cudaSuccess;
 }
 
