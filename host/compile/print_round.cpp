@@ -116,9 +116,9 @@ class RoundPrinter {
     line("{}{{", head.empty() ? "" : head + ' ');
     indent += "  ";
   }
-  void close() {
+  void close(const char* tail = "") {
     indent.resize(indent.size() - 2);
-    line("}}");
+    line("}}{}", tail);
   }
 
   bool is_gpu() const { return lanes == 0; }
@@ -151,14 +151,17 @@ class RoundPrinter {
     const bool adds_up = piece.over_stages && instructions.back().code == Opcode::add_sums;
     for (int k = 0; adds_up && k < instructions.back().columns; ++k)
       line("sum{} = ALL(0);", instructions.back().operands[0].offset + k);
-    if (piece.over_stages) open("ROLLED for (int stage = 0; stage < c->stages; ++stage)");
+    if (piece.over_stages) {
+      line("int stages_left = c->stages;");
+      open("ROLLED do");
+    }
     print(instructions.first(instructions.size() - (adds_up ? 1 : 0)));
     for (int v = 0; v < view_count; ++v) {
       const int role = views[v].role;
       if (moves(role))
         line("{} += c->{} * {};", name_of(v), role == Role::signals ? "frame_size" : "adjoints_size", pitch_of(role));
     }
-    if (piece.over_stages) close();
+    if (piece.over_stages) close(" while (--stages_left > 0);");
     if (adds_up) print(instructions.last(1));
     close();
   }
