@@ -34,10 +34,10 @@ PHLEET_DEVICE auto target_position(const T& t, int i, int c) {
 
 template <class T, class Lane>
 PHLEET_DEVICE Point<T> position(const T& t, Cells<Lane> state, int i) {
-  Point<T> point{};
+  Point<T> point;
   repeat(t.shape.dimensions, [&](int c) {
     const int entry = position_entry(t, i, c);
-    if (entry >= 0) point[c] = t.e(state, i)[entry] + target_position(t, i, c);
+    point[c] = entry >= 0 ? t.e(state, i)[entry] + target_position(t, i, c) : Lane{};
   });
   return point;
 }
