@@ -30,9 +30,8 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_SYSTEM_PROCESSOR MATCHES "aarch6
 endif()
 if(PHLEET_SANITIZE)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
-  # For code whose checks would take minutes. A bad pointer is still found when it is used.
-  set(phleet_lighter_sanitizers -fno-sanitize=null,alignment,pointer-overflow,object-size,vptr -fno-sanitize-address-use-after-scope)
-  list(APPEND flags ${sanitizers} -fno-omit-frame-pointer)
+  # UBSan's checks of pointers take a fifth of the build, and ASan finds a bad one where it is used.
+  list(APPEND flags ${sanitizers} -fno-sanitize=null,pointer-overflow,object-size,vptr -fno-omit-frame-pointer)
   target_compile_definitions(phleet_options INTERFACE PHLEET_NO_FLATTEN _GLIBCXX_ASSERTIONS)
   target_link_options(phleet_options INTERFACE ${sanitizers})
 endif()
@@ -41,9 +40,10 @@ if(PHLEET_FUZZERS)
 endif()
 target_compile_options(phleet_options INTERFACE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
 
+# For code in which the sanitized tests spend their time. The check of scopes would keep every lambda in memory.
+set(phleet_hot_flags "")
 if(PHLEET_SANITIZE)
-  add_library(phleet_lightly_sanitized INTERFACE)
-  target_compile_options(phleet_lightly_sanitized INTERFACE -O1 ${phleet_lighter_sanitizers})
+  set(phleet_hot_flags -O1 -fno-sanitize-address-use-after-scope)
 endif()
 
 # For code whose speed does not matter. It saves a third of the compiler's time.
@@ -62,6 +62,7 @@ endfunction()
 function(phleet_compile_by_folder target)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
   get_target_property(sources ${target} SOURCES)
+  list(FILTER sources INCLUDE REGEX [.]cpp$)
   foreach(source IN LISTS sources)
     cmake_path(GET source PARENT_PATH folder)
     cmake_path(GET folder FILENAME folder)

@@ -1,7 +1,7 @@
 # What takes little of a job's time, and so is compiled for a short build.
 add_library(phleet_host_light OBJECT embedded.cpp)
 phleet_add_as_one(phleet_host_light reading
-  graph/graph.cpp expressions/growth.cpp expressions/parser.cpp
+  expressions/growth.cpp expressions/parser.cpp
   expressions/plant_form.cpp expressions/ranges.cpp
   problem/document.cpp problem/frames.cpp problem/graph.cpp problem/local.cpp problem/names.cpp problem/plant_sizes.cpp
   problem/premises.cpp problem/problem.cpp problem/read_controller.cpp problem/read_couplings.cpp problem/read_crowd.cpp
@@ -28,37 +28,40 @@ phleet_add_as_one(phleet_host_light presenting
 phleet_add_as_one(phleet_host_light blocks
   blocks/closed_loop.cpp blocks/controller.cpp blocks/couplings.cpp blocks/network.cpp blocks/objective.cpp
   blocks/plant.cpp blocks/sensing.cpp blocks/sensing_law.cpp)
-phleet_add_as_one(phleet_host_light tracing
-  graph/value.cpp blocks/edges.cpp blocks/trace.cpp compile/adjoint_drafts.cpp compile/drafts.cpp
-  compile/loop.cpp compile/lower.cpp compile/rounds.cpp)
 phleet_add_as_one(phleet_host_light compiling
   compile/code_cache.cpp compile/nvrtc.cpp compile/print_c.cpp compile/print_cuda.cpp compile/print_round.cpp
   engine/programs.cpp system/process.cpp)
 target_link_libraries(phleet_host_light
   PRIVATE phleet_quick_to_build phleet_kernels nlohmann_json::nlohmann_json phleet_toml Boost::headers)
 
-# The test of stability. Eigen's solvers need optimising, also under the sanitizers.
-add_library(phleet_host_stability OBJECT)
-phleet_add_as_one(phleet_host_stability linearizing
+# Every job traces its problem first, and tests have thousands.
+add_library(phleet_host_tracing OBJECT)
+phleet_add_as_one(phleet_host_tracing tracing
+  graph/graph.cpp graph/value.cpp blocks/edges.cpp blocks/trace.cpp
+  compile/adjoint_drafts.cpp compile/drafts.cpp compile/loop.cpp compile/lower.cpp compile/rounds.cpp)
+target_link_libraries(phleet_host_tracing PRIVATE phleet_quick_to_build phleet_kernels)
+target_compile_options(phleet_host_tracing PRIVATE ${phleet_hot_flags})
+
+# What uses Eigen, which needs optimising. Its solvers have much in common, and so compile as one.
+add_library(phleet_host_algebra OBJECT)
+phleet_add_as_one(phleet_host_algebra factorizing stability/algebra.cpp problem/spectrum.cpp engine/soap.cpp)
+phleet_add_as_one(phleet_host_algebra linearizing
   stability/blocks.cpp stability/jacobian.cpp stability/margins.cpp stability/poles.cpp stability/rest.cpp
   stability/slopes.cpp stability/stability.cpp stability/state_space.cpp stability/survey.cpp)
-phleet_add_as_one(phleet_host_stability factorizing stability/algebra.cpp)
-target_link_libraries(phleet_host_stability PRIVATE phleet_kernels Eigen3::Eigen)
-if(PHLEET_SANITIZE)
-  target_link_libraries(phleet_host_stability PRIVATE phleet_lightly_sanitized)
-endif()
+target_link_libraries(phleet_host_algebra PRIVATE phleet_kernels Eigen3::Eigen)
+target_compile_options(phleet_host_algebra PRIVATE ${phleet_hot_flags})
 
 # With those, everything but the choice between the real CUDA back end and the emulated one.
 add_library(phleet_host OBJECT)
 phleet_add_as_one(phleet_host computing
   engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp blocks/link_map.cpp
-  engine/flatten_world.cpp engine/learner.cpp engine/precision.cpp engine/samples.cpp engine/soap.cpp
-  engine/tableau.cpp engine/tree.cpp
-  problem/missions.cpp problem/spectrum.cpp)
-target_sources(phleet_host INTERFACE $<TARGET_OBJECTS:phleet_host_light> $<TARGET_OBJECTS:phleet_host_stability>)
+  engine/flatten_world.cpp engine/learner.cpp engine/precision.cpp engine/samples.cpp
+  engine/tableau.cpp engine/tree.cpp problem/missions.cpp)
+target_sources(phleet_host INTERFACE
+  $<TARGET_OBJECTS:phleet_host_algebra> $<TARGET_OBJECTS:phleet_host_light> $<TARGET_OBJECTS:phleet_host_tracing>)
 target_link_libraries(phleet_host
   PUBLIC phleet_kernels nlohmann_json::nlohmann_json
-  PRIVATE phleet_toml Eigen3::Eigen ${CMAKE_DL_LIBS})
+  PRIVATE phleet_toml ${CMAKE_DL_LIBS})
 file(GLOB_RECURSE embedded CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}
   ${PROJECT_SOURCE_DIR}/configs/*.toml report/page/* export/c/*.c export/c/*.h
   ${PROJECT_SOURCE_DIR}/kernels/*.hpp ${PROJECT_SOURCE_DIR}/kernels/*.cuh ${PROJECT_SOURCE_DIR}/kernels/cuda/nvrtc/*)

@@ -1,5 +1,7 @@
-add_library(phleet_kernels STATIC interface/summary.cpp tile/layout.cpp
-  cpu/backend.cpp cpu/crew.cpp cpu/dispatch.cpp cpu/products.cpp cpu/sharing.cpp)
+add_library(phleet_kernels STATIC cpu/products.cpp)
+phleet_add_as_one(phleet_kernels planning
+  interface/summary.cpp tile/layout.cpp cpu/backend.cpp cpu/crew.cpp cpu/dispatch.cpp cpu/sharing.cpp)
+set_property(SOURCE cpu/products.cpp PROPERTY COMPILE_OPTIONS ${phleet_hot_flags})
 target_link_libraries(phleet_kernels PUBLIC phleet_options OpenMP::OpenMP_CXX phleet_fmt PRIVATE Eigen3::Eigen)
 target_include_directories(phleet_kernels SYSTEM PUBLIC ${RANDOM123_INCLUDE_DIR})
 
@@ -45,7 +47,7 @@ endfunction()
 
 if(PHLEET_SANITIZE)
   # All sets have one source, and are slow to instrument.
-  phleet_add_instruction_set(baseline -march=native -O1)
+  phleet_add_instruction_set(baseline -march=native ${phleet_hot_flags})
 elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   # Few processors lack AVX2, so their kernels leave the inlining to the compiler, which takes it a third of the time.
   set(baseline_flags -DPHLEET_NO_FLATTEN)

@@ -17,9 +17,11 @@ constexpr bool is_x86 = false;
 std::string declarations(abi::VectorUnit unit, bool in_f32) {
   return fmt::format(R"(#ifdef __clang__
 #define SHUFFLE __builtin_shufflevector
+#define END_BLOCK
 #else /* only Clang interleaves independent chains by itself */
 #pragma GCC optimize("schedule-insns", "sched-pressure", "fp-contract=off")
 #define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (I){{__VA_ARGS__}})
+#define END_BLOCK {{ __label__ next; __asm__ goto("" : : : : next); next:; }} /* shortens the compilation */
 #endif
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 16")

@@ -77,6 +77,9 @@ constexpr std::array forms{"{0}",
                            "FMA({0}, {1}, -{2})"};
 static_assert(forms.size() == static_cast<std::size_t>(Opcode::product));
 
+// GCC's time grows with the square of a stretch that has no jump in it.
+constexpr int instructions_in_block = 250;
+
 // Exact, and the same in any locale.
 std::string literal(double value) {
   if (std::isnan(value)) return "(0.0 / 0.0)";
@@ -289,7 +292,8 @@ class RoundPrinter {
   void print(std::span<const abi::Instruction> instructions) {
     if (is_gpu()) load_early(instructions);
     std::set<int> registers;
-    for (const abi::Instruction& next : instructions) {
+    for (int count = 0; const abi::Instruction& next : instructions) {
+      if (++count % instructions_in_block == 0 && !is_gpu()) line("END_BLOCK");
       if (next.code >= Opcode::product) {
         print_on_vectors(next);
         continue;

@@ -7,6 +7,7 @@
 #include "host/engine/tracer.hpp"
 #include "host/io/limits.hpp"
 #include "host/system/allotment.hpp"
+#include "host/system/files.hpp"
 #include "host/system/machine.hpp"
 #include "host/system/ranks.hpp"
 
@@ -299,6 +300,10 @@ std::unique_ptr<Engine> make_engine(const Problem& problem, const Weights& weigh
   require_memory(16 * static_cast<double>(weights.values.size()), "the controller's weights");
   CodeOptions code = tuning.code ? *tuning.code : CodeOptions::of_environment();
   code.source_folder = options.code_folder;
+  if (!code.source_folder.empty()) {
+    make_folder(code.source_folder);
+    const ScratchFile trial(code.source_folder);  // a bad folder is refused before the job has written anything
+  }
   std::unique_ptr<Engine> engine;
   if (choose_precision(problem, weights, options, workload) == Precision::f32) {
     engine = std::make_unique<TypedEngine<float>>(problem, cuda, chosen, tuning.broad_phase, code);

@@ -93,7 +93,6 @@ class TracedProgram final : public kernels::Program<Real> {
 
   bool writes_source() const { return !options.source_folder.empty(); }
   void write_source(const char* extension, const tracing::Source& source) const {
-    make_folder(options.source_folder);
     write_file(options.source_folder / fmt::format("{}-f{}-{:.8}.{}", tracing::name_of(traced.task), 8 * sizeof(Real),
                                                    tracing::digest_of(source.text), extension),
                source.text);

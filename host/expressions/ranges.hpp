@@ -1,6 +1,7 @@
 // What can be proven of an expression for all values of its symbols, by interval arithmetic.
 #pragma once
 
+#include <algorithm>
 #include <bitset>
 #include <cmath>
 

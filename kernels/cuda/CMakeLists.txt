@@ -12,6 +12,7 @@ if(NOT PHLEET_HAS_CUDA OR PHLEET_SANITIZE)
 endif()
 
 add_library(phleet_cuda STATIC ${sources})
+phleet_compile_by_folder(phleet_cuda)
 target_include_directories(phleet_cuda PRIVATE nvcc)
 target_link_libraries(phleet_cuda PUBLIC phleet_kernels PRIVATE CUDA::cudart_static ${CMAKE_DL_LIBS})
 # In f32, division and square roots are good to 2 ulp, and so need no calls.

@@ -9,7 +9,7 @@ namespace phleet::kernels::cuda {
 namespace {
 
 // The driver and the runtime give one number to one error.
-void check(CUresult result, const char* doing) { cuda::check(static_cast<cudaError_t>(result), doing); }
+void check_driver(CUresult result, const char* doing) { cuda::check(static_cast<cudaError_t>(result), doing); }
 
 CUfunction function_at(const void* function) { return static_cast<CUfunction>(const_cast<void*>(function)); }
 
@@ -20,8 +20,8 @@ void start_compiled(const void* function, const Arguments& arguments, Grid grid,
     return call(function_at(function), grid.blocks.x, grid.blocks.y, grid.blocks.z, grid.threads, 1, 1,
                 static_cast<unsigned>(grid.shared_bytes), stream, list, more...);
   };
-  check(grid.cooperative ? launch(driver().launch_cooperatively) : launch(driver().launch, nullptr),
-        "starting a kernel");
+  check_driver(grid.cooperative ? launch(driver().launch_cooperatively) : launch(driver().launch, nullptr),
+               "starting a kernel");
 }
 
 }  // namespace
@@ -57,11 +57,11 @@ std::optional<Kernel<Launch<Real>>> CompiledKernels<Real>::kernel_for(Program<Re
 
 int compiled_blocks_that_fit(const void* function, int threads, std::size_t shared_bytes,
                              std::size_t most_shared_bytes) {
-  check(driver().set_attribute(function_at(function), CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES,
-                               static_cast<int>(most_shared_bytes)),
-        "asking for shared memory");
+  check_driver(driver().set_attribute(function_at(function), CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES,
+                                      static_cast<int>(most_shared_bytes)),
+               "asking for shared memory");
   int blocks = 0;
-  check(driver().blocks_that_fit(&blocks, function_at(function), threads, shared_bytes), "sizing a launch");
+  check_driver(driver().blocks_that_fit(&blocks, function_at(function), threads, shared_bytes), "sizing a launch");
   return blocks;
 }
 

@@ -90,3 +90,5 @@ def test_the_printed_code_is_written_out_and_compiles_by_itself():
         subprocess.run(["cc", "-march=native", "-fsyntax-only", source], check=True)
     Path("file").touch()
     assert "file" in run("gradient", CARTS, "--write-code", "file/code", code=2).stderr
+    assert "file" in run("train", CARTS, "--out", "run", "--write-code", "file", code=2).stderr
+    assert not Path("run").exists()

@@ -2,18 +2,17 @@
 find_package(Boost REQUIRED CONFIG COMPONENTS context)
 get_property(sources GLOBAL PROPERTY PHLEET_CUDA_SOURCES)
 set_source_files_properties(${sources} PROPERTIES LANGUAGE CXX)
-# Thrust's host system makes its empty tags by dereferencing null pointers. ASan still sees a real one.
-set_source_files_properties(${PROJECT_SOURCE_DIR}/kernels/cuda/statistics.cu PROPERTIES COMPILE_OPTIONS -fno-sanitize=null)
-# Its time goes into the interpreter. The CPU's copy of that has all of the sanitizers' checks.
-set_source_files_properties(${PROJECT_SOURCE_DIR}/kernels/cuda/interpreted_kernels.cu PROPERTIES COMPILE_OPTIONS
-  "$<IF:$<BOOL:${PHLEET_SANITIZE}>,${phleet_lighter_sanitizers},-O2>")
+if(NOT PHLEET_SANITIZE)  # its time goes into the interpreter
+  set_source_files_properties(${PROJECT_SOURCE_DIR}/kernels/cuda/interpreted_kernels.cu PROPERTIES COMPILE_OPTIONS -O2)
+endif()
 
 add_library(phleet_emulated_cuda OBJECT ${sources} compiler.cpp memory.cpp runtime.cpp scheduler.cpp)
+phleet_compile_by_folder(phleet_emulated_cuda)
 target_include_directories(phleet_emulated_cuda PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 list(GET CUDAToolkit_INCLUDE_DIRS 0 toolkit)
 target_include_directories(phleet_emulated_cuda SYSTEM PUBLIC ${toolkit} ${toolkit}/cccl)
 target_compile_definitions(phleet_emulated_cuda PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP PHLEET_NO_FLATTEN)
-target_compile_options(phleet_emulated_cuda PRIVATE -O1)
+target_compile_options(phleet_emulated_cuda PRIVATE -O1 ${phleet_hot_flags})
 target_link_libraries(phleet_emulated_cuda PUBLIC phleet_kernels Boost::context ${CMAKE_DL_LIBS})
 set_source_files_properties(compiler.cpp PROPERTIES COMPILE_DEFINITIONS
   "PHLEET_COMPILER=\"${CMAKE_CXX_COMPILER}\";PHLEET_CUDA_HEADERS=\"${toolkit}\";PHLEET_SOURCE_FOLDER=\"${PROJECT_SOURCE_DIR}\"")

@@ -26,7 +26,7 @@ struct Runtime {
   cudaError_t last_error = cudaSuccess;
   cudaError_t kernel_error = cudaSuccess;  // it stays, as on a GPU
   std::string cause;
-  std::int64_t single_runs = 0;
+  std::map<const void*, std::int64_t> single_runs;
 } runtime;
 
 // A context or a stream is the address of its device's entry here.
@@ -75,9 +75,9 @@ std::string run_in_both_orders(LaunchShape shape, const std::function<void()>& t
   return save_device_memory() == forward ? "" : "a race: the result depends on the order of the threads";
 }
 
-// A draw and a rollout often take turns, so the order changes after three launches.
-std::string run_once(LaunchShape shape, const std::function<void()>& thread) {
-  return run_grid(shape, thread, runtime.single_runs++ / 3 % 2 == 1);
+// Each kernel begins with the reverse order, which is the less likely to hide a race.
+std::string run_once(const void* kernel, LaunchShape shape, const std::function<void()>& thread) {
+  return run_grid(shape, thread, ++runtime.single_runs[kernel] % 2 == 1);
 }
 
 cudaError_t allocate_into(void** address, std::size_t bytes, bool on_device) {
@@ -141,8 +141,8 @@ cudaError_t launch(const void* kernel, LaunchShape shape, std::function<void()> 
   counters().cooperative_launches += shape.cooperative ? 1 : 0;
   counters().most_blocks = std::max(counters().most_blocks, blocks);
   counters().largest_shared_bytes = std::max(counters().largest_shared_bytes, shape.shared_bytes);
-  runtime.queue.emplace_back([shape, body = std::move(thread)] {
-    const std::string fault = gpu().runs_both_orders ? run_in_both_orders(shape, body) : run_once(shape, body);
+  runtime.queue.emplace_back([kernel, shape, body = std::move(thread)] {
+    const std::string fault = gpu().runs_both_orders ? run_in_both_orders(shape, body) : run_once(kernel, shape, body);
     if (!fault.empty()) runtime.kernel_error = fail(cudaErrorLaunchFailure, fault);
   });
   return cudaSuccess;

@@ -22,7 +22,7 @@ namespace phleet::emulator {
 namespace {
 
 // The plain contexts under boost::context::fiber: after a fault, threads are dropped, not unwound.
-namespace context = boost::context::detail;
+namespace fibers = boost::context::detail;
 
 constexpr unsigned warp_size = 32;
 constexpr std::size_t stack_bytes = std::size_t{256} << 10U;
@@ -32,7 +32,7 @@ constexpr unsigned char guard = 0xFE;
 enum class State : std::uint8_t { ready, at_shuffle, at_barrier, polling, done };
 
 struct Thread {
-  context::fcontext_t resume = nullptr;
+  fibers::fcontext_t resume = nullptr;
   char* stack = nullptr;
   State state{};
   unsigned mask = 0;
@@ -55,7 +55,7 @@ struct Machine {
   std::int64_t progress = 0;  // counts barriers and signals
   std::string fault;          // that a thread found
   const std::function<void()>* body = nullptr;
-  context::fcontext_t scheduler = nullptr;
+  fibers::fcontext_t scheduler = nullptr;
   const void* scheduler_stack = nullptr;
   std::size_t scheduler_stack_bytes = 0;
 } machine;
@@ -76,11 +76,11 @@ void yield(State state) {
   machine.block->threads[threadIdx.x].state = state;
   void* saved = nullptr;
   leaving(state == State::done ? nullptr : &saved, machine.scheduler_stack, machine.scheduler_stack_bytes);
-  machine.scheduler = context::jump_fcontext(machine.scheduler, nullptr).fctx;
+  machine.scheduler = fibers::jump_fcontext(machine.scheduler, nullptr).fctx;
   arrived(saved, &machine.scheduler_stack, &machine.scheduler_stack_bytes);
 }
 
-void enter(context::transfer_t from) {
+void enter(fibers::transfer_t from) {
   arrived(nullptr, &machine.scheduler_stack, &machine.scheduler_stack_bytes);
   machine.scheduler = from.fctx;
   (*machine.body)();
@@ -92,7 +92,7 @@ void resume(unsigned index) {
   threadIdx.x = index;
   void* saved = nullptr;
   leaving(&saved, thread.stack, stack_bytes);
-  thread.resume = context::jump_fcontext(thread.resume, nullptr).fctx;
+  thread.resume = fibers::jump_fcontext(thread.resume, nullptr).fctx;
   arrived(saved, nullptr, nullptr);
 }
 
@@ -149,7 +149,7 @@ void start_block(Block& block, std::size_t shared_bytes) {
 #ifdef __SANITIZE_ADDRESS__
     ASAN_UNPOISON_MEMORY_REGION(stack, stack_bytes);
 #endif
-    thread = {context::make_fcontext(stack + stack_bytes, stack_bytes, enter), stack};
+    thread = {fibers::make_fcontext(stack + stack_bytes, stack_bytes, enter), stack};
   }
 }
 

@@ -1,6 +1,8 @@
 // What is printed of a loop, and compiled code against the interpreter.
 #include <fmt/format.h>
 
+#include <sstream>
+
 #include "host/compile/loop.hpp"
 #include "host/compile/print_cuda.hpp"
 #include "host/system/process.hpp"
@@ -163,6 +165,18 @@ TEST(TracedLoop, StructureIsCodeAndNumbersAreData) {
   EXPECT_NE(source_of(parsed(random_fleet(0, 4, 2), {"models.robot.damping=0"})), source);
   EXPECT_EQ(loop_of(parsed(random_fleet(2, 50, 2))).loop.kinds, 1);
   EXPECT_EQ(source_of(shipped("carts", {"plant.nodes[1].parameters.mass=3"})), source_of(shipped("carts")));
+}
+
+TEST(TracedLoop, ADeepNetworkIsPrintedInStretchesThatACompilerCanBear) {
+  std::string layers;
+  for (int l = 0; l < 16; ++l) layers += "{width=4},";
+  std::istringstream source(source_of(parsed(random_fleet(0, 2, 2), {"controller.layers=[" + layers + "]"})));
+  int stretch = 0;
+  int longest = 0;
+  for (std::string line; std::getline(source, line); longest = std::max(longest, ++stretch)) {
+    if (line.ends_with("END_BLOCK") || line.ends_with("{")) stretch = 0;
+  }
+  EXPECT_THAT(longest, testing::AllOf(testing::Gt(200), testing::Lt(600)));
 }
 
 host::Problem one_node(const std::string& state, const std::string& energy) {
