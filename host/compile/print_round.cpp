@@ -78,7 +78,7 @@ constexpr std::array forms{"{0}",
 static_assert(forms.size() == static_cast<std::size_t>(Opcode::product));
 
 // GCC's time grows with the square of a stretch that has no jump in it.
-constexpr int instructions_in_block = 250;
+constexpr int instructions_in_block = 500;
 
 // Exact, and the same in any locale.
 std::string literal(double value) {

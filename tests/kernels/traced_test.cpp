@@ -176,7 +176,7 @@ TEST(TracedLoop, ADeepNetworkIsPrintedInStretchesThatACompilerCanBear) {
   for (std::string line; std::getline(source, line); longest = std::max(longest, ++stretch)) {
     if (line.ends_with("END_BLOCK") || line.ends_with("{")) stretch = 0;
   }
-  EXPECT_THAT(longest, testing::AllOf(testing::Gt(200), testing::Lt(600)));
+  EXPECT_THAT(longest, testing::AllOf(testing::Gt(200), testing::Lt(1000)));
 }
 
 host::Problem one_node(const std::string& state, const std::string& energy) {
