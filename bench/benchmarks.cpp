@@ -127,6 +127,7 @@ class Runner {
 
 std::string commit() {
   std::array<char, 128> line{};
+  // NOLINTNEXTLINE(bugprone-command-processor): the command is fixed when it is built
   std::FILE* git = popen("git -C '" PHLEET_SOURCE_DIR "' describe --always --dirty 2>/dev/null", "r");
   if (git == nullptr) return "unknown";
   const std::string text = std::fgets(line.data(), line.size(), git) != nullptr ? line.data() : "unknown";
