@@ -27,9 +27,11 @@ static void advance(long slice, int stages, double length) {
 int main(void) {
   int substeps = 0;
   int stages = 0;
+  /* NOLINTNEXTLINE(bugprone-unchecked-string-to-number-conversion): the test writes these */
   if (scanf("%d %d", &substeps, &stages) != 2) return 2;
   for (int s = 0; s < stages; ++s) {
     for (int k = 0; k <= s; ++k) {
+      /* NOLINTNEXTLINE(bugprone-unchecked-string-to-number-conversion): the test writes these */
       if (scanf("%lf", &rows[s][k]) != 1) return 2;
     }
   }
