@@ -41,8 +41,7 @@ def test_a_job_outlives_a_cache_that_is_mounted_so(option, said):
     mounted += [f'mount -t tmpfs -o {option},mode=700 none cache && exec "$@"', "sh"]
     if subprocess.run([*mounted, "true"], capture_output=True).returncode != 0:
         pytest.skip("this system lets no user mount a folder")
-    done = subprocess.run([*mounted, *command(*SWEEP)], env=environment(), capture_output=True, text=True, check=True)
-    note = " ".join(done.stderr.split())
+    note = run(*SWEEP, prefix=mounted, env=environment()).stderr
     assert note.count("times as fast") == 1 and said in note and "PHLEET_CACHE" in note
 
 
