@@ -2,7 +2,7 @@
 
 #include <numbers>
 
-#include "host/expressions/plant_form.hpp"
+#include "host/expressions/model_form.hpp"
 
 namespace phleet::bench {
 namespace {

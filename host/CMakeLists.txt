@@ -2,16 +2,17 @@
 add_library(phleet_host_light OBJECT embedded.cpp)
 phleet_add_as_one(phleet_host_light reading
   expressions/growth.cpp expressions/parser.cpp
-  expressions/plant_form.cpp expressions/ranges.cpp
+  expressions/model_form.cpp expressions/ranges.cpp
   problem/document.cpp problem/frames.cpp problem/graph.cpp problem/local.cpp problem/names.cpp problem/plant_sizes.cpp
   problem/premises.cpp problem/problem.cpp problem/read_controller.cpp problem/read_couplings.cpp problem/read_crowd.cpp
   problem/read_expressions.cpp problem/read_model.cpp problem/read_plant.cpp problem/read_world.cpp
   problem/sampled_premises.cpp problem/scales.cpp problem/scenario.cpp problem/shipped.cpp problem/table.cpp
-  problem/ticking.cpp problem/traps.cpp
+  problem/ticking.cpp problem/traps.cpp problem/driven_sizes.cpp problem/faults.cpp problem/plant.cpp
+  problem/read_connections.cpp problem/read_energy.cpp problem/read_safety.cpp problem/scope.cpp problem/shares.cpp
   weights/first_weights.cpp weights/layout.cpp weights/provenance.cpp weights/tensors.cpp weights/units.cpp
   weights/weights_file.cpp)
 phleet_add_as_one(phleet_host_light directing
-  analysis/aims.cpp analysis/certificate.cpp analysis/collision_proof.cpp analysis/divergence.cpp
+  analysis/aims.cpp analysis/certificate.cpp analysis/collision_proof.cpp analysis/departures.cpp analysis/divergence.cpp
   analysis/close_calls.cpp analysis/runaway.cpp analysis/tolerance.cpp
   analysis/energy_growth.cpp analysis/expression_proofs.cpp analysis/search.cpp analysis/search_space.cpp
   analysis/sensitivity.cpp analysis/step_check.cpp analysis/stiffness.cpp analysis/sweep.cpp
@@ -21,12 +22,15 @@ phleet_add_as_one(phleet_host_light presenting
   api/checks.cpp api/controller.cpp api/documents.cpp api/options.cpp api/problem.cpp api/scenarios.cpp
   api/session.cpp api/shipped.cpp api/simulate.cpp api/starts.cpp api/stepper.cpp api/sweep.cpp api/train.cpp
   api/stability.cpp
-  export/agent.cpp export/c_function.cpp export/equations.cpp export/export.cpp export/messages.cpp export/sensing.cpp export/world.cpp
+  export/agent.cpp export/c_function.cpp export/drives.cpp export/export.cpp export/messages.cpp
+  export/node_functions.cpp export/sensing.cpp export/world.cpp
   io/column_names.cpp io/csv.cpp system/files.cpp io/log.cpp io/run_files.cpp io/safetensors.cpp io/starts_csv.cpp
   io/text.cpp output/json.cpp output/progress_line.cpp
-  report/margins.cpp report/page.cpp report/reproduce.cpp report/response.cpp report/run_report.cpp report/scene.cpp)
+  report/margins.cpp report/page.cpp report/reproduce.cpp report/response.cpp report/run_report.cpp report/scene.cpp
+  report/share_curves.cpp)
 phleet_add_as_one(phleet_host_light blocks
   blocks/closed_loop.cpp blocks/controller.cpp blocks/couplings.cpp blocks/network.cpp blocks/objective.cpp
+  blocks/actuators.cpp blocks/connections.cpp blocks/drive.cpp blocks/model.cpp
   blocks/plant.cpp blocks/sensing.cpp blocks/sensing_law.cpp)
 phleet_add_as_one(phleet_host_light compiling
   compile/code_cache.cpp compile/nvrtc.cpp compile/print_c.cpp compile/print_cuda.cpp compile/print_round.cpp
@@ -38,7 +42,7 @@ target_link_libraries(phleet_host_light
 add_library(phleet_host_tracing OBJECT)
 phleet_add_as_one(phleet_host_tracing tracing
   graph/graph.cpp graph/value.cpp blocks/edges.cpp blocks/trace.cpp
-  compile/adjoint_drafts.cpp compile/drafts.cpp compile/loop.cpp compile/lower.cpp compile/rounds.cpp)
+  compile/adjoint_drafts.cpp compile/drafts.cpp compile/state_drafts.cpp compile/loop.cpp compile/lower.cpp compile/rounds.cpp)
 target_link_libraries(phleet_host_tracing PRIVATE phleet_quick_to_build phleet_kernels)
 target_compile_options(phleet_host_tracing PRIVATE ${phleet_hot_flags})
 
@@ -56,7 +60,7 @@ add_library(phleet_host OBJECT)
 phleet_add_as_one(phleet_host computing
   engine/device_choice.cpp engine/engine.cpp engine/flatten.cpp blocks/link_map.cpp
   engine/flatten_world.cpp engine/learner.cpp engine/precision.cpp engine/samples.cpp
-  engine/tableau.cpp engine/tree.cpp problem/missions.cpp)
+  engine/tableau.cpp engine/tree.cpp problem/missions.cpp problem/obstacles.cpp)
 target_sources(phleet_host INTERFACE
   $<TARGET_OBJECTS:phleet_host_algebra> $<TARGET_OBJECTS:phleet_host_light> $<TARGET_OBJECTS:phleet_host_tracing>)
 target_link_libraries(phleet_host

@@ -1,5 +1,7 @@
 #include "host/analysis/aims.hpp"
 
+#include "host/problem/shares.hpp"
+
 #include <algorithm>
 
 namespace phleet::host {
@@ -7,10 +9,10 @@ namespace {
 
 constexpr int most_snapshots = 200;
 
-// A body, or an obstacle with id −1 − index.
+// A body, or a ball with id −1 − index.
 struct Thing {
   int id = 0;
-  std::array<double, kernels::max_dimensions> at{};
+  Place3 at{};
   double inset = 0;
 };
 
@@ -25,8 +27,9 @@ std::vector<Thing> things_in(const Problem& problem, const std::vector<double>& 
     if (std::isfinite(body.at[0] + body.at[1] + body.at[2])) things.push_back(body);
   }
   for (int o = 0; o < std::ssize(problem.obstacles); ++o) {
-    things.push_back({-1 - o, {}, problem.obstacles[o].radius - problem.safe_distance});
-    std::ranges::copy(problem.obstacles[o].center, things.back().at.begin());
+    const Obstacle& obstacle = problem.obstacles[o];
+    if (obstacle.kind == Obstacle::Kind::ball)
+      things.push_back({-1 - o, obstacle.center, obstacle.radius - problem.safe_distance});
   }
   return things;
 }
@@ -83,28 +86,25 @@ class Margins {
 void note_pairs(const Problem& problem, const std::vector<double>& state, double cutoff, Margins& margins) {
   double widest = 0;
   for (const Obstacle& obstacle : problem.obstacles) widest = std::max(widest, obstacle.radius);
-  for_each_nearby(things_in(problem, state), std::max(cutoff + widest, 1e-9), problem.dimensions,
-                  [&](const Thing& a, const Thing& b) {
-                    if (a.id < 0 || (b.id >= 0 && b.id <= a.id)) return;
-                    const double d = std::hypot(a.at[0] - b.at[0], a.at[1] - b.at[1], a.at[2] - b.at[2]) - b.inset;
-                    if (d <= cutoff) margins.note({a.id, b.id}, d);
-                  });
-}
-
-void note_bounds(const Problem& problem, const std::vector<double>& state, Margins& margins) {
-  for (int i = 0; i < problem.node_count(); ++i) {
-    const Node& node = problem.nodes[i];
-    for (int r = 0; r < std::ssize(node.model->bounds); ++r) {
-      const double share = std::abs(state[node.first_state + r] - node.target[r]) / node.model->bounds[r];
-      if (std::isfinite(node.model->bounds[r] + share)) margins.note({i, 0, r}, -share);
+  const std::vector<Thing> things = things_in(problem, state);
+  for (int o = 0; o < std::ssize(problem.obstacles); ++o) {
+    if (problem.obstacles[o].kind == Obstacle::Kind::ball) continue;
+    for (const Thing& body : things) {
+      const double d = problem.obstacles[o].gap_to(body.at) + problem.safe_distance;
+      if (body.id >= 0 && d <= cutoff) margins.note({body.id, -1 - o}, d);
     }
   }
+  for_each_nearby(things, std::max(cutoff + widest, 1e-9), problem.dimensions, [&](const Thing& a, const Thing& b) {
+    if (a.id < 0 || (b.id >= 0 && b.id <= a.id)) return;
+    const double d = std::hypot(a.at[0] - b.at[0], a.at[1] - b.at[1], a.at[2] - b.at[2]) - b.inset;
+    if (d <= cutoff) margins.note({a.id, b.id}, d);
+  });
 }
 
 }  // namespace
 
 std::int64_t aim_count(const Problem& problem) {
-  return (aims_at_pairs(problem) ? problem.pair_count() : 0) + problem.bounded_states;
+  return (aims_at_pairs(problem) ? problem.pair_count() : 0) + problem.share_count;
 }
 
 std::vector<Aim> likely_aims(Engine& engine, const Rollout& rollout, double cutoff, std::size_t most) {
@@ -112,9 +112,12 @@ std::vector<Aim> likely_aims(Engine& engine, const Rollout& rollout, double cuto
   if (problem.bodies * (problem.bodies + problem.obstacles.size()) <= 4096) cutoff = INFINITY;
   Margins pairs;
   Margins bounds;
+  const std::vector<int> places = share_places(problem);
   engine.trace({problem.start()}, rollout, 1 + rollout.steps / most_snapshots, [&](Snapshot&& snapshot) {
     if (aims_at_pairs(problem)) note_pairs(problem, snapshot.state, cutoff, pairs);
-    note_bounds(problem, snapshot.state, bounds);
+    for (const int place : places) {
+      if (std::isfinite(snapshot.shares[place])) bounds.note({0, 0, place}, -snapshot.shares[place]);
+    }
   });
 
   const std::array kinds{pairs.ranked(), bounds.ranked()};
@@ -130,8 +133,8 @@ std::vector<Aim> likely_aims(Engine& engine, const Rollout& rollout, double cuto
 std::optional<Aim> aim_of(const Problem& problem, const kernels::Outcome& outcome) {
   if (aims_at_pairs(problem) && (!problem.has_bounds() || outcome.danger > outcome.excursion))
     return Aim{outcome.first, outcome.second};
-  const NodeState furthest = furthest_of(problem, outcome);
-  return furthest.node >= 0 ? std::optional(Aim{furthest.node, 0, furthest.state}) : std::nullopt;
+  const bool is_share = problem.has_bounds() && owner_of_share(problem, outcome.furthest).node >= 0;
+  return is_share ? std::optional(Aim{0, 0, outcome.furthest}) : std::nullopt;
 }
 
 }  // namespace phleet::host

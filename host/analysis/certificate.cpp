@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "host/analysis/departures.hpp"
 #include "host/analysis/expression_proofs.hpp"
 #include "host/io/limits.hpp"
 #include "host/problem/names.hpp"
@@ -18,13 +19,13 @@ namespace {
 void judge_expressions(const Problem& problem, bool (*is_proven)(const NodeModel&),
                        std::string SampledPremises::* fault, const char* key, const char* remedy,
                        Condition& condition) {
-  if (!problem.has_expressions || !condition.holds) return;
+  if (!problem.has_energy_forms || !condition.holds) return;
   condition.margin = NAN;
   condition.detail = "proven for every state, and over the spread";
   std::map<const NodeModel*, bool> proven;
   for (int i = 0; i < problem.node_count(); ++i) {
     const NodeModel& model = *problem.nodes[i].model;
-    if (!model.form) continue;
+    if (model.energy_form() == nullptr) continue;
     const auto [entry, is_new] = proven.try_emplace(&model);
     if (is_new) entry->second = is_proven(model);
     if (entry->second) continue;
@@ -79,7 +80,16 @@ Condition dissipation(const Problem& problem) {
 Condition definedness(const Problem& problem) {
   Condition condition{"plant expressions are defined at every state", true, "proven, and over the spread"};
   for_each_model(problem, [&](int i, const NodeModel& model) {
-    const std::string key = condition.holds && model.form ? key_not_proven_defined(model) : "";
+    if (!condition.holds || model.energy_form() == nullptr) return;
+    if (may_jump(model)) {
+      condition.holds = false;
+      condition.detail = fmt::format(
+          "not shown for {}: `energy` of '{}' has step, sign, floor, wrap or an angle, and a jump in it makes energy. "
+          "Write it with smooth functions",
+          node_text(problem, i), model.name);
+      return;
+    }
+    const std::string key = key_not_proven_defined(model);
     if (key.empty()) return;
     condition.holds = false;
     condition.detail = fmt::format(
@@ -118,7 +128,7 @@ Condition controller_dissipation(const Problem& problem, const Weights& weights)
 bool varies_coupled_inputs(const Problem& problem) {
   return problem.has_controller() && !problem.couplings.empty() &&
          std::ranges::any_of(problem.nodes, [](const Node& node) {
-           return node.model->spread[kernels::Factor::input] > 0 && node.model->ports.rows > 0;
+           return node.model->spread[kernels::Factor::input] > 0 && node.model->inputs > 0;
          });
 }
 
@@ -127,7 +137,9 @@ Condition finite_work(const Problem& problem) {
   Condition condition{"disturbances add only their own work", true,
                       "which is finite in a finite time. The energy can rise while one acts"};
   for_each_model(problem, [&](int i, const NodeModel& model) {
-    if (!condition.holds || !model.form || !problem.has_disturbance() || is_proven_to_take_finite_work(model)) return;
+    if (!condition.holds || model.energy_form() == nullptr || !problem.has_disturbance() ||
+        is_proven_to_take_finite_work(model))
+      return;
     condition.holds = false;
     condition.detail = fmt::format(
         "not shown for {} ('{}'): the output at its disturbance ports may grow faster than its energy, so a bounded "
@@ -217,6 +229,9 @@ std::string gain_doubt(const Problem& problem, const Weights& weights, int gain)
 }
 
 std::string passivity_doubt(const Problem& problem) {
+  for (const Condition& broken : departures_from_the_form(problem)) {
+    if (!broken.holds) return broken.detail;
+  }
   for (const Condition& premise :
        {skewness(problem), dissipation(problem), definedness(problem), finite_work(problem)}) {
     if (!premise.holds) return premise.detail;
@@ -228,8 +243,11 @@ Certificate certify(const Problem& problem, const Weights& weights) {
   const ControllerKind kind = problem.controller.kind;
   Certificate certificate;
   std::vector<Condition>& conditions = certificate.conditions;
-  conditions = {skewness(problem), dissipation(problem), plant_energy_condition(problem, weights)};
-  if (problem.has_expressions) conditions.push_back(definedness(problem));
+  conditions = departures_from_the_form(problem);
+  if (!std::ranges::all_of(problem.nodes, [](const Node& node) { return node.model->has_dynamics(); }))
+    conditions.insert(conditions.end(),
+                      {skewness(problem), dissipation(problem), plant_energy_condition(problem, weights)});
+  if (problem.has_energy_forms) conditions.push_back(definedness(problem));
   if (kind != ControllerKind::none) conditions.push_back(radii(problem));
   if (kind == ControllerKind::mlp) {
     conditions.push_back({"controller is port-Hamiltonian", false,
@@ -263,6 +281,8 @@ Certificate certify(const Problem& problem, const Weights& weights) {
       (problem.senses() ? "" : "collisions or ") +
       "bounds (see sweep and falsify), "
       "nor of sampled control or an integrator's steps.";
+  if (!std::ranges::all_of(departures_from_the_form(problem), &Condition::holds))
+    certificate.statement += " For this loop, `phleet stability` tests the rest, and sweep and falsify measure safety.";
   if (!lasting.empty()) certificate.statement += " Mind that " + lasting + ".";
   if (problem.senses()) certificate.statement += add_collision_proof(problem, weights, certificate);
   return certificate;

@@ -28,6 +28,7 @@ void take_extremes(Outcome& run, const Outcome& finer, int factor) {
   run.sample = own.sample;
   run.time /= factor;
   run.cost = own.cost;
+  run.cost_size = own.cost_size;
   run.contacts = own.contacts;
   run.arrived = own.arrived;
 }

@@ -4,7 +4,7 @@
 
 #include <cfloat>
 
-#include "host/problem/local.hpp"
+#include "host/problem/faults.hpp"
 #include "host/problem/names.hpp"
 
 namespace phleet::host {
@@ -27,16 +27,47 @@ bool is_far_out(const Problem& problem, const Node& node, const std::vector<doub
 std::string fault_near(const Engine& engine, const Scenario& scenario, const Snapshot& at, double ahead) {
   const Problem& problem = engine.problem();
   const double largest = engine.precision() == Precision::f32 ? FLT_MAX : DBL_MAX;
-  for (int i = 0; i < problem.node_count(); ++i) {
-    if (!problem.nodes[i].model->form) continue;
+  const double time = at.step * problem.step() + ahead;
+  // With its state in `start`.
+  const auto node_now = [&](int i) {
     Node node = problem.nodes[i];
     std::copy_n(scenario.target_of(problem.nodes[i]), node.model->n, node.target.begin());
-    std::vector<double> x(at.state.begin() + node.first_state, at.state.begin() + node.first_state + node.model->n);
-    for (int r = 0; r < node.model->n && ahead > 0; ++r) x[r] += ahead * at.rate[node.first_state + r];
-    const std::string fault = is_far_out(problem, node, x, scenario.start) ? "" : first_fault_at(node, x, largest);
-    if (fault.empty()) continue;
-    return fmt::format("at about t = {:.3g}, {} comes to {}, where {}", at.step * problem.step() + ahead,
-                       node_text(problem, i), point_text(*node.model, x), fault);
+    for (int r = 0; r < node.model->n; ++r)
+      node.start[r] = at.state[node.first_state + r] + (ahead > 0 ? ahead * at.rate[node.first_state + r] : 0);
+    return with_target_at(std::move(node), time);
+  };
+  const std::vector<double> factors = scenario.factors.empty() ? problem.nominal_factors() : scenario.factors;
+  const auto uncertain_of = [&](int i, int first) {
+    std::vector<double> numbers;
+    for (int slot = first; slot < problem.factors; ++slot) {
+      if (problem.factor_range(*problem.nodes[i].model, slot).uncertain != nullptr)
+        numbers.push_back(factors[i * problem.factors + slot]);
+    }
+    return numbers;
+  };
+
+  for (int i = 0; i < problem.node_count(); ++i) {
+    if (!problem.nodes[i].model->form) continue;
+    const Node node = node_now(i);
+    if (is_far_out(problem, node, node.start, scenario.start)) continue;
+    const auto inputs = at.input.begin() + std::ptrdiff_t{i} * problem.r;
+    const auto fault = first_fault_at(node, node.start, {time, {}, uncertain_of(i, 0)},
+                                      {inputs, inputs + node.model->inputs}, largest, true);
+    if (!fault) continue;
+    return fmt::format("at about t = {:.3g}, {} comes to {}, where {}`{}` of '{}' {}", time, node_text(problem, i),
+                       point_text(*node.model, node.start),
+                       fault->key == std::string_view("energy") ? "the gradient of " : "", fault->key, node.model->name,
+                       fault->what);
+  }
+  for (const Connection& connection : problem.connections) {
+    const std::array ends{node_now(connection.nodes[0]), node_now(connection.nodes[1])};
+    if (std::ranges::any_of(ends, [&](const Node& end) { return is_far_out(problem, end, end.start, scenario.start); }))
+      continue;
+    const auto fault = first_fault_at(*problem.connection_kinds[connection.kind], connection, ends, time,
+                                      uncertain_of(0, problem.first_shared_factor), largest);
+    if (fault)
+      return fmt::format("at about t = {:.3g}, `{}` of {} {}", time, fault->key, connection_text(problem, connection),
+                         fault->what);
   }
   return {};
 }
@@ -45,19 +76,21 @@ std::string fault_near(const Engine& engine, const Scenario& scenario, const Sna
 
 std::string fault_of_expression(Engine& engine, const Scenario& scenario, const Rollout& rollout) {
   if (!engine.problem().has_expressions) return {};
+  Scenario own = scenario;
+  own.factors = engine.materialise(Samples::of({&scenario, 1}), 0, Detail::searched).front().factors;
   std::optional<Snapshot> last;
   bool has_diverged = false;
   std::string on_the_way;  // an overflow can leave the run finite, and spoil only its gradient
   engine.trace(scenario, rollout, 1, [&](Snapshot&& at) {
     has_diverged = has_diverged || !std::ranges::all_of(at.state, [](double value) { return std::isfinite(value); });
     if (has_diverged) return;
-    if (on_the_way.empty()) on_the_way = fault_near(engine, scenario, at, 0);
+    if (on_the_way.empty()) on_the_way = fault_near(engine, own, at, 0);
     last = std::move(at);
   });
   if (!has_diverged || !last) return on_the_way;
   // The fault lies within the next step, which a straight line finds, if a little further on.
   for (int part = 0; part <= 16; ++part) {
-    std::string fault = fault_near(engine, scenario, *last, part * engine.problem().step() / 8);
+    std::string fault = fault_near(engine, own, *last, part * engine.problem().step() / 8);
     if (!fault.empty()) return fault;
   }
   return {};

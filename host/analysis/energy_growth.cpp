@@ -46,7 +46,8 @@ double least_stiffness(const NodeModel& model, std::initializer_list<RidgeShape>
 
 // Why V could not be shown to be radially unbounded, or nothing.
 std::string plant_doubt(const NodeModel& model) {
-  if (model.form) {
+  if (model.has_dynamics()) return "it has `dynamics`, and so no energy";
+  if (model.energy_form() != nullptr) {
     const Names states = states_without_proven_growth(model);
     if (states.empty()) return {};
     return fmt::format(
@@ -171,15 +172,15 @@ Condition plant_energy_condition(const Problem& problem, const Weights& weights)
   Condition condition{"plant energies are radially unbounded", true, "", INFINITY};
   for_each_model(problem, [&](int i, const NodeModel& model) {
     condition.margin = std::min(condition.margin, least_eigenvalue(model.quadratic));
-    const bool is_pulled = pulls && !model.position.empty() && model.ridges.empty() && !model.form;
+    const bool is_pulled = pulls && !model.position.empty() && model.ridges.empty() && model.is_plain_point_mass;
     const std::string doubt = condition.holds && !is_pulled ? plant_doubt(in_energy_units(model)) : "";
     if (doubt.empty()) return;
     condition.holds = false;
     condition.detail = fmt::format("not shown for {} ('{}'): {}", node_text(problem, i), model.name,
                                    pull_doubt.empty() || model.position.empty() ? doubt : pull_doubt);
   });
-  if (problem.has_expressions) condition.margin = NAN;
-  if (condition.holds && problem.has_expressions) {
+  if (problem.has_energy_forms) condition.margin = NAN;
+  if (condition.holds && problem.has_energy_forms) {
     condition.detail = "proven in every direction, and over the spread";
   } else if (condition.holds) {
     condition.detail = fmt::format("the least eigenvalue of any Q is {:.3g}{}", condition.margin,
@@ -194,9 +195,11 @@ std::string plant_floor_doubt(const Problem& problem) {
   std::string doubt;
   for_each_model(problem, [&](int i, const NodeModel& model) {
     const NodeModel scaled = in_energy_units(model);
-    const bool is_plain = model.form ? is_proven_bounded_below(model)
-                                     : model.ridges.empty() && least_eigenvalue(scaled.quadratic) >=
-                                                                   -1e-14 * largest_entry(scaled.quadratic);
+    const bool is_plain =
+        model.has_dynamics() ? false
+        : model.energy_form() != nullptr
+            ? is_proven_bounded_below(model)
+            : model.ridges.empty() && least_eigenvalue(scaled.quadratic) >= -1e-14 * largest_entry(scaled.quadratic);
     if (doubt.empty() && !is_plain && !plant_doubt(scaled).empty())
       doubt = fmt::format("{} ('{}'): {}", node_text(problem, i), model.name, plant_doubt(scaled));
   });

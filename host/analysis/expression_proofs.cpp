@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "host/expressions/growth.hpp"
-#include "host/expressions/plant_form.hpp"
+#include "host/expressions/model_form.hpp"
 #include "host/expressions/ranges.hpp"
 #include "host/problem/spectrum.hpp"
 
@@ -12,12 +12,20 @@ namespace {
 
 // For any errors and any target, so that a scenario's is covered too.
 std::vector<ValueRange> ranges_of(const NodeModel& model, const ExpressionGraph& graph, int vertices) {
-  const PlantForm& form = *model.form;
+  const ModelForm& form = *model.form;
   std::vector<ValueRange> ranges(vertices);
   for (std::size_t k = 0; k < form.parameters.size(); ++k) {
-    const double spread = model.spread[kernels::Factor::parameters + k];
+    const double spread = model.spread[form.factor_slots[k]];
     ranges[form.parameters[k].id] = {model.parameters[k], model.parameters[k]};
     ranges[form.factors[k].id] = {1 - spread, 1 + spread};
+  }
+  for (std::size_t k = 0; k < form.uncertain.size(); ++k) {
+    const auto& [name, range, nominal] = model.uncertain_at(k);
+    ranges[form.uncertain[k].id] = {std::min(range.low, nominal), std::max(range.high, nominal)};
+  }
+  for (std::size_t k = 0; k < form.signals.size(); ++k) {
+    const auto [low, high] = std::ranges::minmax(model.signals[k].values);
+    ranges[form.signals[k].id] = {low, high};
   }
   for (int r = 0; r < model.n; ++r) {
     ranges[form.targets[r].id] = {-limits::magnitude, limits::magnitude};
@@ -68,11 +76,22 @@ bool is_mirrored(const ExpressionRows& rows, bool is_skew) {
   return true;
 }
 
+// Whether any of these operations has a varying part in the result.
+bool has_any(const ExpressionGraph& graph, Expression result, std::initializer_list<Operation> operations) {
+  const std::vector<bool> needed = graph.needed_for({result});
+  for (int id = 0; id < graph.size(); ++id) {
+    if (needed[id] && graph[id].varies &&
+        std::ranges::any_of(operations, [&](Operation one) { return graph[id].is(one); }))
+      return true;
+  }
+  return false;
+}
+
 // Whether V, less its bounded terms, curves upward everywhere by at least some amount.
 bool is_strongly_convex(const NodeModel& model) {
   constexpr int most_states = 32;
   if (model.n > most_states) return false;
-  const PlantForm& form = *model.form;
+  const ModelForm& form = *model.form;
   ExpressionGraph graph = form.graph;
   const std::vector<ValueRange> ranges = ranges_of(model, graph, form.written_vertices);
   if (!ranges[form.energy.id].is_defined) return false;
@@ -92,10 +111,8 @@ bool is_strongly_convex(const NodeModel& model) {
       }
     }
     // A kink may bend downward.
-    const std::vector<bool> needed = graph.needed_for({rest});
-    for (int id = 0; id < form.written_vertices; ++id) {
-      if (needed[id] && graph[id].varies && graph[id].is(Operation::abs)) return false;
-    }
+    using enum Operation;
+    if (has_any(graph, rest, {abs, minimum, maximum, norm, less, sign, floor, atan2})) return false;
     ExpressionRows hessian;
     for (const Expression slope : graph.gradient(rest, form.errors))
       hessian.push_back(graph.gradient(slope, form.errors));
@@ -114,7 +131,7 @@ ValueRange energy_range(const NodeModel& model) {
 }  // namespace
 
 std::string key_not_proven_defined(const NodeModel& model) {
-  const PlantForm& form = *model.form;
+  const ModelForm& form = *model.form;
   const std::vector<ValueRange> ranges = ranges_of(model, form.graph, form.written_vertices);
   const ExpressionRows energy{{form.energy}, form.gradient};
   for (const auto& [key, rows] : {std::pair{"energy", &energy},
@@ -127,10 +144,15 @@ std::string key_not_proven_defined(const NodeModel& model) {
   return {};
 }
 
+bool may_jump(const NodeModel& model) {
+  using enum Operation;
+  return has_any(model.form->graph, model.form->energy, {less, sign, floor, atan2});
+}
+
 bool is_proven_skew(const NodeModel& model) { return is_mirrored(model.form->interconnection, true); }
 
 bool is_proven_dissipative(const NodeModel& model) {
-  const PlantForm& form = *model.form;
+  const ModelForm& form = *model.form;
   return is_mirrored(form.dissipation, false) &&
          least_scaled_eigenvalue(form.dissipation, ranges_of(model, form.graph, form.written_vertices)) >=
              -1e-15 * model.n;
@@ -143,7 +165,7 @@ bool is_proven_bounded_below(const NodeModel& model) {
 // Bounded ports leave it to V. Else each term E_rc ∂V/∂x_c is under a power of the states in it, and V must be over
 // that power of each.
 bool is_proven_to_take_finite_work(const NodeModel& model) {
-  const PlantForm& form = *model.form;
+  const ModelForm& form = *model.form;
   const std::vector<ValueRange> ranges = ranges_of(model, form.graph, form.written_vertices);
   const std::vector<double> upper = upper_orders(form.graph, ranges);
   const auto is_bounded_row = [&](const Expressions& row) {

@@ -9,6 +9,8 @@ namespace phleet::host {
 std::string key_not_proven_defined(const NodeModel& model);
 
 // Each is false where no proof was found, which does not make the claim false.
+// Whether the energy has a function with a jump.
+bool may_jump(const NodeModel& model);
 bool is_proven_skew(const NodeModel& model);
 bool is_proven_dissipative(const NodeModel& model);
 bool is_proven_bounded_below(const NodeModel& model);

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "host/analysis/tolerance.hpp"
+#include "host/problem/local.hpp"
 #include "host/problem/names.hpp"
 
 namespace phleet::host {
@@ -49,7 +50,7 @@ std::vector<bool> acting_nodes(const Problem& problem) {
     acts[node] = true;
   };
   for (int i = 0; i < problem.node_count(); ++i) {
-    if (problem.nodes[i].model->ports.rows > 0) reach(i);
+    if (problem.nodes[i].model->outputs > 0) reach(i);
   }
   while (!reached.empty() && problem.controller.q > 0) {
     const int node = reached.back();
@@ -68,8 +69,13 @@ Growth growth_of(Engine& engine, const Scenario& scenario, const Rollout& rollou
   Growth growth;
   engine.trace(scenario, rollout, every, [&](Snapshot&& at) {
     // A controller that moves nothing may do as it likes.
-    for (int k = problem.states; k < std::ssize(at.state); ++k) {
+    for (int k = problem.states; k < problem.first_memory(); ++k) {
       if (!acts[(k - problem.states) / problem.controller.q]) at.state[k] = 0;
+    }
+    // To follow a target is no growth.
+    if (problem.reads_time) {
+      const std::vector<double> motion = motion_at(problem, at.step * problem.step());
+      for (std::size_t k = 0; k < motion.size(); ++k) at.state[k] -= motion[k];
     }
     if (growth.start.empty()) {
       growth.start = at.state;

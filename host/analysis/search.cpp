@@ -17,13 +17,23 @@ struct Candidate {
   Scenario scenario;
   AimedDistance at{INFINITY};  // the gradient is empty before the first look, and after divergence
   double stride = 1;
+  int tries = 0;
 };
 
 void iterate(Engine& engine, const SearchPlan& plan, std::span<Candidate> candidates) {
   ScenarioList trials;
   std::vector<Aim> aims;
-  for (const Candidate& candidate : candidates) {
-    trials.push_back(descend(engine.problem(), plan.draw, candidate.scenario, candidate.at.gradient, candidate.stride));
+  std::vector<bool> is_drawn;
+  for (Candidate& candidate : candidates) {
+    // Draws take turns with steps, so that a poor one spoils no stride.
+    std::optional<Scenario> drawn;
+    if (++candidate.tries % 2 == 0 && engine.problem().has_uncertain)
+      drawn = with_flat_numbers_drawn(engine.problem(), plan.draw, candidate.scenario, candidate.at.gradient,
+                                      candidate.tries);
+    is_drawn.push_back(drawn.has_value());
+    trials.push_back(
+        drawn ? std::move(*drawn)
+              : descend(engine.problem(), plan.draw, candidate.scenario, candidate.at.gradient, candidate.stride));
     aims.push_back(candidate.aim);
   }
   std::vector<AimedDistance> results = engine.aim(Samples::of(trials), aims, plan.rollout);
@@ -32,7 +42,7 @@ void iterate(Engine& engine, const SearchPlan& plan, std::span<Candidate> candid
     // A run that diverges is as bad as any can be.
     if (!std::isfinite(results[c].distance + length_of(results[c].gradient))) results[c] = {-kernels::infinity<double>};
     const bool better = results[c].distance < candidate.at.distance;
-    candidate.stride = better ? std::min(1.5 * candidate.stride, 2.0) : 0.4 * candidate.stride;
+    if (!is_drawn[c]) candidate.stride = better ? std::min(1.5 * candidate.stride, 2.0) : 0.4 * candidate.stride;
     if (!better) continue;
     candidate.scenario = std::move(trials[c]);
     candidate.at = std::move(results[c]);
@@ -100,7 +110,7 @@ SearchPlan falsify_plan(const Problem& problem, const FalsifyOptions& how, std::
                   {{SIZE_MAX, 8}, {std::size_t{32} * restarts, 20}, {std::size_t{8} * restarts, 60}}};
   plan.draw.radius = how.radius.value_or(problem.radius);
   if (problem.has_missions()) plan.scouts *= 4;
-  if (plan.draw.radius == 0 && problem.has_missions() && !problem.has_spread && !problem.has_disturbance())
+  if (plan.draw.radius == 0 && problem.has_missions() && !problem.draws_factors() && !problem.has_disturbance())
     plan.rounds.clear();  // nothing to move
   return plan;
 }
@@ -109,7 +119,7 @@ SearchPlan falsify_plan(const Problem& problem, const FalsifyOptions& how, std::
 
 void require_room_for_search(const Problem& problem, std::int64_t candidates, int steps) {
   const double of_node =
-      (problem.has_spread ? problem.factors : 0) + 1.0 * problem.disturbance.levels_in(steps) * problem.p;
+      (problem.draws_factors() ? problem.factors : 0) + 1.0 * problem.disturbance.levels_in(steps) * problem.p;
   require_memory(32 * (problem.states * (problem.has_missions() ? 3 : 1) + of_node * problem.node_count()) *
                      static_cast<double>(candidates),
                  "this search");
@@ -143,8 +153,8 @@ SearchResult search_scenarios(Engine& engine, const SearchPlan& plan, const Opti
 void check_falsify(const Problem& problem, const FalsifyOptions& how) {
   if (aim_count(problem) == 0) {
     throw InputError(
-        "falsify: this problem has no distances or bounds to search. It needs two bodies, a body and an obstacle, or "
-        "`bounds`; try sweep");
+        "falsify: this problem has no distances or bounds to search. It needs two bodies, a body and an obstacle, "
+        "`bounds` or `constraints`; try sweep");
   }
   const double radius = how.radius.value_or(problem.radius);
   check_radius(radius);

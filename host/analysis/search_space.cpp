@@ -1,5 +1,7 @@
 #include "host/analysis/search_space.hpp"
 
+#include "kernels/world/random.hpp"
+
 #include <algorithm>
 #include <numeric>
 
@@ -12,6 +14,17 @@ double norm(std::span<const double> v) { return std::sqrt(std::inner_product(v.b
 
 void descend_in_box(double& value, double slope, double middle, double reach, double stride) {
   if (slope != 0) value = std::clamp(value - std::copysign(stride * reach, slope), middle - reach, middle + reach);
+}
+
+// Each node has a copy of a shared number, and so a part of its slope. This gives all of it to each.
+std::vector<double> slopes_of_factors(const Problem& problem, const Scenario& gradient) {
+  std::vector<double> slopes = gradient.factors;
+  for (int slot = problem.first_shared_factor; slot < problem.factors; ++slot) {
+    double sum = 0;
+    for (std::size_t k = slot; k < slopes.size(); k += problem.factors) sum += slopes[k];
+    for (std::size_t k = slot; k < slopes.size(); k += problem.factors) slopes[k] = sum;
+  }
+  return slopes;
 }
 
 }  // namespace
@@ -53,14 +66,32 @@ Scenario descend(const Problem& problem, const kernels::Draw& set, Scenario from
     }
   }
   project(problem, set, from.start, from.unperturbed);
-  const int factors = problem.factors;
-  for (int k = 0; k < std::ssize(gradient.factors); ++k)
-    descend_in_box(from.factors[k], gradient.factors[k], 1, problem.nodes[k / factors].model->spread_of(k % factors),
-                   stride);
+  const std::vector<double> slopes = slopes_of_factors(problem, gradient);
+  for (int k = 0; k < std::ssize(slopes); ++k) {
+    const FactorRange range = problem.factor_range(*problem.nodes[k / problem.factors].model, k % problem.factors);
+    descend_in_box(from.factors[k], slopes[k], range.middle, range.reach, stride);
+  }
   const std::vector<double>& amplitudes = problem.disturbance.amplitudes;
   for (std::size_t k = 0; k < gradient.disturbance.size(); ++k)
     descend_in_box(from.disturbance[k], gradient.disturbance[k], 0, amplitudes[k % amplitudes.size()], stride);
   return from;
+}
+
+std::optional<Scenario> with_flat_numbers_drawn(const Problem& problem, const kernels::Draw& set, Scenario from,
+                                                const Scenario& gradient, int attempt) {
+  bool has_any = false;
+  const std::vector<double> slopes = slopes_of_factors(problem, gradient);
+  for (int k = 0; k < std::ssize(slopes); ++k) {
+    const auto [node, slot] = std::div(k, problem.factors);
+    const FactorRange range = problem.factor_range(*problem.nodes[node].model, slot);
+    if (range.uncertain == nullptr || range.reach == 0 || slopes[k] != 0) continue;
+    const kernels::Address at{slot < problem.first_shared_factor ? node : 0, kernels::Address::parameters + slot,
+                              attempt};
+    const auto bits = kernels::random_bits(set, from.number, at);
+    from.factors[k] = range.middle + range.reach * (2 * kernels::to_uniform<double>(bits.v[0]) - 1);
+    has_any = true;
+  }
+  return has_any ? std::optional(std::move(from)) : std::nullopt;
 }
 
 double length_of(const Scenario& gradient) {

@@ -16,4 +16,8 @@ Scenario descend(const Problem& problem, const kernels::Draw& set, Scenario from
 // Not finite if any entry is not.
 double length_of(const Scenario& gradient);
 
+// An uncertain number without a slope, such as the time of an event, is drawn anew instead. Nothing if there is none.
+std::optional<Scenario> with_flat_numbers_drawn(const Problem& problem, const kernels::Draw& set, Scenario from,
+                                                const Scenario& gradient, int attempt);
+
 }  // namespace phleet::host

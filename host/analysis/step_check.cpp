@@ -48,11 +48,11 @@ std::vector<Run> most_telling(const std::vector<Run>& runs, bool has_barrier, st
 // Whether this run in f64 starts at its target and stays there. Any cost that it has in other ways is rounding.
 bool is_at_rest(const Problem& problem, const Scenario& scenario, const Run& fine) {
   return scenario.start == (scenario.target.empty() ? problem.target() : scenario.target) && !fine.diverged &&
-         fine.cost < 1e-20 * problem.scales.cost;
+         fine.cost_size < 1e-20 * problem.scales.cost;
 }
 
 bool costs_nothing(const Problem& problem, const Run& run) {
-  return !run.diverged && run.cost < problem.negligible_cost();
+  return !run.diverged && run.cost_size < problem.negligible_cost();
 }
 
 std::string step_difference(const Problem& problem, const Run& coarse, const Run& fine) {
@@ -82,7 +82,7 @@ std::vector<Run> StepCheck::runs_with(Engine& device, const ScenarioList& scenar
 std::vector<Run> StepCheck::reference_runs(const ScenarioList& scenarios, int substeps) const {
   std::vector<Run> runs = runs_with(its_engine.in_f64(), scenarios, substeps, false);
   if (its_engine.precision() == Precision::f32) {
-    for (Run& run : runs) run.diverged |= run.cost > std::numeric_limits<float>::max();
+    for (Run& run : runs) run.diverged |= run.cost_size > std::numeric_limits<float>::max();
   }
   return runs;
 }

@@ -1,5 +1,7 @@
 #include "host/analysis/stiffness.hpp"
 
+#include "host/problem/local.hpp"
+
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -28,10 +30,11 @@ double length(const std::vector<double>& v) {
   return std::sqrt(std::inner_product(v.begin(), v.end(), v.begin(), 0.0));
 }
 
-// The targets, and a controller state of 0.
+// The targets at the end of the horizon, and a controller state of 0.
 std::vector<double> rest_of(const Problem& problem) {
   std::vector<double> rest = problem.target();
-  rest.resize(problem.closed_loop_states());
+  std::ranges::transform(rest, motion_at(problem, problem.duration), rest.begin(), std::plus{});
+  rest.resize(problem.first_memory());
   return rest;
 }
 
@@ -40,8 +43,16 @@ std::vector<double> rest_of(const Problem& problem) {
 double fastest_mode_at(Engine& engine, const std::vector<double>& start, int step) {
   constexpr int settling_rounds = 8;
   constexpr int rounds = 24;
+  const Problem& problem = engine.problem();
   const Snapshot at = engine.snapshot(start, step);
-  std::vector<double> direction = rest_of(engine.problem());
+  std::vector<double> direction = problem.target();
+  direction.resize(at.state.size());
+  // In an open loop only the plant moves.
+  const auto keep_to_plant = [&] {
+    if (problem.opening == Problem::Opening::closed) return;
+    std::fill(direction.begin() + problem.states, direction.begin() + problem.first_lag(), 0);
+    std::fill(direction.begin() + problem.first_opened(), direction.end(), 0);
+  };
   // Lengths are taken with each state in its own size.
   std::vector<double> units = engine.problem().state_sizes;
   units.resize(direction.size(), 1);
@@ -55,12 +66,14 @@ double fastest_mode_at(Engine& engine, const std::vector<double>& start, int ste
 
   double log_growth = 0;
   for (int round = -settling_rounds; round < rounds; ++round) {
+    if (round == -settling_rounds) keep_to_plant();
     const double size = length(direction);
     if (!(size > 0)) return 0;
     for (std::size_t i = 0; i < direction.size(); ++i)
       direction[i] = at.state[i] + units[i] * nudge * direction[i] / size;
     direction = engine.snapshot(direction, step).rate;
     for (std::size_t i = 0; i < direction.size(); ++i) direction[i] = (direction[i] - at.rate[i]) / nudge / units[i];
+    keep_to_plant();
     if (round >= 0) log_growth += std::log(length(direction));
   }
   return std::exp(log_growth / rounds);
@@ -70,15 +83,11 @@ double fastest_mode_at(Engine& engine, const std::vector<double>& start, int ste
 
 double fastest_mode(const Problem& problem) {
   Problem plant;
+  static_cast<PlantSpec&>(plant) = problem;
   plant.duration = plant.steps = 1;
-  plant.nodes = problem.nodes;
-  plant.couplings = problem.couplings;
-  plant.states = problem.states;
-  plant.n = problem.n;
-  plant.m = problem.m;
-  plant.p = problem.p;
-  plant.factors = problem.factors;
-  plant.has_expressions = problem.has_expressions;
+  plant.gains = {};
+  // A sampled drive takes its own steps too.
+  if (problem.is_sampled() && problem.has_drives) plant.opening = Problem::Opening::for_slopes;
   plant.state_sizes = problem.state_sizes;
   plant.controller.kind = ControllerKind::none;
   return fastest_mode_at(*probing_engine(plant, {}), problem.start(), 0);

@@ -215,7 +215,7 @@ class Sweep {
     // Whatever the cause: a radius, scales or amplitudes of 0, or a perturbation that is lost in rounding.
     const auto is_one_value = [](const kernels::Extent& extent) { return extent.low == extent.high; };
     const bool figures_tell =
-        totals.cost.high > 0 || problem.loss.state_weight > 0 || problem.has_distances() || problem.has_bounds();
+        totals.cost.high != 0 || problem.loss.state_weight > 0 || problem.has_distances() || problem.has_bounds();
     const bool are_alike = totals.diverged == 0 && figures_tell && !has_rare_events && is_one_value(totals.cost) &&
                            is_one_value(totals.closest) && is_one_value(totals.excursion);
     if (!are_alike && (all.draw.radius > 0 || all.draw.world)) return counts_of(totals);

@@ -54,7 +54,7 @@ std::string difference(const Problem& problem, const Run& coarse, const Run& fin
   };
   const kernels::Extremes scale = margins_of(problem).scale(fine.closest, fine.excursion);
   for (std::string found :
-       {compare("a cost", coarse.cost, fine.cost, 0, fine.cost),
+       {compare("a cost", coarse.cost, fine.cost, 0, fine.cost_size),
         compare("an excursion", coarse.excursion, fine.excursion, fine.excursion_slack, scale.excursion),
         compare("a closest approach", coarse.closest, fine.closest, fine.closest_slack, scale.closest)}) {
     if (!found.empty()) return found;

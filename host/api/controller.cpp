@@ -29,7 +29,7 @@ Controller with_weights_from(const Problem& problem, Read&& read) {
 
 Controller::Controller(const Problem& problem) : its_problem(problem) {
   host::Weights first = host::first_weights(Access::unwrap(problem));
-  first.provenance.are_first = Access::unwrap(problem).has_controller();
+  first.provenance.are_first = Access::unwrap(problem).has_weights();
   data = std::make_shared<const host::Weights>(std::move(first));
 }
 
@@ -43,7 +43,7 @@ Controller Controller::load(const std::filesystem::path& run_folder) {
 }
 
 Controller Controller::from_run(const Problem& problem, const std::filesystem::path& run_folder) {
-  if (!Access::unwrap(problem).has_controller()) return Controller(problem);
+  if (!Access::unwrap(problem).has_weights()) return Controller(problem);
   return with_weights_from(problem, [&](const host::Problem& own) { return host::run_weights(own, run_folder); });
 }
 

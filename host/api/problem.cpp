@@ -37,8 +37,17 @@ Problem Problem::parse_for_check(const std::string& toml, const std::vector<std:
 
 std::vector<Problem::Node> Problem::nodes() const {
   std::vector<Node> list;
-  for (const host::Node& node : Access::unwrap(*this).nodes)
-    list.push_back({node.model->name, node.model->n, node.model->ports.rows, node.name, node.model->state_names});
+  const host::Problem& own = Access::unwrap(*this);
+  for (const host::Node& node : own.nodes) {
+    const host::NodeModel& model = *node.model;
+    const std::vector<bool> is_read = model.states_of_drive();
+    std::vector<int> measured_states;
+    for (int r = 0; r < model.n; ++r) {
+      if (is_read[r] || (own.senses() && std::ranges::count(model.position, r) > 0)) measured_states.push_back(r);
+    }
+    list.push_back({model.name, model.n, model.outputs, node.name, model.state_names, model.inputs, model.input_names,
+                    model.memory_names, model.units, measured_states});
+  }
   return list;
 }
 
@@ -52,7 +61,8 @@ std::vector<std::string> Problem::column_names() const {
   };
   add("x", [](const host::NodeModel& model) { return model.n; });
   add("xi", [&](const host::NodeModel&) { return own.controller.q; });
-  add("u", [](const host::NodeModel& model) { return model.ports.rows; });
+  add("u", [](const host::NodeModel& model) { return model.inputs; });
+  add("memory", [](const host::NodeModel& model) { return std::ssize(model.memory_names); });
   return columns;
 }
 
@@ -62,7 +72,7 @@ std::optional<Problem::Scales> Problem::scales() const {
   Scales scales{own.scales.energy, own.scales.time, own.scales.cost};
   auto first = own.scales.outputs.begin();
   for (const host::Node& node : own.nodes) {
-    scales.inputs.push_back(scales.outputs.emplace_back(first, first + node.model->ports.rows));
+    scales.inputs.push_back(scales.outputs.emplace_back(first, first + node.model->outputs));
     for (double& port : scales.inputs.back()) port = own.scales.input_for(port);
     first += own.m;
   }
@@ -80,6 +90,8 @@ std::string Problem::shape() const { return host::name_of(Access::unwrap(*this).
 bool Problem::has_distances() const { return Access::unwrap(*this).has_distances(); }
 double Problem::safe_distance() const { return Access::unwrap(*this).safe_distance; }
 bool Problem::has_bounds() const { return Access::unwrap(*this).has_bounds(); }
+bool Problem::has_own_costs() const { return Access::unwrap(*this).has_own_costs; }
+
 bool Problem::senses() const { return Access::unwrap(*this).senses(); }
 bool Problem::has_missions() const { return Access::unwrap(*this).has_missions(); }
 bool Problem::draws_world() const { return Access::unwrap(*this).draws_world(); }

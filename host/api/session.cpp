@@ -38,6 +38,7 @@ void SessionState::say(const std::string& message) const {
 void SessionState::warn_of_problem() {
   const Problem& loaded = Access::unwrap(its_controller.problem());
   for (const std::string& warning : loaded.warnings) say("warning: " + warning);
+  for (const std::string& note : loaded.notes) say("note: " + note);
   warn_of_meaning();
   if (loaded.violations.empty()) warn_of_steps(weights());
 }

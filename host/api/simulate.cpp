@@ -7,13 +7,15 @@ namespace {
 
 TrajectoryPoint to_point(const host::Problem& problem, std::int64_t run, const host::Snapshot& snapshot) {
   const auto first_of_controller = snapshot.state.begin() + problem.states;
+  const auto first_of_memory = snapshot.state.begin() + problem.first_memory();
   return {.run = run,
           .step = snapshot.step,
           .time = snapshot.step * problem.duration / problem.steps,
           .state = {snapshot.state.begin(), first_of_controller},
-          .controller_state = {first_of_controller, snapshot.state.end()},
+          .controller_state = {first_of_controller, first_of_memory},
           .input = host::inputs_of(problem, snapshot),
-          .energy = snapshot.energy};
+          .energy = snapshot.energy,
+          .memory = {first_of_memory, first_of_memory + problem.all_memory}};
 }
 
 double run_count(const host::ScenarioList& given) { return std::max(static_cast<double>(given.size()), 1.0); }

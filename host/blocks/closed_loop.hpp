@@ -1,8 +1,11 @@
-// Joins the blocks of one node:  e → y → noise → controller, sensing → u → limits → a → hold → plant → ė
+// Joins the blocks of one node:
+//
+//     x → y → noise → controller, sensing → u → drive → limits → a → hold, latency → lag → b → plant → ẋ
 #pragma once
 
 #include <optional>
 
+#include "host/blocks/connections.hpp"
 #include "host/blocks/controller.hpp"
 #include "host/blocks/couplings.hpp"
 #include "host/blocks/objective.hpp"
@@ -31,7 +34,9 @@ class ClosedLoop {
   int m;
   ControllerBlock controller;
   std::optional<SensingBlock> sensing;
+  Table gains;
   CouplingBlock couplings;
+  ConnectionBlock connections;
   ObjectiveBlock objective;
 };
 

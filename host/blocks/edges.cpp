@@ -40,6 +40,22 @@ Edges::Edges(int nodes, const std::vector<Pair>& pairs, std::vector<int>& number
   set(std::move(firsts), edges);
 }
 
+Edges Edges::by_kind_and_end(int nodes, const std::vector<Pair>& pairs, const std::vector<int>& kinds, int kind_count) {
+  Edges all;
+  all.parts = 2 * kind_count;
+  const auto list_of = [&](std::size_t k, int end) { return pairs[k].at(end) * all.parts + 2 * kinds[k] + end; };
+  std::vector<int> firsts(static_cast<std::size_t>(nodes) * all.parts + 1);
+  for (std::size_t k = 0; k < 2 * pairs.size(); ++k) ++firsts[list_of(k / 2, static_cast<int>(k % 2)) + 1];
+  std::partial_sum(firsts.begin(), firsts.end(), firsts.begin());
+  std::vector<int> next = firsts;
+  std::vector<Edge> edges(firsts.back());
+  for (int k = 0; k < std::ssize(pairs); ++k) {
+    for (const int end : {0, 1}) edges[next[list_of(k, end)]++] = {pairs[k].at(1 - end), k, k};
+  }
+  all.set(std::move(firsts), edges);
+  return all;
+}
+
 Edges Edges::part(bool loops) const {
   std::vector<int> firsts(first->size());
   std::vector<Edge> edges;

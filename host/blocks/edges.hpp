@@ -26,6 +26,11 @@ class Edges {
   // Two edges for each pair, even if that is listed twice. `numbers` gets that of each pair's first.
   Edges(int nodes, const std::vector<Pair>& pairs, std::vector<int>& numbers);
 
+  // A part for each kind and end: part 2k + e has a node's edges as end e of the pairs of kind k. Both edges of a pair
+  // have its number.
+  static Edges by_kind_and_end(int nodes, const std::vector<Pair>& pairs, const std::vector<int>& kinds,
+                               int kind_count);
+
   // Those from a node to itself, or all others.
   Edges part(bool loops) const;
 
@@ -35,14 +40,15 @@ class Edges {
   template <class F>
   void for_each(F&& f) const {
     for (int i = 0; i + 1 < std::ssize(*first); ++i) {
-      for (int k = (*first)[i]; k < (*first)[i + 1]; ++k) f(i, (*this)[k]);
+      for (int k = (*first)[i]; k < (*first)[i + 1]; ++k) f(i / parts, (*this)[k]);
     }
   }
 
   // All loops of a problem share these two; see abi::Table.
   std::shared_ptr<const std::vector<int>> first = std::make_shared<std::vector<int>>(1);
   std::shared_ptr<const std::vector<int>> records = std::make_shared<std::vector<int>>();
-  int least_degree = 0;
+  int parts = 1;         // of each node's edges
+  int least_degree = 0;  // of a part
   int most_degree = 0;
 
  private:

@@ -41,10 +41,12 @@ LinkLayout::LinkLayout(const Problem& problem, const WeightLayout& layout)
     trains_gain = {trains("K.local"), trains("K.pairs")};
   }
   feedthrough = std::int64_t{links.size()} * block_size;
-  size = sensing = feedthrough + (problem.controller.feedthrough.empty() ? 0 : layout["F.local"].size);
+  shared = feedthrough + (problem.controller.feedthrough.empty() ? 0 : layout["F.local"].size);
+  size = sensing = shared + std::ssize(problem.gains);
   if (problem.senses()) size += layout.size - layout.sensing().front().offset;
-  trains_sensing = problem.senses() && std::ranges::any_of(layout.sensing(), &TensorPlace::trained);
-  trains_any = trains_sensing || std::ranges::any_of(layout.tensors, [&](const TensorPlace& place) {
+  trains_shared =
+      sensing > shared || (problem.senses() && std::ranges::any_of(layout.sensing(), &TensorPlace::trained));
+  trains_any = trains_shared || std::ranges::any_of(layout.tensors, [&](const TensorPlace& place) {
                  return place.trained && layout.is_link(place);
                });
 }
@@ -67,7 +69,7 @@ LinkMap<Real>::LinkMap(const Problem& problem, const WeightLayout& tensors)
   rc_pairs = layout["Rc.pairs"];
   k_local = layout["K.local"];
   k_pairs = layout["K.pairs"];
-  if (sensing > feedthrough) f_local = layout["F.local"];
+  if (shared > feedthrough) f_local = layout["F.local"];
 }
 
 template <class Real>
@@ -107,6 +109,7 @@ void LinkMap<Real>::assemble(std::span<const Real> weights, std::vector<Real>& b
       std::copy_n(weights.data() + k_pairs.offset + (2 * e + way) * q * m, q * m,
                   blocks.data() + at.at(1 + way) + q * q);
   }
+  for (std::int64_t g = 0; g < sensing - shared; ++g) blocks[shared + g] = std::exp(weights[layout.gains_offset + g]);
   std::copy(weights.end() - (size - sensing), weights.end(), blocks.begin() + sensing);
   for (std::size_t g = 0; g < gains.size() && size > sensing; ++g) {
     Real& gain = blocks[blocks.size() - gains.size() + g];
@@ -157,6 +160,8 @@ void LinkMap<Real>::differentiate(std::span<const Real> weights, std::span<const
     damping_part(lower, ji, ij, upper);
     damping_part(lower, jj, jj, lower);
   }
+  for (std::int64_t g = 0; g < sensing - shared; ++g)
+    gradient[layout.gains_offset + g] = bar[shared + g] * blocks[shared + g];
   std::copy(adjoints.begin() + sensing, adjoints.end(), gradient.end() - (size - sensing));
   for (std::size_t g = 1; g <= gains.size() && size > sensing; ++g) gradient[gradient.size() - g] *= blocks[size - g];
 }

@@ -1,6 +1,6 @@
 // Between the tensors J, Rc, K and F, which are free, and the *link weights* that the loop reads. Those are, in turn:
-// A_ij | K_ij for each link, with A = J − Rc; each node's F Fᵀ; and the weights of [sensing], with the gains in force
-// in place of their logarithms. Their gradient has the same places.
+// A_ij | K_ij for each link, with A = J − Rc; each node's F Fᵀ; eʷ for each of the drives' gains; and the weights of
+// [sensing], with the gains in force in place of their logarithms. Their gradient has the same places.
 #pragma once
 
 #include "host/blocks/edges.hpp"
@@ -13,13 +13,14 @@ struct LinkLayout {
 
   Edges links;  // node i hears node j, itself included
   int block_size;
-  std::int64_t feedthrough;  // where these two begin
+  std::int64_t feedthrough;  // where these three begin
+  std::int64_t shared;       // by all nodes: the drives' gains, and then the next
   std::int64_t sensing;
   std::int64_t size;
   // For the links from a node to itself, and for the others.
   std::array<bool, 2> trains_structure{};
   std::array<bool, 2> trains_gain{};
-  bool trains_sensing = false;
+  bool trains_shared = false;
   bool trains_any = false;
 };
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "host/expressions/plant_form.hpp"
+#include "host/expressions/model_form.hpp"
 
 namespace phleet::host::tracing {
 namespace {
@@ -77,21 +77,38 @@ Value ridge_energy(NodeTrace& node, const Values& error) {
 
 }  // namespace
 
-PlantBlock::PlantBlock(NodeTrace& node)
-    : error(node.declare_states(node.structure([](const NodeModel& model) { return model.n; }))),
-      input_gain(node.factor(Factor::input)) {
-  const PlantForm* const form = node.structure([](const NodeModel& model) { return model.form.get(); });
-  const bool is_large = node.structure([skips_zeros = node.loop.zeros_are_structure](const NodeModel& model) {
-    return !model.form && has_large_matrices(model, skips_zeros);
+PlantBlock::PlantBlock(ModelBlock& own) : input_factor(own.node.factor(Factor::input)), model(own) {
+  NodeTrace& node = model.node;
+  const ModelForm::Plant plant = model.form != nullptr ? model.form->plant : ModelForm::Plant::matrices;
+  const bool is_large = node.structure([skips_zeros = node.loop.zeros_are_structure](const NodeModel& its) {
+    return its.energy_form() == nullptr && !its.has_dynamics() && has_large_matrices(its, skips_zeros);
   });
-  energy = form != nullptr ? from_expressions(node, *form) : is_large ? from_large_matrices(node) : from_matrices(node);
-  energy_gradient = node.gradient(energy, error);
-  disturbance = node.disturbance(node.structure([](const NodeModel& model) { return model.disturbance_ports.rows; }));
+  if (plant == ModelForm::Plant::energy) energy = from_expressions();
+  if (plant == ModelForm::Plant::matrices) energy = is_large ? from_large_matrices(node) : from_matrices(node);
+  energy_gradient = node.gradient(energy, model.state);
+  disturbance = node.disturbance(node.structure([](const NodeModel& its) { return its.disturbance_ports.rows; }));
+
+  if (!node.structure([](const NodeModel& its) { return its.virtual_stiffness.has_value(); })) return;
+  const auto position = std::span(model.error).last(model.error.size() / 2);
+  virtual_energy =
+      node.number([](const NodeModel& its) { return its.virtual_stiffness.value_or(0) / 2; }) * dot(position, position);
 }
 
-Values PlantBlock::rate(const Values& input) const {
+Values PlantBlock::output(const Values& inflows) const {
+  if (model.form == nullptr || !model.form->has_outputs) return ports(energy_gradient);
+  model.set(&ModelForm::measured_inflows, inflows);
+  return model(model.form->outputs);
+}
+
+Values PlantBlock::rate(const Values& input, const Values& inflows) const {
+  if (model.form != nullptr && model.form->plant == ModelForm::Plant::dynamics) {
+    model.set(&ModelForm::inputs, input);
+    model.set(&ModelForm::inflows, inflows);
+    model.set(&ModelForm::disturbances, disturbance);
+    return model(model.form->rates);
+  }
   const Values drift = structure(energy_gradient) + spared * dissipation(energy_gradient);
-  return disturbance_ports.transposed()(disturbance, ports.transposed()(input_gain * input, drift));
+  return disturbance_ports.transposed()(disturbance, ports.transposed()(input, drift));
 }
 
 // V = ½ eᵀQe + the ridges. A sample's factors scale Q, the ridges and R; or a point mass's mass, spring and friction.
@@ -102,10 +119,12 @@ Value PlantBlock::from_matrices(NodeTrace& node) {
   ports = coefficients(node, &NodeModel::ports, true);
   disturbance_ports = coefficients(node, &NodeModel::disturbance_ports, true);
 
-  const int momenta = node.structure([](const NodeModel& model) { return model.momenta; });
+  const Values& error = model.error;
+  const auto [momenta, is_virtual] =
+      node.structure([](const NodeModel& its) { return std::pair(its.momenta, its.virtual_stiffness.has_value()); });
   const ValueRows quadratic = coefficients(node, &NodeModel::quadratic, false);
   Value sum;
-  for (int r = 0; r < std::ssize(error); ++r) {
+  for (int r = 0; r < (is_virtual ? momenta : std::ssize(error)); ++r) {
     const Value factor = momenta == 0  ? node.factor(Factor::quadratic)
                          : r < momenta ? 1 / node.factor(Factor::mass)
                                        : node.factor(Factor::stiffness);
@@ -116,7 +135,8 @@ Value PlantBlock::from_matrices(NodeTrace& node) {
 }
 
 Value PlantBlock::from_large_matrices(NodeTrace& node) {
-  node.structure([](const NodeModel& model) { return model.ports.rows; });
+  const Values& error = model.error;
+  node.structure([](const NodeModel& its) { return its.ports.rows; });
   structure = node.large_matrix(&NodeModel::structure);
   dissipation = node.large_matrix(&NodeModel::dissipation);
   spared = 1 - node.factor(Factor::dissipation);
@@ -126,27 +146,18 @@ Value PlantBlock::from_large_matrices(NodeTrace& node) {
          node.factor(Factor::ridges) * ridge_energy(node, error);
 }
 
-Value PlantBlock::from_expressions(NodeTrace& node, const PlantForm& form) {
-  Substitution own(form.graph);
-  for (int k = 0; k < std::ssize(form.parameters); ++k) {
-    own.set(form.parameters[k], node.number([=](const NodeModel& model) { return model.parameters[k]; }));
-    own.set(form.factors[k], node.factor(Factor::parameters + k));
-  }
-  for (int r = 0; r < std::ssize(error); ++r) {
-    own.set(form.targets[r], node.target(r));
-    own.set(form.errors[r], error[r]);
-  }
-  own.run(form.written_vertices);
+Value PlantBlock::from_expressions() {
+  const ModelForm& form = *model.form;
+  model.compute_plant();
   const auto rows_of = [&](const ExpressionRows& written) {
     ValueRows rows;
-    for (const Expressions& row : written)
-      std::ranges::transform(row, std::back_inserter(rows.emplace_back()), std::cref(own));
+    for (const Expressions& row : written) rows.push_back(model(row));
     return rows;
   };
   structure = difference(rows_of(form.interconnection), rows_of(form.dissipation));
   ports = rows_of(form.ports);
   disturbance_ports = rows_of(form.disturbance_ports);
-  return own(form.energy);
+  return model(form.energy);
 }
 
 }  // namespace phleet::host::tracing

@@ -13,9 +13,10 @@ Values position_in(NodeTrace& node, const Values& state) {
   return point;
 }
 
-Values plus_target(NodeTrace& node, Values error) {
-  for (int c = 0; c < std::ssize(error); ++c) error[c] += node.target_position(c);
-  return error;
+Values position_of(const ModelBlock& model) {
+  Values point = position_in(model.node, model.state);
+  for (int c = 0; c < std::ssize(point); ++c) point[c] += model.node.target_position(c);
+  return point;
 }
 
 }  // namespace
@@ -24,10 +25,10 @@ SensingBlock::SensingBlock(const Problem& problem, const WeightLayout& layout, c
   const SensingSpec& spec = problem.sensing;
   settings = SensingLaw::settings_for(spec.range, problem.safe_distance, spec.cushion, spec.speed);
   auto tensor = layout.sensing().begin();
-  const auto next_table = [&, origin = tensor->offset] {
+  const auto next_table = [&, origin = layout.gains_offset] {
     const TensorPlace& place = *tensor++;
     const auto first = static_cast<int>(place.offset - origin);
-    return Table{abi::Role::links, abi::Index::only, link_layout.sensing, 0, first, static_cast<int>(place.size),
+    return Table{abi::Role::links, abi::Index::only, link_layout.shared, 0, first, static_cast<int>(place.size),
                  place.trained};
   };
   for (const Layer& layer : spec.layers) network.layers.push_back({layer, next_table(), next_table()});
@@ -39,28 +40,30 @@ SensingLaw SensingBlock::law_in(NodeTrace& node) const {
           [this, &node](const Values& v) { return network(node, v); }};
 }
 
-Values SensingBlock::force(NodeTrace& node, const Values& error, const Values& output) const {
-  const Values e = position_in(node, error);
+Values SensingBlock::force(const ModelBlock& model, const Values& output) const {
+  NodeTrace& node = model.node;
+  const Values e = position_in(node, model.error);
   const auto dimensions = static_cast<int>(e.size());
   const Values velocity = resized(output, dimensions);
   const SensingLaw law = law_in(node);
   const Values heading = law.heading(e);
-  const Values sensed = node.sum_over_sensed(plus_target(node, e), velocity, heading,
+  const Values sensed = node.sum_over_sensed(position_of(model), velocity, heading,
                                              [law](const Meeting& meeting) { return law.pair_force(meeting); });
   return law.plus_own_force(resized(sensed, dimensions), heading, velocity);
 }
 
-void SensingBlock::add_energy(NodeTrace& node, const Values& error, const Values& error_rate) const {
-  const Values e = position_in(node, error);
+void SensingBlock::add_energy(const ModelBlock& model, const Values& rate) const {
+  NodeTrace& node = model.node;
+  const Values e = position_in(node, model.error);
   const SensingLaw law = law_in(node);
-  const Values sums = node.sum_over_sensed(plus_target(node, e), {}, {}, [law](const Meeting& meeting) {
+  const Values sums = node.sum_over_sensed(position_of(model), {}, {}, [law](const Meeting& meeting) {
     const Bearing at = law.bearing_of(meeting);
     // Two bodies share their potential. Those that overlap are pushed apart, but not by it.
     const Value share = 0.5 * (1 + meeting.is_obstacle) * at.is_sensed;
     return joined({share * at.potential() / law.settings[SensingLaw::per_cushion]}, at.is_outside * at.push() * at.n);
   });
   if (e.empty()) return;
-  const Values speed = position_in(node, error_rate);
+  const Values speed = position_in(node, rate);
   const Value length = law.softened_length(e);
   node.add_energy(
       law.gain(Gain::pull) * (length - law.gain(Gain::softness)) + law.gain(Gain::barrier) * sums[0],

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "host/blocks/link_map.hpp"
+#include "host/blocks/model.hpp"
 #include "host/blocks/network.hpp"
 #include "host/blocks/sensing_law.hpp"
 
@@ -12,9 +13,9 @@ class SensingBlock {
   SensingBlock(const Problem& problem, const WeightLayout& layout, const LinkLayout& link_layout);
 
   // A node's first outputs are its velocity.
-  Values force(NodeTrace& node, const Values& error, const Values& output) const;
+  Values force(const ModelBlock& model, const Values& output) const;
   // The potentials of the pull and of the barrier, for a probe.
-  void add_energy(NodeTrace& node, const Values& error, const Values& error_rate) const;
+  void add_energy(const ModelBlock& model, const Values& rate) const;
 
  private:
   SensingLaw law_in(NodeTrace& node) const;

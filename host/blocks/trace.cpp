@@ -88,6 +88,7 @@ Values NodeTrace::settings(const std::vector<double>& list) {
 }
 
 Values NodeTrace::weights(const Table& table) {
+  if (table.size == 0) return {};
   const Place first = loop.place_of(table);
   if (table.is_trained && task() == kernels::Task::loss) trained[first] = table.size;
   return symbols(first, table.size);
@@ -110,8 +111,8 @@ LinearMap NodeTrace::matrix(const Table& table, int columns, const Pattern& patt
   return in_rows(entries, columns);
 }
 
-Value NodeTrace::factor(int slot) {
-  return has(Feature::factors) ? symbol(place_in(Role::factors, Index::node, problem.factors) + slot, false) : 1;
+Value NodeTrace::factor(int slot, const Value& nominal) {
+  return has(Feature::factors) ? symbol(place_in(Role::factors, Index::node, problem.factors) + slot, false) : nominal;
 }
 
 Value NodeTrace::target(int entry) {
@@ -132,6 +133,12 @@ Values NodeTrace::noise() {
   return symbols(place_in(Role::noise, Index::node, problem.m), has(Feature::noise) ? problem.m : 0);
 }
 
+Value NodeTrace::time() {
+  if (!problem.frozen_time) return symbol(place_in(Role::scalars, Index::only) + abi::Scalar::time);
+  if (!frozen_time) frozen_time = number([at = *problem.frozen_time](const NodeModel&) { return at; });
+  return *frozen_time;
+}
+
 Value NodeTrace::state_weight() { return symbol(place_in(Role::scalars, Index::only) + abi::Scalar::weight); }
 
 Values NodeTrace::declare_states(int count) {
@@ -143,6 +150,7 @@ Values NodeTrace::declare_states(int count) {
 }
 
 Values NodeTrace::declare_inner_states(int count) {
+  if (count == 0) return {};
   declare_states(std::max(problem.controller.q + problem.n - static_cast<int>(states.size()), 0));  // the padding
   return declare_states(count);
 }
@@ -177,8 +185,8 @@ Values NodeTrace::add(Exchange exchange, int size) {
 
 Values NodeTrace::sum_over(const Values& sent, const std::vector<Route>& routes, int size, Medium medium) {
   Exchange exchange{medium, sent};
-  for (const auto& [edges, message] : routes) {
-    if (edges.size() > 0) exchange.routes.push_back({loop.number_of(edges), message});
+  for (const auto& [edges, message, part, reverse] : routes) {
+    if (edges.size() > 0) exchange.routes.push_back({loop.number_of(edges), message, part, reverse});
   }
   return add(std::move(exchange), size);
 }

@@ -101,6 +101,20 @@ struct EdgeTrace {
   NodeTrace& node;
   Values heard;  // what the far node has sent
   bool is_reversed = false;
+  Values own{};  // what the node itself has sent, on a route that has a `reverse`
+};
+
+// What a state, or the two ends of a connection, add to the objective.
+struct Terms {
+  std::map<int, Value> costs;  // by their LossRow
+  Values shares;               // see problem/shares.hpp
+};
+
+struct JointTerms {
+  int edge_set = 0;
+  int part = 0;
+  bool counts = false;  // for one of the two ends
+  std::function<Terms(const EdgeTrace&)> terms;
 };
 
 // What a body and one thing that it senses know of each other; see abi::PairRow.
@@ -125,6 +139,8 @@ struct Exchange {
   struct Route {
     int edge_set = 0;
     std::function<Values(const EdgeTrace&)> message;
+    int part = 0;
+    std::function<Values(const EdgeTrace&)> reverse{};
   };
 
   Medium medium{};
@@ -183,16 +199,20 @@ class NodeTrace {
   LinearMap matrix(const Table& table, int columns, const Pattern& pattern = {});
 
   // Each sample may have its own of these.
-  Value factor(int slot);
+  Value factor(int slot, const Value& nominal = 1);
   Value target(int entry);
   Value target_position(int axis);
   Values disturbance(int size);
   Values noise();
 
+  Value time();
+
   // The next entries of the node's state: first the controller's, and then the plant's.
   Values declare_states(int count);
-  // Those of any other block, after both. They begin at 0, and have no part in the step error or in a result.
+  // Those of any other block, after both. They have no part in the step error, and begin at 0 unless they are given a
+  // start, which may read no exchange.
   Values declare_inner_states(int count);
+  void set_start(const Value& state, const Value& to) { starts[places.at(state.in(graph).id).offset] = to; }
   void set_rates(const Values& of_states, const Values& to);
   // Under sampling, all that leads to these is computed at the ticks, and the result holds until the next.
   Values hold(const Values& values);
@@ -201,6 +221,9 @@ class NodeTrace {
   struct Route {
     const Edges& edges;
     std::function<Values(const EdgeTrace&)> message;
+    // Where the two ends of an edge differ: its part of the edges, and the message that the far node gets.
+    int part = 0;
+    std::function<Values(const EdgeTrace&)> reverse{};
   };
   // The sum of the messages along all routes, each of which has this size.
   Values sum_over(const Values& sent, const std::vector<Route>& routes, int size, Medium medium = Medium::wire);
@@ -212,9 +235,12 @@ class NodeTrace {
   Values sum_over_sensed(const Values& position, const Values& velocity, const Values& heading,
                          std::function<Values(const Meeting&)> of_pair);
 
-  void add_effort(const Value& more) { effort += more; }
-  // A term of the loss that depends on the state alone, by its LossRow. An evaluation has only the state's own.
-  void add_cost(int row, const Value& more) { costs[row] += more; }
+  // The objective.
+  Values efforts{0, 0};  // as kernels::Efforts
+  Terms terms;
+  Values position_error;  // where targets move
+  Values shown;           // to the joint terms, as the nodes' `own` and `heard`
+  std::vector<JointTerms> joint_terms;
   Value state_weight();  // of the present step
   // For Task::probe.
   void add_energy(const Value& stored, const Value& its_rate);
@@ -252,8 +278,8 @@ class NodeTrace {
   Values states;
   RoutineTrace tick;
   RoutineTrace field;
-  Value effort;
-  std::map<int, Value> costs;
+  std::map<int, Value> starts;  // by their rows
+  Values waiting;               // the inputs that a latency holds at the start
   Value energy;
   Value power;
   Values inputs;
@@ -266,6 +292,7 @@ class NodeTrace {
   RoutineTrace* routine;
   std::vector<std::function<bool(const NodeModel&)>> tests;
   std::map<Place, Value> known;
+  std::optional<Value> frozen_time;
 };
 
 }  // namespace phleet::host::tracing

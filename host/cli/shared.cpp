@@ -88,6 +88,11 @@ std::string describe(const std::vector<Problem::Node>& nodes, const Encounter& e
 
 std::string describe(const std::vector<Problem::Node>& nodes, const NodeState& state) {
   if (state.node < 0) return "-";
+  if (state.connection >= 0) {
+    return fmt::format("{} between nodes {} and {}", state.constraint, number_and_name(nodes, state.node),
+                       number_and_name(nodes, state.other_node));
+  }
+  if (state.state < 0) return fmt::format("{} of node {}", state.constraint, number_and_name(nodes, state.node));
   const std::vector<std::string>& names = nodes[state.node].state_names;
   return fmt::format("{} of node {}", names.empty() ? fmt::format("state {}", state.state) : names[state.state],
                      number_and_name(nodes, state.node));
@@ -118,6 +123,7 @@ std::vector<Row> loss_rows(const Problem& problem, const Loss& loss) {
   std::vector<Row> rows{{"loss", figure(loss.total)}};
   for (const host::LossTerm& term : host::loss_terms) {
     if (term.value == &Loss::bounds && !problem.has_bounds()) continue;
+    if (term.value == &Loss::custom && !problem.has_own_costs()) continue;
     std::string label = term.name;
     std::ranges::replace(label, '_', ' ');
     rows.push_back({"  " + label, figure(loss.*term.value)});

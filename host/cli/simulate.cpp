@@ -14,7 +14,7 @@ Row trajectory_columns(const Problem& problem) {
 
 std::string trajectory_row(const TrajectoryPoint& point) {
   std::vector<double> row{static_cast<double>(point.run), static_cast<double>(point.step), point.time};
-  for (const std::vector<double>* part : {&point.state, &point.controller_state, &point.input})
+  for (const std::vector<double>* part : {&point.state, &point.controller_state, &point.input, &point.memory})
     row.insert(row.end(), part->begin(), part->end());
   row.push_back(point.energy);
   return host::csv_row(row);

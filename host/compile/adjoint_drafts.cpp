@@ -78,7 +78,7 @@ class AdjointDrafter : Drafter {
           put(node, round.main, place_in(Role::adjoints, Index::node) + adjoints[k].received, derivatives(x.received));
       });
       if (level == last_level && is_field && node.task() == Task::loss)
-        put(node, round.main, in_totals(), {node.effort}, Kind::accumulate);
+        put(node, round.main, in_totals(), node.efforts, Kind::accumulate);
       if (level == 0) give_adjoints(round, derivatives);
     }
     learn_own_weights(derivatives, round_of_level);
@@ -119,7 +119,8 @@ class AdjointDrafter : Drafter {
                                   : node.symbols(place_in(Role::held_adjoints, Index::node, size), size);
     Value sum = dot(seeds, routine.outputs);
     if (is_field && node.task() == Task::loss)
-      sum += scalar(abi::Scalar::weight) * node.symbol(place_in(Role::weight, Index::only)) * node.effort;
+      sum += scalar(abi::Scalar::weight) * node.symbol(place_in(Role::weight, Index::only)) *
+             (node.efforts[0] + node.efforts[1]);
     for (std::size_t k = 0; k < adjoints.size(); ++k) sum = dot(adjoints[k].of_sent, routine.exchanges[k].sent, sum);
     return sum;
   }
@@ -157,7 +158,7 @@ class AdjointDrafter : Drafter {
 
   // The message along an edge, or along its reverse, times its adjoint.
   Value paired_message(const Exchange& x, const Adjoints& own, const Exchange::Route& route, bool reversed) const {
-    const Values message = route.message(edge_of(x, reversed));
+    const Values message = (reversed && route.reverse ? route.reverse : route.message)(edge_of(x, reversed));
     const Index whose = x.received_by_slot > 0 ? (reversed ? Index::far_slot : Index::slot)
                                                : (reversed ? Index::far_node : Index::node);
     const Place first = place_in(Role::adjoints, whose, 0, x.received_by_slot) + own.received;
@@ -173,9 +174,11 @@ class AdjointDrafter : Drafter {
     }
     for (const Exchange::Route& route : x.routes) {
       const Values heard = edge_of(x, true).heard;
-      const Values slopes = gradient(graph, paired_message(x, own, route, true), heard, true);
-      DraftPiece& piece = round.before.emplace_back();
-      piece.header.edge_set = route.edge_set;
+      // A connection's message to this node reads its own signals too.
+      const Value pairing =
+          paired_message(x, own, route, true) + (route.reverse ? paired_message(x, own, route, false) : 0);
+      const Values slopes = gradient(graph, pairing, heard, true);
+      DraftPiece& piece = round.before.emplace_back(DraftPiece{{}, header_for(node, route.edge_set, route.part)});
       if (x.sent_by_slot > 0) {
         put(node, piece.stores, place_in(Role::adjoints, Index::slot, 0, x.sent_by_slot) + own.sent, slopes);
       } else if (is_summed(x)) {
@@ -240,7 +243,8 @@ class AdjointDrafter : Drafter {
     for (std::size_t k = 0; k < adjoints.size() && node.task() == Task::loss; ++k) {
       const Exchange& x = routine.exchanges[k];
       for (const Exchange::Route& route : x.routes) {
-        node.trained.clear();  // the node's own are learnt, and the messages now name theirs
+        if (route.reverse) continue;  // a connection has no weights
+        node.trained.clear();         // the node's own are learnt, and the messages now name theirs
         const Value both = paired_message(x, adjoints[k], route, false) + paired_message(x, adjoints[k], route, true);
         learn_route(round, Derivatives(node, both), route.edge_set);
       }

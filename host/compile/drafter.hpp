@@ -27,6 +27,14 @@ inline void add_terms(const ExpressionGraph& graph, Stores& stores, const Place&
   for (auto term = terms.rbegin(); term != terms.rend(); ++term) add_terms(graph, stores, to, *term);
 }
 
+inline abi::Piece header_for(const NodeTrace& node, int edge_set, int part) {
+  return {.views = {},
+          .instructions = {},
+          .edge_set = edge_set,
+          .part = part,
+          .parts = node.loop.edge_sets[edge_set]->parts};
+}
+
 class Drafter {
  public:
   Drafter(NodeTrace& trace, const RoutineTrace& traced, const RoundOptions& chosen, Draft& drafted)
@@ -99,7 +107,9 @@ class Drafter {
     const Place first = x.medium == Medium::radio
                             ? place_in(Role::inbox, reversed ? Index::reverse_edge : Index::edge, size + 1)
                             : place_in(Role::signals, whose, 0, x.sent_by_slot) + x.signals;
-    return {node, node.symbols(first, size), reversed};
+    const bool has_two_ends = !x.routes.empty() && x.routes[0].reverse;
+    const Place own = place_in(Role::signals, reversed ? Index::far_node : Index::node) + x.signals;
+    return {node, node.symbols(first, size), reversed, node.symbols(own, has_two_ends ? size : 0)};
   }
 
   // next = base + gain · vector, and rate = vector, each if the kernels want it. Those arrays may be ones that the

@@ -48,9 +48,8 @@ class ForwardDrafter : Drafter {
     if (is_list) clear_slots(round, x, place_in(Role::kept, Index::node) + x.sums, length_of(x.received));
     if (!is_list) mark_fleeting(round, x.received);
     if (!is_list && x.medium != Medium::sight) clear_first(round, x.sums, length_of(x.received));
-    for (const auto& [edge_set, message] : x.routes) {
-      DraftPiece& piece = round.before.emplace_back();
-      piece.header.edge_set = edge_set;
+    for (const auto& [edge_set, message, part, reverse] : x.routes) {
+      DraftPiece& piece = round.before.emplace_back(DraftPiece{{}, header_for(node, edge_set, part)});
       const Values values = message(edge_of(x, false));
       is_list ? put(node, piece.stores, place_in(Role::kept, Index::slot, 0, x.received_by_slot) + x.sums, values)
               : add_up(piece.stores, in_sums(x.sums), values);
@@ -66,10 +65,10 @@ class ForwardDrafter : Drafter {
       return put(node, round.main, place_in(Role::held, Index::node, length_of(routine.outputs)), routine.outputs);
     if (node.task() == Task::probe) {
       put(node, round.main, in_state(Role::rate), resized(routine.outputs, state_size()));
-      put(node, round.main, place_in(Role::inputs, Index::node, node.problem.m), node.inputs);
+      put(node, round.main, place_in(Role::inputs, Index::node, node.problem.r), node.inputs);
       return put(node, round.main, in_totals(), {node.energy, node.power}, Kind::accumulate);
     }
-    if (node.task() == Task::evaluate) put(node, round.main, in_totals(), {node.effort}, Kind::accumulate);
+    if (node.task() == Task::evaluate) put(node, round.main, in_totals(), node.efforts, Kind::accumulate);
     give_vector(round, routine.outputs, scalar(abi::Scalar::gain));
   }
 
@@ -90,24 +89,6 @@ Draft draft_routine(NodeTrace& node, const RoutineTrace& routine, const RoundOpt
   ForwardDrafter(node, routine, options, draft).make();
   if (kernels::has_tape(node.task())) draft_adjoint(node, routine, options, draft);
   node.trained = trained;
-  return draft;
-}
-
-Draft draft_cost(NodeTrace& node) {
-  Draft draft;
-  draft.steps[0] = {{abi::Step::Action::run}};
-  Stores& stores = draft.rounds.emplace_back().main;
-  if (node.task() != Task::evaluate && node.task() != Task::loss) return draft;
-  Value total;
-  for (const auto& [row, cost] : node.costs) {
-    put(node, stores, place_in(Role::totals, Index::only) + row, {cost}, Store::Kind::accumulate);
-    total += cost;
-  }
-  if (node.task() == Task::loss) {
-    const Value weighted = node.symbol(place_in(Role::weight, Index::only)) * total;
-    const Place lambda = place_in(Role::next, Index::node, node.state_size());
-    put(node, stores, lambda, gradient(node.graph, weighted, node.states, true), Store::Kind::add);
-  }
   return draft;
 }
 

@@ -37,5 +37,8 @@ struct RoundOptions {
 // The routine's exchanges must have their levels.
 Draft draft_routine(NodeTrace& node, const RoutineTrace& routine, const RoundOptions& options);
 Draft draft_cost(NodeTrace& node);
+// These two have their adjoints, if the task needs them.
+Draft draft_watch(NodeTrace& node);
+Draft draft_start(NodeTrace& node);
 
 }  // namespace phleet::host::tracing

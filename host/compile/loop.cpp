@@ -71,7 +71,8 @@ class LoopMaker {
     const auto widen = [](int& size, int least) { size = std::max(size, least); };
     auto kind = kinds.begin();
     for (const KindCode& code : codes) {
-      for (const auto& [to, from] : {std::pair{&loop.tick, code.tick}, {&loop.field, code.field}}) {
+      for (const auto& [to, from] :
+           {std::pair{&loop.tick, code.tick}, {&loop.field, code.field}, {&loop.objective, code.objective}}) {
         widen(to->signals, from.signals);
         widen(to->kept, from.kept);
         widen(to->adjoints, from.adjoints);
@@ -93,9 +94,15 @@ class LoopMaker {
     loop.rounds_of_kind = size_of(codes[0].rounds);
   }
 
+  const abi::RecordSizes& sizes_in(int routine) const {
+    const bool is_of_objective =
+        routine == Routine::cost || routine == Routine::watch || routine == Routine::watch_adjoint;
+    return is_of_tick(routine) ? loop.tick : is_of_objective ? loop.objective : loop.field;
+  }
+
   // Those that the trace has left open.
   int stride_of(const abi::View& view, int routine) const {
-    const abi::RecordSizes& sizes = is_of_tick(routine) ? loop.tick : loop.field;
+    const abi::RecordSizes& sizes = sizes_in(routine);
     switch (view.role) {
       case Role::registers:
         return loop.registers;
@@ -126,7 +133,7 @@ class LoopMaker {
   void add_steps() {
     std::vector<abi::Step> steps;
     for (int routine = 0; routine < Routine::count; ++routine) {
-      const abi::RecordSizes& sizes = is_of_tick(routine) ? loop.tick : loop.field;
+      const abi::RecordSizes& sizes = sizes_in(routine);
       loop.routines[routine].steps.begin = size_of(steps);
       for (abi::Step step : codes[0].steps.at(routine)) {
         const auto is_idle = [&](const KindCode& code) { return code.rounds[step.round].pieces.empty(); };
@@ -196,7 +203,7 @@ class LoopMaker {
       const Edges& edges = *trace.edge_sets[set];
       traced.arrays.keep(loop, loop.tables[abi::Table::first_edge + set], edges.first);
       traced.arrays.keep(loop, loop.tables[abi::Table::edges + set], edges.records);
-      traced.degrees.at(set) = edges.least_degree == edges.most_degree ? edges.most_degree : 0;
+      traced.degrees.at(set) = edges.parts == 1 && edges.least_degree == edges.most_degree ? edges.most_degree : 0;
       bool& are_loops = traced.are_loops.at(set) = traced.degrees.at(set) == 1;
       edges.for_each([&](int i, const Edge& edge) { are_loops = are_loops && edge.far_node == i; });
     }
@@ -252,11 +259,13 @@ class LoopMaker {
     double work = 0;
     for (const Piece& piece : round.pieces) {
       const int set = piece.header.edge_set;
-      const double turns = set < 0 ? 1 : 1.0 * trace.edge_sets[set]->size() / problem.node_count();
+      const double turns = set < 0 ? 1 : 1.0 * trace.edge_sets[set]->size() / problem.node_count() / piece.header.parts;
       for (const abi::Instruction& next : piece.instructions) work += turns * std::max(next.rows * next.columns, 1);
     }
     // Most ticks have two stages or more.
-    return round.routine == Routine::prepare ? 0 : is_of_tick(round.routine) ? work / 2 : work;
+    const bool runs_once =
+        round.routine == Routine::prepare || round.routine == Routine::start || round.routine == Routine::start_adjoint;
+    return runs_once ? 0 : is_of_tick(round.routine) ? work / 2 : work;
   }
 
   void count_instructions() {
@@ -281,9 +290,9 @@ class LoopMaker {
     std::iota(consecutive.begin(), consecutive.end(), position);
     const bool is_uniform = std::ranges::all_of(
         models, [&](const auto& model) { return model.first->n == first.n && model.first->position == consecutive; });
-    traced.shape = fmt::format("{}, {}, {}, {}, {}, {}, {}, {}, {}", problem.controller.q, problem.n, problem.m,
-                               problem.p, trace.inner_states, loop.features, std::max(problem.dimensions, 1),
-                               is_uniform, is_uniform ? position : -1);
+    traced.shape = fmt::format("{}, {}, {}, {}, {}, {}, {}, {}, {}, {}, {}", problem.controller.q, problem.n, problem.m,
+                               problem.r, problem.p, problem.held_size(), trace.inner_states, loop.features,
+                               std::max(problem.dimensions, 1), is_uniform, is_uniform ? position : -1);
   }
 
   const Problem& problem;
@@ -316,12 +325,15 @@ TracedLoop<Real> trace_loop(const Problem& problem, const ClosedLoop& blocks, co
 
 Variant usual_variant(const Problem& problem, kernels::Task task) {
   const auto flag = [](bool is_set, int feature) { return is_set ? feature : 0; };
-  return {task, flag(problem.is_sampled(), Feature::sampling) | flag(problem.has_spread, Feature::factors) |
+  return {task, flag(problem.is_sampled(), Feature::sampling) | flag(problem.draws_factors(), Feature::factors) |
                     flag(problem.has_disturbance(), Feature::disturbance) |
                     flag(problem.is_sampled() && !problem.sampling.noise.empty(), Feature::noise) |
                     flag(problem.has_missions(), Feature::own_targets) | flag(problem.has_bounds(), Feature::bounds) |
                     flag(problem.has_distances() || problem.senses(), Feature::bodies) |
-                    flag(problem.senses(), Feature::sensing) | flag(problem.is_crowd(), Feature::crowd)};
+                    flag(problem.senses(), Feature::sensing) | flag(problem.is_crowd(), Feature::crowd) |
+                    flag(problem.reads_time, Feature::time) | flag(problem.has_moving_bodies, Feature::motion) |
+                    flag(problem.has_lags(), Feature::lags) | flag(!problem.gains.empty(), Feature::gains) |
+                    flag(problem.has_own_costs, Feature::own_costs) | flag(problem.has_boxes, Feature::boxes)};
 }
 
 template TracedLoop<float> trace_loop(const Problem&, const ClosedLoop&, const Variant&, int);

@@ -6,7 +6,9 @@
 
 namespace phleet::host::tracing {
 
-inline constexpr std::array routine_names{"prepare", "tick", "field", "cost", "tick_adjoint", "field_adjoint", "learn"};
+inline constexpr std::array routine_names{"prepare",      "start",         "tick",          "field",
+                                          "cost",         "watch",         "start_adjoint", "watch_adjoint",
+                                          "tick_adjoint", "field_adjoint", "learn"};
 
 inline const char* name_of(kernels::Task task) {
   return std::array{"evaluate", "loss", "aim", "pullback", "probe", "materialise"}.at(static_cast<std::size_t>(task));

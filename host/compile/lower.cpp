@@ -249,7 +249,7 @@ class Lowering {
     if (operation == Operation::multiply) return either(multiply, multiply);
     if (operation == Operation::divide) return emit(divide, to, {a, b});
     if (operation == Operation::negate) return emit(negate, to, {a});
-    if (operation == Operation::sqrt) return emit(root, to, {a});
+    if (operation == Operation::sqrt || operation == Operation::norm) return emit(root, to, {a});
     if (operation == Operation::tanh && in_f32) return emit(abi::Opcode::tanh, to, {a});
     if (operation == Operation::less) return emit(abi::Opcode::less, to, {a, b});
     if (operation == Operation::minimum) return emit(at_most, to, {b, a});

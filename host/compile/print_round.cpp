@@ -34,6 +34,8 @@ constexpr std::array role_names{"r",
                                 "inbox",
                                 "senses",
                                 "inputs",
+                                "shares",
+                                "connection_shares",
                                 "ahead",
                                 "seed",
                                 "adjoints",
@@ -143,7 +145,7 @@ class RoundPrinter {
     loaded.clear();
     std::span<const abi::Instruction> instructions = instructions_of(piece);
     if (piece.edge_set >= 0) {
-      open_edges(piece.edge_set, instructions.size());
+      open_edges(piece, instructions.size());
     } else {
       open(piece.needs >= 0 ? fmt::format("if (c->wanted >> {}_array & 1)", role_names.at(piece.needs)) : "");
     }
@@ -170,14 +172,16 @@ class RoundPrinter {
   }
 
   // On a GPU, unrolled edges would crowd the registers with their weights.
-  void open_edges(int set, std::size_t length) {
+  void open_edges(const abi::Piece& piece, std::size_t length) {
+    const int set = piece.edge_set;
     const int degree = traced.degrees.at(set);
     if (degree > 0) {
       const bool is_short = degree == 1 || (!is_gpu() && degree * length <= 128);
       open(fmt::format("{} for (int turn = 0; turn < {}; ++turn)", is_short ? "UNROLLED" : "ROLLED", degree));
       line("const long at = node * {} + turn;", degree);
     } else {
-      line("const int* const first{} = c->tables[{}] + node;", ++loops, abi::Table::first_edge + set);
+      line("const int* const first{} = c->tables[{}] + node{};", ++loops, abi::Table::first_edge + set,
+           piece.parts > 1 ? fmt::format(" * {} + {}", piece.parts, piece.part) : "");
       open(fmt::format("ROLLED for (long at = READ(first{0}), end = READ(first{0} + 1); at < end; ++at)", loops));
     }
     line("const int* const edge = c->tables[{}] + at * {};", abi::Table::edges + set, int{abi::EdgeRow::count});

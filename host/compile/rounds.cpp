@@ -66,7 +66,10 @@ class CodeMaker {
       code.tick = add(draft_routine(node, node.tick, options), {Routine::tick, Routine::tick_adjoint});
     code.field =
         add(draft_routine(node, node.field, options), {Routine::field, Routine::field_adjoint, Routine::learn});
-    add(draft_cost(node), {Routine::cost});
+    const int of_cost = add(draft_cost(node), {Routine::cost}, false).signals;
+    const int of_watch = add(draft_watch(node), {Routine::watch, Routine::watch_adjoint}, false).signals;
+    code.objective.signals = std::max(of_cost, of_watch);
+    add(draft_start(node), {Routine::start, Routine::start_adjoint}, false);
     if (!invariants.empty())
       code.rounds[0].pieces = {lower(node, invariants, [&](int id) { return given(id); }, options.in_f32)};
     code.invariants = static_cast<int>(invariants.size());
@@ -75,8 +78,9 @@ class CodeMaker {
 
  private:
   // `routines` are those of the draft's lists of steps.
-  abi::RecordSizes add(Draft draft, const std::vector<int>& routines) {
-    const std::vector<Known> known = share_values(graph, draft);
+  abi::RecordSizes add(Draft draft, const std::vector<int>& routines, bool keeps_values = true) {
+    const std::vector<Known> known =
+        keeps_values ? share_values(graph, draft) : std::vector<Known>(draft.rounds.size());
     const auto first_round = static_cast<int>(code.rounds.size());
     const auto first_pair_round = static_cast<int>(code.pair_rounds.size());
     for (std::size_t r = 0; r < draft.rounds.size(); ++r) code.rounds.push_back(round_of(draft.rounds[r], known[r]));

@@ -20,6 +20,7 @@ struct KindCode {
   std::array<std::vector<abi::Step>, abi::Routine::count> steps;
   abi::RecordSizes tick;
   abi::RecordSizes field;
+  abi::RecordSizes objective;
   int sums = 0;
   int invariants = 0;
   std::vector<int> model_numbers;  // the vertices whose values follow the large matrices in a model's record

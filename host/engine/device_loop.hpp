@@ -77,16 +77,18 @@ struct DeviceLoop {
       for (int r = 0; r < q; ++r) f(problem.states + i * q + r, first_row + r, 0.0);
       for (int r = 0; r < node.model->n; ++r) f(node.first_state + r, first_row + q + r, target[r]);
     }
+    problem.for_each_inner_state(
+        [&](int index, int i, int place) { f(index, i * node_rows() + q + problem.n + place, 0.0); });
   }
 
-  // They have no place in a closed-loop state, and begin at 0.
+  // Not all have a place in a closed-loop state.
   void clear_inner_states(kernels::Column<Real> rows, std::int64_t first_row) const {
     for (int r = 1; r <= blocks.inner_states; ++r) {
       for (int i = 1; i <= problem.node_count(); ++i) rows[first_row + i * node_rows() - r] = 0;
     }
   }
 
-  // A start gets the controller's initial state.
+  // A start gets the controller's initial state, and inner states of 0.
   void write_state(const Scenario& scenario, kernels::Column<Real> rows) const {
     const std::vector<double>& state = scenario.start;
     clear_inner_states(rows, 0);
@@ -140,6 +142,8 @@ struct DeviceLoop {
     job.input_rows = state_rows() + more_rows;
     job.output_rows = kernels::figure_rows;
     job.draw = samples.draw;
+    job.begins = samples.given.empty() || std::ssize(samples.given.front().start) < problem.closed_loop_states() ||
+                 problem.closed_loop_states() == problem.states;
     job.has_scenario = samples.need_scenarios(problem) || kernels::is_inspection(task);
     job.begins_draws = problem.has_missions() || samples.are_picked_draws();
     if (job.has_scenario) job.given = plan_scenario(problem, samples.given, job.input_rows);

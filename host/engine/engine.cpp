@@ -142,7 +142,7 @@ class TypedEngine final : public Engine {
                       job.output_rows);
       work.drain = [&](std::int64_t sample, Column<const Real> rows) {
         read_tables(world, job.results, rows, scenarios[sample]);
-        if (!world.has_spread) scenarios[sample].factors.clear();
+        if (!world.draws_factors()) scenarios[sample].factors.clear();
       };
       loop.backend->run(work);
     }
@@ -207,30 +207,36 @@ class TypedEngine final : public Engine {
   }
 
   const Obstacle* obstacle_of(const Aim& aim) const {
-    return aim.entry < 0 && aim.other < 0 ? &problem().obstacles[-1 - aim.other] : nullptr;
+    return aim.share < 0 && aim.other < 0 ? &problem().obstacles[-1 - aim.other] : nullptr;
   }
 
   void write_aim(const Aim& aim, Column<Real> rows) const {
     using Row = kernels::AimRow;
     const Obstacle* obstacle = obstacle_of(aim);
-    rows[Row::first] = static_cast<Real>(aim.node);
-    rows[Row::second] = static_cast<Real>(aim.entry >= 0 ? -2 - aim.entry : std::max(aim.other, -1));
+    rows[Row::first] = static_cast<Real>(aim.share >= 0 ? -1 : aim.node);
+    rows[Row::second] = static_cast<Real>(aim.share >= 0 ? -2 - aim.share : std::max(aim.other, -1));
+    const std::span in_order(loop.flat.model.obstacles,
+                             obstacle != nullptr && problem().has_boxes ? problem().obstacles.size() : 0);
+    const auto place = std::ranges::find(in_order, -1 - aim.other, &kernels::Obstacle<Real>::index);
+    rows[Row::obstacle] = static_cast<Real>(place == in_order.end() ? -1 : place - in_order.begin());
     for (int c = 0; c < kernels::max_dimensions; ++c) {
       const bool has_center = obstacle != nullptr && c < problem().dimensions;
-      rows[Row::center + c] = has_center ? static_cast<Real>(obstacle->center[c] - loop.origin.at(c)) : 0;
+      rows[Row::center + c] = has_center ? static_cast<Real>(obstacle->center.at(c) - loop.origin.at(c)) : 0;
     }
   }
 
-  // From what the kernels give: the distance from an obstacle's centre, or for an entry −|e|.
+  // From what the kernels give: the distance from a ball's centre or from a box, or the negative of a share.
   void scale_to_distance(const Aim& aim, AimedDistance& result) const {
     const double safe = problem().safe_distance;
     if (const Obstacle* obstacle = obstacle_of(aim)) result.distance -= obstacle->radius - safe;
-    if (aim.entry < 0) return;
-    const double bound = problem().nodes[aim.node].model->bound_of(aim.entry);
-    const double error = std::max(-result.distance, 1e-12 * bound);
-    result.distance = (safe > 0 ? safe : 1) * bound / error;
+    if (aim.share < 0) return;
+    // A constraint may be 0 or less, so under this the distance goes on along its tangent.
+    constexpr double least = 1e-3;
+    const double share = -result.distance;
+    const double slope = (safe > 0 ? safe : 1) / std::pow(std::max(share, least), 2);
+    result.distance = slope * (share < least ? 2 * least - share : share);
     for (std::vector<double>* part : {&result.gradient.start, &result.gradient.factors, &result.gradient.disturbance}) {
-      for (double& slope : *part) slope *= result.distance / error;
+      for (double& entry : *part) entry *= slope;
     }
   }
 

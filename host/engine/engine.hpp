@@ -1,6 +1,4 @@
 // A problem and its weights on a device. Everything that runs the closed loop goes through here.
-//
-// A *closed-loop state* is all nodes' x side by side, then all their ξ.
 #pragma once
 
 #include <phleet/phleet.hpp>
@@ -68,24 +66,25 @@ struct Evaluated {
 
 struct Snapshot {
   int step = 0;
-  std::vector<double> state;  // closed-loop
-  std::vector<double> rate;   // its time derivative
-  std::vector<double> input;  // [M, m], as applied
-  double energy = 0;          // H = Σ V + Φ
-  double power = 0;           // ∇H · rate
+  std::vector<double> state;   // closed-loop
+  std::vector<double> rate;    // its time derivative
+  std::vector<double> input;   // a: [M, r]
+  double energy = 0;           // H = Σ V + Φ
+  double power = 0;            // ∇H · rate
+  std::vector<double> shares;  // only those at share_places() mean anything
 };
 
-// What a search drives toward danger: the distance of a node from another, or one entry of its error.
+// What a search drives toward danger: the distance of a node from another, or one share.
 struct Aim {
   int node = 0;
   int other = 0;   // a later node, or −1 − obstacle
-  int entry = -1;  // if it is an entry
+  int share = -1;  // its place, if it is one. The other two are then 0
 
   auto operator<=>(const Aim&) const = default;
 };
 
 struct AimedDistance {
-  // The least over the rollout; not clamped at 0 inside an obstacle. For an entry it is D / excursion, which is as
+  // The least over the rollout; not clamped at 0 inside an obstacle. For a share it is D / share, which is as
   // dangerous, with 1 for a D of 0.
   double distance = 0;
   Scenario gradient{};  // in the parts that the sample was given
@@ -218,10 +217,9 @@ Options options_like(const Engine& engine, Options options);
 ScenarioList scenarios_of(Engine& engine, const Samples& all, std::span<const std::int64_t> numbers);
 
 Run to_run(const Problem& problem, const Integration& integration, Evaluated evaluated);
-// Without the ports that nodes lack.
+// Without the inputs that nodes lack.
 std::vector<double> inputs_of(const Problem& problem, const Snapshot& snapshot);
 Encounter to_encounter(const Aim& aim);
-NodeState furthest_of(const Problem& problem, const kernels::Outcome& outcome);
 Scenario scenario_of(const Run& run);
 Scenario scenario_of(const Evaluated& run);
 

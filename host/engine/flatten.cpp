@@ -8,6 +8,7 @@
 #include "host/engine/flatten_world.hpp"
 #include "host/engine/precision.hpp"
 #include "host/engine/tree.hpp"
+#include "host/problem/shares.hpp"
 
 namespace phleet::host {
 namespace {
@@ -34,12 +35,19 @@ void add_nodes(const Problem& problem, FlatModel<Real>& flat) {
   std::vector<Real> stretches;
   std::vector<Real> nominal;
   std::vector<Real> targets;
-  std::vector<Real> inverse_bounds;
+  int connections = 0;
   std::vector<Real> target_positions;
   const auto origin = origin_of(problem);
   for (const Node& node : problem.nodes) {
     const NodeModel& model = *node.model;
-    nodes.push_back({.n = model.n, .ports = model.ports.rows, .disturbances = model.disturbance_ports.rows});
+    const int first = connections;
+    while (connections < count_of(problem.connections) && problem.connections[connections].nodes[0] == count_of(nodes))
+      ++connections;
+    nodes.push_back({.n = model.n,
+                     .ports = model.outputs,
+                     .disturbances = model.disturbance_ports.rows,
+                     .shares = share_count(model),
+                     .connections = {first, connections}});
     std::ranges::copy(model.position, nodes.back().position);
     nominal.insert(nominal.end(), problem.controller.initial_state.begin(), problem.controller.initial_state.end());
     for (int r = 0; r < problem.n; ++r) {
@@ -47,7 +55,6 @@ void add_nodes(const Problem& problem, FlatModel<Real>& flat) {
       stretches.push_back(static_cast<Real>(r < count_of(model.perturbation_scale) ? model.perturbation_scale[r] : 0));
       nominal.push_back(static_cast<Real>(exists ? node.start[r] - node.target[r] : 0));
       targets.push_back(static_cast<Real>(exists ? node.target[r] : 0));
-      inverse_bounds.push_back(static_cast<Real>(1 / model.bound_of(r)));
     }
     nominal.resize(nominal.size() + flat.model.sizes.inner);
     for (int c = 0; c < max_dimensions; ++c)
@@ -59,7 +66,7 @@ void add_nodes(const Problem& problem, FlatModel<Real>& flat) {
   flat.keep(flat.model.nominal, std::move(nominal));
   flat.keep(flat.model.targets, std::move(targets));
   flat.keep(flat.model.target_positions, std::move(target_positions));
-  if (problem.has_bounds()) flat.keep(flat.model.inverse_bounds, std::move(inverse_bounds));
+  flat.model.has_bounds = problem.has_bounds();
 }
 
 template <class Real>
@@ -72,6 +79,7 @@ void add_neighbours(const Problem& problem, FlatModel<Real>& flat) {
     }
   }
   for (const Coupling& coupling : problem.couplings) flat.neighbours.emplace_back(coupling.nodes[0], coupling.nodes[1]);
+  for (const Connection& link : problem.connections) flat.neighbours.emplace_back(link.nodes[0], link.nodes[1]);
 }
 
 template <class Real>
@@ -136,12 +144,18 @@ void add_obstacles(const Problem& problem, bool with_tree, FlatModel<Real>& flat
   Topology topology = with_tree ? build_tree(centers, order) : Topology{};
   const auto origin = origin_of(problem);
   std::vector<kernels::Obstacle<Real>> obstacles;
+  std::vector<kernels::Outline<Real>> outlines;
   std::vector<kernels::Box<Real>> boxes;
   for (const int index : order) {
     kernels::Obstacle<Real> obstacle{
         {}, static_cast<Real>(problem.obstacles[index].radius - problem.safe_distance), index};
     for (int c = 0; c < max_dimensions; ++c) obstacle.center[c] = static_cast<Real>(centers[index][c] - origin.at(c));
     obstacles.push_back(obstacle);
+    if (!problem.has_boxes) continue;
+    const auto [box, cos, sin] = problem.obstacles[index].outline();
+    outlines.push_back({{}, static_cast<Real>(cos), static_cast<Real>(sin)});
+    std::ranges::copy(box.low, outlines.back().box.low);
+    std::ranges::copy(box.high, outlines.back().box.high);
   }
   for (const kernels::Branch& branch : topology.branches) {
     kernels::Box<Real>& box = boxes.emplace_back();
@@ -149,14 +163,16 @@ void add_obstacles(const Problem& problem, bool with_tree, FlatModel<Real>& flat
     std::ranges::fill(box.high, -kernels::infinity<Real>);
     for (int o = branch.items.begin; o < branch.items.end; ++o) {
       const Real size = std::max(obstacles[o].inset, Real(0));
+      const kernels::Box<double> extent = problem.obstacles[obstacles[o].index].extent();
       for (int c = 0; c < max_dimensions; ++c) {
-        box.low[c] = std::min(box.low[c], obstacles[o].center[c] - size);
-        box.high[c] = std::max(box.high[c], obstacles[o].center[c] + size);
+        box.low[c] = std::min(box.low[c], obstacles[o].center[c] + static_cast<Real>(extent.low[c]) - size);
+        box.high[c] = std::max(box.high[c], obstacles[o].center[c] + static_cast<Real>(extent.high[c]) + size);
       }
     }
   }
   flat.model.sizes.obstacles = count_of(order);
   flat.keep(flat.model.obstacles, std::move(obstacles));
+  if (problem.has_boxes) flat.keep(flat.model.outlines, std::move(outlines));
   flat.keep(flat.model.obstacle_boxes, std::move(boxes));
   add_tree(std::move(topology), flat.model.obstacle_tree, flat);
 }
@@ -170,6 +186,7 @@ void add_loss(const Problem& problem, FlatModel<Real>& flat) {
   model.control_weight = static_cast<Real>(loss.control_weight);
   model.step_error_weight = static_cast<Real>(loss.step_error_weight);
   model.negligible_cost = static_cast<Real>(problem.negligible_cost());
+  model.has_own_costs = problem.has_own_costs;
   model.safe_distance = static_cast<Real>(problem.safe_distance);
   model.arrival = static_cast<Real>(problem.arrival);
   model.collisions = {loss.penalty, static_cast<Real>(loss.reach), static_cast<Real>(loss.epsilon)};
@@ -187,8 +204,18 @@ void add_loss(const Problem& problem, FlatModel<Real>& flat) {
 template <class Real>
 FlatModel<Real> flatten(const Problem& problem, BroadPhase broad_phase, int inner_states) {
   FlatModel<Real> flat;
-  flat.model.sizes = {problem.node_count(), problem.n,   problem.m, problem.p, problem.factors,
-                      problem.controller.q, inner_states};
+  flat.model.sizes = {.nodes = problem.node_count(),
+                      .n = problem.n,
+                      .m = problem.m,
+                      .r = problem.r,
+                      .p = problem.p,
+                      .factors = problem.factors,
+                      .q = problem.controller.q,
+                      .inner = inner_states,
+                      .held = problem.held_size(),
+                      .connections = count_of(problem.connections),
+                      .node_shares = problem.node_shares(),
+                      .connection_shares = problem.connection_shares};
   add_nodes(problem, flat);
   add_neighbours(problem, flat);
   add_loss(problem, flat);

@@ -20,6 +20,7 @@ void add_sampling(const Problem& problem, FlatModel<Real>& flat) {
   kernels::Sampling<Real>& sampling = flat.model.world.sampling;
   sampling.ticks = problem.sampling.ticks;
   sampling.delay = problem.sampling.delay_ticks;
+  sampling.latency = problem.sampling.latency_ticks;
   sampling.loss = static_cast<Real>(problem.sampling.loss);
   if (!problem.sampling.noise.empty()) flat.keep(sampling.noise, narrowed<Real>(problem.sampling.noise));
 
@@ -43,12 +44,20 @@ void add_sampling(const Problem& problem, FlatModel<Real>& flat) {
 template <class Real>
 void add_world(const Problem& problem, FlatModel<Real>& flat) {
   kernels::World<Real>& world = flat.model.world;
-  std::vector<double> spreads;
-  for (const Node& node : problem.nodes) {
-    for (int slot = 0; slot < problem.factors && problem.has_spread; ++slot)
-      spreads.push_back(node.model->spread_of(slot));
+  const auto keep_for_each_factor = [&](const Real*& pointer, double FactorRange::* part) {
+    std::vector<Real> all;
+    for (const Node& node : problem.nodes) {
+      for (int slot = 0; slot < problem.factors; ++slot)
+        all.push_back(static_cast<Real>(problem.factor_range(*node.model, slot).*part));
+    }
+    flat.keep(pointer, std::move(all));
+  };
+  if (problem.draws_factors()) keep_for_each_factor(world.spreads, &FactorRange::reach);
+  if (problem.has_uncertain) {
+    keep_for_each_factor(world.middles, &FactorRange::middle);
+    keep_for_each_factor(world.nominals, &FactorRange::nominal);
   }
-  if (problem.has_spread) flat.keep(world.spreads, narrowed<Real>(spreads));
+  world.first_shared = problem.first_shared_factor;
   flat.keep(world.amplitudes, narrowed<Real>(problem.disturbance.amplitudes));
   world.disturbance = problem.disturbance.timing;
   if (problem.is_sampled()) add_sampling(problem, flat);

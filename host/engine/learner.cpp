@@ -18,7 +18,7 @@ constexpr double adam_beta2 = 0.999;
 template <class Real>
 class TypedLearner final : public Learner {
   using Row = kernels::LossRow;
-  static constexpr int terms = Row::bounds + 1;
+  static constexpr int terms = kernels::summed_rows;
 
  public:
   TypedLearner(DeviceLoop<Real>& shared, LoopWeights<Real>& weights)
@@ -55,7 +55,7 @@ class TypedLearner final : public Learner {
     work.drain = [this, &fault = sums[terms + 1 + ranks::index()]](std::int64_t sample,
                                                                    kernels::Column<const Real> rows) {
       double all = 0;
-      for (int row = 0; row <= Row::bounds; ++row) {
+      for (int row = 0; row < terms; ++row) {
         sums[row] += rows[row];
         all += rows[row];
       }
@@ -76,6 +76,7 @@ class TypedLearner final : public Learner {
     Result result{};
     for (const LossTerm& term : loss_terms)
       result.loss.*term.value = term.row >= 0 ? sample_weight * sums[term.row] : 0;
+    result.loss.control += sample_weight * sums[Row::own_effort];
     const auto faulty = std::find_if(sums.begin() + terms + 1, sums.end(), [](double entry) { return entry > 0; });
     if (faulty != sums.end()) result.faulty_sample = static_cast<std::int64_t>(*faulty) - 1;
     result.has_negative_cost = sums[terms] > 0;

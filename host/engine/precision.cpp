@@ -83,7 +83,10 @@ std::string f32_shortfall(const Problem& problem, std::span<const Scenario> give
   if (!problem.has_distances() || problem.safe_distance == 0) return {};
   double largest = span_of(problem, given);
   // The centre of an obstacle matters only if its surface is near the bodies.
-  for (const Obstacle& obstacle : problem.obstacles) largest = std::max(largest, obstacle.radius);
+  for (const Obstacle& obstacle : problem.obstacles) {
+    largest =
+        std::max(largest, obstacle.kind == Obstacle::Kind::box ? std::ranges::max(obstacle.high) : obstacle.radius);
+  }
   if (rounding * largest <= most_rounding * problem.safe_distance) return {};
   return fmt::format(
       "positions span {:.3g}, where f32 rounds by {:.2g}, which is too coarse for a safety distance of {}", largest,

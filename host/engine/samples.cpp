@@ -3,6 +3,7 @@
 
 #include "host/engine/engine.hpp"
 #include "host/problem/missions.hpp"
+#include "host/problem/shares.hpp"
 
 namespace phleet::host {
 
@@ -50,20 +51,14 @@ ScenarioList scenarios_of(Engine& engine, const Samples& all, std::span<const st
 std::vector<double> inputs_of(const Problem& problem, const Snapshot& snapshot) {
   std::vector<double> inputs;
   for (std::ptrdiff_t i = 0; i < problem.node_count(); ++i) {
-    const auto first = snapshot.input.begin() + i * problem.m;
-    inputs.insert(inputs.end(), first, first + problem.nodes[i].model->ports.rows);
+    const auto first = snapshot.input.begin() + i * problem.r;
+    inputs.insert(inputs.end(), first, first + problem.nodes[i].model->inputs);
   }
   return inputs;
 }
 
 Encounter to_encounter(const Aim& aim) {
   return {aim.node, std::max(aim.other, -1), aim.other < 0 ? -1 - aim.other : -1};
-}
-
-NodeState furthest_of(const Problem& problem, const kernels::Outcome& outcome) {
-  const int node = std::min(outcome.furthest / problem.n, problem.node_count() - 1);  // f32 may have rounded it up
-  const NodeState state{node, outcome.furthest % problem.n};
-  return std::isfinite(problem.nodes[node].model->bound_of(state.state)) ? state : NodeState{};
 }
 
 Run to_run(const Problem& problem, const Integration& integration, Evaluated evaluated) {
@@ -79,12 +74,13 @@ Run to_run(const Problem& problem, const Integration& integration, Evaluated eva
   if (problem.has_bounds() && !outcome.diverged) {
     run.excursion = outcome.excursion;
     run.excursion_slack = outcome.excursion_slack;
-    run.furthest = furthest_of(problem, outcome);
+    run.furthest = owner_of_share(problem, outcome.furthest);
   }
   if (problem.bodies > 0) {
     run.arrived = static_cast<double>(outcome.arrived) / problem.bodies;
     run.unharmed = static_cast<double>(outcome.unharmed) / problem.bodies;
   }
+  run.cost_size = outcome.cost_size;
   run.started_in_collision = outcome.started_in_collision;
   run.diverged = outcome.diverged;
   run.collision_free = !outcome.diverged && !outcome.collided;

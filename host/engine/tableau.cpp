@@ -1,5 +1,7 @@
 #include "host/engine/tableau.hpp"
 
+#include <numeric>
+
 namespace phleet::host {
 
 const Tableau& tableau_of(Integrator integrator) {
@@ -27,9 +29,13 @@ kernels::Scheme<Real> make_scheme(const Problem& problem, Integration integratio
   scheme.tick_substeps = problem.is_sampled() ? integration.substeps : 0;
   scheme.has_step_error = has_step_error && scheme.stages > 1;
   scheme.length = times_delta(1);
+  scheme.span = problem.is_sampled() ? 1 : problem.duration;
+  scheme.parts = (problem.is_sampled() ? problem.sampling.rate : problem.steps) * integration.substeps;
   scheme.inverse_first_node = static_cast<Real>(1 / a[0][0]);
   for (int s = 0; s < scheme.stages; ++s) {
     kernels::Stage<Real>& stage = scheme.stage[s];
+    // The sum of the stage's row, without the rounding that would put the last stage just before the end.
+    if (s > 0) stage.node = std::round(90 * std::accumulate(a[s - 1].begin(), a[s - 1].end(), 0.0)) / 90;
     stage.own = times_delta(a[s][s]);
     stage.from_result = times_delta(b[s]);
     stage.effort_weight = static_cast<Real>(b[s] / scheme.substeps);

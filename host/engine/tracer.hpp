@@ -17,7 +17,7 @@ class Tracer {
     for (std::int64_t first = 0; first < std::ssize(scenarios); first += together) {
       const auto group = scenarios.subspan(first, std::min(together, std::ssize(scenarios) - first));
       Records records = first_records(group);
-      trace_group(group, records, rollout, every,
+      trace_group(group, records, rollout, every, true,
                   [&](std::int64_t member, Snapshot&& snapshot) { use(first + member, std::move(snapshot)); });
     }
   }
@@ -26,7 +26,8 @@ class Tracer {
                 const std::function<void(Snapshot&&)>& use) {
     Records records = first_records({&scenario, 1});
     std::ranges::copy(radio, records[0].begin() + loop.state_rows());
-    trace_group({&scenario, 1}, records, rollout, every, [&](std::int64_t, Snapshot&& at) { use(std::move(at)); });
+    trace_group({&scenario, 1}, records, rollout, every, radio.empty(),
+                [&](std::int64_t, Snapshot&& at) { use(std::move(at)); });
     radio.assign(records[0].end() - (loop.record_rows() - loop.state_rows()), records[0].end());
   }
 
@@ -62,7 +63,7 @@ class Tracer {
 
   // Goes in windows, so that memory does not grow with the length of the runs.
   void trace_group(std::span<const Scenario> scenarios, Records& records, const Rollout& rollout, int every,
-                   const UseSnapshot& use) {
+                   bool may_begin, const UseSnapshot& use) {
     int done = 0;
     do {
       const Rollout window{rollout.integration,
@@ -70,13 +71,14 @@ class Tracer {
                            rollout.first_step + done};
       for (std::vector<Real>& own : records) own.erase(own.begin(), own.end() - loop.record_rows());
       kernels::Work<Real> work = resumed(kernels::Task::evaluate, scenarios, window, records);
+      work.job.begins = work.job.begins && may_begin && done == 0;
       loop.record(work.job, every);
       work.drain = [&](std::int64_t sample, kernels::Column<const Real> rows) {
         std::vector<Real>& own = records[sample];
         own.resize(work.job.output_rows - kernels::figure_rows);
         for (std::int64_t row = 0; row < std::ssize(own); ++row) own[row] = rows[kernels::figure_rows + row];
       };
-      if (window.steps > 0) loop.backend->run(work);
+      if (window.steps > 0 || (work.job.begins && loop.problem.has_lags())) loop.backend->run(work);
       probe(scenarios, records, window, every, done == 0 ? 0 : 1, use);
       done += window.steps;
     } while (done < rollout.steps);
@@ -84,8 +86,10 @@ class Tracer {
 
   void probe(std::span<const Scenario> scenarios, const Records& records, const Rollout& window, int every,
              int first_record, const UseSnapshot& use) {
-    const std::int64_t inputs = std::int64_t{loop.problem.node_count()} * loop.problem.m;
-    const std::int64_t result_rows = loop.state_rows() + inputs + 2;
+    const std::int64_t inputs = std::int64_t{loop.problem.node_count()} * loop.problem.r;
+    const std::int64_t energy_row = loop.state_rows() + inputs;
+    const int shares = loop.flat.model.sizes.shares();
+    const std::int64_t result_rows = energy_row + 2 + shares;
     const int size = loop.problem.closed_loop_states();
     kernels::Work<Real> work = resumed(kernels::Task::probe, scenarios, window, records);
     loop.record(work.job, every);
@@ -98,8 +102,10 @@ class Tracer {
         snapshot.rate = loop.read_state(rows, r * result_rows, size, nullptr);
         for (std::int64_t c = 0; c < inputs; ++c)
           snapshot.input.push_back(rows[r * result_rows + loop.state_rows() + c]);
-        snapshot.energy = rows[(r + 1) * result_rows - 2];
-        snapshot.power = rows[(r + 1) * result_rows - 1];
+        snapshot.energy = rows[r * result_rows + energy_row];
+        snapshot.power = rows[r * result_rows + energy_row + 1];
+        for (int k = 0; k < shares && loop.problem.has_bounds(); ++k)
+          snapshot.shares.push_back(rows[r * result_rows + energy_row + 2 + k]);
         use(sample, std::move(snapshot));
       }
     };

@@ -3,13 +3,6 @@
 #include "host/export/c_text.hpp"
 
 namespace phleet::host {
-namespace {
-
-std::string c_constant(double value) {
-  return std::isnan(value) ? "NAN" : std::isinf(value) ? "HUGE_VAL" : c_number(value);
-}
-
-}  // namespace
 
 std::string CFunction::operation_of(const Vertex& vertex) const {
   // A function's name is in brackets.
@@ -21,9 +14,12 @@ std::string CFunction::operation_of(const Vertex& vertex) const {
                              "{0} < {1} ? {0} : {1}",
                              "{0} > {1} ? {0} : {1}",
                              "{0} < {1}",
+                             "[atan2]({0} + 0, {1} + 0)",  // which makes −0 a 0
                              "-{0}",
                              "({0} > 0) - ({0} < 0)",
                              "[fabs]({0})",
+                             "[floor]({0})",
+                             "[sqrt]({0})",
                              "[sqrt]({0})",
                              "[exp]({0})",
                              "[log]({0})",
@@ -70,11 +66,11 @@ void CFunction::give(const std::string& array, const char* assignment, const tra
 
 std::string CFunction::name_of(Expression x) const {
   const Vertex& vertex = graph[x.id];
-  const std::string name =
-      vertex.kind == Vertex::Kind::number   ? fmt::format("({}){}", type(), c_constant(vertex.number))
-      : vertex.kind == Vertex::Kind::symbol ? symbols.at(x.id)
-      : vertex.kind == Vertex::Kind::entry  ? fmt::format("p{}[{}]", graph.product_of(x.id).first, vertex.b)
-                                            : fmt::format("v{}", x.id);
+  const std::string name = vertex.kind == Vertex::Kind::number ? fmt::format("({}){}", type(), c_number(vertex.number))
+                           : vertex.kind == Vertex::Kind::symbol ? symbols.at(x.id)
+                           : vertex.kind == Vertex::Kind::entry
+                               ? fmt::format("p{}[{}]", graph.product_of(x.id).first, vertex.b)
+                               : fmt::format("v{}", x.id);
   return x.is_negated ? "-" + name : name;
 }
 

@@ -32,6 +32,7 @@ inline std::string c_number(int value) { return std::to_string(value); }
 
 template <std::floating_point Real>
 std::string c_number(Real value) {
+  if (!std::isfinite(value)) return std::isnan(value) ? "NAN" : value > 0 ? "HUGE_VAL" : "-HUGE_VAL";
   const std::string digits = fmt::format("{}", value);
   return digits.find_first_of(".e") == std::string::npos ? digits + ".0" : digits;
 }

@@ -7,6 +7,7 @@
 #include "host/embedded.hpp"
 #include "host/engine/flatten.hpp"
 #include "host/export/c_text.hpp"
+#include "host/export/drives.hpp"
 #include "host/io/text.hpp"
 
 namespace phleet::host {
@@ -45,6 +46,9 @@ typedef float phleet_real;
 #define PHLEET_IS_MLP {:d}
 #define PHLEET_STATES {} /* of xi, and of g */
 #define PHLEET_PORTS {} /* of y, and of u */
+#define PHLEET_DRIVES {:d} /* whether phleet_drive makes the inputs of u */
+#define PHLEET_ACTUATORS {} /* the inputs */
+#define PHLEET_MEMORY {} /* of a drive */
 #define PHLEET_MOST_NEIGHBOURS {}
 #define PHLEET_DURATION {}
 #define PHLEET_STEPS {}L
@@ -63,10 +67,11 @@ typedef float phleet_real;
 #endif
 )",
                      version(), export_format, precision == Precision::f64, controller.kind == ControllerKind::mlp,
-                     controller.q, problem.m, most_neighbours, c_number(problem.duration), problem.steps,
-                     controller.slices, c_number(problem.sampling.rate), c_number(controller.anchor),
-                     controller.layers.size(), controller.inputs, controller.output_width(), widest, units,
-                     problem.senses(), problem.dimensions, c_number(problem.sensing.range));
+                     controller.q, problem.m, exports_drives(problem), problem.r, problem.memory, most_neighbours,
+                     c_number(problem.duration), problem.steps, controller.slices, c_number(problem.sampling.rate),
+                     c_number(controller.anchor), controller.layers.size(), controller.inputs,
+                     controller.output_width(), widest, units, problem.senses(), problem.dimensions,
+                     c_number(problem.sensing.range));
 }
 
 class AgentWriter {
@@ -79,12 +84,16 @@ class AgentWriter {
         layout(source),
         link_map(source, layout) {
     link_map.assemble(weights.values, blocks);
+    if (exports_drives(problem)) functions.emplace(problem, weights);
   }
+
+  // After all agents' sources.
+  std::string drive_equations() const { return functions ? functions->equations() : ""; }
 
   // Of the nodes from `first` to before `end`.
   std::string source_of(int first, int end) {
     arrays = {};
-    std::string text = fmt::format("/* {} */\n#include \"../phleet_agent.h\"\n",
+    std::string text = fmt::format("/* {} */\n#include <math.h>\n\n#include \"../phleet_agent.h\"\n",
                                    end == first + 1 ? "The weights of one agent, and of no other."
                                                     : "The example's agents. A robot needs none of this.");
     for (int i = first; i < end; ++i) text += definition_of(i);
@@ -104,10 +113,11 @@ class AgentWriter {
       layers.push_back(fmt::format("{{{}, {}, PHLEET_{}, {}, {}, {}}}", layer.in, layer.out, c_kind(layer),
                                    c_number(layer.step), weights_name, own_part("biases", layout.biases_of(l), i)));
     }
+    const NodeModel& model = *problem.nodes[i].model;
     const bool senses = problem.senses() && !problem.nodes[i].model->position.empty();
     const Names fields{fmt::format("{} /* node */", i),
                        c_string(problem.nodes[i].model->name),
-                       fmt::format("{} /* ports */", problem.nodes[i].model->ports.rows),
+                       fmt::format("{} /* ports */", problem.nodes[i].model->outputs),
                        std::to_string(sources.size()),
                        arrays.add("int", "sources", sources),
                        std::to_string(neighbours.size()),
@@ -118,7 +128,12 @@ class AgentWriter {
                        reals("initial_state", controller.initial_state),
                        feedthrough_of(i),
                        senses ? "0" : limits_of(i),
-                       senses ? limits_of(i) : "0"};
+                       senses ? limits_of(i) : "0",
+                       fmt::format("{} /* states */", model.n),
+                       fmt::format("{} /* inputs */", model.inputs),
+                       reals("target", problem.nodes[i].target),
+                       formula_of(&DriveFunctions::motions, model),
+                       formula_of(&DriveFunctions::drives, model)};
     return fmt::format(R"(
 {1}
 PHLEET_EXTERN const phleet_agent phleet_agent_{0};
@@ -164,10 +179,17 @@ const phleet_agent phleet_agent_{0} = {{
     return reals("feedthrough", {first, first + size});
   }
 
+  std::string formula_of(NodeFunctions DriveFunctions::* which, const NodeModel& model) {
+    if (!functions) return "{0, 0}";
+    const NodeFunctions::Use use = ((*functions).*which).use_for(model);
+    return fmt::format("{{{}, {}}}", use.kind, reals("numbers", use.numbers));
+  }
+
+  // A drive has its own.
   std::string limits_of(int i) {
     const NodeModel& model = *problem.nodes[i].model;
-    std::vector<double> limits(model.input_limit.empty() ? 0 : problem.m);
-    for (int c = 0; c < std::ssize(limits); ++c) limits[c] = std::isfinite(model.limit_of(c)) ? model.limit_of(c) : -1;
+    std::vector<double> limits(model.input_limit.empty() || functions ? 0 : problem.m);
+    for (int c = 0; c < std::ssize(limits); ++c) limits[c] = model.limit_of(c).has_end() ? model.limit_of(c).high : -1;
     return reals("input_limit", limits);
   }
 
@@ -178,6 +200,7 @@ const phleet_agent phleet_agent_{0} = {{
   WeightLayout layout;
   LinkMap<double> link_map;
   std::vector<double> blocks;
+  std::optional<DriveFunctions> functions;
   CArrays arrays;
 };
 
@@ -202,8 +225,10 @@ std::string with_prefix(std::string text, const std::string& prefix) {
   return text;
 }
 
-std::string with_equations(std::string_view source, const Problem& problem) {
+std::string with_equations(std::string_view source, const Problem& problem, const AgentWriter& agents) {
   std::string text(source);
+  constexpr const char* of_drives = "/* THE DRIVES' EQUATIONS */\n";
+  if (text.find(of_drives) != std::string::npos) replace_all(text, of_drives, agents.drive_equations());
   for (const auto& [mark, print] : {std::pair{"/* THE AGENT'S EQUATIONS */\n", &agent_equations},
                                     {"/* THE LAW'S EQUATIONS */\n", &sensing_equations}}) {
     if (text.find(mark) != std::string::npos) replace_all(text, mark, print(problem));
@@ -223,6 +248,10 @@ void refuse_to_replace(const Path& folder, const std::string& config) {
 }
 
 }  // namespace
+
+bool runs_one_function(const Problem& problem) {
+  return problem.senses() && problem.controller.kind == ControllerKind::none && !exports_drives(problem);
+}
 
 void export_controller(const Problem& problem, const Weights& weights, Precision precision, const ExportOptions& how) {
   check_prefix(how.prefix);
@@ -248,22 +277,25 @@ void export_controller(const Problem& problem, const Weights& weights, Precision
     if (is_needed) add(name, text());
     if (!is_needed) stale.push_back(with_prefix(std::string(name), how.prefix));
   };
-  constexpr std::string_view fixed = "host/export/c/";
-  for (const EmbeddedFile& file : embedded_files()) {
-    if (!file.path.starts_with(fixed)) continue;
-    const std::string_view name = file.path.substr(fixed.size());
-    add_if(problem.senses() || name.find("sens") == std::string_view::npos, name,
-           [&] { return with_equations(file.text, problem); });
-  }
   add_if(problem.senses(), "phleet_sense_weights.h", [&] { return sensing_weights(problem, weights, precision); });
   add(config_name, config_header(problem, precision));
   add("README.md", messages_page(problem, weights.provenance));
   add("example/world_config.h", world_config(problem, weights));
   add("example/world.c", world_source(problem));
-  const bool only_senses = problem.senses() && problem.controller.kind == ControllerKind::none;
-  const int own_files = only_senses ? 0 : problem.node_count();
-  add_if(only_senses, "agents/all.c", [&] { return agents.source_of(0, problem.node_count()); });
+  const bool is_shared = runs_one_function(problem);
+  const int own_files = is_shared ? 0 : problem.node_count();
+  add_if(is_shared, "agents/all.c", [&] { return agents.source_of(0, problem.node_count()); });
   for (int i = 0; i < own_files; ++i) add(agent_name(i), agents.source_of(i, i + 1));
+  constexpr std::string_view fixed = "host/export/c/";
+  for (const EmbeddedFile& file : embedded_files()) {
+    if (!file.path.starts_with(fixed)) continue;
+    const std::string_view name = file.path.substr(fixed.size());
+    const auto is_of = [&](const char* part) { return name.find(part) != std::string_view::npos; };
+    add_if(is_of("sens")    ? problem.senses()
+           : is_of("drive") ? exports_drives(problem)
+                            : !is_of("boxes") || problem.has_boxes,
+           name, [&] { return with_equations(file.text, problem, agents); });
+  }
   files.commit();
   for (const std::string& name : stale) std::filesystem::remove(folder / name);
   // Those of an earlier, larger fleet.

@@ -10,6 +10,9 @@ namespace phleet::host {
 
 void export_controller(const Problem& problem, const Weights& weights, Precision precision, const ExportOptions& how);
 
+// Whether all robots have the same controller, and so need no weights of their own.
+bool runs_one_function(const Problem& problem);
+
 std::string agent_equations(const Problem& problem);
 std::string sensing_equations(const Problem& problem);
 std::string sensing_weights(const Problem& problem, const Weights& weights, Precision precision);
@@ -17,7 +20,6 @@ std::string sensing_weights(const Problem& problem, const Weights& weights, Prec
 // The example's plant.
 std::string world_config(const Problem& problem, const Weights& weights);
 std::string world_source(const Problem& problem);
-std::string equations_source(const PlantForm& form, const std::string& name);
 
 // How to build an agent, and who sends what to whom.
 std::string messages_page(const Problem& problem, const Provenance& provenance);

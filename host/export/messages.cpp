@@ -1,9 +1,14 @@
 #include <fmt/format.h>
 
+#include <set>
+
 #include <algorithm>
 
+#include "host/export/drives.hpp"
 #include "host/export/export.hpp"
 #include "host/io/text.hpp"
+#include "host/problem/names.hpp"
+#include "host/problem/sections.hpp"
 #include "host/weights/provenance.hpp"
 
 namespace phleet::host {
@@ -39,14 +44,14 @@ constexpr std::string_view on_any_robot =
 constexpr std::string_view on_sensing = R"(## Sensing
 
 At each sample, a robot lists the robots within {:g} of it, and the obstacles whose surface is that near. It calls
-`phleet_sense`, and applies u. `phleet_sense.h` explains the arguments. {}
+`phleet_sense`, which adds to u. `phleet_sense.h` explains the arguments. {}
 
 )";
 
 constexpr std::string_view on_samples = R"(## At each sample
 
 Each agent measures its output y ({} numbers, with 0 for ports that it lacks), and takes the slice
-from `phleet_slice_at(time)`. Its own values go into its own place in each list, without a message.
+from `phleet_slice_at(time)`. Its own values go into its own place in each list, without a message.{}
 
 )";
 
@@ -61,6 +66,22 @@ last two, and 0 leaves them out.)";
 constexpr std::string_view on_losses =
     "An agent keeps the last message that it heard from each neighbour, so let all exchange one before they start.\n\n";
 
+constexpr std::string_view on_boxes =
+    "A box or a wall is an obstacle of radius 0 at its nearest point. `example/sensors.c` shows how to find that.\n\n";
+
+constexpr std::string_view on_drives = R"(## The drive
+
+u is not yet what an agent applies. Last in each sample it calls `phleet_drive`, with its state and its target, and
+applies a, which is within its limits. It then advances its memory by memory_rate. `phleet_drive.h` explains the
+arguments. The target may change at any time; `phleet_target_at` gives the problem's.
+
+)";
+
+constexpr std::string_view on_springs =
+    "**This controller has no spring to the target.** The problem's is part of the plant, so a body without a real one "
+    "will "
+    "not arrive. For a robot that must make that force itself, set `virtual = true`, and train again.\n\n";
+
 // Markdown and HTML then have nothing to interpret.
 std::string plain(std::string_view text) {
   std::string out;
@@ -70,6 +91,44 @@ std::string plain(std::string_view text) {
                ? std::string(1, static_cast<char>(c))
                : fmt::format("&#{};", c);
   return out;
+}
+
+template <class Name>
+std::string listed(int count, Name&& name_of_entry) {
+  Names names;
+  for (int k = 0; k < count; ++k) names.push_back(name_of_entry(k));
+  std::erase(names, "");
+  return names.empty() ? "none" : fmt::format("{}", fmt::join(names, "; "));
+}
+
+std::string on_measuring(const Problem& problem) {
+  const Value root(*problem.document);
+  std::string text =
+      "## What an agent measures and applies\n\n| model | outputs y | states | inputs |\n|---|---|---|---|\n";
+  std::set<std::string> rows;
+  bool has_springs = false;
+  for_each_entry(root, [&](const Value& entry, int first, int) {
+    const NodeModel& model = *problem.nodes[first].model;
+    const auto key = [&](const char* name) { return own_or_shared(entry, root["models"][model.name], name); };
+    const std::vector<bool> is_read = model.states_of_drive();
+    const auto output = [&](int c) {
+      if (model.has_own_outputs())
+        return key("outputs").at(c).is_text() ? plain(key("outputs").at(c).text()) : "a constant";
+      return key("kind") && !key("ports") ? fmt::format("velocity {}", c) : fmt::format("row {} of G grad V", c);
+    };
+    const auto state = [&](int r) {
+      const bool is_sensed = problem.senses() && std::ranges::count(model.position, r) > 0;
+      return is_read[r] || is_sensed
+                 ? fmt::format("`x[{}]`{}", r, model.state_names.empty() ? "" : ", " + plain(model.state_names[r]))
+                 : "";
+    };
+    const std::string row =
+        fmt::format("| {} | {} | {} | {} |\n", plain(model.name), listed(model.outputs, output), listed(model.n, state),
+                    listed(model.inputs, [&](int c) { return plain(input_text(model, c)); }));
+    if (rows.insert(row).second) text += row;
+    has_springs = has_springs || (key("kind") && !key("virtual") && !key("dynamics") && key("stiffness").real() > 0);
+  });
+  return text + '\n' + std::string(has_springs ? on_springs : "");
 }
 
 std::string others(std::vector<int> list, int self) {
@@ -84,18 +143,24 @@ std::string messages_page(const Problem& problem, const Provenance& provenance) 
   std::string warnings;
   for (const std::string& warning : warnings_of(provenance))
     warnings += fmt::format("\n**Warning:** {}.\n", plain(warning));
-  const bool only_senses = problem.senses() && controller.kind == ControllerKind::none;
-  std::string page = fmt::format(introduction, version(), warnings, only_senses ? on_any_robot : on_one_agent,
-                                 problem.is_sampled() ? problem.sampling.rate : 50 / problem.step(),
-                                 problem.is_sampled() ? on_sampling : on_continuous_time);
+  const bool only_senses = runs_one_function(problem);
+  const bool drives = exports_drives(problem);
+  std::string page =
+      fmt::format(introduction, version(), warnings,
+                  fmt::format("{}{}", only_senses ? on_any_robot : on_one_agent, drives ? " phleet_drive.c" : ""),
+                  problem.is_sampled() ? problem.sampling.rate : 50 / problem.step(),
+                  problem.is_sampled() ? on_sampling : on_continuous_time);
+  page += on_measuring(problem);
   if (problem.senses()) {
     page += fmt::format(on_sensing, problem.sensing.range,
                         only_senses ? "Set u to 0 first, and give the limits of your motors."
                                     : "It needs `phleet_sense.c`, and comes after the rounds below:\ngive it their u, "
                                       "and the agent's `sensing_limit`.");
+    if (problem.has_boxes) page += on_boxes;
   }
+  if (drives) page += on_drives;
   if (only_senses) return page + "Nothing is sent.\n";
-  page += fmt::format(on_samples, problem.m);
+  page += fmt::format(on_samples, problem.m, drives ? "" : " In the end it applies u.");
   if (controller.kind == ControllerKind::none)
     return page + "There is no controller: nothing is sent, and `phleet_control` gives u = 0.\n";
 
@@ -106,7 +171,7 @@ std::string messages_page(const Problem& problem, const Provenance& provenance) 
   };
   std::vector<Round> rounds;
   if (controller.kind == ControllerKind::mlp) {
-    page += "1. Send y to the neighbours. Call `phleet_mlp`, and apply u.\n";
+    page += "1. Send y to the neighbours. Call `phleet_mlp`, which gives u.\n";
     rounds.push_back({"y", controller.linked});
   } else {
     if (controller.energy_hops > 0) {
@@ -120,7 +185,8 @@ std::string messages_page(const Problem& problem, const Provenance& provenance) 
       page += "1. Call `phleet_energy_shares` on the agent's own xi, then `phleet_energy_gradient`.\n   ";
     }
     page += fmt::format(
-        "Send g ({} numbers) and y to the neighbours. Call `phleet_control`, apply u, and advance xi by xi_rate.\n",
+        "Send g ({} numbers) and y to the neighbours. Call `phleet_control`, which gives u, and advance xi by "
+        "xi_rate.\n",
         controller.q);
     rounds.push_back({"g and y", controller.linked});
   }

@@ -15,7 +15,7 @@ double upper_order(Operation operation, double p, double q, const ValueRange& a,
   if (operation == divide && b.smallest() > 0) return p;
   if (operation == power && b.low >= 0 && b.high > 0 && b.is_bounded()) return p * b.high;
   if (operation == negate || operation == abs || operation == logcosh) return p;
-  if (operation == sqrt) return p / 2;
+  if (operation == sqrt || operation == norm) return p / 2;
   if (operation == log && a.low > 0) return p / 1000;  // a logarithm is under any power
   return HUGE_VAL;
 }
@@ -28,7 +28,7 @@ double lower_order(Operation operation, double p, double q, const ValueRange& a,
   if (operation == divide) return b.is_bounded() ? p : 0;
   if (operation == power) return a.low >= 0 && b.low > 0 ? p * b.low : 0;
   if (operation == negate || operation == abs || operation == logcosh) return p;
-  if (operation == sqrt) return p / 2;
+  if (operation == sqrt || operation == norm) return p / 2;
   const bool is_exponential = operation == cosh || operation == sinh || (operation == exp && std::isfinite(a.low));
   return is_exponential && p > 0 ? past_any_power : 0;
 }

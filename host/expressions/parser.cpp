@@ -5,38 +5,74 @@
 #include <algorithm>
 #include <charconv>
 #include <numbers>
+#include <utility>
 
+#include "host/graph/value.hpp"
 #include "host/io/limits.hpp"
 #include "host/io/text.hpp"
 
 namespace phleet::host {
 namespace {
 
+using Term = tracing::Value;
+using Terms = tracing::Values;
+
 const std::map<std::string, Operation> functions{
     {"abs", Operation::abs},   {"atan", Operation::atan}, {"cos", Operation::cos},         {"cosh", Operation::cosh},
     {"exp", Operation::exp},   {"log", Operation::log},   {"logcosh", Operation::logcosh}, {"sin", Operation::sin},
     {"sinh", Operation::sinh}, {"sqrt", Operation::sqrt}, {"tan", Operation::tan},         {"tanh", Operation::tanh}};
 
-// What people paste from papers, or bring from other languages.
-const std::map<std::string_view, const char*> remedies{{"−", "Write -"},
-                                                       {"–", "Write -"},
-                                                       {"×", "Write *"},
-                                                       {"·", "Write *"},
-                                                       {"²", "Write ^2"},
-                                                       {"³", "Write ^3"},
-                                                       {"√", "Write sqrt( )"},
-                                                       {"|", "Write abs( )"},
-                                                       {"[", "Use round brackets"},
-                                                       {"{", "Use round brackets"},
-                                                       {"=", "Write only the right-hand side"},
-                                                       {",", "Write a decimal point; each function has one argument"}};
+// These came later, and so a problem's own names hide them.
+struct Formula {
+  std::size_t least = 0;  // arguments
+  std::size_t most = 0;
+  Term (*value)(const Terms& x) = nullptr;
+};
 
-const std::map<std::string, const char*> hints{{"max", "Write max(a, b) as (a + b + abs(a - b)) / 2"},
-                                               {"min", "Write min(a, b) as (a + b - abs(a - b)) / 2"},
-                                               {"sign", "For a smooth one, write tanh(x / width)"},
-                                               {"ln", "Write log"},
+// min and max give their second operand if either is no number, and that must not be a constant.
+bool is_constant(const Term& x) { return !x.varies(); }
+
+Term cathetus(const Term& x) { return apply(Operation::sqrt, (1 - x) * (1 + x)); }
+
+const std::map<std::string, Formula> formulas{
+    {"acos", {1, 1, [](const Terms& x) { return apply(Operation::atan2, cathetus(x[0]), x[0]); }}},
+    {"asin", {1, 1, [](const Terms& x) { return apply(Operation::atan2, x[0], cathetus(x[0])); }}},
+    {"atan2", {2, 2, [](const Terms& x) { return apply(Operation::atan2, x[0], x[1]); }}},
+    {"clamp", {3, 3, [](const Terms& x) { return min(x[2], max(x[1], x[0])); }}},
+    {"floor", {1, 1, [](const Terms& x) { return apply(Operation::floor, x[0]); }}},
+    {"hypot", {2, 3, [](const Terms& x) { return apply(Operation::norm, tracing::dot(x, x)); }}},
+    {"max", {2, 2, [](const Terms& x) { return is_constant(x[1]) ? max(x[1], x[0]) : max(x[0], x[1]); }}},
+    {"min", {2, 2, [](const Terms& x) { return is_constant(x[1]) ? min(x[1], x[0]) : min(x[0], x[1]); }}},
+    {"sigmoid", {1, 1, [](const Terms& x) { return 1 / (1 + apply(Operation::exp, -x[0])); }}},
+    {"sign", {1, 1, [](const Terms& x) { return apply(Operation::sign, x[0]); }}},
+    {"softplus", {1, 1, [](const Terms& x) { return apply(Operation::softplus, x[0]); }}},
+    {"step", {1, 1, [](const Terms& x) { return 1 - less(x[0], 0); }}},
+    {"wrap", {1, 1, [](const Terms& x) {
+                constexpr double turn = 2 * std::numbers::pi;
+                return x[0] - turn * apply(Operation::floor, x[0] / turn + 0.5);
+              }}}};
+
+// What people paste from papers, or bring from other languages.
+const std::map<std::string_view, const char*> remedies{
+    {"−", "Write -"},
+    {"–", "Write -"},
+    {"×", "Write *"},
+    {"·", "Write *"},
+    {"²", "Write ^2"},
+    {"³", "Write ^3"},
+    {"√", "Write sqrt( )"},
+    {"|", "Write abs( )"},
+    {"[", "Use round brackets"},
+    {"{", "Use round brackets"},
+    {"=", "Write only the right-hand side"},
+    {",", "Write a decimal point, or give the function fewer arguments"}};
+
+const std::map<std::string, const char*> hints{{"ln", "Write log"},
                                                {"pow", "Write a^b"},
-                                               {"time", "A plant cannot depend on the time; see [disturbance]"}};
+                                               {"time", "Write t"},
+                                               {"heaviside", "Write step"},
+                                               {"sat", "Write clamp(x, low, high)"},
+                                               {"norm", "Write hypot"}};
 
 bool is_figure(char c) { return c >= '0' && c <= '9'; }
 bool continues_character(char c) { return (static_cast<unsigned char>(c) & 0xC0U) == 0x80U; }
@@ -170,10 +206,29 @@ class Parser {
     return inside;
   }
 
+  Expression call(const std::string& word, const Formula& formula, std::size_t first) {
+    const std::size_t opening = at++;
+    Terms arguments{{graph, sum()}};
+    while (take(",")) arguments.emplace_back(graph, sum());
+    if (rest().empty()) fail(opening, "this bracket is never closed. Add a )");
+    if (!take(")")) fail_after_operand();
+    if (arguments.size() < formula.least || arguments.size() > formula.most) {
+      fail(first, fmt::format("'{}' has {} arguments here. Give it {}{}", word, arguments.size(), formula.least,
+                              formula.most > formula.least ? fmt::format(" or {}", formula.most) : ""));
+    }
+    return formula.value(arguments).in(graph);
+  }
+
   Expression name() {
     const std::size_t first = at;
-    const std::string word(text.substr(at, name_length(rest())));
+    std::string word(text.substr(at, name_length(rest())));
     at += word.size();
+    if (vocabulary.has_ends && (word == "first" || word == "second") && text.substr(at).starts_with('.')) {
+      const std::size_t length = name_length(text.substr(at + 1));
+      if (length == 0) fail(at, fmt::format("a name is missing after this dot. Write {}.NAME", word));
+      word += text.substr(std::exchange(at, at + 1 + length), 1 + length);
+      return vocabulary.look_up(word, column_of(first), nesting);
+    }
     const bool is_called = rest().starts_with('(');
     if (const auto function = functions.find(word); function != functions.end()) {
       if (!is_called) fail(first, fmt::format("'{0}' is a function. Write {0}( ) around its argument", word));
@@ -181,12 +236,17 @@ class Parser {
     }
     if (word == "pi") return graph.number(std::numbers::pi);
     if (std::ranges::count(vocabulary.names, word) > 0) return vocabulary.look_up(word, column_of(first), nesting);
+    if (const auto formula = formulas.find(word); formula != formulas.end()) {
+      if (!is_called) fail(first, fmt::format("'{0}' is a function. Write {0}( ) around its arguments", word));
+      return call(word, formula->second, first);
+    }
     if (const auto hint = hints.find(word); hint != hints.end())
       fail(first, fmt::format("there is no '{}'. {}", word, hint->second));
     std::vector<std::string> known = is_called ? std::vector<std::string>{} : vocabulary.names;
     if (!is_called) known.emplace_back("pi");
-    for (const auto& entry : functions) {
-      if (is_called) known.push_back(entry.first);
+    if (is_called) {
+      for (const auto& entry : functions) known.push_back(entry.first);
+      for (const auto& entry : formulas) known.push_back(entry.first);
     }
     fail(first, fmt::format("there is no {} '{}'.{}", is_called ? "function" : "state, parameter or definition",
                             word.substr(0, 80), suggest(word, known)));

@@ -23,6 +23,7 @@ struct Vocabulary {
   std::vector<std::string> names;
   // Gives the meaning of one of them. If it parses another expression for that, it hands on the nesting.
   std::function<Expression(const std::string& name, std::size_t column, int nesting)> look_up;
+  bool has_ends = false;  // whether look_up also takes first.NAME and second.NAME, with any NAME
 };
 
 Expression parse_expression(std::string_view text, const Vocabulary& vocabulary, ExpressionGraph& graph,

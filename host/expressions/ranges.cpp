@@ -91,11 +91,14 @@ ValueRange of_operation(const ExpressionGraph& graph, int id, std::span<const Va
       return {std::max(a.low, b.low), std::max(a.high, b.high)};
     case less:
       return {0, 1};
+    case atan2:
+      return {-3.1416, 3.1416};
     case negate:
       return opposite(a);
     case abs:
       return magnitude(a);
     case sqrt:
+    case norm:
       return rising(sqrt, not_negative(a), a.low >= 0);
     case exp:
       return rising(exp, a, std::isfinite(a.low));
@@ -113,6 +116,7 @@ ValueRange of_operation(const ExpressionGraph& graph, int id, std::span<const Va
     case softplus:
       return rising(operation, a, true);
     case sign:
+    case floor:
     case atan:
     case tanh:
       break;

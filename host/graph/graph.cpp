@@ -56,11 +56,28 @@ std::optional<Expression> ExpressionGraph::cancelled(Expression a, Expression b)
   return Expression{vertex.a == b.id ? vertex.b : vertex.a, a.is_negated};
 }
 
+// a + b, if that is (e + c) − (c + s) in three symbols. So the error from a target that moves is exact too.
+std::optional<Expression> ExpressionGraph::cancelled_in_both(Expression a, Expression b) {
+  const auto is_sum_of_symbols = [&](const Vertex& v) {
+    return v.is(Operation::add) && vertices[v.a].kind == Vertex::Kind::symbol &&
+           vertices[v.b].kind == Vertex::Kind::symbol;
+  };
+  const Vertex first = vertices[a.id];
+  const Vertex second = vertices[b.id];
+  if (a.is_negated == b.is_negated || !is_sum_of_symbols(first) || !is_sum_of_symbols(second)) return {};
+  for (const auto& [common, rest] : {std::pair{first.a, first.b}, {first.b, first.a}}) {
+    if (const std::optional<Expression> other = cancelled(b, {common, a.is_negated}))
+      return sum({rest, a.is_negated}, *other);
+  }
+  return {};
+}
+
 Expression ExpressionGraph::sum(Expression a, Expression b) {
   if (a.id > b.id) std::swap(a, b);
   if (a.is_zero()) return b;
   if (a.id == b.id) return product(number(a == b ? 2 : 0), a);
   if (const std::optional<Expression> rest = cancelled(b, a)) return *rest;
+  if (const std::optional<Expression> rest = cancelled_in_both(a, b)) return *rest;
   return negated_if(a.is_negated,
                     combine(a.is_negated == b.is_negated ? Operation::add : Operation::subtract, a.id, b.id));
 }
@@ -104,7 +121,8 @@ Expression ExpressionGraph::power(Expression base, Expression exponent) {
 Expression ExpressionGraph::function(Operation operation, Expression argument) {
   using enum Operation;
   const bool is_even = operation == abs || operation == cos || operation == cosh || operation == logcosh;
-  const bool is_odd = !is_even && operation != sqrt && operation != exp && operation != log && operation != softplus;
+  const bool is_odd = operation == sign || operation == sin || operation == tan || operation == atan ||
+                      operation == sinh || operation == tanh;
   const int id = is_even || is_odd ? argument.id : vertex_of(argument);
   return negated_if(is_odd && argument.is_negated, combine(operation, id, id));
 }
@@ -170,15 +188,23 @@ std::pair<Expression, Expression> ExpressionGraph::slopes(int id, bool flat_root
       const Expression second_wins = operation == minimum ? apply(less, b, a) : apply(less, a, b);
       return {sum(one, -second_wins), second_wins};
     }
+    case atan2: {
+      const Expression squared = sum(product(a, a), product(b, b));
+      const Expression inverse = quotient(one, sum(squared, sum(one, -function(sign, squared))));
+      return {product(b, inverse), -product(a, inverse)};
+    }
     case negate:
       return {-one, {}};
     case less:
     case sign:
+    case floor:
       return {};
     case abs:
       return {function(sign, a), {}};
     case sqrt:
       return {flat_roots ? flattened(quotient(number(0.5), off_zero(result))) : quotient(number(0.5), result), {}};
+    case norm:
+      return {flattened(quotient(number(0.5), off_zero(result))), {}};
     case exp:
       return {result, {}};
     case log:

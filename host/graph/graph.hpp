@@ -102,6 +102,7 @@ class ExpressionGraph {
   Expression add(const Vertex& vertex);
   Expression combine(Operation operation, int a, int b);
   std::optional<Expression> cancelled(Expression a, Expression b) const;
+  std::optional<Expression> cancelled_in_both(Expression a, Expression b);
   // The derivatives of an operation in its two operands.
   std::pair<Expression, Expression> slopes(int id, bool flat_roots);
   // exp(scale · argument + offset), as 2 eˣ and 10ˣ are too.

@@ -80,13 +80,34 @@ Values gradient(ExpressionGraph& graph, const Value& of, const Values& symbols, 
   return values_of(graph.gradient(of.in(graph), expressions_of(symbols, graph), flat_roots), graph);
 }
 
-void Substitution::run(int vertices) {
-  for (int id = 0; id < vertices; ++id) {
-    const Vertex& vertex = graph[id];
-    if (vertex.kind == Vertex::Kind::number) values[id] = vertex.number;
-    if (vertex.kind == Vertex::Kind::operation)
-      values[id] = apply(vertex.operation, values[vertex.a], values[vertex.b]);
+void Substitution::set(const Expressions& symbols, const Values& to) {
+  for (std::size_t k = 0; k < std::min(symbols.size(), to.size()); ++k) {
+    if (!symbols[k].is_zero()) set(symbols[k], to[k]);
   }
+}
+
+void Substitution::compute(int id) {
+  if (is_done[id]) return;
+  is_done[id] = true;
+  const Vertex& vertex = graph[id];
+  if (vertex.kind == Vertex::Kind::number) values[id] = vertex.number;
+  if (vertex.kind == Vertex::Kind::operation) values[id] = apply(vertex.operation, values[vertex.a], values[vertex.b]);
+}
+
+void Substitution::run(int vertices) {
+  for (int id = 0; id < vertices; ++id) compute(id);
+}
+
+Values Substitution::operator()(const Expressions& results) {
+  if (!std::ranges::all_of(results, [&](Expression x) { return is_done[x.id]; })) {
+    const std::vector<bool> needed = graph.needed_for(results, is_done);
+    for (int id = 0; id < graph.size(); ++id) {
+      if (needed[id]) compute(id);
+    }
+  }
+  Values all;
+  for (const Expression x : results) all.push_back(x.is_negated ? -values[x.id] : values[x.id]);
+  return all;
 }
 
 }  // namespace phleet::host::tracing

@@ -17,6 +17,7 @@ class Value {
 
   Expression in(ExpressionGraph& owner) const { return graph != nullptr ? expression : owner.number(number); }
 
+  bool varies() const { return graph != nullptr && (*graph)[expression.id].varies; }
   friend Value apply(Operation operation, const Value& a, const Value& b);
 
  private:
@@ -67,16 +68,22 @@ Values gradient(ExpressionGraph& graph, const Value& of, const Values& symbols, 
 // Another graph's expressions, with values in place of its symbols.
 class Substitution {
  public:
-  explicit Substitution(const ExpressionGraph& source) : graph(source), values(source.size()) {}
+  explicit Substitution(const ExpressionGraph& source) : graph(source), values(source.size()), is_done(source.size()) {}
 
   void set(Expression symbol, const Value& value) { values[symbol.id] = value; }
+  void set(const Expressions& symbols, const Values& to);
   // Computes the first so many vertices. Their symbols must be set.
   void run(int vertices);
-  Value operator()(Expression x) const { return x.is_negated ? -values[x.id] : values[x.id]; }
+  // Computes what these need beside. A symbol that is not set by then is 0.
+  Values operator()(const Expressions& results);
+  Value operator()(Expression x) { return (*this)(Expressions{x})[0]; }
 
  private:
+  void compute(int id);
+
   const ExpressionGraph& graph;
   Values values;
+  std::vector<bool> is_done;
 };
 
 }  // namespace phleet::host::tracing

@@ -6,8 +6,13 @@
 namespace phleet::host::limits {
 
 constexpr std::int64_t nodes = 200'000;
-constexpr std::int64_t states = 256;  // of a node, or of its controller; also its ports
-constexpr std::int64_t parameters = 256;
+constexpr std::int64_t states = 256;      // of a node, or of its controller; also its ports
+constexpr std::int64_t parameters = 256;  // likewise gains, and uncertain numbers
+constexpr std::int64_t signals = 64;
+constexpr std::int64_t signal_points = 256;
+constexpr std::int64_t constraints = 256;
+constexpr std::int64_t connection_kinds = 64;
+constexpr std::int64_t connections = 2'000'000;
 constexpr std::int64_t definitions = 1000;
 constexpr std::size_t name_bytes = 64;
 constexpr std::int64_t width = 4096;

@@ -21,6 +21,7 @@ inline constexpr std::array loss_terms{
     LossTerm{"step_error", &Loss::step_error, kernels::LossRow::step_error},
     LossTerm{"smoothness", &Loss::smoothness, -1},
     LossTerm{"bounds", &Loss::bounds, kernels::LossRow::bounds},
+    LossTerm{"custom", &Loss::custom, kernels::LossRow::custom},
 };
 
 }  // namespace phleet::host

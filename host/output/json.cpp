@@ -18,10 +18,17 @@ Json with_encounter(Json object, const Encounter& encounter) {
   return object;
 }
 
+Json furthest_json(const NodeState& furthest) {
+  if (furthest.node < 0) return {};
+  if (furthest.constraint.empty()) return {{"node", furthest.node}, {"state", furthest.state}};
+  Json json{{"node", furthest.node}, {"state", nullptr}, {"constraint", furthest.constraint}};
+  if (furthest.connection >= 0) json.update({{"connection", furthest.connection}, {"other_node", furthest.other_node}});
+  return json;
+}
+
 Json with_safety(Json object, const Run& run) {
   object["excursion"] = run.excursion;
-  object["furthest"] =
-      run.furthest.node < 0 ? Json() : Json{{"node", run.furthest.node}, {"state", run.furthest.state}};
+  object["furthest"] = furthest_json(run.furthest);
   object["safe"] = run.safe;
   object["arrived"] = run.arrived;
   object["unharmed"] = run.unharmed;
@@ -195,9 +202,11 @@ Json stability_json(const StabilityResult& result) {
           {"conserved", result.conserved},
           {"has_all_poles", result.has_all_poles},
           {"poles", poles},
-          {"rest", result.has_rest
-                       ? Json{{"state", rest.state}, {"controller_state", rest.controller_state}, {"input", rest.input}}
-                       : Json()}};
+          {"rest", result.has_rest ? Json{{"state", rest.state},
+                                          {"controller_state", rest.controller_state},
+                                          {"input", rest.input},
+                                          {"memory", rest.memory}}
+                                   : Json()}};
 }
 
 }  // namespace phleet::output

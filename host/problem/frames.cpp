@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <numbers>
+
 #include <algorithm>
 
 #include "host/problem/local.hpp"
@@ -11,14 +13,15 @@ namespace phleet::host {
 namespace {
 
 // A body with no momentum stands still on the ground, and so drifts backward in a frame that moves.
-std::vector<double> frame_velocity(Node node, const double* target) {
+std::vector<double> frame_velocity(Node node, const double* target, double time) {
   const NodeModel& model = *node.model;
   node.target.assign(target, target + model.n);
+  node = with_target_at(std::move(node), time);
   std::vector<double> still(model.n);
-  for (const int entry : model.position) still[entry] = target[entry];
+  for (const int entry : model.position) still[entry] = node.target[entry];
   std::vector<double> velocity(model.position.size());
   if (still == node.target) return velocity;
-  const LocalValues at = values_at(node, still);
+  const LocalValues at = values_at(node, still, {time});
   for (std::size_t c = 0; c < velocity.size(); ++c) {
     const int entry = model.position[c];
     for (int r = 0; r < model.n; ++r)
@@ -37,7 +40,8 @@ std::optional<FrameFault> frame_fault_of(const Problem& problem, const Scenario&
   for (int i = 0; i < problem.node_count(); ++i) {
     const Node& node = problem.nodes[i];
     if (node.model->position.empty()) continue;
-    const std::vector<double> own = frame_velocity(node, scenario.target_of(node));
+    const std::vector<double> own =
+        frame_velocity(node, scenario.target_of(node), problem.duration / std::numbers::phi);
     if (common.empty()) {
       common = own;
       others = "that of " + node_text(problem, i) + " is";

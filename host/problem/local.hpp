@@ -14,12 +14,41 @@ struct LocalValues {
   Matrix disturbance_ports;
 };
 
-// `factors` multiply the parameters; there may be none.
-LocalValues values_at(const Node& node, const std::vector<double>& x, const std::vector<double>& factors = {});
+// What is empty is nominal. These functions take the node's `target` as it is, so a caller adds any motion.
+struct Circumstances {
+  double time = 0;
+  std::vector<double> factors{};    // of the form's parameters
+  std::vector<double> uncertain{};  // as the form has them
+};
 
-// Of a node that is given by expressions: the first operation that leaves its domain at x, or passes `largest`, with
-// its key and a remedy; else nothing.
-std::string first_fault_at(const Node& node, const std::vector<double>& x, double largest);
+LocalValues values_at(const Node& node, const std::vector<double>& x, const Circumstances& given = {});
+
+// What `motion` adds to the target.
+std::vector<double> motion_at(const NodeModel& model, double time);
+// All nodes' side by side.
+std::vector<double> motion_at(const PlantSpec& plant, double time);
+// The node, with the target that it has at that time.
+Node with_target_at(Node node, double time);
+
+// A node under its drive, with commands, memory and inflows of 0, and the first gains.
+struct DrivenValues {
+  std::vector<double> inputs;  // within their limits
+  std::vector<double> rates;
+  std::vector<double> outputs;
+};
+DrivenValues driven_values_at(const Node& node, const std::vector<double>& x, const Circumstances& given = {});
+
+// The derivatives there, without the limits. A row is one entry's.
+struct DrivenSlopes {
+  Matrix rate_by_state, rate_by_input, rate_by_disturbance, rate_by_inflow;
+  Matrix output_by_state, output_by_inflow;
+  Matrix input_by_state, input_by_command;
+};
+DrivenSlopes driven_slopes_at(const Node& node, const std::vector<double>& x);
+
+// The values of all of a form's vertices, as for DrivenValues; or with these inputs.
+std::vector<double> vertices_at(const Node& node, const std::vector<double>& x, const Circumstances& given,
+                                const std::vector<double>& inputs = {});
 
 // The derivatives in x of ∇V, of y, and of ẋ under inputs of 1. A row is one entry's.
 Matrix hessian_at(const Node& node, const std::vector<double>& x);

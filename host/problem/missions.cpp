@@ -29,8 +29,8 @@ class Clearances {
       std::array<int, kernels::max_dimensions> low{};
       std::array<int, kernels::max_dimensions> high{};
       for (int c = 0; c < problem.dimensions; ++c) {
-        low.at(c) = cell_along(c, obstacle.center[c] - reach_of(obstacle));
-        high.at(c) = cell_along(c, obstacle.center[c] + reach_of(obstacle));
+        low.at(c) = cell_along(c, obstacle.center.at(c) + obstacle.extent().low[c] - reach_of(obstacle));
+        high.at(c) = cell_along(c, obstacle.center.at(c) + obstacle.extent().high[c] + reach_of(obstacle));
       }
       for (int z = low[2]; z <= high[2]; ++z) {
         for (int y = low[1]; y <= high[1]; ++y) {
@@ -46,6 +46,7 @@ class Clearances {
     for (int c = problem.dimensions - 1; c >= 0; --c) cell = across * cell + cell_along(c, place[c]);
     return std::ranges::any_of(cells[cell], [&](const Obstacle* obstacle) {
       const double reach = reach_of(*obstacle);
+      if (obstacle->kind != Obstacle::Kind::ball) return obstacle->gap_to(place) < reach;
       return reach > 0 && squared_distance(place, obstacle->center) < reach * reach;
     });
   }

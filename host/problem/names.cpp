@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cctype>
 
+#include "host/expressions/connection_form.hpp"
 #include "host/io/limits.hpp"
 #include "host/io/text.hpp"
 
@@ -32,8 +33,27 @@ std::string state_text(const NodeModel& model, int state) {
   return model.state_names.empty() ? fmt::format("state {}", state) : model.state_names[state];
 }
 
+std::string input_text(const NodeModel& model, int input) {
+  return model.input_names.empty() ? fmt::format("input {}", input) : model.input_names[input];
+}
+
+std::string connection_text(const Problem& problem, const Connection& connection) {
+  return fmt::format("connection {} ({}, from {} to {})", connection.index,
+                     problem.connection_kinds[connection.kind]->name, node_text(problem, connection.nodes[0]),
+                     node_text(problem, connection.nodes[1]));
+}
+
 StateOwner owner_of(const Problem& problem, int entry) {
   const int q = problem.controller.q;
+  if (entry >= problem.first_memory()) {
+    StateOwner owner;
+    problem.for_each_inner_state([&](int index, int i, int place) {
+      const NodeModel& model = *problem.nodes[i].model;
+      const int lag = place - static_cast<int>(model.memory_names.size());
+      if (index == entry) owner = {i, lag < 0 ? q + place : model.n + lag, lag < 0};
+    });
+    return owner;
+  }
   if (entry >= problem.states) return {(entry - problem.states) / q, (entry - problem.states) % q, true};
   const auto node = std::ranges::upper_bound(problem.nodes, entry, {}, &Node::first_state) - 1;
   return {static_cast<int>(node - problem.nodes.begin()), entry - node->first_state, false};
@@ -41,8 +61,15 @@ StateOwner owner_of(const Problem& problem, int entry) {
 
 std::string entry_text(const Problem& problem, int entry) {
   const auto [node, state, is_controller] = owner_of(problem, entry);
-  return (is_controller ? fmt::format("controller state {}", state) : state_text(*problem.nodes[node].model, state)) +
-         " of " + node_text(problem, node);
+  const NodeModel& model = *problem.nodes[node].model;
+  const std::string whose = " of " + node_text(problem, node);
+  const int q = problem.controller.q;
+  if (is_controller)
+    return (state < q ? fmt::format("controller state {}", state) : model.memory_names[state - q]) + whose;
+  for (int c = 0, next = model.n; c < model.inputs; ++c) {
+    if (model.lag_of(c) > 0 && next++ == state) return "the lagging " + input_text(model, c) + whose;
+  }
+  return state_text(model, state) + whose;
 }
 
 std::string point_text(const NodeModel& model, const std::vector<double>& x) {
@@ -58,9 +85,10 @@ bool has_names(const Problem& problem) {
 
 std::string column_name(const Problem& problem, int node, std::string_view symbol, int r) {
   const std::string label = node_label(problem, node);
-  const Names& states = problem.nodes[node].model->state_names;
+  const NodeModel& model = *problem.nodes[node].model;
   if (label.empty()) return fmt::format("{}{}_{}", symbol, node, r);
-  return symbol == "x" && !states.empty() ? label + '.' + states[r] : fmt::format("{}.{}[{}]", label, symbol, r);
+  const Names& names = symbol == "x" ? model.state_names : symbol == "u" ? model.input_names : model.memory_names;
+  return symbol != "xi" && !names.empty() ? label + '.' + names[r] : fmt::format("{}.{}[{}]", label, symbol, r);
 }
 
 std::vector<Names> start_headings(const Problem& problem) {

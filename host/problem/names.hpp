@@ -14,7 +14,12 @@ std::string node_label(const Problem& problem, int node);
 std::string node_text(const Problem& problem, int node);
 // "state 1", or its name.
 std::string state_text(const NodeModel& model, int state);
-// Whose an entry of a closed-loop state is, and which of that plant's or controller's states.
+// "input 1", or its name.
+std::string input_text(const NodeModel& model, int input);
+// "connection 2 (cable, from node 0 to node 1)"
+std::string connection_text(const Problem& problem, const Connection& connection);
+// Whose an entry of a closed-loop state is, and which of that plant's or controller's states. A plant's lagging inputs
+// follow its states, and a controller's memory its ξ.
 struct StateOwner {
   int node = 0;
   int state = 0;
@@ -27,7 +32,7 @@ std::string entry_text(const Problem& problem, int entry);
 std::string point_text(const NodeModel& model, const std::vector<double>& x);
 
 bool has_names(const Problem& problem);
-// The heading of entry r of a node's x, xi or u.
+// The heading of entry r of a node's x, xi, u or memory.
 std::string column_name(const Problem& problem, int node, std::string_view symbol, int r);
 // For each column of a start, its heading and then other spellings. Nothing if the problem has no names.
 std::vector<Names> start_headings(const Problem& problem);

@@ -3,19 +3,15 @@
 
 #include <vector>
 
-#include "kernels/interface/parts.hpp"
+#include "host/problem/obstacles.hpp"
 
 namespace phleet::host {
-
-struct Obstacle {
-  std::vector<double> center;
-  double radius = 0;
-};
 
 struct SafetySpec {
   double safe_distance = 0;
   double arrival = 0;
-  std::vector<Obstacle> obstacles;
+  std::vector<Obstacle> obstacles;  // the room's walls come last
+  bool has_boxes = false;           // or walls
 };
 
 struct LossSpec {

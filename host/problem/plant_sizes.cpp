@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "host/io/text.hpp"
+#include "host/problem/driven_sizes.hpp"
 #include "host/problem/local.hpp"
 
 namespace phleet::host {
@@ -48,7 +49,7 @@ std::vector<double> applied_to(const Matrix& a, const std::vector<double>& x, bo
 // What the plant shows at its ports, from its linearisation at the targets.
 class PlantMeter {
  public:
-  PlantMeter(const Problem& source, const GivenSizes& given) : problem(source) {
+  PlantMeter(const Problem& source, const GivenSizes& given) : problem(source), driven_nodes(source) {
     for (const Node& node : problem.nodes) linearise(node);
     find_time();
     find_energy(given.starts.empty() ? Starts{problem.start()} : given.starts,
@@ -63,6 +64,7 @@ class PlantMeter {
   // Problems like these are the ones that the controller's defaults were made for.
   bool are_near_one() const {
     const auto within = [](double value, double low, double high) { return value >= low && value <= high; };
+    if (!driven_nodes.empty()) return false;
     GeometricMean all;
     for (const double mobility : mobilities) {
       if (is_usable(mobility) && !within(mobility, 1.0 / 30, 30)) return false;
@@ -73,8 +75,9 @@ class PlantMeter {
   }
 
   bool has_every_inertia() const {
-    return std::ranges::all_of(
-        linear, [](const auto& entry) { return std::ranges::all_of(entry.second.mobilities, is_usable); });
+    return driven_nodes.has_every_size() && std::ranges::all_of(linear, [](const auto& entry) {
+             return std::ranges::all_of(entry.second.mobilities, is_usable);
+           });
   }
 
   std::vector<double> state_sizes() const {
@@ -86,6 +89,10 @@ class PlantMeter {
     std::vector<double> sizes;
     for (const Node& node : problem.nodes) {
       for (int r = 0; r < node.model->n; ++r) {
+        if (is_driven(*node.model)) {
+          sizes.push_back(driven_nodes.of(node).states[r]);
+          continue;
+        }
         const double of_energy = std::sqrt(energy / std::abs(of(node).hessian(r, r)));
         const double of_start = std::abs(node.start[r] - node.target[r]);
         sizes.push_back(is_usable(of_energy) ? of_energy : of_start > rounding ? of_start : 1);
@@ -126,6 +133,7 @@ class PlantMeter {
       for (int r = 0; r < node.model->n; ++r) {
         if (!is_usable(own.hessian(r, r))) own.hessian(r, r) = at_start(r, r);  // a quartic is flat at its target
       }
+      if (is_driven(*node.model)) own.at.ports = Matrix(0, node.model->n);
       take_ports_that_vanish(node, own.at.ports);
       Matrix structure = own.at.interconnection;
       std::ranges::transform(structure.entries, own.at.dissipation.entries, structure.entries.begin(), std::minus{});
@@ -143,7 +151,7 @@ class PlantMeter {
     std::vector<double> squared_rates;
     for (const Node& node : problem.nodes) {
       squared_rates.insert(squared_rates.end(), of(node).squared_rates.begin(), of(node).squared_rates.end());
-      squared_rates.resize(squared_rates.size() + problem.m - node.model->ports.rows);
+      squared_rates.resize(squared_rates.size() + problem.m - of(node).at.ports.rows);
     }
     for (const Coupling& coupling : problem.couplings) {
       for (const int end : {0, 1}) {
@@ -158,6 +166,7 @@ class PlantMeter {
     }
     GeometricMean mean;
     for (std::size_t k = 0; k < mobilities.size(); ++k) mean.add(std::sqrt(mobilities[k] / squared_rates[k]));
+    for (const double own : driven_nodes.times()) mean.add(own);
     own_time = mean.or_else(INFINITY);
     // A controller must be slow for the steps, and quick for the horizon.
     time = to_two_digits(std::min(std::max(own_time, 4 * problem.step()), problem.duration / 10));
@@ -167,10 +176,19 @@ class PlantMeter {
   void find_energy(const Starts& starts, const std::vector<double>& amplitudes) {
     double total = 0;
     int driven = 0;
+    driven_nodes.measure(starts, amplitudes, time);
     for (const Node& node : problem.nodes) {
+      if (is_driven(*node.model)) {
+        GeometricMean power;
+        const DrivenSizes& sizes = driven_nodes.of(node);
+        for (int c = 0; c < node.model->outputs; ++c) power.add(sizes.outputs[c] * sizes.commands[c]);
+        total += time * power.or_else(0);
+        driven += power.or_else(0) > 0 ? 1 : 0;
+        continue;
+      }
       const Linear& own = of(node);
       driven += own.at.ports.rows > 0 ? 1 : 0;
-      const double at_rest = node.model->form ? values_at(node, node.target).energy : 0;
+      const double at_rest = node.model->energy_form() != nullptr ? values_at(node, node.target).energy : 0;
       for (const std::vector<double>& start : starts) {
         const auto first = start.begin() + node.first_state;
         total += std::abs(values_at(node, {first, first + node.model->n}).energy - at_rest) /
@@ -186,9 +204,19 @@ class PlantMeter {
     }
     has_energy = is_usable(total / driven);
     if (has_energy) energy = to_two_digits(total / driven);
+    // Each port gets the inertia at which its sizes hold that energy.
+    for (int i = 0; i < problem.node_count(); ++i) {
+      const Node& node = problem.nodes[i];
+      for (int c = 0; c < node.model->outputs && is_driven(*node.model); ++c) {
+        const double output = driven_nodes.of(node).outputs[c];
+        const double command = driven_nodes.of(node).commands[c];
+        mobilities[i * problem.m + c] = is_usable(command) ? output / command / time : output * output / energy;
+      }
+    }
   }
 
   const Problem& problem;
+  DrivenNodes driven_nodes;
   std::map<const NodeModel*, Linear> linear;
   std::vector<double> mobilities;  // [M, m]
   double energy = 1;

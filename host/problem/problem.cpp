@@ -39,24 +39,6 @@ void check_length(const Value& root, const Problem& problem) {
   check("evaluation", problem.evaluation, problem.steps);
 }
 
-void read_safety(const Value& root, Problem& problem) {
-  const Value safety = root["safety"].with_keys({"distance", "arrival", "obstacles"});
-  if (!safety && problem.bodies < 2) return;
-  problem.safe_distance = safety["distance"].real(Sign::non_negative);
-  problem.arrival = safety["arrival"].real(Sign::non_negative, problem.safe_distance);
-  const Value list = safety["obstacles"];
-  if (list.size() > 0 && problem.bodies == 0)
-    list.fail("have nothing to keep out, as no node has a `position`. Add one, or remove them");
-  if (list.size() > limits::nodes)
-    list.fail(fmt::format("has {} entries, and the limit is {}", list.size(), limits::nodes));
-  const std::string why = fmt::format("the bodies move in {} dimensions", problem.dimensions);
-  for (std::size_t o = 0; o < list.size(); ++o) {
-    const Value entry = list.at(o).with_keys({"center", "radius"});
-    problem.obstacles.push_back(
-        {entry["center"].reals(problem.dimensions, why), entry["radius"].real(Sign::non_negative)});
-  }
-}
-
 void read_collision_penalty(const Value& root, Problem& problem) {
   const Value table =
       root["loss"]["collision"].with_keys({"weight", "penalty", "reach", "epsilon", "ramp_from", "ramp_share"});
@@ -82,7 +64,8 @@ void read_bounds_penalty(const Value& root, Problem& problem) {
   if (!table) return;
   problem.loss.bounds_weight = table["weight"].real(Sign::non_negative);
   problem.loss.bounds_from = table["from"].real(Sign::non_negative, problem.loss.bounds_from);
-  if (!problem.has_bounds()) problem.warnings.push_back(table.message("has no effect, as no model has `bounds`"));
+  if (!problem.has_bounds())
+    problem.warnings.push_back(table.message("has no effect, as no model has `bounds` or `constraints`"));
 }
 
 void read_loss(const Value& root, Problem& problem) {
@@ -139,34 +122,18 @@ void read_training(const Value& root, Problem& problem) {
     training.hard_candidates = hard["candidates"].whole(1, limits::batch, 0);
     const bool is_bounded = problem.radius > 0
                                 ? problem.shape != kernels::Perturbation::gaussian
-                                : problem.has_spread || problem.has_disturbance() || problem.has_missions();
+                                : problem.draws_factors() || problem.has_disturbance() || problem.has_missions();
     if (training.hard_share > 0 && !((problem.has_distances() || problem.has_bounds()) && is_bounded)) {
       hard.fail(
-          "need bodies that can collide or `bounds`, and something to search: a perturbation with a radius and a "
-          "bounded shape (not gaussian), a `spread`, a disturbance or [missions]. Add those, or set share = 0");
+          "need bodies that can collide, `bounds` or `constraints`, and something to search: a perturbation with a "
+          "radius and a "
+          "bounded shape (not gaussian), a `spread`, `uncertain`, a disturbance or [missions]. Add those, or set share "
+          "= 0");
     }
   }
 }
 
 }  // namespace
-
-Matrix NodeModel::structure() const {
-  Matrix result = interconnection;
-  std::ranges::transform(result.entries, dissipation.entries, result.entries.begin(), std::minus{});
-  return result;
-}
-
-std::vector<double> PlantSpec::start() const {
-  std::vector<double> row;
-  for (const Node& node : nodes) row.insert(row.end(), node.start.begin(), node.start.end());
-  return row;
-}
-
-std::vector<double> PlantSpec::target() const {
-  std::vector<double> row;
-  for (const Node& node : nodes) row.insert(row.end(), node.target.begin(), node.target.end());
-  return row;
-}
 
 int Problem::slice_of(int step) const {
   const std::int64_t slices = controller.slices;
@@ -193,13 +160,15 @@ Problem parse_problem(std::string text, const std::string& origin, const std::ve
         fmt::format("is newer than this phleet, which reads {}. Upgrade phleet", problem_format));
   }
   root.with_keys({"format_version", "horizon", "models", "plant", "communication", "controller", "safety", "loss",
-                  "training", "perturbation", "evaluation", "disturbance", "sampling", "sensing", "missions"});
+                  "training", "perturbation", "evaluation", "disturbance", "sampling", "sensing", "missions",
+                  "uncertain", "connections"});
   problem.training.seed = root["training"]["seed"].whole(0, std::numeric_limits<std::int64_t>::max(), 0);
   read_time(root, problem);
   check_length(root, problem);
   read_plant(root, problem);
   read_safety(root, problem);
   read_couplings(root, problem);
+  read_connections(root, problem);
   read_collision_penalty(root, problem);
   read_bounds_penalty(root, problem);
   read_controller(root, problem);
@@ -228,6 +197,7 @@ Problem without_controller(Problem problem) {
   problem.controller = {};
   problem.controller.kind = ControllerKind::none;
   problem.sensing = {};
+  problem.gains = {};
   problem.scales = {};
   return problem;
 }

@@ -34,9 +34,41 @@ struct Problem : HorizonSpec, PlantSpec, SafetySpec, WorldSpec {
   // Broken premises of the guarantee, as messages. Only `check` loads such a problem.
   std::vector<std::string> violations;
   std::vector<std::string> warnings;
+  std::vector<std::string> notes;
   std::vector<std::string> doubts;  // those of the warnings that mean that its figures may be wrong
 
-  int closed_loop_states() const { return states + node_count() * controller.q; }
+  // These two make of a problem one that is only looked at.
+  //
+  // An *open* loop has two more sets of states. Its controller reads the first in place of y, and its plant the second
+  // in place of a; their rates are the true y and a. For a stepper the plant stands still, and sensing too reads the
+  // first.
+  enum class Opening : std::uint8_t { closed, for_slopes, for_stepper } opening{};
+  // The time stands still at this, in the frame of the targets as they then move.
+  std::optional<double> frozen_time;
+
+  // A *closed-loop state* is all nodes' x side by side, then all their ξ, their memory, their lagging inputs, and in an
+  // open loop M rows of y and then of a.
+  int first_memory() const { return states + node_count() * controller.q; }
+  int first_lag() const { return first_memory() + all_memory; }
+  int first_opened() const { return first_lag() + all_lags; }
+  int closed_loop_states() const { return first_opened() + (opening == Opening::closed ? 0 : node_count() * (m + r)); }
+  // Calls f(index in a closed-loop state, node, place among its inner states) for those after ξ.
+  template <class F>
+  void for_each_inner_state(F&& f) const {
+    std::array next{first_memory(), first_lag(), first_opened(), first_opened() + node_count() * m};
+    const int is_open = opening == Opening::closed ? 0 : 1;
+    for (int i = 0; i < node_count() && closed_loop_states() > first_memory(); ++i) {
+      const NodeModel& model = *nodes[i].model;
+      const std::array counts{static_cast<int>(model.memory_names.size()), model.lags(), is_open * m, is_open * r};
+      for (int part = 0, place = 0; part < 4; ++part) {
+        for (int k = 0; k < counts.at(part); ++k) f(next.at(part)++, i, place++);
+      }
+    }
+  }
+  bool has_lags() const { return all_lags > 0 || sampling.latency_ticks > 0; }
+  // A sampled controller holds ξ̇, a and the rates of its memory; and the two efforts, unless a shows them.
+  bool holds_efforts() const { return is_sampled() && (has_own_efforts || sampling.latency_ticks > 0); }
+  int held_size() const { return controller.q + r + memory + (holds_efforts() ? 2 : 0); }
   int slice_of(int step) const;  // up to `steps`
   // The whole number of steps nearest to a duration. It must be 1 or more.
   int steps_in(double seconds) const;
@@ -50,16 +82,17 @@ struct Problem : HorizonSpec, PlantSpec, SafetySpec, WorldSpec {
   bool senses() const { return has_sensing_weights() && !sensing.is_suspended; }
   // Whether bodies may go anywhere, rather than follow one choreography.
   bool is_crowd() const { return senses() || has_missions(); }
-  bool has_controller() const { return controller.kind != ControllerKind::none || senses(); }
+  bool has_weights() const { return controller.kind != ControllerKind::none || senses() || !gains.empty(); }
+  bool has_controller() const { return has_weights() || has_drives; }
   // Whether samples differ in more than their starts.
   bool draws_world() const {
-    return has_missions() || has_spread || has_disturbance() || sampling.loss > 0 || !sampling.noise.empty();
+    return has_missions() || draws_factors() || has_disturbance() || sampling.loss > 0 || !sampling.noise.empty();
   }
   bool draws_anything() const { return radius > 0 || draws_world(); }
   // Whether it has anything of an imperfect world, of a crowd, or of expressions.
   bool is_rough() const {
     return draws_world() || senses() || has_expressions || is_sampled() || has_input_limits || has_bounds() ||
-           !controller.feedthrough.empty();
+           !controller.feedthrough.empty() || has_drives || has_lags() || has_boxes;
   }
   // The time that an integration cuts into its sub-steps: a tick, or else a step.
   double period() const { return is_sampled() ? 1 / sampling.rate : step(); }
@@ -79,6 +112,7 @@ Problem parse_problem(std::string text, const std::string& origin, const std::ve
 Problem with_overrides(const Problem& problem, const Names& overrides);
 // The same problem with a tensor F.local, for weights that have one.
 Problem with_feedthrough(Problem problem);
+// The drives stay, with their first gains.
 Problem without_controller(Problem problem);
 
 }  // namespace phleet::host

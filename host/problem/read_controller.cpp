@@ -29,6 +29,7 @@ Graph read_graph(const Value& table, const Problem& problem) {
   if (graph == ring && nodes > 2) edges.push_back({0, nodes - 1});
   if (graph == plant) {
     for (const Coupling& coupling : problem.couplings) edges.push_back(coupling.nodes);
+    for (const Connection& connection : problem.connections) edges.push_back(connection.nodes);
   }
   return {nodes, edges};
 }
@@ -111,7 +112,8 @@ void read_controller(const Value& root, Problem& problem) {
   // Keys that a kind does not use are let be, so that `--set controller.kind=none` works anywhere.
   if (controller.kind == ControllerKind::none) return;
   if (problem.m == 0)
-    table.fail("has nothing to act on, as no node has `ports`. Give a model ports, or set kind = \"none\"");
+    table.fail(
+        "has nothing to act on, as no node has `ports` or `outputs`. Give a model either, or set kind = \"none\"");
 
   const bool mlp = controller.kind == ControllerKind::mlp;
   controller.matrix_hops = table["matrix_hops"].count(0, limits::nodes, 1);

@@ -7,10 +7,8 @@
 #include "host/problem/sections.hpp"
 
 namespace phleet::host {
-namespace {
 
-// Those that share the block of one entry.
-std::vector<Pair> pairs_of(const Value& entry, const Problem& problem) {
+std::vector<Pair> read_pairs(const Value& entry, const Problem& problem) {
   const Names ways{"nodes", "pairs", "path", "ring"};
   if (std::ranges::count_if(ways, [&](const std::string& way) { return static_cast<bool>(entry[way]); }) != 1)
     entry.fail("needs exactly one of `nodes`, `pairs`, `path` and `ring`, as in nodes = [0, 1]");
@@ -25,15 +23,18 @@ std::vector<Pair> pairs_of(const Value& entry, const Problem& problem) {
   return pairs;
 }
 
-}  // namespace
-
 void read_couplings(const Value& root, Problem& problem) {
   const Value couplings = root["plant"]["couplings"];
   std::int64_t numbers = 0;
   for (std::size_t c = 0; c < couplings.size(); ++c) {
     const Value entry = couplings.at(c).with_keys({"nodes", "pairs", "path", "ring", "block"});
     Matrix block;
-    for (const Pair& pair : pairs_of(entry, problem)) {
+    for (const Pair& pair : read_pairs(entry, problem)) {
+      for (const int end : pair) {
+        if (problem.nodes[end].model->has_dynamics())
+          entry.fail(fmt::format("joins {}, which has `dynamics` and so no energy. Use a connection instead",
+                                 node_text(problem, end)));
+      }
       const int rows = problem.nodes[pair[0]].model->n;
       const int columns = problem.nodes[pair[1]].model->n;
       if (!entry["block"])

@@ -1,9 +1,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <set>
 
 #include "host/io/text.hpp"
+#include "host/problem/local.hpp"
 #include "host/problem/missions.hpp"
+#include "host/problem/names.hpp"
 #include "host/problem/sections.hpp"
 
 namespace phleet::host {
@@ -12,20 +15,43 @@ namespace {
 using kernels::Gain;
 constexpr double most_sensing_weights = 1e6;
 
-// The law is passive because a body's output is the rate of its position, and its input the force.
-void check_bodies(const Value& root, const Problem& problem) {
+// Why the first outputs are not the rates of the position, at two states of no special kind; or nothing.
+std::string velocity_fault(const Node& node) {
+  const NodeModel& model = *node.model;
+  for (const double side : {1, -1}) {
+    std::vector<double> x = node.start;
+    for (int r = 0; r < model.n; ++r) x[r] += side * 0.01 * std::sqrt(2.0 + r);
+    const DrivenValues at = driven_values_at(node, x);
+    for (std::size_t c = 0; c < model.position.size(); ++c) {
+      const double rate = at.rates[model.position[c]];
+      if (std::abs(at.outputs[c] - rate) > 0.01 * std::max(std::abs(rate), std::abs(at.outputs[c])))
+        return fmt::format("output {} is not the rate of {}", c, state_text(model, model.position[c]));
+    }
+  }
+  return {};
+}
+
+// The law takes a body's first outputs for its velocity. Returns whether all bodies are plain point masses.
+bool check_bodies(const Value& root, Problem& problem) {
   const Value table = root["sensing"];
   if (problem.dimensions < 2)
     table.fail("needs bodies that move in 2 or 3 dimensions. Give a model kind = \"point_mass\", or remove this table");
+  bool are_plain = true;
+  std::set<std::string> doubted;
   for_each_entry(root, [&](const Value& own, int first, int) {
     const NodeModel& model = *problem.nodes[first].model;
-    if (model.position.empty()) return;
-    if (model.momenta == 0)
-      own.fail("is a body, and [sensing] needs each to be of kind = \"point_mass\", without expressions. Make it one");
-    for (const char* name : {"interconnection", "dissipation", "ports", "quadratic", "position", "disturbance_ports"}) {
-      const Value key = own_or_shared(own, root["models"][model.name], name);
-      if (key) key.fail("cannot stand beside [sensing], which needs plain point masses. Remove it");
-    }
+    if (model.position.empty() || model.is_plain_point_mass) return;
+    are_plain = false;
+    const std::string fault = model.outputs < problem.dimensions ? fmt::format("it has only {}", model.outputs)
+                                                                 : velocity_fault(problem.nodes[first]);
+    if (fault.empty()) return;
+    const std::string what = fmt::format(
+        "is a body, and [sensing] needs its first {} outputs to be its velocity along the axes, but {}. Give it such "
+        "`outputs`",
+        problem.dimensions, fault);
+    // Outputs of one's own may hold a sensor's error.
+    if (model.outputs < problem.dimensions || !model.has_own_outputs()) own.fail(what);
+    if (doubted.insert(model.name).second) problem.warnings.push_back(own.message(what));
   });
   for (const Coupling& coupling : problem.couplings) {
     const Pair& ends = coupling.nodes;
@@ -41,6 +67,7 @@ void check_bodies(const Value& root, const Problem& problem) {
       }
     }
   }
+  return are_plain;
 }
 
 struct SensingUnits {
@@ -55,7 +82,9 @@ SensingUnits scales_of(const Problem& problem, const Value& speed_key, double le
   for (const Node& node : problem.nodes) {
     if (node.model->position.empty()) continue;
     mass += 1 / node.model->quadratic(0, 0) / problem.bodies;
-    for (const double own : node.model->input_limit) limit = own > 0 ? std::min(limit, own) : limit;
+    for (const Interval range : node.model->input_limit) {
+      for (const double own : {-range.low, range.high}) limit = own > 0 ? std::min(limit, own) : limit;
+    }
   }
   const double usual_speed =
       std::isfinite(limit) ? std::sqrt(limit * length / mass) / 2 : 10 * length / problem.duration;
@@ -89,11 +118,18 @@ void read_network(const Value& table, SensingSpec& sensing) {
 }  // namespace
 
 Names read_sensing(const Value& root, Problem& problem) {
-  Names known{"range", "cushion", "speed", "layers", "train", "in_training"};
+  Names known{"range", "cushion", "layers", "train", "in_training", "speed"};
   known.insert(known.end(), gain_names.begin(), gain_names.end());
   const Value table = root["sensing"].with_keys(known);
   if (!table) return {};
-  check_bodies(root, problem);
+  if (!check_bodies(root, problem)) {
+    for (const std::string& name : std::span(known).last(gain_names.size() + 1)) {
+      if (!table[name])
+        table[name].fail(
+            "is required, as a body is no plain point mass, and its mass and force are not known. Set `speed` and all "
+            "six gains");
+    }
+  }
   Names defaults;
   const auto read = [&](const std::string& name, Sign sign, double usual) {
     if (table[name]) return table[name].real(sign);

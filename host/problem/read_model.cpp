@@ -6,6 +6,7 @@
 #include "host/expressions/parser.hpp"
 #include "host/io/text.hpp"
 #include "host/problem/premises.hpp"
+#include "host/problem/scope.hpp"
 #include "host/problem/sections.hpp"
 
 namespace phleet::host {
@@ -13,34 +14,36 @@ namespace {
 
 class ModelReader {
  public:
-  ModelReader(Value node_table, Value model_table, Problem& target)
-      : node(std::move(node_table)), shared(std::move(model_table)), problem(target) {}
+  ModelReader(const Value& root_table, Value node_table, Value model_table, Problem& target)
+      : root(root_table), node(std::move(node_table)), shared(std::move(model_table)), problem(target) {}
 
   NodeModel read(int n, FormCache& forms) {
     model.name = node["model"].text();
     model.n = n;
     why = key("states") ? fmt::format("{} has {} names", key("states").key(), n)
                         : fmt::format("{} has {} numbers", node["start"].key(), n);
-    read_names();
+    model.state_names = read_names(key("states"), "state");
+    read_units();
+    refuse_what_excludes_each_other();
     model.interconnection = model.dissipation = model.quadratic = Matrix(n, n);
     model.ports = Matrix(0, n);
     if (key("kind")) {
       read_point_mass();
     } else {
-      for (const char* word : {"dimensions", "mass", "stiffness", "damping"}) {
+      for (const char* word : {"dimensions", "mass", "stiffness", "damping", "virtual"}) {
         if (key(word))
-          key(word).fail(key("states")
+          key(word).fail(key("states") && word != std::string_view("virtual")
                              ? "belongs to a point mass. Move it into `parameters`, or add kind = \"point_mass\""
                              : "belongs to a point mass. Add kind = \"point_mass\" to the model, or remove this key");
       }
     }
     read_energy();
-    if (is_given_by_expressions(node, shared)) {
-      read_expressions(node, shared, forms, model, problem);
-    } else {
+    if (!is_plant_written(node, shared)) {
       read_matrices();
       check_premises();
     }
+    read_expressions(root, node, shared, forms, model, problem);
+    check_inputs();
     read_position();
     model.state_weights = key("state_weights").reals(n, why, Sign::weight, 1);
     model.perturbation_scale =
@@ -52,15 +55,72 @@ class ModelReader {
  private:
   Value key(std::string_view name) const { return own_or_shared(node, shared, name); }
 
-  void read_names() {
-    const Value list = key("states");
-    for (std::size_t r = 0; r < list.size(); ++r) {
-      const std::string name = list.at(r).text();
-      if (const std::string fault = name_fault(name); !fault.empty()) list.at(r).fail(fault);
-      if (std::ranges::count(model.state_names, name) > 0)
-        list.at(r).fail(fmt::format("'{}' stands twice. Give each state a name of its own", name));
-      model.state_names.push_back(name);
+  void read_units() {
+    const Value units = key("units");
+    if (!units) return;
+    model.units.resize(model.n);
+    const auto read = [&](const Value& value, int r) {
+      if (value.text().size() > limits::name_bytes)
+        value.fail(fmt::format("is longer than the limit of {} bytes. Shorten it", limits::name_bytes));
+      model.units[r] = value.text();
+    };
+    if (units.is_list() || units.is_text()) {
+      if (std::ssize(units) != model.n)
+        units.fail(fmt::format("has {} entries, but needs {}, as {}", units.size(), model.n, why));
+      for (int r = 0; r < model.n; ++r) read(units.at(r), r);
+      return;
     }
+    for (const std::string& name : units.keys()) read(units[name], state_named(units[name], name, model));
+  }
+
+  // A node's key replaces what its model has in that key's place.
+  void refuse_what_excludes_each_other() const {
+    const auto refuse = [&](const char* given, const Names& others, const char* remedy) {
+      for (const std::string& other : others) {
+        const Value value = node[given] ? node[other] : key(other);
+        if (value && key(given)) value.fail(fmt::format("cannot stand beside `{}`, {}", given, remedy));
+      }
+    };
+    refuse("energy", {"quadratic", "ridges"}, "which is all of V. Write it into that expression");
+    refuse("dynamics",
+           {"energy", "quadratic", "ridges", "interconnection", "dissipation", "ports", "disturbance_ports"},
+           "which is all of ẋ. Write it into those expressions");
+    for (const char* name : {"inflows", "disturbances"}) {
+      if (key(name) && !key("dynamics"))
+        key(name).fail(
+            "needs `dynamics`, which alone can use them. Add that; or with an energy, use `couplings` and "
+            "`disturbance_ports`");
+    }
+    if (!key("virtual").flag(false)) return;
+    for (const char* name : {"drive", "dynamics", "energy", "quadratic", "interconnection", "ports"}) {
+      if (key(name))
+        key(name).fail(
+            "cannot stand beside virtual = true, which is for a plain point mass. Set `stiffness` to 0 instead, and "
+            "write the spring into `drive`");
+    }
+  }
+
+  void check_inputs() {
+    model.input_names = read_names(key("inputs"), "input");
+    if (key("inputs") && std::ssize(model.input_names) != model.inputs) {
+      key("inputs").fail(fmt::format("has {} names, but the model has {} ports. Name each, or give it `dynamics`",
+                                     model.input_names.size(), model.inputs));
+    }
+    for (std::size_t c = 0; c < model.input_names.size(); ++c) {
+      if (std::ranges::count(model.state_names, model.input_names[c]) > 0)
+        key("inputs").at(c).fail("is the name of a state too. Choose another");
+    }
+    if (model.inputs > model.outputs && !model.has_own_drive()) {
+      shared["drive"].fail(
+          fmt::format("is required, as the model has {} inputs, and the controller only a command for each of its {} "
+                      "outputs. Add it, or "
+                      "more `outputs`",
+                      model.inputs, model.outputs));
+    }
+    const Names own_matrices{"interconnection", "dissipation", "ports", "quadratic", "position", "disturbance_ports"};
+    model.is_plain_point_mass =
+        model.momenta > 0 && !model.has_own_drive() && !model.has_own_outputs() &&
+        std::ranges::none_of(own_matrices, [&](const std::string& name) { return static_cast<bool>(key(name)); });
   }
 
   void read_point_mass() {
@@ -79,6 +139,7 @@ class ModelReader {
       problem.violations.push_back(
           key("damping").message(fmt::format("is {}, so R is not positive semidefinite. Make it 0 or more", damping)));
     model.momenta = d;
+    if (key("virtual").flag(false)) model.virtual_stiffness = stiffness;
     make_point_mass(model, each(inverse_mass), each(stiffness), each(damping));
   }
 
@@ -102,11 +163,15 @@ class ModelReader {
     } else if (value) {
       model.dissipation = value.matrix(n, n, why);
     }
-    if (const Value value = key("ports")) {
-      if (value.size() > limits::states)
-        value.fail(fmt::format("has {} rows, and the limit is {}", value.size(), limits::states));
-      model.ports = value.matrix(static_cast<int>(value.size()), n, why);
-    }
+    const auto read_rows = [&](const char* name, const Matrix& otherwise) {
+      const Value rows = key(name);
+      if (rows.size() > limits::states)
+        rows.fail(fmt::format("has {} rows, and the limit is {}", rows.size(), limits::states));
+      return rows ? rows.matrix(static_cast<int>(rows.size()), n, why) : otherwise;
+    };
+    model.ports = read_rows("ports", model.ports);
+    model.disturbance_ports = read_rows("disturbance_ports", model.ports);
+    model.inputs = model.outputs = model.ports.rows;
   }
 
   void read_energy() {
@@ -125,12 +190,7 @@ class ModelReader {
   }
 
   int state_at(const Value& entry) const {
-    if (!entry.is_text()) return entry.count(0, model.n - 1);
-    const auto found = std::ranges::find(model.state_names, entry.text());
-    if (found == model.state_names.end())
-      entry.fail(fmt::format("'{}' is not among the model's `states`.{}", entry.text(),
-                             suggest(entry.text(), model.state_names)));
-    return static_cast<int>(found - model.state_names.begin());
+    return entry.is_text() ? state_named(entry, entry.text(), model) : entry.count(0, model.n - 1);
   }
 
   void read_position() {
@@ -150,6 +210,7 @@ class ModelReader {
     problem.dimensions = std::max(problem.dimensions, dimensions);
   }
 
+  const Value& root;
   Value node;
   Value shared;
   Problem& problem;
@@ -176,8 +237,9 @@ void make_point_mass(NodeModel& model, const std::vector<double>& inverse_mass, 
   }
 }
 
-NodeModel read_model(const Value& node, const Value& shared, int n, FormCache& forms, Problem& problem) {
-  return ModelReader(node, shared, problem).read(n, forms);
+NodeModel read_model(const Value& root, const Value& node, const Value& shared, int n, FormCache& forms,
+                     Problem& problem) {
+  return ModelReader(root, node, shared, problem).read(n, forms);
 }
 
 }  // namespace phleet::host

@@ -4,10 +4,12 @@
 #include <map>
 #include <set>
 
-#include "host/expressions/plant_form.hpp"
+#include "host/expressions/model_form.hpp"
 #include "host/io/text.hpp"
 #include "host/problem/names.hpp"
+#include "host/problem/scope.hpp"
 #include "host/problem/sections.hpp"
+#include "host/problem/shares.hpp"
 #include "host/system/machine.hpp"
 
 namespace phleet::host {
@@ -33,7 +35,25 @@ const Names model_keys{"kind",
                        "spread",
                        "input_limit",
                        "disturbance_ports",
-                       "bounds"};
+                       "bounds",
+                       "units",
+                       "signals",
+                       "uncertain",
+                       "motion",
+                       "dynamics",
+                       "inputs",
+                       "disturbances",
+                       "inflows",
+                       "outputs",
+                       "input_lag",
+                       "commands",
+                       "drive",
+                       "memory",
+                       "gains",
+                       "virtual",
+                       "cost",
+                       "effort",
+                       "constraints"};
 
 // With missions, a point mass needs no start.
 int state_count(const Value& node, const Value& model, bool has_missions) {
@@ -48,18 +68,38 @@ int state_count(const Value& node, const Value& model, bool has_missions) {
   return static_cast<int>(length);
 }
 
+// Notes what the model brings into the problem.
+void add_features(const NodeModel& model, PlantSpec& plant) {
+  const auto widen = [](int& size, std::int64_t least) { size = std::max(size, static_cast<int>(least)); };
+  const auto note = [](bool& flag, bool is_so) { flag = flag || is_so; };
+  widen(plant.n, model.n);
+  widen(plant.m, model.outputs);
+  widen(plant.r, model.inputs);
+  widen(plant.p, model.disturbance_ports.rows);
+  widen(plant.memory, std::ssize(model.memory_names));
+  widen(plant.most_shares, share_count(model));
+  widen(plant.first_shared_factor, (std::ssize(model.spread) + std::ssize(model.uncertain) + 3) / 4 * 4);
+  note(plant.has_spread, std::ranges::max(model.spread) > 0);
+  note(plant.has_uncertain, !model.uncertain.empty());
+  note(plant.has_input_limits, !model.input_limit.empty());
+  note(plant.has_drives, model.has_drive());
+  note(plant.has_energy_forms, model.energy_form() != nullptr);
+  if (!model.form) return;
+  const ModelForm& form = *model.form;
+  plant.has_expressions = true;
+  note(plant.has_own_efforts, form.effort.has_value());
+  note(plant.has_own_costs, form.effort || form.cost);
+  note(plant.has_moving_bodies, std::ranges::any_of(model.position, [&](int r) { return !form.shifts[r].is_zero(); }));
+  note(plant.reads_time, form.depends_on_time);
+}
+
 void add_node(Node node, Problem& problem) {
   const NodeModel& model = *node.model;
   node.first_state = problem.states;
   problem.states += model.n;
-  problem.n = std::max(problem.n, model.n);
-  problem.m = std::max(problem.m, model.ports.rows);
-  problem.p = std::max(problem.p, model.disturbance_ports.rows);
-  problem.factors = std::max(problem.factors, (static_cast<int>(model.spread.size()) + 3) / 4 * 4);
-  problem.has_expressions = problem.has_expressions || model.form != nullptr;
-  problem.has_spread = problem.has_spread || std::ranges::max(model.spread) > 0;
-  problem.has_input_limits = problem.has_input_limits || !model.input_limit.empty();
-  problem.bounded_states += std::ranges::count_if(model.bounds, [](double bound) { return std::isfinite(bound); });
+  problem.all_memory += static_cast<int>(model.memory_names.size());
+  problem.all_lags += model.lags();
+  problem.share_count += share_count(model);
   problem.bodies += model.position.empty() ? 0 : 1;
   problem.nodes.push_back(std::move(node));
 }
@@ -96,7 +136,10 @@ void add_copies(const Value& entry, Node node, bool has_missions, Problem& probl
   }
 }
 
-void read_nodes(const Value& list, const Value& models, bool has_missions, Problem& problem) {
+void read_nodes(const Value& root, Problem& problem) {
+  const Value list = root["plant"]["nodes"];
+  const Value models = root["models"];
+  const bool has_missions = static_cast<bool>(root["missions"]);
   const Names own_keys{"model", "start", "target", "count", "shift", "name"};
   Names node_keys = own_keys;
   node_keys.insert(node_keys.end(), model_keys.begin(), model_keys.end());
@@ -107,7 +150,7 @@ void read_nodes(const Value& list, const Value& models, bool has_missions, Probl
 
   std::map<std::pair<std::string, int>, std::shared_ptr<const NodeModel>> shared;
   FormCache forms;
-  std::set<const PlantForm*> seen_forms;
+  std::set<const ModelForm*> seen_forms;
   const double free_memory = available_memory();
   double model_bytes = 0;
   for (std::size_t i = 0; i < list.size(); ++i) {
@@ -122,7 +165,8 @@ void read_nodes(const Value& list, const Value& models, bool has_missions, Probl
     Node node;
     if (!overrides) node.model = shared[{name, n}];
     if (!node.model) {
-      node.model = std::make_shared<NodeModel>(read_model(entry, models[name], n, forms, problem));
+      node.model = std::make_shared<NodeModel>(read_model(root, entry, models[name], n, forms, problem));
+      add_features(*node.model, problem);
       if (!overrides) shared[{name, n}] = node.model;
       model_bytes += 16.0 * n *
                      static_cast<double>(4 * n + node.model->ports.rows + node.model->disturbance_ports.rows +
@@ -170,8 +214,14 @@ Pair read_pair(const Value& value, const Problem& problem) {
 void read_plant(const Value& root, Problem& problem) {
   const Value models = root["models"];
   for (const std::string& name : models.keys()) models[name].with_keys(model_keys);
-  const Value plant = root["plant"].with_keys({"nodes", "couplings"});
-  read_nodes(plant["nodes"], models, static_cast<bool>(root["missions"]), problem);
+  root["plant"].with_keys({"nodes", "couplings", "connections"});
+  std::vector<Uncertain> shared;
+  for (const auto& [name, value] : merged_entries(root, root, "uncertain", limits::parameters))
+    shared.push_back(read_uncertain(name, value));
+  problem.has_uncertain = !shared.empty();
+  problem.shared_uncertain = std::make_shared<const std::vector<Uncertain>>(shared);
+  read_nodes(root, problem);
+  problem.factors = problem.first_shared_factor + (static_cast<int>(shared.size()) + 3) / 4 * 4;
 }
 
 }  // namespace phleet::host

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "host/expressions/plant_form.hpp"
+#include "host/expressions/model_form.hpp"
 #include "host/io/text.hpp"
 #include "host/problem/sections.hpp"
 
@@ -29,10 +29,49 @@ void read_spread(const Value& table, NodeModel& model) {
   }
 }
 
-// Nothing if all are infinite.
-std::vector<double> read_ceilings(const Value& value, int length, const std::string& why, Sign sign) {
-  const std::vector<double> all = value ? value.sizes(length, why, sign, true) : std::vector<double>{};
-  return std::ranges::count(all, INFINITY) == std::ssize(all) ? std::vector<double>{} : all;
+// A size, or [low, high].
+Interval read_interval(const Value& value, Sign sign) {
+  if (!value.is_list()) {
+    if (value.is_number() && value.real_or_infinite() < 0)
+      value.fail(fmt::format("is {}, but must be {}. A range has brackets of its own, as in [[-1, 2]]",
+                             value.real_or_infinite(), sign == Sign::positive ? "greater than 0" : "0 or more"));
+    const double size = value.sizes(1, "", sign, true)[0];
+    return {-size, size};
+  }
+  if (value.size() != 2) value.fail(fmt::format("has {} numbers, but must be one, or [low, high]", value.size()));
+  const Interval range{value.at(0).real_or_infinite(), value.at(1).real_or_infinite()};
+  if (range.low > range.high || range.low == HUGE_VAL || range.high == -HUGE_VAL)
+    value.fail(fmt::format("goes from {} to {}. Give the lower end first", range.low, range.high));
+  if (sign == Sign::positive && !(std::min(-range.low, range.high) >= 1 / limits::magnitude))
+    value.fail(
+        "must lie around 0, as it bounds the error from the target. Make low negative and high positive, or write a "
+        "constraint");
+  return range;
+}
+
+// One for all, or a list. Nothing if none has an end.
+std::vector<Interval> read_intervals(const Value& value, int length, const std::string& why, Sign sign) {
+  if (!value) return {};
+  const bool is_one_range = value.is_list() && value.size() == 1 && value.at(0).is_list();
+  std::vector<Interval> all;
+  if (!value.is_list() || is_one_range) {
+    all.assign(length, read_interval(is_one_range ? value.at(0) : value, sign));
+  } else if (std::ssize(value) != length) {
+    value.fail(fmt::format("has {} numbers, but needs one or {}, as {}{}", value.size(), length, why,
+                           value.size() == 2 ? ". A range has brackets of its own, as in [[-1, 2]]" : ""));
+  }
+  while (std::ssize(all) < length) all.push_back(read_interval(value.at(all.size()), sign));
+  return std::ranges::any_of(all, &Interval::has_end) ? all : std::vector<Interval>{};
+}
+
+// In seconds, and in whole ticks.
+std::pair<double, int> read_lateness(const Value& value, double rate) {
+  const double seconds = value.real(Sign::non_negative, 0);
+  const double ticks = ticks_of_delay(seconds, rate);
+  if (ticks > limits::delay_ticks)
+    value.fail(
+        fmt::format("is {:.6g} ticks, and the limit is {}. Lower it; it is in seconds", ticks, limits::delay_ticks));
+  return {seconds, static_cast<int>(ticks)};
 }
 
 int nearest_steps(const Value& time, const Problem& problem) {
@@ -64,7 +103,9 @@ void read_disturbance(const Value& table, Problem& problem) {
   const bool is_gust = table["kind"].choice({"gust", "step"}) == 0;
   // A kind ignores the other's keys, so that --set can change it.
   table.with_keys({"kind", "amplitude", "hold", "share", "until"});
-  if (problem.p == 0) table.fail("has nothing to act on. Give a model `ports` or `disturbance_ports`");
+  if (problem.p == 0)
+    table.fail(
+        "has nothing to act on. Give a model `ports` or `disturbance_ports`; or with `dynamics`, `disturbances`");
   problem.disturbance.amplitudes =
       table["amplitude"].sizes(problem.p, fmt::format("a node has up to {} disturbance ports", problem.p));
   timing.kind = is_gust ? DisturbanceKind::gust : DisturbanceKind::step;
@@ -106,7 +147,7 @@ std::string fitting_steps(const Problem& problem, double rate) {
 
 void read_sampling(const Value& table, bool senses, Problem& problem) {
   SamplingSpec& sampling = problem.sampling;
-  table.with_keys({"rate", "delay", "loss", "noise"});
+  table.with_keys({"rate", "delay", "latency", "loss", "noise"});
   sampling.rate = table["rate"].real(Sign::positive);
   const double ticks = problem.step() * sampling.rate;
   if (ticks > limits::ticks + 0.5) {
@@ -119,13 +160,8 @@ void read_sampling(const Value& table, bool senses, Problem& problem) {
   }
   sampling.ticks = static_cast<int>(std::round(ticks));
 
-  sampling.delay = table["delay"].real(Sign::non_negative, 0);
-  const double delay_ticks = ticks_of_delay(sampling.delay, sampling.rate);
-  if (delay_ticks > limits::delay_ticks) {
-    table["delay"].fail(fmt::format("is {:.6g} ticks, and the limit is {}. Lower it; it is in seconds", delay_ticks,
-                                    limits::delay_ticks));
-  }
-  sampling.delay_ticks = static_cast<int>(delay_ticks);
+  std::tie(sampling.delay, sampling.delay_ticks) = read_lateness(table["delay"], sampling.rate);
+  std::tie(sampling.latency, sampling.latency_ticks) = read_lateness(table["latency"], sampling.rate);
   sampling.loss = table["loss"].share(Sign::non_negative, 0);
   if (problem.controller.energy_hops > 0 && (sampling.delay_ticks > 0 || sampling.loss > 0)) {
     table[sampling.delay_ticks > 0 ? "delay" : "loss"].fail(
@@ -165,23 +201,30 @@ void read_node_world(const Value& node, const Value& shared, NodeModel& model) {
     model.factor_names[Factor::dissipation] = key("dissipation") ? "" : "damping";
   }
   if (model.form) {
-    model.factor_names = {"", "", "", "input"};
-    std::ranges::copy(model.form->parameter_names, std::back_inserter(model.factor_names));
+    const ModelForm& form = *model.form;
+    if (form.plant != ModelForm::Plant::matrices) model.factor_names = {"", "", "", "input"};
+    // The model's own parameters hide the others' names.
+    for (std::size_t k = 0; k < form.parameter_names.size(); ++k) {
+      const std::string& name = form.parameter_names[k];
+      if (form.factor_slots[k] >= Factor::parameters) {
+        std::ranges::replace(model.factor_names, name, "");
+        model.factor_names.push_back(name);
+      } else if (form.plant != ModelForm::Plant::matrices && std::ranges::count(model.factor_names, name) == 0) {
+        model.factor_names[form.factor_slots[k]] = name;
+      }
+    }
   }
   model.spread.resize(model.factor_names.size());
   read_spread(shared["spread"], model);
   read_spread(node["spread"], model);
 
   const std::string states = fmt::format("the model '{}' has {} states", model.name, model.n);
-  if (!model.form) model.disturbance_ports = model.ports;
-  if (const Value rows = key("disturbance_ports"); rows && !model.form) {
-    if (rows.size() > limits::states)
-      rows.fail(fmt::format("has {} rows, and the limit is {}", rows.size(), limits::states));
-    model.disturbance_ports = rows.matrix(static_cast<int>(rows.size()), model.n, states);
-  }
-  model.input_limit = read_ceilings(key("input_limit"), model.ports.rows,
-                                    fmt::format("the model has {} ports", model.ports.rows), Sign::non_negative);
-  model.bounds = read_ceilings(key("bounds"), model.n, states, Sign::positive);
+  const std::string inputs =
+      fmt::format("the model has {} {}", model.inputs, model.has_dynamics() ? "inputs" : "ports");
+  model.input_limit = read_intervals(key("input_limit"), model.inputs, inputs, Sign::non_negative);
+  model.bounds = read_intervals(key("bounds"), model.n, states, Sign::positive);
+  if (key("input_lag")) model.input_lag = key("input_lag").sizes(model.inputs, inputs);
+  if (model.lags() == 0) model.input_lag.clear();
 }
 
 void read_world(const Value& root, Problem& problem) {

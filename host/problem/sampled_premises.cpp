@@ -3,9 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cfloat>
 #include <set>
 
-#include "host/expressions/plant_form.hpp"
+#include "host/expressions/connection_form.hpp"
+#include "host/expressions/model_form.hpp"
+#include "host/problem/faults.hpp"
 #include "host/problem/local.hpp"
 #include "host/problem/names.hpp"
 #include "host/problem/premises.hpp"
@@ -17,7 +20,7 @@ namespace {
 
 struct Probe {
   std::vector<double> x;
-  std::vector<double> factors;
+  Circumstances given;
   LocalValues values;
 };
 
@@ -52,20 +55,30 @@ Probe probe_around(const Problem& problem, int i, int number) {
       probe.x[r] += reach * (own > 0 && number % 3 != 0 ? own : 1) * centred();
     }
     // Half are at the ends of the spread.
-    for (std::size_t k = 0; k < model.parameters.size(); ++k)
-      probe.factors.push_back(1 + model.spread[kernels::Factor::parameters + k] * std::clamp(2 * centred(), -1.0, 1.0));
+    const auto within_ends = [&] { return std::clamp(2 * centred(), -1.0, 1.0); };
+    for (const int slot : model.form->factor_slots)
+      probe.given.factors.push_back(1 + model.spread[slot] * within_ends());
+    for (std::size_t k = 0; k < model.form->uncertain.size(); ++k) {
+      const auto [low, high] = model.uncertain_at(k).range;
+      probe.given.uncertain.push_back(std::lerp(low, high, (1 + within_ends()) / 2));
+    }
+    if (model.form->depends_on_time) probe.given.time = problem.duration * (1 + centred());
   }
-  probe.values = values_at(node, probe.x, probe.factors);
+  probe.values = values_at(node, probe.x, probe.given);
   return probe;
 }
 
 std::string place_of(const Problem& problem, int i, const Probe& probe) {
   const NodeModel& model = *problem.nodes[i].model;
   std::string text = point_text(model, probe.x);
-  for (std::size_t k = 0; k < probe.factors.size(); ++k) {
-    if (probe.factors[k] != 1)
-      text += fmt::format(", {} = {:.6g}", model.form->parameter_names[k], model.parameters[k] * probe.factors[k]);
+  for (std::size_t k = 0; k < probe.given.factors.size(); ++k) {
+    if (probe.given.factors[k] != 1)
+      text +=
+          fmt::format(", {} = {:.6g}", model.form->parameter_names[k], model.parameters[k] * probe.given.factors[k]);
   }
+  for (std::size_t k = 0; k < probe.given.uncertain.size(); ++k)
+    text += fmt::format(", {} = {:.6g}", model.uncertain_at(k).name, probe.given.uncertain[k]);
+  if (probe.given.time != 0) text += fmt::format(", t = {:.6g}", probe.given.time);
   return fmt::format("for {} at {}", node_text(problem, i), text);
 }
 
@@ -144,6 +157,24 @@ void check_finite(const Value& entry, const Value& shared, const Problem& proble
                         node_text(problem, i), point_text(*node.model, x), domain_remedy));
 }
 
+void check_connections_at_start(const Value& root, const Problem& problem) {
+  constexpr std::size_t most_checked = 10'000;
+  std::vector<double> shared;
+  for (const Uncertain& number : *problem.shared_uncertain) shared.push_back(number.nominal);
+  for (const Connection& connection :
+       std::span(problem.connections).first(std::min(problem.connections.size(), most_checked))) {
+    const ConnectionForm& form = *problem.connection_kinds[connection.kind];
+    const auto [i, j] = connection.nodes;
+    const auto fault =
+        first_fault_at(form, connection, {with_target_at(problem.nodes[i], 0), with_target_at(problem.nodes[j], 0)}, 0,
+                       shared, DBL_MAX);
+    if (fault) {
+      root["connections"][form.name][fault->key].fail(
+          fmt::format("is not finite at the start of {}: it {}", connection_text(problem, connection), fault->what));
+    }
+  }
+}
+
 }  // namespace
 
 SampledPremises sample_premises(const Problem& problem, int node) {
@@ -193,6 +224,13 @@ void examine_expressions(const Value& root, Problem& problem) {
       if (!fault.empty() && reported.insert({&list, value.key()}).second) list.push_back(value.message(fault));
     };
     for (int i = first; i < first + copies; ++i) {
+      const Node node = with_target_at(problem.nodes[i], 0);
+      if (const auto fault = first_fault_at(node, node.start, {}, {}, DBL_MAX, false)) {
+        own_or_shared(entry, shared, fault->key)
+            .fail(fmt::format("is not finite at the start of {}, where {}: it {}", node_text(problem, i),
+                              point_text(model, node.start), fault->what));
+      }
+      if (model.energy_form() == nullptr) continue;
       for (const bool at_start : {true, false}) check_finite(entry, shared, problem, i, at_start);
       const SampledPremises found = sample_premises(problem, i);
       report("interconnection", found.interconnection, problem.violations);
@@ -201,6 +239,7 @@ void examine_expressions(const Value& root, Problem& problem) {
       if (found.undefined_key != nullptr) report(found.undefined_key, found.undefined, problem.warnings);
     }
   });
+  check_connections_at_start(root, problem);
 }
 
 }  // namespace phleet::host

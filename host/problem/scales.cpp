@@ -52,7 +52,7 @@ std::string span_of_ports(const Problem& problem, Of&& of) {
   double low = INFINITY;
   double high = 0;
   for (int i = 0; i < problem.node_count(); ++i) {
-    for (int c = 0; c < problem.nodes[i].model->ports.rows; ++c) {
+    for (int c = 0; c < problem.nodes[i].model->outputs; ++c) {
       low = std::min(low, of(problem.scales.outputs[i * problem.m + c]));
       high = std::max(high, of(problem.scales.outputs[i * problem.m + c]));
     }

@@ -12,6 +12,7 @@ namespace phleet::host {
 namespace {
 
 constexpr std::string_view factor_prefix = "factor.";
+constexpr std::string_view uncertain_prefix = "uncertain.";
 
 // A tensor that is a part of a Scenario as it stands.
 struct Part {
@@ -32,13 +33,27 @@ std::map<std::string, Part> parts_of(const Problem& problem) {
           {"lost", {&Scenario::lost, "ticks", {std::ssize(problem.controller.pairs), 2}, "pairs and directions"}}};
 }
 
-// Calls f(tensor's name, node, place in Scenario::factors).
+// Where one of Scenario::factors stands in the tensors.
+struct FactorEntry {
+  std::string tensor;
+  std::int64_t row_size;  // 1 for a number that a sample's nodes share
+  int column;
+  int place;
+  bool is_shared;
+};
+
 template <class F>
 void for_each_factor(const Problem& problem, F&& f) {
   for (int i = 0; i < problem.node_count(); ++i) {
-    const Names& names = problem.nodes[i].model->factor_names;
-    for (int slot = 0; slot < std::ssize(names); ++slot) {
-      if (!names[slot].empty()) f(std::string(factor_prefix) + names[slot], i, i * problem.factors + slot);
+    const NodeModel& model = *problem.nodes[i].model;
+    for (int slot = 0; slot < problem.factors; ++slot) {
+      const FactorRange range = problem.factor_range(model, slot);
+      const bool is_factor = slot < std::ssize(model.factor_names) && !model.factor_names[slot].empty();
+      const bool is_shared = slot >= problem.first_shared_factor;
+      if (!is_factor && range.uncertain == nullptr) continue;
+      f(FactorEntry{is_factor ? std::string(factor_prefix) + model.factor_names[slot]
+                              : std::string(uncertain_prefix) + range.uncertain->name,
+                    is_shared ? 1 : problem.node_count(), is_shared ? 0 : i, i * problem.factors + slot, is_shared});
     }
   }
 }
@@ -50,8 +65,11 @@ std::string shape_fault(const Tensor& tensor, const Part& part, std::int64_t sam
   double size = 1;
   for (const std::int64_t length : wanted) size *= static_cast<double>(length);
   if (tensor.shape == wanted && size == static_cast<double>(tensor.values.size())) return {};
-  return fmt::format("has the shape [{}] and {} values, but needs [{}, {}{}]: the scenarios, {}{}",
-                     fmt::join(tensor.shape, ", "), tensor.values.size(), samples, part.time != nullptr ? "any, " : "",
+  return fmt::format("has the shape [{}] and {} values, but needs [{}{}{}]: the scenarios, {}{}",
+                     fmt::join(tensor.shape, ", "), tensor.values.size(), samples,
+                     part.time != nullptr  ? ", any, "
+                     : part.record.empty() ? ""
+                                           : ", ",
                      fmt::join(part.record, ", "), part.time != nullptr ? fmt::format("{}, ", part.time) : "",
                      part.meaning);
 }
@@ -89,8 +107,9 @@ ScenarioList scenarios_at(const Starts& starts) {
 
 void check_scenarios(const Problem& problem, const Scenarios& tensors, const std::string& origin) {
   std::map<std::string, Part> parts = parts_of(problem);
-  for_each_factor(problem, [&](const std::string& name, int, int) {
-    parts.try_emplace(name, Part{nullptr, nullptr, {problem.node_count()}, "nodes"});
+  for_each_factor(problem, [&](const FactorEntry& entry) {
+    parts.try_emplace(entry.tensor, entry.is_shared ? Part{nullptr, nullptr, {}, "whose nodes share it"}
+                                                    : Part{nullptr, nullptr, {problem.node_count()}, "nodes"});
   });
   Names known;
   for (const auto& [name, part] : parts) known.push_back(name);
@@ -138,12 +157,14 @@ ScenarioList given_scenarios(const Problem& problem, const Starts& starts, const
     for (std::int64_t s = 0; s < samples; ++s)
       (scenarios[s].*part.member).assign(values.begin() + s * size, values.begin() + (s + 1) * size);
   }
-  for_each_factor(problem, [&](const std::string& name, int i, int place) {
-    if (!tensors.contains(name)) return;
-    const std::vector<double>& values = tensors.at(name).values;
+  std::vector<double> nominal;
+  for_each_factor(problem, [&](const FactorEntry& entry) {
+    if (!tensors.contains(entry.tensor)) return;
+    if (nominal.empty()) nominal = problem.nominal_factors();
+    const std::vector<double>& values = tensors.at(entry.tensor).values;
     for (std::int64_t s = 0; s < samples; ++s) {
-      scenarios[s].factors.resize(problem.nodes.size() * problem.factors, 1);
-      scenarios[s].factors[place] = values[s * problem.node_count() + i];
+      if (scenarios[s].factors.empty()) scenarios[s].factors = nominal;
+      scenarios[s].factors[entry.place] = values[s * entry.row_size + entry.column];
     }
   });
   return scenarios;
@@ -186,12 +207,17 @@ Scenarios scenario_tensors(const Problem& problem, std::span<const Scenario> sce
       std::ranges::copy(scenario.*part.member, std::back_inserter(tensor.values));
   }
   if (scenarios.front().factors.empty()) return tensors;
-  const std::int64_t nodes = problem.node_count();
-  for_each_factor(problem, [&](const std::string& name, int i, int place) {
+  for_each_factor(problem, [&](const FactorEntry& entry) {
+    const bool is_factor = entry.tensor.starts_with(factor_prefix);
     for (std::int64_t s = 0; s < samples; ++s) {
-      if (scenarios[s].factors[place] == 1) continue;
-      if (!tensors.contains(name)) tensors[name] = {{samples, nodes}, std::vector<double>(samples * nodes, 1)};
-      tensors[name].values[s * nodes + i] = scenarios[s].factors[place];
+      const double value = scenarios[s].factors[entry.place];
+      if (is_factor && value == 1) continue;
+      if (!tensors.contains(entry.tensor)) {
+        tensors[entry.tensor] = {{samples, entry.row_size},
+                                 std::vector<double>(samples * entry.row_size, is_factor ? 1 : 0)};
+        if (entry.is_shared) tensors[entry.tensor].shape.pop_back();
+      }
+      tensors[entry.tensor].values[s * entry.row_size + entry.column] = value;
     }
   });
   return tensors;
@@ -201,7 +227,7 @@ double scenario_size(const Problem& problem, int steps) {
   const double nodes = problem.node_count();
   const double in_tick = nodes * static_cast<double>(problem.sampling.noise.size()) +
                          (problem.sampling.loss > 0 ? 2.0 * static_cast<double>(problem.controller.pairs.size()) : 0);
-  return problem.states * (problem.has_missions() ? 2 : 1) + (problem.has_spread ? nodes * problem.factors : 0) +
+  return problem.states * (problem.has_missions() ? 2 : 1) + (problem.draws_factors() ? nodes * problem.factors : 0) +
          steps *
              (nodes * static_cast<double>(problem.disturbance.amplitudes.size()) + problem.sampling.ticks * in_tick);
 }

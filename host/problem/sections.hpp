@@ -8,6 +8,10 @@ namespace phleet::host {
 // [models] and [plant]
 void read_plant(const Value& root, Problem& problem);
 
+// [safety]
+void read_safety(const Value& root, Problem& problem);
+// [connections] and plant.connections
+void read_connections(const Value& root, Problem& problem);
 // plant.couplings
 void read_couplings(const Value& root, Problem& problem);
 
@@ -16,13 +20,19 @@ inline Value own_or_shared(const Value& node, const Value& shared, std::string_v
   return node[name] ? node[name] : shared[name];
 }
 
-// One entry of plant.nodes. Those that override only parameters share their form.
-using FormCache = std::map<std::pair<std::string, Names>, std::shared_ptr<const PlantForm>>;
-NodeModel read_model(const Value& node, const Value& shared, int n, FormCache& forms, Problem& problem);
-
-bool is_given_by_expressions(const Value& node, const Value& shared);
+// One entry of plant.nodes. Those that override only numbers share their form.
+using FormCache = std::map<std::string, std::shared_ptr<const ModelForm>>;
+NodeModel read_model(const Value& root, const Value& node, const Value& shared, int n, FormCache& forms,
+                     Problem& problem);
+// Whether `dynamics`, `energy` or a matrix has expressions.
+bool is_plant_written(const Value& node, const Value& shared);
+// Gives the model a form, if it has expressions.
+void read_expressions(const Value& root, const Value& node, const Value& shared, FormCache& forms, NodeModel& model,
+                      Problem& problem);
 // What no expression replaces is taken from the model's matrices.
-void read_expressions(const Value& node, const Value& shared, FormCache& forms, NodeModel& model, Problem& problem);
+class Scope;
+void read_energy_form(const Value& node, const Value& shared, const NodeModel& model, Scope& scope, ModelForm& form);
+int state_named(const Value& place, const std::string& name, const NodeModel& model);
 
 // Calls f(entry of plant.nodes, its first node, how many copies).
 template <class F>
@@ -39,7 +49,7 @@ void for_each_entry(const Value& root, F&& f) {
 // [communication] and [controller]
 void read_controller(const Value& root, Problem& problem);
 
-// What a node meets, by its own keys or else its model's: `spread`, `input_limit`, `disturbance_ports` and `bounds`.
+// What a node meets, by its own keys or else its model's: `spread`, `input_limit`, `input_lag` and `bounds`.
 void read_node_world(const Value& node, const Value& shared, NodeModel& model);
 
 // [disturbance] and [sampling]
@@ -65,5 +75,7 @@ void warn_of_traps(const Value& root, Problem& problem);
 
 // Two different nodes, by number or by name, as [i, j].
 Pair read_pair(const Value& value, const Problem& problem);
+// Those of an entry's `nodes`, `pairs`, `path` or `ring`.
+std::vector<Pair> read_pairs(const Value& entry, const Problem& problem);
 
 }  // namespace phleet::host

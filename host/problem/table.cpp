@@ -107,6 +107,11 @@ double Value::real(Sign sign, std::optional<double> otherwise) const {
   return *value;
 }
 
+double Value::real_or_infinite() const {
+  const std::optional<double> value = node != nullptr ? number_in(*node) : std::nullopt;
+  return value && std::isinf(*value) ? *value : real();
+}
+
 double Value::share(Sign sign, std::optional<double> otherwise) const {
   const double value = real(sign, otherwise);
   if (value > 1) fail(fmt::format("is {}, but must be at most 1", value));

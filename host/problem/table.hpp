@@ -55,6 +55,7 @@ class Value {
   // One number for all, or a list. With `or_infinite`, any may be inf.
   std::vector<double> sizes(int length, const std::string& why, Sign sign = Sign::non_negative,
                             bool or_infinite = false) const;
+  double real_or_infinite() const;
   bool is_number() const { return node != nullptr && node->is_number(); }
   bool is_text() const { return node != nullptr && node->is_string(); }
   bool is_list() const { return node != nullptr && node->is_array(); }

@@ -140,23 +140,42 @@ std::string obstructed_fault(const Problem& problem, int i) {
   const Node& node = problem.nodes[i];
   const std::vector<int>& position = node.model->position;
   for (std::size_t k = 0; k < problem.obstacles.size() && !position.empty(); ++k) {
-    double distance = 0;
-    for (std::size_t c = 0; c < position.size(); ++c)
-      distance = std::hypot(distance, node.target[position[c]] - problem.obstacles[k].center[c]);
-    if (distance >= problem.obstacles[k].radius) continue;
-    return fmt::format(
-        "puts {} inside obstacle {}: it is {:.4g} from its centre, and the radius is {:g}. So it cannot arrive without "
-        "a collision. Move the target, or the obstacle",
-        node_text(problem, i), k, distance, problem.obstacles[k].radius);
+    const Obstacle& obstacle = problem.obstacles[k];
+    Place3 place{};
+    std::ranges::transform(position, place.begin(), [&](int r) { return node.target[r]; });
+    const double gap = obstacle.gap_to(place);
+    if (gap >= 0) continue;
+    const std::string where =
+        obstacle.kind == Obstacle::Kind::wall ? "outside the room"
+        : obstacle.kind == Obstacle::Kind::box
+            ? fmt::format("inside obstacle {}", k)
+            : fmt::format("inside obstacle {}: it is {:.4g} from its centre, and the radius is {:g}", k,
+                          gap + obstacle.radius, obstacle.radius);
+    return fmt::format("puts {} {}. So it cannot arrive without a collision. Move the target, or the obstacle",
+                       node_text(problem, i), where);
   }
   return {};
+}
+
+// On a real robot that spring is software, and passes through the same motors and the same clock.
+std::string spring_note(const Problem& problem, const NodeModel& model) {
+  const bool is_held = !model.input_limit.empty() || model.lags() > 0 || problem.is_sampled();
+  if (model.momenta == 0 || model.quadratic(model.n - 1, model.n - 1) == 0 || !is_held) return {};
+  return "is a spring of the plant, so it pulls outside the input's limit, lag and sampling, and is not exported. If "
+         "the "
+         "robot must make that force itself, set virtual = true. If it is a real spring, set virtual = false";
 }
 
 }  // namespace
 
 void warn_of_traps(const Value& root, Problem& problem) {
-  const std::optional<SeenStates> seen = problem.has_controller() ? std::optional<SeenStates>(problem) : std::nullopt;
-  std::array<bool, 4> has_warned{};
+  // A drive can see any state, and other outputs are their writer's own choice.
+  const bool is_plain = !problem.has_drives && std::ranges::none_of(problem.nodes, [](const Node& node) {
+    return node.model->has_dynamics() || node.model->has_own_outputs();
+  });
+  const std::optional<SeenStates> seen =
+      problem.has_controller() && is_plain ? std::optional<SeenStates>(problem) : std::nullopt;
+  std::array<bool, 5> has_warned{};
   const std::optional<FrameFault> frames = frame_fault_of(problem, {});
   // Missions keep clear of obstacles by themselves. Past this many tests, loading would be slow.
   const bool tests_targets = !problem.has_missions() && problem.bodies * std::ssize(problem.obstacles) < 10'000'000;
@@ -167,11 +186,19 @@ void warn_of_traps(const Value& root, Problem& problem) {
     for (int i = first; i < first + copies; ++i) {
       if (seen && !has_warned[0]) warn_once(0, entry, unseen_fault(problem, *seen, i));
       if (!has_warned[1]) warn_once(1, entry["target"], frame_fault(problem, i));
-      if (tests_targets && !has_warned[3]) warn_once(3, entry["target"], obstructed_fault(problem, i));
+      if (tests_targets && !has_warned[3] && !problem.nodes[i].model->has_motion())
+        warn_once(3, entry["target"], obstructed_fault(problem, i));
       if (frames && frames->node == i) problem.doubt(entry["target"].message(frames->text));
     }
+    const NodeModel& model = *problem.nodes[first].model;
+    const auto key = [&](const char* name) { return own_or_shared(entry, root["models"][model.name], name); };
+    if (problem.notes.empty() && !key("virtual") && !key("quadratic") && !spring_note(problem, model).empty())
+      problem.notes.push_back(key("stiffness").message(spring_note(problem, model)));
+    if (model.virtual_stiffness && model.spread[kernels::Factor::stiffness] > 0)
+      warn_once(4, key("spread")["stiffness"],
+                "varies nothing, as a virtual spring is the controller's own. Leave it out");
     if (root["perturbation"]["radius"]) return;
-    const Value scale = own_or_shared(entry, root["models"][problem.nodes[first].model->name], "perturbation_scale");
+    const Value scale = key("perturbation_scale");
     if (scale && std::ranges::any_of(problem.nodes[first].model->perturbation_scale, [](double s) { return s != 0; }))
       warn_once(2, scale, "multiplies perturbation.radius, which is not set, and so 0. Set it, as a rule to 1");
   });

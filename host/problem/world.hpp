@@ -21,6 +21,8 @@ struct SamplingSpec {
   int ticks = 1;    // in a step
   double delay = 0;
   int delay_ticks = 0;
+  double latency = 0;
+  int latency_ticks = 0;
   double loss = 0;
   std::vector<double> noise;  // [m], or empty for none
 };

@@ -76,7 +76,7 @@ class Jobs {
       rows.reserve(size);
       session.trajectories(how, [&](const TrajectoryPoint& point) {
         rows.push_back(point.time);
-        for (const auto* part : {&point.state, &point.controller_state, &point.input})
+        for (const auto* part : {&point.state, &point.controller_state, &point.input, &point.memory})
           rows.insert(rows.end(), part->begin(), part->end());
         rows.push_back(point.energy);
       });
@@ -152,8 +152,10 @@ class Jobs {
         matrices[name] = std::move(*matrix);
       systems.append(nb::make_tuple(to_arrays(std::move(matrices)), s->period));
     }
-    const output::Json rest{
-        {"state", found.rest.state}, {"controller_state", found.rest.controller_state}, {"input", found.rest.input}};
+    const output::Json rest{{"state", found.rest.state},
+                            {"controller_state", found.rest.controller_state},
+                            {"input", found.rest.input},
+                            {"memory", found.rest.memory}};
     return nb::make_tuple(to_object(rest), systems, found.idle_states);
   }
 

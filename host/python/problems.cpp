@@ -28,7 +28,12 @@ nb::object nodes_of(const Problem& problem) {
                     {"model", node.model},
                     {"states", node.states},
                     {"ports", node.ports},
-                    {"state_names", node.state_names}});
+                    {"state_names", node.state_names},
+                    {"inputs", node.inputs},
+                    {"input_names", node.input_names},
+                    {"memory_names", node.memory_names},
+                    {"units", node.units},
+                    {"measured_states", node.measured_states}});
   }
   return to_object(list);
 }

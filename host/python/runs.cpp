@@ -45,6 +45,11 @@ nb::dict columns_of(const Runs& runs) {
   columns["contacts"] = column(runs, &Run::contacts);
   columns["excursion"] = column(runs, &Run::excursion);
   columns["furthest"] = rows(runs, [](const Run& run) { return std::array{run.furthest.node, run.furthest.state}; });
+  nb::list constraints;
+  for (const Run& run : runs.all) constraints.append(nb::str(run.furthest.constraint.c_str()));
+  columns["constraint"] = nb::module_::import_("numpy").attr("array")(constraints, "str");
+  columns["connection"] =
+      rows(runs, [](const Run& run) { return std::array{run.furthest.connection, run.furthest.other_node}; });
   columns["arrived"] = column(runs, &Run::arrived);
   columns["unharmed"] = column(runs, &Run::unharmed);
   columns["start"] = rows(runs, &Run::start);

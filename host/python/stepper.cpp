@@ -12,19 +12,28 @@ class Ticks {
           return Stepper(controller, how, listener.connect(options));
         })) {}
 
-  nb::object step(nb::handle console, const Array& measured, bool is_state) {
-    const std::vector<double> values = to_vector(measured);
-    return to_array(
-        listener.run(console, [&] { return is_state ? stepper.step_from_state(values) : stepper.step(values); }));
+  nb::object step(nb::handle console, const std::optional<Array>& outputs, const std::optional<Array>& state) {
+    const std::vector<double> y = to_vector(outputs);
+    const std::vector<double> x = to_vector(state);
+    return to_array(listener.run(console, [&] {
+      return !outputs ? stepper.step_from_state(x) : state ? stepper.step(y, x) : stepper.step(y);
+    }));
+  }
+
+  void set_target(nb::handle console, const Array& target) {
+    listener.run(console, [&, to = to_vector(target)] {
+      stepper.set_target(to);
+      return 0;
+    });
   }
 
   // Through the listener, so that no other thread is in a tick meanwhile.
   nb::tuple state(nb::handle console, bool resets) {
-    auto [ticks, xi] = listener.run(console, [&] {
+    auto [ticks, xi, memory] = listener.run(console, [&] {
       if (resets) stepper.reset();
-      return std::pair(stepper.ticks(), stepper.controller_state());
+      return std::tuple(stepper.ticks(), stepper.controller_state(), stepper.memory());
     });
-    return nb::make_tuple(ticks, to_array(std::move(xi)));
+    return nb::make_tuple(ticks, to_array(std::move(xi)), to_array(std::move(memory)));
   }
 
   double rate() const { return stepper.rate(); }
@@ -41,6 +50,7 @@ void bind_stepper(nb::module_& module) {
       .def(
           nb::init<nb::handle, const Controller&, const Options&, std::optional<double>, const std::optional<Array>&>())
       .def("step", &Ticks::step)
+      .def("set_target", &Ticks::set_target)
       .def("state", &Ticks::state)
       .def("rate", &Ticks::rate);
 }

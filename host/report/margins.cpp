@@ -41,6 +41,8 @@ std::vector<Variation> default_variations(const Problem& problem) {
     add("sampling.delay", std::max((sampling.delay_ticks + 1) / 2, 1) / sampling.rate, {0, 1, 2, 3, 4},
         limits::delay_ticks / sampling.rate);
   }
+  if (const int ticks = (sampling.latency_ticks + 1) / 2; ticks > 0)
+    add("sampling.latency", ticks / sampling.rate, {0, 1, 2, 3, 4}, limits::delay_ticks / sampling.rate);
   if (has_messages) up_to_twice("sampling.loss", root["sampling"]["loss"], 1);
   up_to_twice("sampling.noise", root["sampling"]["noise"], limits::magnitude);
   up_to_twice("disturbance.amplitude", root["disturbance"]["amplitude"], limits::magnitude);
@@ -53,6 +55,7 @@ std::vector<Variation> default_variations(const Problem& problem) {
     const std::string path = is_bare ? "models." + name : "models.\"" + name + '"';
     for (const std::string& factor : table["spread"].keys())
       up_to_twice(fmt::format("{}.spread.{}", path, factor), table["spread"][factor], 1);
+    up_to_twice(path + ".input_lag", table["input_lag"], limits::magnitude);
     if (table["input_limit"].is_number() && !model->input_limit.empty())
       add(path + ".input_limit", table["input_limit"].sizes(1, "", Sign::non_negative, true)[0],
           {0.5, 0.75, 1, 1.25, 1.5}, limits::magnitude);

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "host/problem/local.hpp"
 #include "host/problem/names.hpp"
 
 namespace phleet::host {
@@ -42,17 +43,21 @@ std::vector<SignalGroup> groups_of(const Problem& problem) {
       groups[entry->second].members.emplace_back(place, target);
     };
     for (int r = 0; r < node.model->n; ++r) add(false, r, node.first_state + r, node.target[r]);
-    for (int c = 0; c < node.model->ports.rows; ++c) add(true, c, i * problem.m + c, 0);
+    for (int c = 0; c < node.model->inputs; ++c) add(true, c, i * problem.r + c, 0);
   }
   return groups;
 }
 
 }  // namespace
 
+std::string with_unit(const std::string& name, const NodeModel& model, int state) {
+  return model.units.empty() || model.units[state].empty() ? name : fmt::format("{} ({})", name, model.units[state]);
+}
+
 std::string signal_group(const NodeModel& model, bool is_input, int index) {
   constexpr std::size_t most_name_bytes = 80;
   return fmt::format("{}: {}", model.name.substr(0, most_name_bytes),
-                     is_input ? fmt::format("input {}", index) : state_text(model, index));
+                     is_input ? input_text(model, index) : with_unit(state_text(model, index), model, index));
 }
 
 Json response_figures(const StepCheck& check) {
@@ -60,6 +65,8 @@ Json response_figures(const StepCheck& check) {
   std::vector<SignalGroup> groups = groups_of(problem);
   const int steps = 2 * problem.steps;
   check.engine().trace({problem.start()}, {check.rollout().integration, steps}, 1, [&](Snapshot&& snapshot) {
+    const std::vector<double> motion = motion_at(problem, snapshot.step * problem.step());
+    for (std::size_t k = 0; k < motion.size(); ++k) snapshot.state[k] -= motion[k];
     for (SignalGroup& group : groups) group.observe(snapshot, problem.steps);
   });
   Json figures = Json::array();

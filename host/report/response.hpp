@@ -6,6 +6,9 @@
 
 namespace phleet::host {
 
+// "V (kV)", if the state has a unit.
+std::string with_unit(const std::string& name, const NodeModel& model, int state);
+
 // Signals that share a unit: one state or one input of all the nodes of a model.
 std::string signal_group(const NodeModel& model, bool is_input, int index);
 

@@ -16,6 +16,7 @@
 #include "host/report/margins.hpp"
 #include "host/report/response.hpp"
 #include "host/report/scene.hpp"
+#include "host/report/share_curves.hpp"
 #include "host/training/run_folder.hpp"
 #include "host/weights/provenance.hpp"
 
@@ -84,7 +85,7 @@ Json histogram_json(const SweepResult& sweep, const std::vector<SweepResult::Bin
     below += bin.count;
   }
   // No narrower than the summary's own bins, which would leave gaps.
-  const double width = std::max({(high - low) / (bins - 1), 0.002 * high, 1e-30});
+  const double width = std::max({(high - low) / (bins - 1), 0.002 * std::max(high, -low), 1e-30});
   std::vector<std::int64_t> counts(1 + static_cast<std::size_t>((high - low) / width));
   for (const SweepResult::Bin& bin : histogram) {
     counts[static_cast<std::size_t>(std::min((bin.value - low) / width, static_cast<double>(counts.size() - 1)))] +=
@@ -121,22 +122,24 @@ class RunReport {
     const Path& folder = how.run_folder;
     const Checkpoint past = read_past(folder);
     const std::optional<TrainingProgress>& training = weights.provenance.training;
-    data = {{"title", folder.empty() ? Path(problem.document->origin()).stem().string()
-                                     : std::filesystem::canonical(folder).filename().string()},
-            {"controller", name_of(problem.controller.kind, controller_names)},
-            {"nodes", problem.node_count()},
-            {"parameters", count_parameters(problem)},
-            {"epochs", training ? training->epochs : past.epoch},
-            {"planned_epochs", training ? training->planned_epochs : past.epoch},
-            {"distances", problem.has_distances()},
-            {"bounds", problem.has_bounds()},
-            {"senses", problem.senses()},
-            {"crowd", problem.is_crowd()},
-            {"draws_world", problem.draws_world()},
-            {"shape", name_of(problem.shape, shape_names)},
-            {"certificate", output::certificate_json(certify(problem, weights))},
-            {"history", history_json(past.history, notes)},
-            {"sensitivity_history", sensitivity_curves(past.sensitivities)}};
+    data = {
+        {"title", folder.empty() ? Path(problem.document->origin()).stem().string()
+                                 : std::filesystem::canonical(folder).filename().string()},
+        {"controller", name_of(problem.controller.kind, controller_names)},
+        {"nodes", problem.node_count()},
+        {"parameters", count_parameters(problem)},
+        {"epochs", training ? training->epochs : past.epoch},
+        {"planned_epochs", training ? training->planned_epochs : past.epoch},
+        {"distances", problem.has_distances()},
+        {"bounds", problem.has_bounds()},
+        {"energies", std::ranges::none_of(problem.nodes, [](const Node& node) { return node.model->has_dynamics(); })},
+        {"senses", problem.senses()},
+        {"crowd", problem.is_crowd()},
+        {"draws_world", problem.draws_world()},
+        {"shape", name_of(problem.shape, shape_names)},
+        {"certificate", output::certificate_json(certify(problem, weights))},
+        {"history", history_json(past.history, notes)},
+        {"sensitivity_history", sensitivity_curves(past.sensitivities)}};
     const Run worst = add_sweeps();
     add_margins();
     add_sensitivity();
@@ -146,6 +149,7 @@ class RunReport {
     data["after"] = nominal_run(scene, check, "After training", true);
     data["worst"] = scene.run(check, scenario_of(worst), "Worst case found", problem.is_rough());
     data["worst"]["figures"] = run_figures(worst);
+    data["worst"]["furthest"] = share_name(problem, worst.furthest);
     data["before"] = with_other_weights(engine, weights, past.first, [&] {
       StepCheck own(engine, problem.steps);
       return nominal_run(scene, own, "Before training", false);
@@ -176,11 +180,11 @@ class RunReport {
   // Without a controller a crowd stands still, and its picture would only make the page larger.
   void add_free_run(const Scene& scene) {
     data["free"] = nullptr;
-    if (!problem.has_controller() || problem.has_missions()) return;
+    if (!problem.has_weights() || problem.has_missions()) return;
     const Problem plant = without_controller(problem);
     const auto own = make_engine(plant, {}, {.device = Device::cpu, .precision = engine.precision(), .threads = 1});
     StepCheck steps(*own, problem.steps);
-    data["free"] = nominal_run(scene, steps, "No controller", true);
+    data["free"] = nominal_run(scene, steps, problem.has_drives ? "The drives alone" : "No controller", true);
     data["free"]["response"] = response_figures(steps);
     if (const std::string doubt = steps.conclude().doubt; !doubt.empty())
       notes.push_back(fmt::format("Without a controller, {}.", doubt));
@@ -189,6 +193,7 @@ class RunReport {
   void add_warnings() {
     if (problem.scales.are_on()) notes.push_back("Trained in " + describe_scales(problem) + '.');
     const Accuracy accuracy = check.conclude();
+    for (const std::string& note : problem.notes) notes.push_back(note + '.');
     Names warnings = warnings_of(weights.provenance);
     if (!accuracy.doubt.empty()) warnings.push_back(accuracy.doubt);
     data["warnings"] = warnings;

@@ -7,8 +7,11 @@
 #include <set>
 
 #include "host/engine/precision.hpp"
+#include "host/expressions/model_form.hpp"
 #include "host/io/text.hpp"
+#include "host/problem/local.hpp"
 #include "host/report/response.hpp"
+#include "host/report/share_curves.hpp"
 
 namespace phleet::host {
 namespace {
@@ -44,6 +47,8 @@ void keep_nearest(std::vector<int>& items, std::size_t most, const std::vector<d
   items.resize(most);
   std::ranges::sort(items);
 }
+
+std::vector<double> up_to(const Place3& place, int dimensions) { return {place.begin(), place.begin() + dimensions}; }
 
 // A path as whole grains: its first point from the target, and each later one from the last. It ends where it is lost.
 std::vector<std::int64_t> packed(const Json& path, std::vector<double> from, double grain) {
@@ -93,7 +98,10 @@ void Scene::choose_bodies(const Run& run) {
   };
   keep_nearest(bodies, problem.is_crowd() ? most_bodies_of_crowd : most_plain_coordinates / problem.dimensions,
                start_of(focus), start_of);
-  keep_nearest(obstacles, most_obstacles, start_of(focus), [&](int o) { return problem.obstacles[o].center; });
+  keep_nearest(obstacles, most_obstacles, start_of(focus), [&](int o) {
+    const Obstacle& obstacle = problem.obstacles[o];
+    return obstacle.kind == Obstacle::Kind::wall ? start_of(focus) : up_to(obstacle.center, problem.dimensions);
+  });
   if (std::ssize(bodies) < problem.bodies || obstacles.size() < problem.obstacles.size()) {
     thinned.push_back(
         fmt::format("The pictures are thinned to the {} of {} bodies, and {} of {} obstacles, that start nearest to "
@@ -108,8 +116,8 @@ void Scene::choose_signals() {
   std::size_t all = 0;
   for (int i = 0; i < problem.node_count(); ++i) {
     const NodeModel& model = *problem.nodes[i].model;
-    all += model.n + model.ports.rows;
-    for (int r = 0; r < model.n + model.ports.rows && chosen_signals.size() < most_signals; ++r) {
+    all += model.n + model.inputs;
+    for (int r = 0; r < model.n + model.inputs && chosen_signals.size() < most_signals; ++r) {
       const bool is_input = r >= model.n;
       const int index = is_input ? r - model.n : r;
       const std::string group = signal_group(model, is_input, index);
@@ -129,6 +137,7 @@ Json Scene::stage() const {
   for (int c = 0; c < problem.dimensions && !bodies.empty(); ++c) {
     const NodeModel& model = *problem.nodes[bodies[0]].model;
     if (!model.state_names.empty()) axes[c] = model.state_names[model.position[c]];
+    axes[c] = with_unit(axes[c], model, model.position[c]);
   }
   Json stage{{"times", rounded(times)},
              {"horizon", rounded(problem.duration)},
@@ -139,9 +148,22 @@ Json Scene::stage() const {
              {"axes", axes},
              {"grain", grain},
              {"obstacles", Json::array()},
+             {"boxes", Json::array()},
+             {"room", nullptr},
              {"links", Json::array()}};
-  for (const int o : obstacles)
-    stage["obstacles"].push_back({{"center", problem.obstacles[o].center}, {"radius", problem.obstacles[o].radius}});
+  for (const int o : obstacles) {
+    const Obstacle& obstacle = problem.obstacles[o];
+    const std::vector<double> center = up_to(obstacle.center, problem.dimensions);
+    if (obstacle.kind == Obstacle::Kind::ball)
+      stage["obstacles"].push_back({{"center", center}, {"radius", obstacle.radius}});
+    if (obstacle.kind == Obstacle::Kind::box)
+      stage["boxes"].push_back(
+          {{"center", center}, {"half", up_to(obstacle.high, problem.dimensions)}, {"angle", obstacle.angle}});
+  }
+  if (!problem.obstacles.empty() && problem.obstacles.back().kind == Obstacle::Kind::wall) {
+    const auto walls = std::span(problem.obstacles).last(std::size_t{2} * problem.dimensions);
+    for (std::size_t w = 0; w < walls.size(); ++w) stage["room"][w % 2].push_back(walls[w].center.at(w / 2));
+  }
   const auto shown_as = [&](int node) {
     return std::ranges::binary_search(bodies, node) ? std::ranges::lower_bound(bodies, node) - bodies.begin() : -1;
   };
@@ -158,9 +180,11 @@ std::vector<int> Scene::late_nodes(const StepCheck& check, const Scenario& scena
   check.engine().evaluate(Samples::of({&scenario, 1}), check.rollout(), true, [&](Evaluated&& run) {
     for (int i = 0; i < problem.node_count(); ++i) {
       const Node& node = problem.nodes[i];
+      const std::vector<double> motion = motion_at(*node.model, check.rollout().steps * problem.step());
       double miss = 0;
       for (const int entry : node.model->position)
-        miss = std::hypot(miss, run.final_state[node.first_state + entry] - scenario.target_of(node)[entry]);
+        miss = std::hypot(miss,
+                          run.final_state[node.first_state + entry] - scenario.target_of(node)[entry] - motion[entry]);
       if (!node.model->position.empty() && (run.outcome.diverged || miss > problem.arrival)) late.push_back(i);
     }
   });
@@ -174,17 +198,27 @@ Json Scene::run(const StepCheck& check, const Scenario& scenario, const std::str
   std::vector<double> energy;
   std::vector<double> closest;
   std::vector<double> excursion;
-  // An evaluation of no steps measures the distances and the excursion in a state.
+  ShareCurves shares(problem);
+  // Where targets move.
+  std::vector<Json> target_paths(problem.has_moving_bodies && grain == 0 ? bodies.size() : 0);
+  std::vector<std::vector<double>> target_values(values.size());
+  // An evaluation of no steps measures the distances in a state.
   ScenarioList waiting;
   const std::vector<double> target = scenario.target.empty() ? problem.target() : scenario.target;
   const auto measure = [&] {
-    engine.evaluate(Samples::of(waiting), {}, false, [&](Evaluated&& at) {
-      closest.push_back(at.outcome.diverged ? NAN : at.outcome.closest);
-      if (problem.has_bounds()) excursion.push_back(at.outcome.diverged ? NAN : at.outcome.excursion);
-    });
+    engine.evaluate(Samples::of(waiting), {}, false,
+                    [&](Evaluated&& at) { closest.push_back(at.outcome.diverged ? NAN : at.outcome.closest); });
     waiting.clear();
   };
   engine.trace(scenario, {check.rollout().integration, steps}, every, [&](Snapshot&& snapshot) {
+    std::vector<double> present = target;
+    std::ranges::transform(target, motion_at(problem, snapshot.step * problem.step()), present.begin(), std::plus{});
+    for (std::size_t b = 0; b < target_paths.size(); ++b) {
+      Json& at = target_paths[b].emplace_back();
+      const Node& node = problem.nodes[bodies[b]];
+      for (const int entry : node.model->position)
+        at.push_back(rounded_near(present[node.first_state + entry], target[node.first_state + entry]));
+    }
     for (std::size_t b = 0; b < bodies.size(); ++b) {
       Json& at = paths[b].emplace_back();
       const Node& node = problem.nodes[bodies[b]];
@@ -194,13 +228,16 @@ Json Scene::run(const StepCheck& check, const Scenario& scenario, const std::str
     for (std::size_t s = 0; s < values.size(); ++s) {
       const Signal& signal = chosen_signals[s];
       const Node& node = problem.nodes[signal.node];
-      values[s].push_back(signal.is_input ? rounded(snapshot.input[signal.node * problem.m + signal.index])
+      values[s].push_back(signal.is_input ? rounded(snapshot.input[signal.node * problem.r + signal.index])
                                           : rounded_near(snapshot.state[node.first_state + signal.index],
                                                          target[node.first_state + signal.index]));
+      if (!signal.is_input && node.model->has_motion() && !node.model->form->shifts[signal.index].is_zero())
+        target_values[s].push_back(
+            rounded_near(present[node.first_state + signal.index], target[node.first_state + signal.index]));
     }
+    if (problem.has_bounds()) excursion.push_back(shares.observe(snapshot));
     energy.push_back(snapshot.energy);
-    if (problem.has_distances() || problem.has_bounds())
-      waiting.push_back({std::move(snapshot.state), scenario.target});
+    if (problem.has_distances()) waiting.push_back({std::move(snapshot.state), scenario.target});
     if (waiting.size() == 32) measure();
   });
   measure();
@@ -216,6 +253,8 @@ Json Scene::run(const StepCheck& check, const Scenario& scenario, const std::str
               {"targets", targets},
               {"late", late_nodes(check, scenario)},
               {"paths", paths},
+              {"target_paths", target_paths},
+              {"shares", signals ? shares.curves() : Json::array()},
               {"closest", rounded(closest)},
               {"excursion", rounded(excursion)},
               {"energy", rounded(energy)},
@@ -223,15 +262,19 @@ Json Scene::run(const StepCheck& check, const Scenario& scenario, const std::str
   for (std::size_t s = 0; s < values.size(); ++s) {
     const Signal& signal = chosen_signals[s];
     const Node& node = problem.nodes[signal.node];
-    const double reach = signal.is_input ? node.model->limit_of(signal.index) : node.model->bound_of(signal.index);
+    const Interval reach = signal.is_input ? node.model->limit_of(signal.index) : node.model->bound_of(signal.index);
     const double middle = signal.is_input ? 0 : target[node.first_state + signal.index];
-    result["signals"].push_back(
-        {{"group", signal.group},
-         {"input", signal.is_input},
-         {"node", signal.node},
-         {"name", node.name},
-         {"values", values[s]},
-         {"limits", std::isfinite(reach) ? Json{middle - reach, middle + reach} : Json::array()}});
+    Json limits = Json::array();
+    for (const double end : {reach.low, reach.high}) {
+      if (std::isfinite(end) && target_values[s].empty()) limits.push_back(middle + end);
+    }
+    result["signals"].push_back({{"group", signal.group},
+                                 {"input", signal.is_input},
+                                 {"node", signal.node},
+                                 {"name", node.name},
+                                 {"values", values[s]},
+                                 {"target", target_values[s]},
+                                 {"limits", limits}});
   }
   return result;
 }

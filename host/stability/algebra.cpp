@@ -17,13 +17,10 @@ void add_entries(Entries& to, const Sparse& a, Eigen::Index first_row, Eigen::In
   for_each_entry(a, [&](int r, int c, double value) { to.emplace_back(first_row + r, first_column + c, value); });
 }
 
-Sparse identity(Eigen::Index size) { return beside_identity({}, size); }
-
-Sparse beside_identity(const Sparse& a, Eigen::Index size) {
+Sparse identity(Eigen::Index size) {
   Entries entries;
-  add_entries(entries, a, 0, 0);
-  for (int k = 0; k < size; ++k) entries.emplace_back(a.rows() + k, a.cols() + k, 1);
-  return sparse_of(a.rows() + size, a.cols() + size, entries);
+  for (Eigen::Index k = 0; k < size; ++k) entries.emplace_back(k, k, 1);
+  return sparse_of(size, size, entries);
 }
 
 Sparse product(const Sparse& a, const Sparse& b) {

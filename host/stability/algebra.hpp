@@ -48,7 +48,6 @@ void add_product(const Sparse& a, const Column& v, Column& to) {
 Sparse sparse_of(Eigen::Index rows, Eigen::Index columns, const Entries& entries);
 void add_entries(Entries& to, const Sparse& a, Eigen::Index first_row, Eigen::Index first_column);
 Sparse identity(Eigen::Index size);
-Sparse beside_identity(const Sparse& a, Eigen::Index size);  // diag(A, I)
 Sparse product(const Sparse& a, const Sparse& b);
 Sparse sum(const Sparse& a, const Sparse& b, double factor_of_b = 1);
 double row_norm(const Sparse& a);  // the greatest sum of a row's magnitudes

@@ -56,6 +56,18 @@ Neighbourhoods nodes_read(const Problem& problem, const std::vector<double>& z) 
     reads[coupling.nodes[1]].push_back(coupling.nodes[0]);
   }
   if (problem.senses()) add_sensed(problem, z, reads);
+  // A velocity that is sensed may be an output that reads an inflow, and so reach one connection further.
+  const Neighbourhoods near = problem.senses() && !problem.connections.empty() ? reads : Neighbourhoods(reads.size());
+  const auto join = [&](int i, int j) {
+    reads[i].push_back(j);
+    reads[j].push_back(i);
+  };
+  for (const Connection& connection : problem.connections) {
+    const auto [i, j] = connection.nodes;
+    join(i, j);
+    for (const int k : near[i]) join(k, j);
+    for (const int k : near[j]) join(k, i);
+  }
   std::ranges::for_each(reads, drop_repeats);
   return reads;
 }
@@ -83,6 +95,8 @@ std::vector<int> nodes_of_states(const Problem& problem) {
   std::vector<int> nodes;
   for (int i = 0; i < problem.node_count(); ++i) nodes.insert(nodes.end(), problem.nodes[i].model->n, i);
   for (int i = 0; i < problem.node_count(); ++i) nodes.insert(nodes.end(), problem.controller.q, i);
+  nodes.resize(problem.closed_loop_states());
+  problem.for_each_inner_state([&](int index, int node, int) { nodes[index] = node; });
   return nodes;
 }
 

@@ -16,8 +16,20 @@ Timing timing_of(const Problem& problem) {
   return {1 / problem.sampling.rate, problem.sampling.delay_ticks / problem.sampling.rate};
 }
 
-MarginSearch::MarginSearch(const Problem& source, const std::vector<Block>& parts, bool is_stable, Effort each_trial)
-    : problem(source), blocks(parts), is_stable_as_given(is_stable), effort(std::move(each_trial)) {
+std::vector<Block> blocks_at(const Rest& rest, double latency, double period) {
+  constexpr double most_waiting = 2e6;
+  const double ticks = period > 0 ? ticks_of_delay(latency, 1 / period) : 0;
+  if (ticks * static_cast<double>(rest.slopes.b.cols()) > most_waiting)
+    throw TooLarge("too many inputs are on their way. Lower sampling.latency or sampling.rate, or take fewer nodes");
+  const LinearLoop loop = rest.slopes.loop(static_cast<int>(ticks), period);
+  std::vector<bool> counts = rest.counts;
+  counts.resize(loop.own.rows());
+  return blocks_of(loop, counts);
+}
+
+MarginSearch::MarginSearch(const Problem& source, const Rest& at, const std::vector<Block>& parts, bool is_stable,
+                           Effort each_trial)
+    : problem(source), rest(at), blocks(parts), is_stable_as_given(is_stable), effort(std::move(each_trial)) {
   std::size_t states = 0;
   for (const Block& block : blocks) {
     hears = hears || block.loop.heard.nonZeros() > 0;
@@ -30,15 +42,17 @@ MarginSearch::MarginSearch(const Problem& source, const std::vector<Block>& part
   precision = states <= 400 ? 1e-5 : 1e-2;
 }
 
-bool MarginSearch::is_stable_at(Timing timing) {
+bool MarginSearch::is_stable_at(Timing timing, double latency) {
+  const bool differs = latency != problem.sampling.latency || (latency > 0 && timing.period != problem.period());
+  const std::vector<Block> others = differs ? blocks_at(rest, latency, timing.period) : std::vector<Block>{};
   double missed = 0;
-  const double all_states = states_in(blocks);
-  for (const Block& block : blocks) {
+  const double all_states = states_in(differs ? others : blocks);
+  for (const Block& block : differs ? others : blocks) {
     if (is_stable_as_given && block.loop.heard.nonZeros() + block.loop.own.nonZeros() == 0) continue;
     Effort share = effort;
     share.products *= static_cast<double>(block.states.size()) / all_states;
     const TimedLoop loop(block, timing, effort.should_stop);
-    if (&block == culprit.block) {
+    if (block.states.front() == culprit.block) {
       // A mode that the sampling makes keeps its place on the unit circle, and any other its frequency.
       const bool follows_rate = timing.period > 0 && std::abs(culprit.pole.imag()) * culprit.period > 2;
       share.suspect = culprit.pole * (follows_rate ? culprit.period / timing.period : 1);
@@ -46,7 +60,7 @@ bool MarginSearch::is_stable_at(Timing timing) {
     const Poles poles = poles_of(loop, share);
     const auto rightmost = std::ranges::max_element(poles.values, {}, [](Complex pole) { return pole.real(); });
     if (rightmost != poles.values.end() && rightmost->real() > 0) {
-      culprit = {&block, *rightmost, timing.period};
+      culprit = {block.states.front(), *rightmost, timing.period};
       return false;
     }
     if (poles.unseen > loop.tolerance()) missed = std::max(missed, poles.unseen);
@@ -117,7 +131,10 @@ Margin MarginSearch::rate() {
     if (delay == 0 && !is_stable_as_given && (!problem.is_sampled() || !is_stable_at({})))
       return {Margin::Outcome::none};
     // A mode of frequency ω that decays at σ needs a rate of about ω² / 2σ.
-    const double highest = delay > 0 ? std::max(256 / delay, 4 * top) : 1e7 * speed;
+    const double latency = problem.sampling.latency;
+    const double highest = latency > 0 ? std::max(16 / latency, 4 * top)
+                           : delay > 0 ? std::max(256 / delay, 4 * top)
+                                       : 1e7 * speed;
     top = std::min(std::max(2 * speed, 2 * top), highest);
     while (!is_stable_at(at_rate(top, delay))) {
       if (top >= highest) return {Margin::Outcome::none};
@@ -128,9 +145,11 @@ Margin MarginSearch::rate() {
   std::vector<double> steps{lowest};
   for (double rate = top / ratio; rate > lowest; rate /= ratio) steps.push_back(rate);
   // Just above these rates the delay is rounded up by a whole tick, which is the worst.
-  for (int ticks = 1; delay > 0 && ticks * (ratio - 1) <= 1; ++ticks) {
-    const double rate = (ticks + 1e-5) / delay;
-    if (rate > lowest && rate < top) steps.push_back(rate);
+  for (const double late : {delay, problem.sampling.latency}) {
+    for (int ticks = 1; late > 0 && ticks * (ratio - 1) <= 1; ++ticks) {
+      const double rate = (ticks + 1e-5) / late;
+      if (rate > lowest && rate < top) steps.push_back(rate);
+    }
   }
   std::ranges::sort(steps, std::greater{});
   return first_loss(
@@ -157,10 +176,16 @@ Names MarginSearch::remedy() {
       ticks /= 2;
       if (is_stable_at({1 / sampling.rate, ticks / sampling.rate})) return {delay_key(ticks)};
     }
+    for (int ticks = sampling.latency_ticks; ticks > 0;) {
+      ticks /= 2;
+      if (is_stable_at(timing_of(problem), ticks / sampling.rate))
+        return {fmt::format("sampling.latency={:.12g}", ticks / sampling.rate)};
+    }
     // Multiples of the rate keep a whole number of ticks in a step.
     for (const bool keeps_delay : {true, false}) {
       const double delay = keeps_delay ? sampling.delay : 0;
-      for (int times = 2; times <= (delay > 0 ? 4 : 1024) && sampling.ticks * times <= limits::ticks; times *= 2) {
+      for (int times = 2; times <= (delay + sampling.latency > 0 ? 4 : 1024) && sampling.ticks * times <= limits::ticks;
+           times *= 2) {
         if (!is_stable_at(at_rate(times * sampling.rate, delay))) continue;
         const std::string rate_key = fmt::format("sampling.rate={}", times * sampling.rate);
         return keeps_delay ? Names{rate_key} : Names{rate_key, delay_key(0)};

@@ -4,15 +4,19 @@
 #include <phleet/stability.hpp>
 
 #include "host/stability/poles.hpp"
+#include "host/stability/rest.hpp"
 
 namespace phleet::host::stability {
 
 Timing timing_of(const Problem& problem);
+// A latency is whole ticks, so there the blocks depend on the period.
+std::vector<Block> blocks_at(const Rest& rest, double latency, double period);
 
 class MarginSearch {
  public:
   // `is_stable` is the verdict under the problem's own timing.
-  MarginSearch(const Problem& source, const std::vector<Block>& parts, bool is_stable, Effort each_trial);
+  MarginSearch(const Problem& source, const Rest& at, const std::vector<Block>& parts, bool is_stable,
+               Effort each_trial);
 
   // Both search from the problem's own timing if that is stable, and else from no delay, or from a very high rate.
   Margin delay();
@@ -25,7 +29,8 @@ class MarginSearch {
   Names doubts;
 
  private:
-  bool is_stable_at(Timing timing);
+  bool is_stable_at(Timing timing) { return is_stable_at(timing, problem.sampling.latency); }
+  bool is_stable_at(Timing timing, double latency);
   Timing at_rate(double rate, double delay) const;
   // `stable` is a value that is, and `steps` lead away from it. `between` gives NaN if two are near enough.
   Margin first_loss(const char* name, double stable, const std::vector<double>& steps,
@@ -34,7 +39,8 @@ class MarginSearch {
   double geometric_middle(double a, double b) const;
 
   const Problem& problem;
-  const std::vector<Block>& blocks;
+  const Rest& rest;
+  const std::vector<Block>& blocks;  // under the problem's own timing
   bool is_stable_as_given;
   Effort effort;
   double speed = 0;
@@ -45,7 +51,7 @@ class MarginSearch {
   double unseen = 0;     // the fastest growth that a trial may have missed
   // The last pole that grew. Near a margin it grows too slowly for a survey to find it anew.
   struct {
-    const Block* block = nullptr;
+    int block = -1;  // by its first state
     Complex pole;
     double period = 0;
   } culprit;

@@ -3,7 +3,9 @@
 #include <algorithm>
 
 #include "host/analysis/stiffness.hpp"
+#include "host/expressions/connection_form.hpp"
 #include "host/io/limits.hpp"
+#include "host/problem/local.hpp"
 
 namespace phleet::host::stability {
 namespace {
@@ -21,14 +23,51 @@ double work_of(const Problem& problem, const Weights& weights, Integration integ
   return 4 * stage * problem.steps * static_cast<double>(problem.substeps_in_step(integration));
 }
 
+constexpr double most_horizons = 32;
+
+int stride_of(const Problem& problem) { return std::max(problem.steps / 4, 1); }
+
+// Once the loss has ended, and the signals have their last values. It is 0 if nothing depends on the time.
+int step_of_freezing(const Problem& problem) {
+  if (!problem.reads_time) return 0;
+  double last = 0;
+  const auto note = [&](const std::vector<Signal>& signals) {
+    for (const Signal& signal : signals) last = std::max(last, signal.times.back());
+  };
+  for (const Node& node : problem.nodes) note(node.model->signals);
+  for (const auto& form : problem.connection_kinds) note(form->signal_values);
+  const double steps = std::max<double>(problem.steps + problem.tail,
+                                        std::min(last / problem.step() + 1, most_horizons * problem.steps));
+  return static_cast<int>(std::ceil(steps / stride_of(problem))) * stride_of(problem);
+}
+
+Problem frozen_in_time(Problem problem) {
+  if (problem.reads_time) problem.frozen_time = step_of_freezing(problem) * problem.step();
+  return problem;
+}
+
 class RestSearch {
  public:
   RestSearch(const Problem& source, const Weights& frozen, const Options& general)
-      : problem(source), weights(frozen), options(general), linearizer(source, frozen, general) {
+      : moving(source),
+        problem(frozen_in_time(source)),
+        weights(frozen),
+        options(general),
+        linearizer(problem, frozen, general) {
     start = problem.start();
     target = problem.target();
+    if ((rest.time = problem.frozen_time)) {
+      const std::vector<double> first = motion_at(problem, 0);
+      const std::vector<double> last = motion_at(problem, *rest.time);
+      for (int k = 0; k < problem.states; ++k) {
+        start[k] += last[k] - first[k];
+        target[k] += last[k];
+      }
+    }
+    rest.target = target;
     const std::vector<double>& xi = problem.controller.initial_state;
     for (int i = 0; i < problem.node_count(); ++i) start.insert(start.end(), xi.begin(), xi.end());
+    start.resize(problem.closed_loop_states());
     target.resize(start.size());
     sizes = problem.state_sizes;
     sizes.resize(start.size(), 1);
@@ -87,14 +126,16 @@ class RestSearch {
 
   // The slopes at two states of no special kind show what acts on what. Limits are left out, as they can be left.
   void find_states_that_count() {
-    std::size_t ports = 0;
-    for (const Node& node : problem.nodes) ports += node.model->ports.rows;
+    const bool has_more = problem.closed_loop_states() > problem.states;
+    std::optional<Linearizer> unlimited;
+    if (has_more && problem.has_input_limits) unlimited.emplace(without_limits(problem), weights, options);
+    const Linearizer& free = unlimited ? *unlimited : linearizer;
     Neighbourhoods reads(start.size());
     const Vector noise = scattered(std::ssize(start));
     for (std::vector<double> z : {start, target}) {
-      if (problem.controller.q == 0) break;
+      if (!has_more) break;
       for (int k = 0; k < noise.size(); ++k) z[k] += 0.01 * sizes[k] * noise[k];
-      for_each_entry(linearizer.slopes_at(z, std::vector<double>(ports)).loop().whole(),
+      for_each_entry(free.slopes_at(free.field_at(z)).loop().whole(),
                      [&](int r, int c, double) { reads[r].push_back(c); });
     }
     rest.counts.resize(start.size());
@@ -127,10 +168,12 @@ class RestSearch {
 
   // The true loop decides between several rests, and gives conserved quantities their values.
   void follow(Integration integration, double horizons) {
-    constexpr double most_horizons = 32;
     const auto engine = make_engine(problem, weights, options);
-    const int stride = std::max(problem.steps / 4, 1);
-    const double last = problem.steps * std::clamp(horizons, 1.0, most_horizons);
+    const int freezing = step_of_freezing(moving);
+    const auto until_frozen = freezing > 0 ? make_engine(moving, weights, options) : nullptr;
+    const int stride = stride_of(problem);
+    const int first = std::max(problem.steps, freezing);
+    const double last = first + problem.steps * (std::clamp(horizons, 1.0, most_horizons) - 1);
     std::vector<double> radio;
     double least_speed = INFINITY;
     mean = lowest = highest = calmest = end = start;
@@ -138,19 +181,24 @@ class RestSearch {
     for (int step = 0, calm_strides = 0; step < last && calm_strides < 2; step += stride) {
       stop_if_asked(options.should_stop);
       Snapshot at;
-      engine->trace_on({end}, radio, {integration, stride, step}, stride, [&](Snapshot&& s) { at = std::move(s); });
+      (step < freezing ? until_frozen : engine)
+          ->trace_on({step == 0 ? moving.start() : end}, radio, {integration, stride, step}, stride,
+                     [&](Snapshot&& s) { at = std::move(s); });
+      // Nothing else says how large a memory or a lagging input is.
+      for (int k = problem.first_memory(); k < std::ssize(sizes) && step == 0; ++k)
+        sizes[k] = std::fmax(1, std::abs(at.state[k]));
       rest.runs_away = distance(at.state, target) > 1e8;
       if (rest.runs_away) return;
       // States that do not count may grow without limit.
       for (std::size_t k = 0; k < end.size(); ++k) end[k] = rest.counts[k] ? at.state[k] : start[k];
-      if (step + stride < problem.steps) continue;
+      if (step + stride < first) continue;
       if (++seen == 1) lowest = highest = end;
       for (std::size_t k = 0; k < end.size(); ++k) {
         mean[k] += (end[k] - mean[k]) / seen;
         lowest[k] = std::min(lowest[k], end[k]);
         highest[k] = std::max(highest[k], end[k]);
       }
-      rest.followed = (step + stride - problem.steps) * problem.step();
+      rest.followed = (step + stride - first) * problem.step();
       const double speed = extent([&](int k) { return at.rate[k]; });
       if (speed < least_speed) calmest = end;
       least_speed = std::min(least_speed, speed);
@@ -194,8 +242,7 @@ class RestSearch {
     double tau = as_newton ? INFINITY : problem.duration / 10;
     double best = enough;
     for (int steps = 0, stalls = 0; steps < most_steps && stalls < 3;) {
-      std::vector<double> input = inputs_of(problem, at);
-      Slopes slopes = linearizer.slopes_at(at.state, input);
+      Slopes slopes = linearizer.slopes_at(at);
       const Sparse jacobian = scaled_jacobian(slopes);
       const Vector rate = scaled_rate(at);
       const double error = residual(at, rate, jacobian);
@@ -204,7 +251,8 @@ class RestSearch {
       if (error < best) {
         best = error;
         rest.state = at.state;
-        rest.input = std::move(input);
+        rest.input = inputs_of(problem, at);
+        rest.shares = at.shares;
         rest.slopes = std::move(slopes);
       }
       if (error <= goal) break;
@@ -231,7 +279,8 @@ class RestSearch {
     return best < enough;
   }
 
-  const Problem& problem;
+  const Problem& moving;
+  Problem problem;  // the same, from the time at which it is frozen
   const Weights& weights;
   const Options& options;
   Linearizer linearizer;

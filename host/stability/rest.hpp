@@ -9,6 +9,9 @@ struct Rest {
   bool is_found = false;
   std::vector<double> state{};  // closed-loop
   std::vector<double> input{};
+  std::vector<double> shares{};
+  std::vector<double> target{};  // of that time
+  std::optional<double> time{};  // at which a problem that depends on it is frozen
   Slopes slopes{};
   std::vector<bool> counts{};  // for each state: false for a controller's that cannot reach the plant
 

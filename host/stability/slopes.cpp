@@ -2,13 +2,26 @@
 
 #include <algorithm>
 
-#include "host/problem/local.hpp"
-#include "host/problem/ticking.hpp"
-
 namespace phleet::host::stability {
 namespace {
 
-// A limit acts on the sum of the controller's input and the sensed one, so the parts are taken without it.
+Problem opened(Problem problem) {
+  problem.opening = Problem::Opening::for_slopes;
+  return problem;
+}
+
+// The places of the ports or inputs that exist, among M rows of so many; −1 for the others.
+std::vector<int> places_of(const Problem& problem, int row_size, int NodeModel::* count) {
+  std::vector<int> places;
+  int next = 0;
+  for (const Node& node : problem.nodes) {
+    for (int c = 0; c < row_size; ++c) places.push_back(c < (*node.model).*count ? next++ : -1);
+  }
+  return places;
+}
+
+}  // namespace
+
 Problem without_limits(Problem problem) {
   std::map<std::shared_ptr<const NodeModel>, std::shared_ptr<NodeModel>> free;
   for (Node& node : problem.nodes) {
@@ -21,142 +34,77 @@ Problem without_limits(Problem problem) {
   return problem;
 }
 
-// The tensors that a part of the problem has.
-Weights weights_of_part(const Problem& whole, const Weights& weights, const Problem& part) {
-  const WeightLayout from(whole);
-  Weights own;
-  for (const TensorPlace& place : WeightLayout(part).tensors)
-    std::ranges::copy(from[place.name].in(weights.values), std::back_inserter(own.values));
-  return own;
-}
-
-std::vector<double> state_of(const Node& node, const std::vector<double>& z) {
-  return {z.begin() + node.first_state, z.begin() + node.first_state + node.model->n};
-}
-
-// ∂(Gᵀ u)/∂x, by central differences. Only expressions have one.
-void add_port_slopes(const Node& node, std::vector<double> x, const double* u, const double* sizes, Entries& to) {
-  for (int c = 0; c < node.model->n; ++c) {
-    const double middle = x[c];
-    const double nudge = 1e-5 * (sizes != nullptr && std::isnormal(sizes[c]) ? sizes[c] : 1) + 1e-12 * std::abs(middle);
-    x[c] = middle + nudge;
-    const Matrix above = values_at(node, x).ports;
-    x[c] = middle - nudge;
-    const Matrix below = values_at(node, x).ports;
-    x[c] = middle;
-    for (int port = 0; port < above.rows; ++port) {
-      for (int r = 0; r < above.columns && u[port] != 0; ++r) {
-        to.emplace_back(node.first_state + r, node.first_state + c,
-                        u[port] * (above(port, r) - below(port, r)) / (2 * nudge));
-      }
-    }
+// An input on its way moves on by one place in a tick, which is Euler's step of (the one before − itself) / period.
+LinearLoop Slopes::loop(int latency_ticks, double period) const {
+  const Eigen::Index states = a.rows();
+  const Eigen::Index inputs = b.cols();
+  const Eigen::Index size = states + latency_ticks * inputs;
+  Entries in;
+  Entries waiting;
+  add_entries(in, identity(states), 0, inputs);
+  if (latency_ticks == 0) {
+    add_entries(in, b, 0, 0);
+  } else {
+    add_entries(waiting, b, 0, size - inputs);
   }
-}
-
-}  // namespace
-
-LinearLoop Slopes::loop() const {
-  const Sparse in = beside_identity(b, controller_states());
-  const Sparse out = beside_identity(c, controller_states());
-  const auto padded = [&](const Sparse& part) {
-    Entries entries;
-    add_entries(entries, part, 0, 0);
-    return sparse_of(in.rows(), in.rows(), entries);
-  };
-  return {padded(a), sum(padded(product(b, sensed)), product(in, product(own, out))),
-          sum(padded({}), product(in, product(heard, out)))};
+  for (Eigen::Index k = states; k < size; ++k) {
+    waiting.emplace_back(k, k, -1 / period);
+    if (k < states + inputs) in.emplace_back(k, k - states, 1 / period);
+    if (k >= states + inputs) waiting.emplace_back(k, k - inputs, 1 / period);
+  }
+  Entries out;
+  add_entries(out, c, 0, 0);
+  add_entries(out, identity(states), c.rows(), 0);
+  const auto closed = [&, into = sparse_of(size, inputs + states, in), from = sparse_of(c.rows() + states, size, out)](
+                          const Sparse& part) { return product(into, product(part, from)); };
+  Entries flowing;
+  add_entries(flowing, a, 0, 0);
+  return {sparse_of(size, size, flowing), sum(closed(own), sparse_of(size, size, waiting)), closed(heard)};
 }
 
 Linearizer::Linearizer(const Problem& source, const Weights& weights, const Options& options)
-    : problem(source), whole(source, weights, options), plant(without_controller(source), {}, options) {
-  if (problem.controller.kind != ControllerKind::none) {
-    const Problem part = without_limits(with_outputs_as_states(problem));
-    metered.emplace(part, weights_of_part(problem, weights, part), options);
-  }
-  if (problem.senses()) {
-    Problem part = without_limits(without_controller(problem));
-    part.sensing = problem.sensing;
-    sensing.emplace(part, weights_of_part(problem, weights, part), options);
-  }
-}
+    : whole(source, weights, options), open(opened(source), weights, options) {}
 
-Slopes Linearizer::slopes_at(const std::vector<double>& z, const std::vector<double>& inputs) const {
-  std::vector<bool> is_free;
-  for (const Node& node : problem.nodes) {
-    for (int port = 0; port < node.model->ports.rows; ++port)
-      is_free.push_back(std::abs(inputs[is_free.size()]) < node.model->limit_of(port));
-  }
-  const std::vector<double> x(z.begin(), z.begin() + problem.states);
-  Slopes slopes;
-  slopes.a = plant.jacobian(x);
-  const Sparse forces = sensing ? sum(sensing->jacobian(x), slopes.a, -1) : Sparse(problem.states, problem.states);
-  add_plant(x, inputs, slopes);
-  add_controller(z, is_free, slopes);
-  // A point mass's ports are its momenta, so that Bᵀ B = I.
-  slopes.sensed = product(slopes.b.transpose(), forces);
-  slopes.sensed.prune([&](auto port, auto, double) { return is_free[port]; });
-  return slopes;
-}
+Slopes Linearizer::slopes_at(const Snapshot& at) const {
+  const Problem& problem = open.problem();
+  const int states = problem.first_opened();
+  const int first_input = states + problem.node_count() * problem.m;
+  std::vector<double> z = at.state;
+  z.resize(first_input);
+  z.insert(z.end(), at.input.begin(), at.input.end());
+  const std::vector<double> rates = open.at(z).rate;
+  std::copy(rates.begin() + states, rates.begin() + first_input, z.begin() + states);
 
-void Linearizer::add_plant(const std::vector<double>& x, const std::vector<double>& inputs, Slopes& slopes) const {
+  const std::vector<int> port_at = places_of(problem, problem.m, &NodeModel::outputs);
+  const std::vector<int> input_at = places_of(problem, problem.r, &NodeModel::inputs);
+  const auto ports = std::ssize(port_at) - std::ranges::count(port_at, -1);
+  const auto inputs = std::ssize(input_at) - std::ranges::count(input_at, -1);
+  const auto is_plants = [&](int k) { return k < problem.states || (k >= problem.first_lag() && k < states); };
+  const std::vector<int> node_of = nodes_of_states(problem);
   Entries a;
   Entries b;
   Entries c;
-  int first_port = 0;
-  for (const Node& node : problem.nodes) {
-    if (node.model->ports.rows == 0) continue;
-    const std::vector<double> own = state_of(node, x);
-    const Matrix ports = values_at(node, own).ports;
-    const Matrix outputs = output_slopes_at(node, own);
-    for (int port = 0; port < ports.rows; ++port) {
-      for (int r = 0; r < ports.columns; ++r) {
-        b.emplace_back(node.first_state + r, first_port + port, ports(port, r));
-        c.emplace_back(first_port + port, node.first_state + r, outputs(port, r));
-      }
-    }
-    if (node.model->form) {
-      add_port_slopes(node, own, &inputs[first_port],
-                      problem.state_sizes.empty() ? nullptr : &problem.state_sizes[node.first_state], a);
-    }
-    first_port += ports.rows;
-  }
-  slopes.a = sum(slopes.a, sparse_of(problem.states, problem.states, a));
-  slopes.b = sparse_of(problem.states, first_port, b);
-  slopes.c = sparse_of(first_port, problem.states, c);
-}
-
-void Linearizer::add_controller(const std::vector<double>& z, const std::vector<bool>& is_free, Slopes& slopes) const {
-  const int ports = static_cast<int>(is_free.size());
-  const int size = ports + problem.closed_loop_states() - problem.states;
   Entries own;
   Entries heard;
-  if (metered) {
-    std::vector<double> measured;
-    std::vector<int> place;  // in (y, ξ); −1 for the idle state of a node without ports
-    int next = 0;
-    for (const Node& node : problem.nodes) {
-      if (node.model->ports.rows == 0) {
-        measured.push_back(0);
-        place.push_back(-1);
-        continue;
-      }
-      const LocalValues at = values_at(node, state_of(node, z));
-      for (int port = 0; port < at.ports.rows; ++port) {
-        double& y = measured.emplace_back();
-        for (int r = 0; r < at.ports.columns; ++r) y += at.ports(port, r) * at.gradient[r];
-        place.push_back(next++);
-      }
+  for_each_entry(open.jacobian(z), [&](int r, int column, double slope) {
+    const auto place_of = [&](int k) {
+      return k < states ? k : k < first_input ? port_at[k - states] : input_at[k - first_input];
+    };
+    const int row = place_of(r);
+    const int from = place_of(column);
+    if (row < 0 || from < 0) return;
+    if (is_plants(r)) {
+      (column < states ? a : b).emplace_back(row, from, slope);
+    } else if (r >= states && r < first_input) {
+      c.emplace_back(row, from, slope);
+    } else {
+      // What a body senses is not late.
+      (node_of[r] == node_of[column] || is_plants(column) ? own : heard)
+          .emplace_back(r < states ? inputs + row : row, column < states ? ports + from : from, slope);
     }
-    measured.insert(measured.end(), z.begin() + problem.states, z.end());
-    while (next < size) place.push_back(next++);
-    const std::vector<int> node_of = nodes_of_states(metered->problem());
-    for_each_entry(metered->jacobian(measured), [&](int r, int c, double slope) {
-      if (place[r] < 0 || place[c] < 0 || (place[r] < ports && !is_free[place[r]])) return;
-      (node_of[r] == node_of[c] ? own : heard).emplace_back(place[r], place[c], slope);
-    });
-  }
-  slopes.own = sparse_of(size, size, own);
-  slopes.heard = sparse_of(size, size, heard);
+  });
+  return {sparse_of(states, states, a), sparse_of(states, inputs, b), sparse_of(ports, states, c),
+          sparse_of(inputs + states, ports + states, own), sparse_of(inputs + states, ports + states, heard)};
 }
 
 }  // namespace phleet::host::stability

@@ -1,4 +1,4 @@
-// The loop's parts, linearised. Ports are all nodes' side by side, without those that a node lacks.
+// The loop's parts, linearised. Outputs and inputs are all nodes' side by side, without those that a node lacks.
 #pragma once
 
 #include <optional>
@@ -16,38 +16,33 @@ struct LinearLoop {
   Sparse whole() const { return sum(flowing, sum(own, heard)); }
 };
 
+// z is the closed-loop state.
 struct Slopes {
-  // The plant: ẋ = A x + B u, y = C x.
+  // The plant, in the rows of x and of the lags: ż = A z + B a, y = C z.
   Sparse a;
   Sparse b;
   Sparse c;
-  // The controller: (u, ξ̇) from (y, ξ), as a node's own and as its neighbours'.
+  // The controller: (a, ż) from (y, z), as a node has it itself, and as it hears it. An input at its limit has no
+  // slope.
   Sparse own;
   Sparse heard;
-  Sparse sensed;  // u from x
 
-  Eigen::Index controller_states() const { return own.rows() - c.rows(); }
-  LinearLoop loop() const;
+  // Under a latency, the inputs that are on their way follow z, the newest first.
+  LinearLoop loop(int latency_ticks = 0, double period = 0) const;
 };
+
+Problem without_limits(Problem problem);
 
 class Linearizer {
  public:
-  // The problem must outlive it.
   Linearizer(const Problem& source, const Weights& weights, const Options& options);
 
   Snapshot field_at(const std::vector<double>& z) const { return whole.at(z); }
-  // `inputs` are the applied ones. One that is at its limit has no slope.
-  Slopes slopes_at(const std::vector<double>& z, const std::vector<double>& inputs) const;
+  Slopes slopes_at(const Snapshot& at) const;
 
  private:
-  void add_plant(const std::vector<double>& x, const std::vector<double>& inputs, Slopes& slopes) const;
-  void add_controller(const std::vector<double>& z, const std::vector<bool>& is_free, Slopes& slopes) const;
-
-  const Problem& problem;
   Field whole;
-  Field plant;
-  std::optional<Field> metered;  // the controller on a plant whose states are its outputs, and its rates the inputs
-  std::optional<Field> sensing;  // the plant under sensing alone
+  Field open;
 };
 
 }  // namespace phleet::host::stability

@@ -8,6 +8,7 @@
 
 #include "host/analysis/runaway.hpp"
 #include "host/problem/names.hpp"
+#include "host/problem/shares.hpp"
 #include "host/stability/margins.hpp"
 #include "host/stability/rest.hpp"
 #include "host/stability/state_space.hpp"
@@ -31,7 +32,24 @@ Options on_cpu(const Options& options, int threads) {
 
 RestPoint point_of(const Problem& problem, const Rest& rest) {
   const auto xi = rest.state.begin() + problem.states;
-  return {{rest.state.begin(), xi}, {xi, rest.state.end()}, rest.input};
+  const auto memory = rest.state.begin() + problem.first_memory();
+  return {{rest.state.begin(), xi}, {xi, memory}, rest.input, {memory, memory + problem.all_memory}};
+}
+
+std::vector<Block> own_blocks(const Problem& problem, const Rest& rest) {
+  return blocks_at(rest, problem.sampling.latency, timing_of(problem).period);
+}
+
+// `place` counts among the inputs that are on their way.
+ModeState waiting_input(const Problem& problem, int place) {
+  for (int i = 0;; i = (i + 1) % problem.node_count()) {
+    const NodeModel& model = *problem.nodes[i].model;
+    if (place < model.inputs) {
+      return {i, problem.controller.q + static_cast<int>(model.memory_names.size()) + place, true,
+              fmt::format("{} of {}, on its way", input_text(model, place), node_text(problem, i))};
+    }
+    place -= model.inputs;
+  }
 }
 
 std::string why_no_rest(const Rest& rest) {
@@ -50,8 +68,13 @@ std::vector<ModeState> states_of_mode(const Problem& problem, const Block& block
   double total = 0;
   for (const int k : order) {
     if (total >= 0.9 || states.size() == most) break;
-    const auto [node, state, is_controller] = owner_of(problem, block.states[k]);
-    states.push_back({node, state, is_controller, entry_text(problem, block.states[k]), shares[k]});
+    if (const int place = block.states[k] - problem.closed_loop_states(); place >= 0) {
+      states.push_back(waiting_input(problem, place));
+    } else {
+      const auto [node, state, is_controller] = owner_of(problem, block.states[k]);
+      states.push_back({node, state, is_controller, entry_text(problem, block.states[k])});
+    }
+    states.back().share = shares[k];
     total += shares[k];
   }
   return states;
@@ -109,8 +132,8 @@ void add_poles(const Problem& problem, const std::vector<Block>& blocks, const E
 Rest rest_for(const Problem& problem, const Weights& weights, const Budget& budget, const Options& options) {
   return find_rest(problem, weights, options, budget.run, [&](const Rest& rest) {
     StabilityResult there;
-    add_poles(problem, blocks_of(rest.slopes.loop(), rest.counts),
-              {budget.dense_states, budget.products, false, options.should_stop}, there);
+    add_poles(problem, own_blocks(problem, rest), {budget.dense_states, budget.products, false, options.should_stop},
+              there);
     return there.stable;
   });
 }
@@ -118,19 +141,25 @@ Rest rest_for(const Problem& problem, const Weights& weights, const Budget& budg
 // Why a stable rest is no good news, or nothing.
 std::string fault_of_place(const Problem& problem, const Rest& rest) {
   double most = 0;
-  std::string where;
-  for (int i = 0; i < problem.node_count(); ++i) {
-    const Node& node = problem.nodes[i];
-    for (int r = 0; r < node.model->n; ++r) {
-      const double error = rest.state[node.first_state + r] - node.target[r];
-      const double size = problem.state_sizes.empty() ? 1 : problem.state_sizes[node.first_state + r];
-      const double share = std::abs(error) / (rest.leaves_target ? size : node.model->bound_of(r));
-      if (!(share > most)) continue;
-      most = share;
-      where =
-          fmt::format("{} of {} is {:.3g} from its target", state_text(*node.model, r), node_text(problem, i), error);
-    }
+  NodeState furthest;
+  const auto note = [&](double share, const auto& whose) {
+    if (!(share > most)) return;
+    most = share;
+    furthest = whose();
+  };
+  for (int k = 0; k < problem.states && rest.leaves_target; ++k) {
+    note(std::abs(rest.state[k] - rest.target[k]) / (problem.state_sizes.empty() ? 1 : problem.state_sizes[k]),
+         [&] { return NodeState{owner_of(problem, k).node, owner_of(problem, k).state}; });
   }
+  for (const int place : rest.leaves_target ? std::vector<int>{} : share_places(problem))
+    note(rest.shares[place], [&] { return owner_of_share(problem, place); });
+  if (furthest.node < 0) return {};
+  const int entry = problem.nodes[furthest.node].first_state + furthest.state;
+  const std::string where = furthest.state >= 0
+                                ? fmt::format("{} is {:.3g} from its target", entry_text(problem, entry),
+                                              rest.state[entry] - rest.target[entry])
+                                : fmt::format("the constraint '{}' at {} is {:.3g}", furthest.constraint,
+                                              node_text(problem, furthest.node), most);
   if (rest.leaves_target) {
     return fmt::format(
         "the loop is unstable near its target, and comes to rest elsewhere, where {}. Train with a "
@@ -153,7 +182,7 @@ std::string instability_text(const Problem& problem, const StabilityResult& resu
          (problem.is_sampled()
               ? ". No shorter delay or higher rate that was tried cures it, so change the controller or the plant there"
               : ". Neither sampling nor delay is the cause: look for an energy that has no minimum there, or a "
-                "controller that is not passive");
+                "controller, a drive or a lag that is not passive");
 }
 
 std::string statement_of(const Problem& problem, const StabilityResult& result, std::optional<double> shorter) {
@@ -183,7 +212,7 @@ StabilityResult judge(const Problem& problem, const Rest& rest, bool margins, co
   StabilityResult result;
   std::vector<Block> blocks;
   if (rest.is_found) {
-    blocks = blocks_of(rest.slopes.loop(), rest.counts);
+    blocks = own_blocks(problem, rest);
     add_poles(problem, blocks, {budget.dense_states, budget.products, false, options.should_stop}, result);
   }
   if (!rest.is_found || (result.stable && rest.is_missed())) {
@@ -203,7 +232,7 @@ StabilityResult judge(const Problem& problem, const Rest& rest, bool margins, co
                     "and the verdict may not be its own",
                     rest.followed));
   }
-  MarginSearch search(problem, blocks, result.stable,
+  MarginSearch search(problem, rest, blocks, result.stable,
                       {120, std::min(budget.products, 1.5e8), true, options.should_stop});
   if (!result.stable) result.remedy = search.remedy();
   std::optional<double> shorter;
@@ -218,6 +247,12 @@ StabilityResult judge(const Problem& problem, const Rest& rest, bool margins, co
   }
   result.doubts.insert(result.doubts.end(), search.doubts.begin(), search.doubts.end());
   result.statement = statement_of(problem, result, shorter);
+  if (rest.time) {
+    result.statement += fmt::format(
+        " The problem depends on t, and is tested as it stands at t = {:.4g}, in the frame of its targets as they move "
+        "then.",
+        *rest.time);
+  }
   return result;
 }
 
@@ -238,7 +273,8 @@ StabilityGlance glance_at_stability(const Problem& problem, const Weights& weigh
                                fmt::format("the loop's stability is not tested here, {}. Run phleet stability", why)};
   };
   try {
-    const double waiting = static_cast<double>(problem.sampling.delay_ticks) * problem.closed_loop_states();
+    const double waiting = 1.0 * problem.sampling.delay_ticks * problem.closed_loop_states() +
+                           50.0 * problem.sampling.latency_ticks * problem.node_count() * problem.r;
     if (problem.closed_loop_states() > most_states_at_a_glance || waiting > 50 * most_states_at_a_glance ||
         work_of_horizon(problem, weights) > brief.run)
       return untested("at this size");
@@ -279,7 +315,7 @@ Linearization linearize(const Problem& problem, const Weights& weights, const Op
   const Rest rest = rest_for(problem, weights, thorough, on_cpu(options, options.threads));
   StabilityResult near;
   if (rest.is_found && rest.is_missed()) {
-    add_poles(problem, blocks_of(rest.slopes.loop(), rest.counts),
+    add_poles(problem, own_blocks(problem, rest),
               {thorough.dense_states, thorough.products, false, options.should_stop}, near);
   }
   if (!rest.is_found || near.stable) {

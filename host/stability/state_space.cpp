@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <numeric>
 
 #include "host/io/limits.hpp"
 #include "host/system/machine.hpp"
@@ -40,34 +41,41 @@ System system_of(const Entries& entries, Eigen::Index outputs, Eigen::Index inpu
           sparse_of(outputs, states, parts[2]), sparse_of(outputs, inputs, parts[3])};
 }
 
-// Its states are ξ, and then for each tick of the delay the entries of (y, ξ) that others hear, newest first.
-System controller_of(const Problem& problem, const Slopes& slopes, Eigen::Index inputs) {
-  const Eigen::Index ports = slopes.c.rows();
-  const Eigen::Index q = slopes.controller_states();
+// The rows of these states, in their order.
+Sparse choice_of(const std::vector<int>& states, Eigen::Index all) {
+  Entries entries;
+  for (int k = 0; k < std::ssize(states); ++k) entries.emplace_back(k, states[k], 1);
+  return sparse_of(std::ssize(states), all, entries);
+}
+
+// `own` and `heard` give (a, the rates of its q states) from (its inputs, those states). After those come, for each
+// tick of the delay, the entries that others hear; and for each of the latency, the inputs. The newest are first.
+System controller_of(const Problem& problem, const Sparse& own, const Sparse& heard, Eigen::Index q) {
+  const Eigen::Index outputs = own.rows() - q;
+  const Eigen::Index inputs = own.cols() - q;
   const int ticks = problem.sampling.delay_ticks;
-  const std::vector<int> sent = used_columns(slopes.heard);
+  const std::vector<int> sent = used_columns(heard);
   const Eigen::Index width = std::ssize(sent);
-  const Eigen::Index states = q + ticks * width;
-  check_size_of_matrices(problem.states + states);
+  const Eigen::Index first_waiting = q + ticks * width;
+  const Eigen::Index states = first_waiting + problem.sampling.latency_ticks * outputs;
+  check_size_of_matrices(problem.states + problem.all_lags + states);
 
   Entries entries;
-  const auto column_of = [&](int signal) { return signal < ports ? signal : signal - ports + inputs; };
   const auto add = [&](int r, Eigen::Index c, double slope) {
-    entries.emplace_back(r, c, r >= ports && problem.is_sampled() ? slope * problem.period() : slope);
+    const bool waits = r < outputs && states > first_waiting;
+    entries.emplace_back(waits ? outputs + first_waiting + r : r, c,
+                         r >= outputs && problem.is_sampled() ? slope * problem.period() : slope);
   };
-  for_each_entry(slopes.own, [&](int r, int c, double slope) { add(r, column_of(c), slope); });
-  for_each_entry(slopes.heard, [&](int r, int c, double slope) {
-    const Eigen::Index oldest = inputs + states - width + (std::ranges::lower_bound(sent, c) - sent.begin());
-    add(r, ticks > 0 ? oldest : column_of(c), slope);
+  for_each_entry(own, add);
+  for_each_entry(heard, [&](int r, int c, double slope) {
+    const Eigen::Index oldest = inputs + first_waiting - width + (std::ranges::lower_bound(sent, c) - sent.begin());
+    add(r, ticks > 0 ? oldest : c, slope);
   });
-  add_entries(entries, slopes.sensed, 0, ports);
-  for (Eigen::Index k = 0; k < states && problem.is_sampled(); ++k)
-    entries.emplace_back(ports + k,
-                         k < q           ? inputs + k
-                         : k < q + width ? column_of(sent[k - q])
-                                         : inputs + k - width,
-                         1);
-  return system_of(entries, ports, inputs, states);
+  for (Eigen::Index k = 0; k < first_waiting && problem.is_sampled(); ++k)
+    entries.emplace_back(outputs + k, k < q ? inputs + k : k < q + width ? sent[k - q] : inputs + k - width, 1);
+  for (Eigen::Index k = first_waiting; k < states; ++k)
+    entries.emplace_back(k + outputs < states ? 2 * outputs + k : k + outputs - states, inputs + k, 1);
+  return system_of(entries, outputs, inputs, states);
 }
 
 // Under a zero-order hold.
@@ -106,27 +114,48 @@ void check_size_of_matrices(std::int64_t states) {
   require_memory(48.0 * static_cast<double>(states * states), "these matrices");
 }
 
-Linearization state_spaces(const Problem& problem, Slopes slopes, const std::vector<bool>& counts,
+Linearization state_spaces(const Problem& problem, const Slopes& slopes, const std::vector<bool>& counts,
                            const StopCheck& should_stop) {
   std::vector<int> idle;
-  Entries kept;
-  for (int k = 0; k < slopes.own.rows(); ++k) {
-    const int state = k - static_cast<int>(slopes.c.rows());
-    if (state >= 0 && !counts[problem.states + state]) {
-      idle.push_back(state);
+  std::vector<int> of_plant;
+  std::vector<int> of_controller;
+  for (int k = 0; k < std::ssize(counts); ++k) {
+    if (k < problem.states || k >= problem.first_lag()) {
+      of_plant.push_back(k);
+    } else if (counts[k]) {
+      of_controller.push_back(k);
     } else {
-      kept.emplace_back(static_cast<int>(kept.size()), k, 1);
+      idle.push_back(k - problem.states);
     }
   }
-  const Sparse choice = sparse_of(std::ssize(kept), slopes.own.rows(), kept);
-  for (Sparse* part : {&slopes.own, &slopes.heard}) *part = product(choice, product(*part, choice.transpose()));
-
+  const Sparse to_plant = choice_of(of_plant, slopes.a.rows());
+  const Sparse from_plant = to_plant.transpose();
+  const bool reads_x = problem.senses() || std::ranges::any_of(problem.nodes, [](const Node& node) {
+                         return std::ranges::count(node.model->states_of_drive(), true) > 0;
+                       });
+  const auto ports = static_cast<int>(slopes.c.rows());
+  const auto inputs = static_cast<int>(slopes.b.cols());
+  const int outputs = ports + (reads_x ? problem.states : 0);
   Entries measured;
-  add_entries(measured, slopes.c, 0, 0);
-  if (problem.senses()) add_entries(measured, identity(problem.states), slopes.c.rows(), 0);
-  const Eigen::Index outputs = slopes.c.rows() + (problem.senses() ? problem.states : 0);
-  const System plant{slopes.a, slopes.b, sparse_of(outputs, problem.states, measured), {outputs, slopes.b.cols()}};
-  const System controller = controller_of(problem, slopes, outputs);
+  add_entries(measured, product(slopes.c, from_plant), 0, 0);
+  add_entries(measured, identity(outputs - ports), ports, 0);
+  const System plant{product(to_plant, product(slopes.a, from_plant)),
+                     product(to_plant, slopes.b),
+                     sparse_of(outputs, to_plant.rows(), measured),
+                     {outputs, inputs}};
+
+  // Its first so many signals, and then its own states, which begin at `first`.
+  const auto signals = [&](int count, int first) {
+    std::vector<int> all(count);
+    std::iota(all.begin(), all.end(), 0);
+    for (const int k : of_controller) all.push_back(first + k);
+    return choice_of(all, first + slopes.a.rows());
+  };
+  const auto cut = [&](const Sparse& part) {
+    return product(signals(inputs, inputs), product(part, signals(outputs, ports).transpose()));
+  };
+  const System controller = controller_of(problem, cut(slopes.own), cut(slopes.heard), std::ssize(of_controller));
+
   const double period = problem.is_sampled() ? problem.period() : 0;
   return {.plant = dense(plant, 0),
           .controller = dense(controller, period),

@@ -11,7 +11,7 @@ namespace phleet::host::stability {
 void check_size_of_matrices(std::int64_t states);
 
 // Without the controller's states that do not count. It leaves the rest point empty.
-Linearization state_spaces(const Problem& problem, Slopes slopes, const std::vector<bool>& counts,
+Linearization state_spaces(const Problem& problem, const Slopes& slopes, const std::vector<bool>& counts,
                            const StopCheck& should_stop);
 
 }  // namespace phleet::host::stability

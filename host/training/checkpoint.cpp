@@ -31,7 +31,8 @@ std::string format_checkpoint(const Checkpoint& c) {
                                      static_cast<double>(c.trials_done), c.best_score};
   std::vector<double> loss{c.loss.total};
   for (const LossTerm& term : loss_terms) {
-    if (term.value != &Loss::bounds || c.logs_bounds()) loss.push_back(c.loss.*term.value);
+    if (term.value != &Loss::custom && (term.value != &Loss::bounds || c.logs_bounds()))
+      loss.push_back(c.loss.*term.value);
   }
 
   const auto list = [](const char* name, Dtype dtype, const std::vector<double>& values) {
@@ -52,6 +53,8 @@ std::string format_checkpoint(const Checkpoint& c) {
                                   list("loss", Dtype::f64, loss),
                                   table("history", c.history.rows(), c.history.values),
                                   table("sensitivities", c.sensitivities.rows(), c.sensitivities.values)};
+  const std::vector<double> custom{c.loss.custom};
+  if (c.logs_custom()) tensors.push_back(list("loss.custom", Dtype::f64, custom));
   if (!c.adam.bases.empty()) tensors.push_back(list("soap.bases", dtype, c.adam.bases));
   std::array<std::vector<double>, hard_parts.size()> hard;
   for (std::size_t p = 0; p < hard.size(); ++p) {
@@ -97,6 +100,12 @@ Checkpoint parse_checkpoint(std::string_view bytes, const std::string& origin) {
   require(progress.size() == 4 && (loss.size() == 6 || loss.size() == 7));
   if (loss.size() == 7) c.log_bounds();
   loss.resize(1 + loss_terms.size());
+  if (file.tensors.contains("loss.custom")) {
+    const std::vector<double> custom = take("loss.custom").values;
+    require(custom.size() == 1);
+    loss.back() = custom[0];
+    c.log_custom();
+  }
   c.epoch = count(progress[0]);
   c.adam = {count(progress[1]), take("adam.mean").values, take("adam.square").values};
   if (file.tensors.contains("soap.bases")) c.adam.bases = take("soap.bases").values;
@@ -170,7 +179,8 @@ void check_same_training(const Checkpoint& saved, const Checkpoint& fresh, const
            std::ssize(example.disturbance) ==
                nodes * problem.p * problem.disturbance.levels_in(problem.steps + problem.tail);
   };
-  if (change.empty() && (!std::ranges::all_of(saved.hard_examples, fits) || saved.logs_bounds() != fresh.logs_bounds()))
+  if (change.empty() &&
+      (!std::ranges::all_of(saved.hard_examples, fits) || saved.history.columns != fresh.history.columns))
     change = "its hard examples or its history do not fit its problem";
   if (!change.empty()) {
     throw InputError(fmt::format(

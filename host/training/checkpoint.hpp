@@ -31,7 +31,10 @@ struct Checkpoint {
 
   // Gives the history the columns that a problem with bounds has too, unless it has them.
   void log_bounds();
-  bool logs_bounds() const { return history.columns.back() == "validation_safe"; }
+  bool logs_bounds() const { return std::ranges::count(history.columns, "bounds") > 0; }
+  // Likewise for `cost` expressions, after those.
+  void log_custom() { history.columns.emplace_back("custom"); }
+  bool logs_custom() const { return history.columns.back() == "custom"; }
 };
 
 std::string format_checkpoint(const Checkpoint& checkpoint);

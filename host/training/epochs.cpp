@@ -127,7 +127,7 @@ Validation validate(Engine& engine, const ScenarioList& given) {
 std::string integrator_warning(const Problem& problem, const Validation& validation, std::int64_t epoch) {
   constexpr double most_gap = 0.03;
   if (!(std::abs(validation.cost - validation.training_cost) >
-        most_gap * std::min(validation.cost, validation.training_cost)))
+        most_gap * std::min(std::abs(validation.cost), std::abs(validation.training_cost))))
     return {};
   return fmt::format(
       "warning: at epoch {} the training integrator ({}) gives a cost of {:.6g}, and the evaluation integrator {:.6g}. "

@@ -37,6 +37,7 @@ class Trainer {
     if (spec.hard_share > 0 && given.empty())
       require_room_for_search(problem, hard_candidates(problem), problem.steps + problem.tail);
     if (problem.has_bounds()) state.log_bounds();
+    if (problem.has_own_costs) state.log_custom();
     state.problem = problem.document->toml();
     state.scales = format_scales(problem.scales);
     state.starts_digest = digest_of(given);
@@ -45,7 +46,7 @@ class Trainer {
     state.first = state.weights = with_movable_feedthrough(problem, engine.weights());
     if (!how.folder.empty()) open_folder();
     if (spec.epochs > 0 && std::ranges::none_of(WeightLayout(problem).tensors, &TensorPlace::trained))
-      say("warning: no weights are trained. Name some in controller.train or sensing.train");
+      say("warning: no weights are trained. Name some in controller.train or sensing.train, or give a drive `gains`");
     say(describe_scales(problem));
     if (problem.scales.are_on() && !problem.scales_doubt.empty()) say("warning: " + problem.scales_doubt);
     say(describe_batch(problem, given));
@@ -232,6 +233,7 @@ class Trainer {
                          collision_weight_at(problem, done), validation.cost, validation.training_cost,
                          validation.closest, validation.collision_free});
       if (state.logs_bounds()) state.history.add({loss.bounds, validation.excursion, validation.safe});
+      if (state.logs_custom()) state.history.add({loss.custom});
     }
     learner->update(learning_rate_at(problem, epoch, done));
     has_updated = true;

@@ -52,6 +52,12 @@ WeightLayout::WeightLayout(const Problem& problem) {
     add("K.pairs", {pairs, 2, q, problem.m});
     if (!controller.feedthrough.empty()) add("F.local", {nodes, problem.m, problem.m});
   }
+  first_gain = tensors.size();
+  gains_offset = size;
+  for (const std::string& name : problem.gains) {
+    add(name, {1});
+    tensors.back().trained = true;
+  }
   first_sensing = tensors.size();
   if (!problem.has_sensing_weights()) return;
   const auto add_sensing = [&](const std::string& name, const Shape& shape, const std::string& group) {
@@ -73,7 +79,7 @@ const TensorPlace& WeightLayout::operator[](std::string_view name) const {
 void silence_missing_ports(const Problem& problem, const WeightLayout& layout, std::span<double> values) {
   const ControllerSpec& controller = problem.controller;
   const int m = problem.m;
-  const auto ports = [&](int node) { return problem.nodes[node].model->ports.rows; };
+  const auto ports = [&](int node) { return problem.nodes[node].model->outputs; };
   if (controller.kind == ControllerKind::port_hamiltonian) {
     // K_ij multiplies y_j. The two tensors of K are adjacent.
     double* gain = layout["K.local"].in(values).data();

@@ -23,7 +23,7 @@ struct TensorPlace {
 };
 
 // The layers come first, then the readout. That much is the network, which the kernels read as it is.
-// The tensors of [sensing] come last: its layers, and then its gains.
+// The drives' gains follow J, Rc, K and F. The tensors of [sensing] come last: its layers, and then its gains.
 class WeightLayout {
  public:
   explicit WeightLayout(const Problem& problem);
@@ -33,13 +33,13 @@ class WeightLayout {
   const TensorPlace& biases_of(std::size_t layer) const { return tensors[2 * layer + 1]; }
 
   // J, Rc, K or F.
-  bool is_link(const TensorPlace& place) const {
-    return place.offset >= network_size && (sensing().empty() || place.offset < sensing().front().offset);
-  }
+  bool is_link(const TensorPlace& place) const { return place.offset >= network_size && place.offset < gains_offset; }
   std::span<const TensorPlace> sensing() const { return std::span(tensors).subspan(first_sensing); }
 
   std::vector<TensorPlace> tensors;
+  std::size_t first_gain = 0;
   std::size_t first_sensing = 0;
+  std::int64_t gains_offset = 0;
   std::int64_t layers_size = 0;
   std::int64_t network_size = 0;
   std::int64_t size = 0;

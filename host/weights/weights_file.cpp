@@ -45,12 +45,21 @@ Names fit_feedthrough(const Problem& problem, const WeightLayout& layout, Tensor
                          : ". For another, train with F.local in controller.train")};
 }
 
-// Sensing can be added to a trained controller, and can go on without it. Returns any warning.
+// Sensing and the drives can go on without the rest of a trained controller, and a gain that the file lacks is 0.
+void fit_gains(const Problem& problem, TensorFile& file) {
+  if (problem.controller.kind == ControllerKind::none && problem.has_weights()) {
+    std::erase_if(file.tensors, [&](const auto& entry) {
+      return !entry.first.starts_with("gain.") && !(problem.senses() && entry.first.starts_with("sensing."));
+    });
+  }
+  for (const std::string& name : problem.gains) file.tensors.try_emplace(name, Tensor{Dtype::f32, {1}, {0}});
+}
+
+// Sensing can be added to a trained controller. Returns any warning.
 Names fit_sensing(const Problem& problem, const WeightLayout& layout, TensorFile& file, const std::string& origin) {
   if (!problem.senses()) return {};
   const auto is_sensing = [](const auto& entry) { return entry.first.starts_with("sensing."); };
   const bool has_any = std::ranges::any_of(file.tensors, is_sensing);
-  if (problem.controller.kind == ControllerKind::none) std::erase_if(file.tensors, std::not_fn(is_sensing));
   if (has_any) return {};
   const Weights first = first_weights(problem);
   for (const TensorPlace& place : layout.sensing()) {
@@ -100,6 +109,7 @@ Weights parse_weights(const Problem& problem, std::string_view bytes, const std:
   };
   const std::string remedy = "Use the problem that these weights were trained for";
   const WeightLayout layout(problem);
+  fit_gains(problem, file);
   Names warnings = fit_sensing(problem, layout, file, origin);
   if (const auto pairs = file.tensors.extract("pairs"); pairs && pairs.mapped().values != pair_values(problem)) {
     fail("pairs", "lists other pairs than the problem's graph and matrix_hops give. " + remedy);
@@ -149,7 +159,7 @@ std::string format_weights(const Problem& problem, const Weights& weights) {
 }
 
 Weights carried_over(const Problem& from, const Weights& weights, const Problem& to) {
-  if (!to.has_controller()) return {};
+  if (!to.has_weights()) return {};
   return parse_weights(to, format_weights(from, weights), "the weights");
 }
 

@@ -31,9 +31,11 @@ struct Role {
     inbox,          // for each channel, the message last heard
     senses,         // for each body, as SenseRow says
     inputs,         // as they are applied
-    ahead,          // the part of the tape that is needed next
-    seed,           // the adjoint of ż
-    adjoints,       // of what a node has received, and all else that a backward round leaves to a later one
+    shares,         // see tasks/excursion.hpp; going backward, their adjoints
+    connection_shares,
+    ahead,     // the part of the tape that is needed next
+    seed,      // the adjoint of ż
+    adjoints,  // of what a node has received, and all else that a backward round leaves to a later one
     held_adjoints,
     inbox_adjoints,
     factor_adjoints,
@@ -92,7 +94,7 @@ struct EdgeRow {
   enum : std::uint8_t { far_node, edge, reverse_edge, slot, far_slot, count };
 };
 
-constexpr int most_edge_sets = 4;
+constexpr int most_edge_sets = 5;
 
 // Arrays of whole numbers. They depend on the size of the network, and so are not compiled in.
 struct Table {
@@ -101,7 +103,8 @@ struct Table {
     model_of_node,
     body_of_node,
     kind_of_node,
-    // For each set of edges. Node i has the records first_edge[i] .. first_edge[i + 1] − 1 of `edges`.
+    // For each set of edges. Node i has the records first_edge[i] .. first_edge[i + 1] − 1 of `edges`. A set
+    // of several parts has an entry there for each node and part.
     first_edge,
     edges = first_edge + most_edge_sets,
     count = edges + most_edge_sets
@@ -112,6 +115,7 @@ struct Scalar {
   enum : std::uint8_t {
     gain,    // of ż in the next state; going backward, of the seed
     weight,  // of the effort in this stage, or of the state's cost in this step
+    time,
     count
   };
 };

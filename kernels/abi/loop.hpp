@@ -78,6 +78,8 @@ struct Piece {
   // For each edge, such a piece runs once for each stage of the Call. If it ends with Opcode::add_sums, those sums
   // begin at 0, and that instruction runs only after the last stage.
   bool over_stages = false;
+  int part = 0;  // of so many, into which the set sorts each node's edges
+  int parts = 1;
 };
 
 struct Round {
@@ -106,10 +108,14 @@ struct Step {
 struct Routine {
   enum : std::uint8_t {
     prepare,  // the invariants
+    start,    // the first values of the lags, and of the inputs that are on their way
     tick,     // a sampled controller's output
     field,    // ż = f(z), and from that the next stage's state
     cost,     // of a state. In a loss it also adds the derivative to λ
+    watch,    // a state's shares, and how far the bodies are from moving targets
     // Only a loop with adjoints has these.
+    start_adjoint,
+    watch_adjoint,
     tick_adjoint,
     field_adjoint,  // z̄ = (∂f/∂z)ᵀ seed
     learn,          // the adjoints of the edges' weights, in several stages of the field at once
@@ -119,7 +125,7 @@ struct Routine {
   Range steps;
 };
 
-// The lanes in one node's records, for the tick or for the field.
+// The lanes in one node's records, for one routine.
 struct RecordSizes {
   int signals = 0;
   int kept = 0;
@@ -138,7 +144,13 @@ struct Feature {
     bounds = 32,
     bodies = 64,
     sensing = 128,
-    crowd = 256
+    crowd = 256,
+    time = 512,
+    motion = 1024,  // of a body's target
+    lags = 2048,    // or a latency
+    gains = 4096,
+    own_costs = 8192,  // the user's expressions, which may be negative
+    boxes = 16384      // or walls
   };
 };
 
@@ -169,6 +181,7 @@ struct Loop {
   // In lanes, for one node.
   RecordSizes tick;
   RecordSizes field;
+  RecordSizes objective;  // of the cost and the watch
   int invariants = 0;
   int registers = 0;
   int sums = 0;

@@ -20,7 +20,7 @@ enum class Task : std::uint8_t {
   aim,       // state, AimRow        → AimResultRow, then the derivatives in the state and the scenario
   pullback,  // state, λ at the end  → λ at the start, and at the recorded steps, after `figure_rows` unused rows
   // These two always have a scenario.
-  probe,       // records → for each: ż, then the applied input [M, m], then H and ∇H·ż
+  probe,       // records → for each: ż, then the input a [M, r], then H and ∇H·ż, then the shares
   materialise  // state   → the tables of its scenario with all draws made, after `figure_rows` unused rows
 };
 
@@ -29,9 +29,9 @@ constexpr bool is_inspection(Task task) { return task == Task::probe || task == 
 
 constexpr bool has_tape(Task task) { return task != Task::evaluate && !is_inspection(task); }
 
-constexpr int figure_rows = 16;
-// A worker's accumulator is its part of the figures, then what rounding has lost from the sums among the first six.
-constexpr int summed_rows = 6;
+constexpr int figure_rows = 17;
+// A worker's accumulator is its part of the figures, then what rounding has lost from the sums among the first ones.
+constexpr int summed_rows = 8;
 constexpr int accumulator_rows = figure_rows + summed_rows;
 
 struct EvaluationRow {
@@ -47,25 +47,26 @@ struct EvaluationRow {
     closest_floor,  // with what the sub-steps may have missed; see tasks/bend.hpp
     fault,
     excursion,
-    furthest,  // node · n + entry
+    furthest,  // its place among the shares
     excursion_ceiling,
     // At the end: two counts of bodies, then Σ|ξ| and Σ|e|.
     arrived,
     unharmed,
     controller_size,
-    plant_size
+    plant_size,
+    plain_cost  // without the user's expressions, if there are any
   };
 };
 struct LossRow {
-  // `fault` is 0, or NaN if the sample's adjoint is not finite.
-  enum : std::uint8_t { state, control, collision, step_error, fault, bounds };
+  // `fault` is 0, or NaN if the sample's adjoint is not finite. `control` is without the `effort` expressions.
+  enum : std::uint8_t { state, control, collision, step_error, fault, bounds, custom, own_effort };
 };
 struct AimRow {
-  // Two nodes; or a node, −1 and a fixed point; or a node and −2 − an entry of its error.
-  enum : std::uint8_t { first, second, center, count = center + max_dimensions };
+  // Two nodes; or a node, −1 and an obstacle; or −1, and −2 − the place of a share.
+  enum : std::uint8_t { first, second, obstacle, center, count = center + max_dimensions };
 };
 struct AimResultRow {
-  // For an entry, −|e|.
+  // For a share, its negative.
   enum : std::uint8_t { distance };
 };
 
@@ -91,6 +92,7 @@ struct Stage {
   int later_count;
   Slope<Real> later[max_stages];
   Real effort_weight;  // b_s / substeps
+  double node;         // when it is, as a share of the sub-step
 };
 
 template <class Real>
@@ -99,7 +101,10 @@ struct Scheme {
   int substeps = 0;       // in a step
   int tick_substeps = 0;  // in a tick, or 0 if the controller is continuous
   bool has_step_error = false;
-  Real length{};              // δ
+  Real length{};  // δ
+  // δ again, as a fraction that gives whole times exactly.
+  double span = 0;
+  double parts = 1;
   Real inverse_first_node{};  // 1 / a_10
   Stage<Real> stage[max_stages];
 };
@@ -114,6 +119,7 @@ struct Layout {
     int adjoints = 0;  // of the field, for each stage of a group
   } tick, field;
   int adjoints_size = 0;  // of one stage
+  int objective_signals = 0;
   int places = 0;
   int aim = 0;
   int boxes = 0;
@@ -132,7 +138,8 @@ struct Layout {
   int accumulator = 0;
   int collided = 0;
   int bends = 0;
-  int last_errors = 0;
+  int last_state = 0;
+  int shares = 0;   // an evaluation has three sets: at the end of a sub-step, its middle and its start
   int workers = 0;  // each has the loop's vectors, its share of the shared gradient, and the interpreter's variables
   int worker_size = 0;
   int invariants = 0;
@@ -191,6 +198,7 @@ struct Job {
   std::int64_t output_rows = 0;
   bool has_scenario = false;
   bool resumes = false;  // its input is a record
+  bool begins = true;    // with Routine::start
   // The caller writes the input of drawn samples too: their sample ids, and the starts to perturb.
   bool begins_draws = false;
   ScenarioRows given;    // in the input

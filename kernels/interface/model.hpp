@@ -17,13 +17,14 @@ struct Model {
   const Real* nominal = nullptr;              // [M, q + n]: ξ, then x − target
   const Real* targets = nullptr;              // [M, n]
   const Real* perturbation_scales = nullptr;  // [M, n]
-  const Real* inverse_bounds = nullptr;       // [M, n], or null for none
+  bool has_bounds = false;                    // or constraints
 
   // Bodies and obstacles are numbered so that those of one leaf are consecutive.
   const int* body_of_node = nullptr;  // −1 if none
   const int* node_of_body = nullptr;
   const Real* target_positions = nullptr;  // [M, 3]
   const Obstacle<Real>* obstacles = nullptr;
+  const Outline<Real>* outlines = nullptr;  // null if all are balls
   const Box<Real>* obstacle_boxes = nullptr;
   Tree body_tree;
   Tree obstacle_tree;
@@ -38,11 +39,12 @@ struct Model {
   Real control_weight{};
   Real step_error_weight{};
   Real negligible_cost{};
+  bool has_own_costs = false;
   CollisionPenalty<Real> collisions;
 
   World<Real> world;
 
-  Safety safety() const { return {safe_distance, inverse_bounds != nullptr, negligible_cost}; }
+  Safety safety() const { return {safe_distance, has_bounds, negligible_cost, has_own_costs}; }
   bool is_crowd() const { return sensing_range > 0 || grid.buckets > 0; }
 };
 

@@ -26,7 +26,8 @@ PHLEET_DEVICE Column<Real> column_of(Real* tiles, std::int64_t rows, int lanes, 
 struct Outcome {
   std::int64_t sample = 0;
   double cost = 0;
-  double closest = 0;  // infinite if there are no distances
+  double cost_size = 0;  // that it would have if its parts could not cancel
+  double closest = 0;    // infinite if there are no distances
   double contacts = 0;
   double time = 0;       // of the closest approach, in sub-steps
   double excursion = 0;  // 0 without bounds
@@ -38,7 +39,7 @@ struct Outcome {
   double plant_size = 0;       // Σ|e|
   int first = 0;               // a node
   int second = 0;              // a later node, or −1 − obstacle
-  int furthest = 0;            // node · n + entry, of the excursion
+  int furthest = 0;            // the place of the share that made the excursion
   int arrived = 0;             // bodies; 0 of both if it diverged
   int unharmed = 0;
   bool diverged = false;
@@ -54,6 +55,7 @@ struct Safety {
   double distance = 0;
   bool has_bounds = false;
   double negligible_cost = 0;
+  bool has_own_costs = false;
 
   PHLEET_DEVICE double danger(double closest, double excursion) const {
     return has_bounds ? max(distance > 0 ? distance / closest : 0, excursion) : 0;
@@ -109,8 +111,10 @@ PHLEET_DEVICE Outcome read_outcome(Column<const Real> rows, std::int64_t sample,
     o.danger = safety.danger(o.closest, o.excursion);
   }
   // A cost is negative if the integrator has blown up, or by rounding if the plant is at rest.
-  o.diverged = !(rows[Row::fault] == 0 && o.cost >= -safety.negligible_cost && o.cost < infinity<double>);
-  if (!o.diverged && o.cost < 0) o.cost = 0;
+  const double plain = safety.has_own_costs ? rows[Row::plain_cost] : o.cost;
+  o.diverged = !(rows[Row::fault] == 0 && plain >= -safety.negligible_cost && abs(o.cost) < infinity<double>);
+  if (!o.diverged && !safety.has_own_costs && o.cost < 0) o.cost = 0;
+  o.cost_size = safety.has_own_costs ? abs(plain) + abs(o.cost - plain) : o.cost;
   o.arrived = o.diverged ? 0 : static_cast<int>(rows[Row::arrived]);
   o.unharmed = o.diverged ? 0 : static_cast<int>(rows[Row::unharmed]);
   o.collided = !o.diverged && o.closest < safety.distance;
@@ -118,12 +122,12 @@ PHLEET_DEVICE Outcome read_outcome(Column<const Real> rows, std::int64_t sample,
   return o;
 }
 
-// The bits of a magnitude, which as whole numbers have the same order.
+// The bits of its magnitude, with its sign. As whole numbers, those have the same order.
 PHLEET_DEVICE std::int64_t ordered_bits(double value) {
   const double magnitude = abs(value);
   std::int64_t bits = 0;
   memcpy(&bits, &magnitude, sizeof bits);
-  return bits;
+  return value < 0 ? -bits : bits;
 }
 
 // The worse of two samples has the lower key, at the first level where they differ. Whole numbers let a GPU rank
@@ -223,7 +227,7 @@ PHLEET_DEVICE std::int64_t pair_key(const Outcome& o) {
   return std::int64_t{o.first} << 32U | static_cast<std::uint32_t>(o.second);
 }
 
-// A bin is a double's exponent and first 10 bits: it is less than 0.1% wide at any scale.
+// A bin is a double's sign, exponent and first 10 bits: it is less than 0.1% wide at any scale.
 constexpr unsigned bin_shift = 42;
 PHLEET_DEVICE std::int64_t histogram_bin(double value) { return ordered_bits(value) >> bin_shift; }
 

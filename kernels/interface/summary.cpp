@@ -6,6 +6,7 @@
 namespace phleet::kernels {
 
 double bin_center(std::int64_t bin) {
+  if (bin < 0) return -bin_center(-1 - bin);
   return std::bit_cast<double>((2 * static_cast<std::uint64_t>(bin) + 1) << (bin_shift - 1));
 }
 
@@ -16,7 +17,7 @@ double quantile(const Histogram& histogram, Extent extent, double share) {
   for (const auto& [bin, count] : histogram) {
     below += count;
     if (static_cast<double>(below) >= share * static_cast<double>(total)) {
-      return bin == 0 ? extent.low : std::clamp(bin_center(bin), extent.low, extent.high);
+      return std::clamp(bin == 0 ? 0 : bin_center(bin), extent.low, extent.high);
     }
   }
   return NAN;

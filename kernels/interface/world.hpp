@@ -6,7 +6,8 @@
 namespace phleet::kernels {
 
 // A node's factors. The first two are a point mass's mass and stiffness, and else multiply Q and the ridges.
-// A node that is given by expressions has the input's, and after it one for each parameter.
+// After the input's comes one for each parameter. Then the table has the node's uncertain numbers, and from
+// World::first_shared on, those that all nodes of a sample share.
 struct Factor {
   enum : std::uint8_t { mass = 0, quadratic = 0, stiffness = 1, ridges = 1, dissipation, input, parameters };
 };
@@ -32,8 +33,9 @@ struct Channel {
 
 template <class Real>
 struct Sampling {
-  int ticks = 0;  // in a step; 0 if the controller is continuous
-  int delay = 0;  // in ticks
+  int ticks = 0;    // in a step; 0 if the controller is continuous
+  int delay = 0;    // in ticks
+  int latency = 0;  // likewise
   Real loss{};
   const Real* noise = nullptr;         // [m], or null for none
   const int* first_channel = nullptr;  // [M + 1]
@@ -43,6 +45,9 @@ struct Sampling {
 template <class Real>
 struct World {
   const Real* spreads = nullptr;     // [M, Sizes::factors], or null for none
+  const Real* middles = nullptr;     // likewise; null if all are 1, as those of factors are
+  const Real* nominals = nullptr;    // likewise
+  int first_shared = 0;              // a multiple of 4
   const Real* amplitudes = nullptr;  // [p]
   DisturbanceTiming disturbance;
   Sampling<Real> sampling;

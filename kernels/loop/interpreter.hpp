@@ -78,12 +78,13 @@ class Interpreter {
   // A batch has the k-th edge of each node, so that no two of its items add to one sum.
   PHLEET_DEVICE void run_on_edges(const abi::Piece& piece, const int* nodes, int count) {
     using Row = abi::EdgeRow;
-    const int* const first = call.tables[abi::Table::first_edge + piece.edge_set];
+    const int* const first = call.tables[abi::Table::first_edge + piece.edge_set] + piece.part;
     for (int k = 0;; ++k) {
       items = 0;
       for (int place = 0; place < count; ++place) {
-        const std::ptrdiff_t number = first[nodes[place]] + k;
-        if (number >= first[nodes[place] + 1]) continue;
+        const int* const own = first + nodes[place] * piece.parts;
+        const std::ptrdiff_t number = own[0] + k;
+        if (number >= own[1]) continue;
         const int* const edge = call.tables[abi::Table::edges + piece.edge_set] + number * Row::count;
         enter(place, nodes[place]);
         record(Index::edge) = edge[Row::edge];

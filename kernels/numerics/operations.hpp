@@ -21,6 +21,17 @@ PHLEET_DEVICE Lane log_of_any(Lane x) {
 }
 
 template <class Lane>
+PHLEET_DEVICE Lane angle_of(Lane y, Lane x) {
+  using Real = RealOf<Lane>;
+  constexpr Real pi = Real(3.14159265358979323846);
+  const Lane longer = max(abs(x), abs(y));
+  Lane angle = atan(if_less(Lane{}, longer, min(abs(x), abs(y)) / longer, Lane{}));
+  angle = if_less(abs(x), abs(y), pi / 2 - angle, angle);
+  angle = if_less(x, Lane{}, pi - angle, angle);
+  return if_equal(x, x, if_equal(y, y, if_less(y, Lane{}, -angle, angle), y), x);
+}
+
+template <class Lane>
 PHLEET_DEVICE Lane apply(Operation operation, Lane a, Lane b) {
   using Real = RealOf<Lane>;
   const Lane one(Real(1));
@@ -43,13 +54,18 @@ PHLEET_DEVICE Lane apply(Operation operation, Lane a, Lane b) {
       return max(a, b);
     case Operation::less:
       return if_less(a, b, one, Lane{});
+    case Operation::atan2:
+      return angle_of(a, b);
     case Operation::negate:
       return -a;
     case Operation::sign:
       return if_less(Lane{}, a, one, if_less(a, Lane{}, -one, a));
     case Operation::abs:
       return abs(a);
+    case Operation::floor:
+      return floor(a);
     case Operation::sqrt:
+    case Operation::norm:
       return sqrt(a);
     case Operation::exp:
       return exp_of_any(a);

@@ -69,9 +69,16 @@ PHLEET_OUTLINED Lane collision_loss(const T& t, Cells<Lane> state, Lane weight) 
     PHLEET_ROLLED
     for (int o = obstacles.begin; o < obstacles.end; ++o) {
       const Obstacle<Real>& obstacle = model.obstacles[o];
-      const Point<T> apart = difference(t, t.place(b), obstacle.center);
-      const Lane length = sqrt(dot<Lane>(t.shape.dimensions, apart, apart));
-      const Lane d = obstacle_distance(length, obstacle.inset);
+      Point<T> apart = difference(t, t.place(b), obstacle.center);
+      Lane length = sqrt(dot<Lane>(t.shape.dimensions, apart, apart));
+      Lane d = obstacle_distance(length, obstacle.inset);
+      if (t.has(abi::Feature::boxes)) {
+        copy(apart, t.shape.dimensions, t.place(b));
+        const auto near = nearest_on(solid_of(t, [&](int) { return o; }), apart);
+        apart = near.normal;
+        length = Lane(Real(1));
+        d = obstacle_distance(near.distance, obstacle.inset);
+      }
       if (!any_less(d, Lane(reach))) continue;
       const PenaltyValue<Lane> p = penalty(model.collisions, d);
       sum += p.value;

@@ -65,6 +65,27 @@ struct Neighbour {
     return is_obstacle ? t.team.per_sample([&](int s) { return t.model.obstacles[number(s)].inset; }) : Lane{};
   }
 
+  // A box or a wall is sensed as a ball that has the same gap and normal. Outside, that is its nearest point.
+  PHLEET_DEVICE bool is_solid() const { return is_obstacle && t.has(abi::Feature::boxes); }
+  PHLEET_OUTLINED void as_ball(Cells<Lane> from, Point<T>& apart, Lane& ball_inset) const {
+    const auto solid = solid_of(t, [&](int s) { return number(s); });
+    copy(apart, t.shape.dimensions, from);
+    const auto near = nearest_on(solid, apart);
+    const Lane length = if_less(Lane{}, near.distance, near.distance, Lane(t.model.sensing_range));
+    repeat(t.shape.dimensions, [&](int c) { apart[c] = length * near.normal[c]; });
+    ball_inset = (length - near.distance) + solid.inset;
+  }
+  // From the adjoint of `apart` to that of the position: along a face, the ball moves with the body.
+  PHLEET_OUTLINED void as_ball_adjoint(Cells<Lane> from, Point<T>& adjoint) const {
+    const auto solid = solid_of(t, [&](int s) { return number(s); });
+    Point<T> here;
+    copy(here, t.shape.dimensions, from);
+    const auto near = nearest_on(solid, here);
+    adjoint = solid.turned(adjoint, -1);
+    repeat(t.shape.dimensions, [&](int c) { adjoint[c] = near.stays[c] * adjoint[c]; });
+    adjoint = solid.turned(adjoint, 1);
+  }
+
  private:
   template <class F>
   PHLEET_DEVICE void for_each_axis(F&& f) const {
@@ -118,8 +139,9 @@ PHLEET_DEVICE void for_each_sensed(const T& t, int b, F&& f) {
       const Lane left = count - Real(k);
       const Neighbour<T> other{t, obstacles != 0, is_listed ? -1 : k,
                                is_listed ? if_less(Lane{}, left, list[k % room], Lane{}) : Lane{}, left};
-      const Point<T> apart = difference(t, senses_of(t, b) + SenseRow::position, other.position());
-      const Lane inset = other.inset();
+      Point<T> apart = difference(t, senses_of(t, b) + SenseRow::position, other.position());
+      Lane inset = other.inset();
+      if (other.is_solid()) other.as_ball(senses_of(t, b) + SenseRow::position, apart, inset);
       const Lane reach = if_less(Lane{}, left, t.model.sensing_range + inset, Lane{});
       if (any_less(dot<Lane>(t.shape.dimensions, apart, apart), reach * reach)) f(other, apart, inset);
     }

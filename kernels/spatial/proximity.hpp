@@ -6,6 +6,7 @@
 
 #include "kernels/interface/job.hpp"
 #include "kernels/spatial/grid.hpp"
+#include "kernels/spatial/solid.hpp"
 #ifndef __CUDACC_RTC__
 #include "kernels/spatial/pair_search.hpp"
 #endif
@@ -68,10 +69,25 @@ PHLEET_DEVICE Point<T> difference(const T& t, const A& a, const B& b) {
   return d;
 }
 
-// d = max(‖q − center‖ − radius + D, 0)
+// The obstacle of the number number_of(s) in each sample s, where there are boxes or walls.
+template <class T, class Number>
+PHLEET_DEVICE auto solid_of(const T& t, Number&& number_of) {
+  return solid_from<typename T::Lane, decltype(T::Shape::dimensions)::value>([&](auto read) {
+    return t.team.per_sample(
+        [&](int s) { return read(t.model.obstacles[number_of(s)], t.model.outlines[number_of(s)]); });
+  });
+}
+
+// A tenth of what is promised, which leaves room for rounding.
+template <class T>
+PHLEET_DEVICE auto graze_tolerance(const T& t) {
+  return typename T::Real(1e-4) * t.model.safe_distance;
+}
+
+// d = max(gap + D, 0), from the distance to a ball's centre or to a box.
 template <class Lane>
-PHLEET_DEVICE Lane obstacle_distance(Lane to_center, RealOf<Lane> inset) {
-  return max(Lane{}, to_center - inset);
+PHLEET_DEVICE Lane obstacle_distance(Lane length, RealOf<Lane> inset) {
+  return max(Lane{}, length - inset);
 }
 
 // The most by which a coordinate's path in the last sub-step lay off the straight line.

@@ -56,6 +56,12 @@ class Senses {
         set_pair(apart, senses_of(t, b), other.velocity(), inset, other.is_present, other.is_obstacle);
         set_point(Pair::force_adjoint, senses_of(t, b) + Row::sums);
         learn();
+        if (other.is_solid()) {
+          Point<T> adjoint;
+          copy(adjoint, t.shape.dimensions, pair + (Pair::results + int{Pair::apart}));
+          other.as_ball_adjoint(senses_of(t, b) + Row::position, adjoint);
+          set_point(Pair::results + int{Pair::apart}, adjoint);
+        }
         add_own_part(adjoints_of(b));
         if (other.is_obstacle) return;
         // A CPU has one worker here, which hands the other body its part. Each of a GPU's takes its own part of the

@@ -32,6 +32,7 @@ class Adjoint {
         prepare_run(t);
       }
       recall(t, from, index > 0);
+      if (index == 0) begin_run(t, state(0));
       t.team.sync();
       // What no way back reads would only flush a CPU's cache.
       const bool stays = T::Team::is_simd && pass < last;
@@ -45,7 +46,7 @@ class Adjoint {
   }
 
  private:
-  static_assert(LossRow::bounds < summed_rows);
+  static_assert(LossRow::own_effort + 1 == summed_rows);
   using LossTerms = Vec<Lane, summed_rows>;
 
   PHLEET_DEVICE Cells<Lane> state(int substep) const { return TapedStages<T>(t, substep).state(0); }
@@ -92,13 +93,19 @@ class Adjoint {
       if (s < total) {
         if (t.runs(Task::loss) && job.scheme.has_step_error)
           terms[LossRow::step_error] = t.model.step_error_weight * step_error(t, stages, weight);
-        terms[LossRow::control] = t.model.control_weight * reverse(t, s, t.step(clock.step).slice, stages, weight);
+        const Efforts<Lane> effort = reverse(t, s, t.step(clock.step).slice, stages, weight);
+        terms[LossRow::control] = t.model.control_weight * effort[0];
+        terms[LossRow::own_effort] = t.model.control_weight * effort[1];
       }
-      if (t.runs(Task::aim)) Aim<T>(t).add_adjoint(s);
+      if (t.runs(Task::aim)) Aim<T>(t).add_adjoint(stages.state(0), s);
       if (clock.starts_step()) leave_step(clock.step);
       if (t.runs(Task::loss)) {
-        if (clock.starts_step()) add_step_loss(clock.step, stages.state(0), weight, terms);
-        t.accumulate(0, terms);
+        if (clock.starts_step()) add_step_loss(clock, stages.state(0), weight, terms);
+        Vec<Lane, LossRow::custom> plain;
+        copy(plain, Fixed<LossRow::custom>{}, terms);
+        t.accumulate(0, plain);
+        if (t.has(abi::Feature::own_costs))
+          t.accumulate(LossRow::custom, Vec<Lane, 2>{{terms[LossRow::custom], terms[LossRow::own_effort]}});
       }
     }
     t.team.sync();
@@ -111,18 +118,21 @@ class Adjoint {
       t.copy_state(t.output + (figure_rows + std::int64_t{1 + index} * job.layout.state_size), t.current());
   }
 
-  PHLEET_DEVICE void add_step_loss(int k, Cells<Lane> z, Lane weight, LossTerms& terms) const {
-    add_state_loss(t, z, t.step(k).state_weight, weight, terms + 0);
+  PHLEET_DEVICE void add_step_loss(Clock clock, Cells<Lane> z, Lane weight, LossTerms& terms) const {
+    add_state_loss(t, z, clock.substep, t.step(clock.step).state_weight, weight, terms + 0);
     if (t.has(abi::Feature::bodies) && job.collision_weight != 0)
       terms[LossRow::collision] += job.collision_weight * collision_loss(t, z, job.collision_weight * weight);
   }
 
   // All workers learn these. So each keeps sums of its own, as lanes, and they meet at the end of a tile.
   PHLEET_DEVICE int shared_weights() const {
-    return t.has(abi::Feature::sensing) ? job.loop.shared_weights.end - job.loop.shared_weights.begin : 0;
+    return t.has(abi::Feature::sensing | abi::Feature::gains)
+               ? job.loop.shared_weights.end - job.loop.shared_weights.begin
+               : 0;
   }
 
   PHLEET_DEVICE void finish() const {
+    begin_run_adjoint(t, state(0));
     if (t.runs(Task::loss)) {
       t.team.for_each(shared_weights(), [&](int entry) {
         Vec<Lane, 1> all{};
@@ -130,7 +140,7 @@ class Adjoint {
         t.team.add_sums(t.link_gradient + (job.loop.shared_weights.begin + entry), all);
       });
       t.accumulator(t.team.worker())[LossRow::fault] = t.fault_in(t.current());
-      t.sum_accumulators(t.output, Fixed<LossRow::bounds + 1>{});
+      t.sum_accumulators(t.output, Fixed<summed_rows>{});
     } else {
       t.copy_state(t.output + figure_rows, t.current());
       t.team.sync();

@@ -1,8 +1,9 @@
-// The objective of a worst-case search: how close one chosen pair comes, or how far one error goes.
+// The objective of a worst-case search: how close one chosen pair comes, or how far one share goes.
 // Each sample has its own.
 #pragma once
 
 #include "kernels/tasks/approach.hpp"
+#include "kernels/tasks/excursion.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
@@ -17,27 +18,27 @@ class Aim {
 
   // Takes in the sub-step that led to `state`, or just the state if `substep` is 0.
   PHLEET_DEVICE void observe(Cells<Lane> state, int substep) const {
+    if (t.has(abi::Feature::bounds)) watch(t, state, t.shares(), time_at(t, substep));
     t.team.sync();
     if (t.team.worker() == 0) look(state, substep);
-    if constexpr (T::Team::is_simd) t.team.sync();  // a CPU may write the next state in this one's place
+    // The next shares take the place of these, and on a CPU the next state may too.
+    if (T::Team::is_simd || t.has(abi::Feature::bounds)) t.team.sync();
   }
 
-  // Adds to λ the distance's derivative in the state after `substep` sub-steps.
-  PHLEET_DEVICE void add_adjoint(int substep) const {
-    const Lane share = if_equal(memory[end], Lane(Real(substep)), Real(1) - memory[ago],
-                                if_equal(memory[end], Lane(Real(substep + 1)), memory[ago], Lane{}));
-    if (!any_less(Lane{}, share)) return;
-    t.for_each_node([&](int i) {
-      Lane factor = share * sign_of(i);
-      if (t.has(abi::Feature::bounds)) {
-        repeat(t.n_of(i), [&](int r) {
-          t.e(t.current(), i)[r] +=
-              if_equal(choice[AimRow::second], Lane(Real(-2 - r)), factor * memory[direction], Lane{});
-        });
-        factor = if_entry(Lane{}, factor);
-      }
-      add_position_adjoint(t, i, factor, memory + direction);
-    });
+  // Adds to λ the distance's derivative in the state after `substep` sub-steps. The whole team calls this.
+  PHLEET_DEVICE void add_adjoint(Cells<Lane> state, int substep) const {
+    const Lane part = if_equal(memory[end], Lane(Real(substep)), Real(1) - memory[ago],
+                               if_equal(memory[end], Lane(Real(substep + 1)), memory[ago], Lane{}));
+    if (t.has(abi::Feature::bounds)) {
+      for_each_share(
+          t, [&](int k) { t.shares()[k] = if_equal(choice[AimRow::second], Lane(Real(-2 - k)), -part, Lane{}); });
+      Routines<T> routines(t);
+      bind_watch(routines, state, t.shares(), time_at(t, substep));
+      routines.bind(abi::Role::next, t.current());
+      routines.template run<abi::Routine::watch_adjoint>();
+    }
+    if (!any_less(Lane{}, part)) return;
+    t.for_each_node([&](int i) { add_position_adjoint(t, i, part * sign_of(i), memory + direction); });
   }
 
  private:
@@ -56,14 +57,22 @@ class Aim {
       memory[least] = Lane(infinity<Real>);
       copy(memory + previous, dimensions, apart);
     }
-    auto p = passage(apart, difference(t, apart, memory + previous));
+    const Point<T> change = difference(t, apart, memory + previous);
+    auto p = passage(apart, change);
     Lane d = sqrt(dot<Lane>(dimensions, p.apart, p.apart));
     repeat(dimensions, [&](int c) { p.apart[c] = if_less(Lane{}, d, p.apart[c] / d, Lane{}); });
+    if (t.has(abi::Feature::boxes)) {
+      const Lane number = choice[AimRow::obstacle];
+      auto solid = solid_of(t, [&](int s) { return static_cast<int>(t.team.sample_of(max(number, Lane{}), s)); });
+      solid.center = {};  // `apart` is counted from there
+      const auto found = graze(solid, apart, change, graze_tolerance(t));
+      d = if_less(number, Lane{}, d, found.distance);
+      p.ago = if_less(number, Lane{}, p.ago, found.ago);
+      repeat(dimensions, [&](int c) { p.apart[c] = if_less(number, Lane{}, p.apart[c], found.normal[c]); });
+    }
     if (t.has(abi::Feature::bounds)) {
-      const Lane e = aimed_error(state);
-      d = if_entry(-abs(e), d);
-      p.apart[0] = if_entry(if_less(e, Lane{}, Lane(Real(1)), Lane(Real(-1))), p.apart[0]);
-      p.ago = if_entry(Lane{}, p.ago);
+      d = if_share(-aimed_share(), d);
+      p.ago = if_share(Lane{}, p.ago);
     }
     const auto if_closer = [&](int row, Lane value) { memory[row] = if_less(d, memory[least], value, memory[row]); };
     repeat(dimensions, [&](int c) { if_closer(direction + c, p.apart[c]); });
@@ -84,15 +93,14 @@ class Aim {
     });
   }
 
-  PHLEET_DEVICE Lane if_entry(Lane then, Lane otherwise) const {
+  PHLEET_DEVICE Lane if_share(Lane then, Lane otherwise) const {
     return if_less(choice[AimRow::second], Lane(Real(-1)), then, otherwise);
   }
 
-  PHLEET_DEVICE Lane aimed_error(Cells<Lane> state) const {
+  PHLEET_DEVICE Lane aimed_share() const {
     return t.team.per_sample([&](int s) {
-      const auto of_sample = [&](int row) { return static_cast<int>(t.team.sample_of(choice[row], s)); };
-      const int entry = -2 - of_sample(AimRow::second);
-      return entry < 0 ? Real(0) : t.team.sample_of(t.e(state, of_sample(AimRow::first))[entry], s);
+      const int place = -2 - static_cast<int>(t.team.sample_of(choice[AimRow::second], s));
+      return place < 0 ? Real(0) : t.team.sample_of(t.shares()[place], s);
     });
   }
 

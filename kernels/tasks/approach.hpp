@@ -127,16 +127,31 @@ struct Approach {
       PHLEET_ROLLED
       for (int o = obstacles.begin; o < obstacles.end; ++o) {
         const Obstacle<Real>& obstacle = model.obstacles[o];
+        const Lane bound = max(closest, safe) + t.place(b)[travel] + obstacle.inset;
+        // `least` is from a ball's centre, or from a box.
+        const auto pass = [&](Lane at_end, Lane least, Lane ago, Lane slack) {
+          count(obstacle_distance(at_end, obstacle.inset));
+          const Lane d = obstacle_distance(least, obstacle.inset);
+          lower_floor(d - min(slack, obstacle_distance(least + slack, obstacle.inset)));  // deep inside, it is 0
+          consider(t, d, Real(substep) - ago, model.node_of_body[b], -1 - obstacle.index);
+          mark(model.node_of_body[b], d);
+        };
+        if (t.has(abi::Feature::boxes)) {
+          Point<T> here;
+          copy(here, dimensions, t.place(b));
+          const auto solid = solid_of(t, [&](int) { return o; });
+          const Lane at_end = nearest_on(solid, here).distance;
+          if (!any_less(at_end, bound + Real(1e-3) * max(closest, safe))) continue;
+          const auto found = graze(solid, here, change, graze_tolerance(t));
+          pass(at_end, found.distance, found.ago,
+               slack_of({found.normal, found.ago}, Lane(Real(1)), change, t.bend(b)));
+          continue;
+        }
         const Point<T> apart = difference(t, t.place(b), obstacle.center);
-        if (!may_matter(apart, max(closest, safe) + t.place(b)[travel] + obstacle.inset)) continue;
+        if (!may_matter(apart, bound)) continue;
         const auto p = passage(apart, change);
-        count(obstacle_distance(length(apart), obstacle.inset));
         const Lane to_center = length(p.apart);
-        const Lane d = obstacle_distance(to_center, obstacle.inset);
-        const Lane slack = slack_of(p, to_center, change, t.bend(b));
-        lower_floor(d - min(slack, obstacle_distance(to_center + slack, obstacle.inset)));  // deep inside, it is 0
-        consider(t, d, Real(substep) - p.ago, model.node_of_body[b], -1 - obstacle.index);
-        mark(model.node_of_body[b], d);
+        pass(length(apart), to_center, p.ago, slack_of(p, to_center, change, t.bend(b)));
       }
     };
     if constexpr (T::serves_crowds) {

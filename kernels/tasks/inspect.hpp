@@ -1,23 +1,27 @@
 // The tasks that run no horizon.
 #pragma once
 
-#include "kernels/tasks/stages.hpp"
+#include "kernels/tasks/excursion.hpp"
 #include "kernels/world/conditions.hpp"
 
 namespace phleet::kernels::inline PHLEET_TARGET {
 
-// Task::probe: the field, the inputs and the total energy at each record.
+// Task::probe: the field, the inputs, the total energy and the shares at each record. The field is that without a
+// latency.
 template <class T>
 PHLEET_DEVICE void probe(const T& t) {
   using Lane = typename T::Lane;
   const auto& job = t.job;
   prepare_run(t);
   const int state_size = job.layout.state_size;
-  const int input_size = t.model.sizes.nodes * t.shape.m;
+  const int input_size = t.model.sizes.nodes * t.shape.r;
+  const int own_rows = state_size + input_size + 2;
   for (int record = 0; record < job.records; ++record) {
     const int step = record + 1 < job.records ? record * job.record_every : job.steps;
     const Cells<Lane> state = t.input + std::ptrdiff_t{record} * t.record_size();
-    const Cells<Lane> out = t.output + std::ptrdiff_t{record} * (state_size + input_size + 2);
+    const Cells<Lane> out = t.output + std::ptrdiff_t{record} * (own_rows + t.model.sizes.shares());
+    const auto time = time_at(t, step * job.scheme.substeps);
+    if (t.has(abi::Feature::bounds)) watch(t, state, out + own_rows, time);
     Vec<Lane, 2> energy_and_power{};
     Routines<T> routines(t);
     routines.enter_slice(t.step(step).slice);
@@ -26,6 +30,7 @@ PHLEET_DEVICE void probe(const T& t) {
     if (t.has(abi::Feature::noise)) Conditions<T>(t).enter_tick(routines.tick.index);
     recall(t, state, true);
     bind_without_tape(routines, job.layout.field, state);
+    routines.call.scalars[abi::Scalar::time] = time;
     routines.bind(abi::Role::rate, out);
     routines.bind(abi::Role::inputs, out + state_size);
     routines.bind(abi::Role::totals, energy_and_power + 0);

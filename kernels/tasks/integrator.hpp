@@ -29,6 +29,40 @@ PHLEET_DEVICE std::int64_t wanted_prefetch(const T& t) {
   return t.team.workers() == 1 ? abi::bit_of(abi::Role::ahead) : 0;
 }
 
+// Σ ‖a‖² over the nodes that have no `effort`, and the sum of those expressions.
+template <class Lane>
+using Efforts = Vec<Lane, 2>;
+
+template <class T, class Lane>
+PHLEET_DEVICE void add_efforts(const T& t, Efforts<Lane>& all, RealOf<Lane> weight, const Efforts<Lane>& more) {
+  all[0] += weight * more[0];
+  if (t.has(abi::Feature::own_costs)) all[1] += weight * more[1];
+}
+
+// Gives the lags of a start their first values, and likewise the inputs that are on their way.
+template <class T, class Lane>
+PHLEET_DEVICE void begin_run(const T& t, Cells<Lane> state) {
+  if (!t.has(abi::Feature::lags) || !t.job.begins) return;
+  Routines<T> routines(t);
+  routines.bind(abi::Role::state, state);
+  routines.bind(abi::Role::next, state);
+  routines.call.scalars[abi::Scalar::time] = time_at(t, 0);
+  routines.template run<abi::Routine::start>();
+  Radio<T>(t).fill_latency();
+}
+
+template <class T, class Lane>
+PHLEET_DEVICE void begin_run_adjoint(const T& t, Cells<Lane> state) {
+  if (!t.has(abi::Feature::lags) || !t.job.begins) return;
+  Radio<T>(t).fill_latency_adjoint();
+  Routines<T> routines(t);
+  routines.bind(abi::Role::state, state);
+  routines.bind(abi::Role::next, t.current());
+  routines.call.scalars[abi::Scalar::time] = time_at(t, 0);
+  routines.template run<abi::Routine::start_adjoint>();
+  t.team.sync();
+}
+
 // Takes the state through the job's sub-step of that number. Without a tape, returns this worker's part of the
 // sub-step's share of the effort.
 template <class T, class Stages>
@@ -41,14 +75,16 @@ PHLEET_OUTLINED auto advance(const T& t, int substep, int slice, const Stages& s
     routines.enter_slice(slice);
     routines.tick = tick;
     stages.bind_tick(routines, true);
+    routines.call.scalars[abi::Scalar::time] = time_at(t, substep);
     routines.template run<abi::Routine::tick>();
+    Radio<T>(t).delay_inputs(tick, Radio<T>(t).memory());
     if (t.job.loop.tick.exchanges) routines.meet();
   }
-  Lane effort{};
+  Efforts<Lane> effort{};
   PHLEET_ROLLED
   for (int s = 0; s < t.job.scheme.stages; ++s) {
     const auto& stage = t.job.scheme.stage[s];
-    Lane squared_input{};
+    Efforts<Lane> of_stage{};
     Routines<T> routines(t);
     routines.enter_slice(slice);
     stages.bind_stage(routines, s, true);
@@ -56,13 +92,14 @@ PHLEET_OUTLINED auto advance(const T& t, int substep, int slice, const Stages& s
     routines.bind(Role::next, stages.after(s));
     routines.bind(Role::rate, t.slot(s));
     routines.call.wanted = (stage.slope_is_reused ? abi::bit_of(Role::rate) : 0) | wanted_prefetch(t);
-    routines.bind(Role::totals, &squared_input);
+    routines.bind(Role::totals, of_stage + 0);
     routines.call.scalars[abi::Scalar::gain] = stage.own;
+    routines.call.scalars[abi::Scalar::time] = time_at(t, substep, stage.node);
     routines.template run<abi::Routine::field>();
     if (stage.earlier_count > 0)
       combine(t, stages.after(s), 1, stages.after(s), stage.earlier_count, [&](int k) { return stage.earlier[k]; });
     if (t.job.loop.field.exchanges) routines.meet();
-    effort += stage.effort_weight * squared_input;
+    add_efforts(t, effort, stage.effort_weight, of_stage);
   }
   return effort;
 }
@@ -102,11 +139,11 @@ PHLEET_DEVICE Lane step_error(const T& t, const TapedStages<T>& stages, Lane wei
   return total;
 }
 
-// Takes λ, in current(), from the end of a stage to its start, or leaves z̄ in the stage's slot. `number` counts the
-// job's stages. In a loss, returns this worker's part of ‖u‖².
+// Takes λ, in current(), from the end of a stage to its start, or leaves z̄ in the stage's slot. In a loss, returns this
+// worker's part of the efforts.
 template <class T, class Lane>
-PHLEET_DEVICE Lane reverse_stage(const T& t, std::int64_t number, int s, int slice, const TapedStages<T>& stages,
-                                 Lane weight) {
+PHLEET_DEVICE Efforts<Lane> reverse_stage(const T& t, int substep, int s, int slice, const TapedStages<T>& stages,
+                                          Lane weight) {
   using Real = RealOf<Lane>;
   using Role = abi::Role;
   const auto& scheme = t.job.scheme;
@@ -123,8 +160,9 @@ PHLEET_DEVICE Lane reverse_stage(const T& t, std::int64_t number, int s, int sli
   if (s == 0 && scheme.stages > 1)
     combine(t, lambda, 1, lambda, scheme.stages - 1, [](int k) { return Slope<Real>{k + 1, 1}; });
 
+  const std::int64_t number = std::int64_t{substep} * scheme.stages + s;
   const int in_group = static_cast<int>(number) & (layout.group - 1);
-  Lane squared_input{};
+  Efforts<Lane> of_stage{};
   Routines<T> routines(t);
   routines.enter_slice(slice);
   stages.bind_stage(routines, s, false);
@@ -134,10 +172,11 @@ PHLEET_DEVICE Lane reverse_stage(const T& t, std::int64_t number, int s, int sli
   routines.bind(Role::next, lambda);
   routines.bind(Role::rate, t.slot(s));
   routines.call.wanted = abi::bit_of(s == 0 ? Role::next : Role::rate) | wanted_prefetch(t);
-  routines.bind(Role::totals, &squared_input);
+  routines.bind(Role::totals, of_stage + 0);
   routines.bind(Role::weight, &weight);
   routines.call.scalars[abi::Scalar::gain] = is_lambda ? stage.from_result : is_slot ? stage.later[0].factor : 1;
   routines.call.scalars[abi::Scalar::weight] = t.model.control_weight * stage.effort_weight;
+  routines.call.scalars[abi::Scalar::time] = time_at(t, substep, stage.node);
   routines.template run<abi::Routine::field_adjoint>();
   // A sum over the samples costs more than the products in it. The links' weights are the same at all times, so their
   // products are first added up over a group of stages.
@@ -147,19 +186,17 @@ PHLEET_DEVICE Lane reverse_stage(const T& t, std::int64_t number, int s, int sli
     routines.template run<abi::Routine::learn>();
   }
   if (t.job.loop.field.exchanges) routines.meet();
-  return squared_input;
+  return of_stage;
 }
 
 // The adjoint of advance(). `weight` is each sample's in the loss. In a loss, returns the effort as that would.
 template <class T, class Lane>
-PHLEET_OUTLINED Lane reverse(const T& t, int substep, int slice, const TapedStages<T>& stages, Lane weight) {
+PHLEET_OUTLINED Efforts<Lane> reverse(const T& t, int substep, int slice, const TapedStages<T>& stages, Lane weight) {
   using Role = abi::Role;
-  Lane effort{};
+  Efforts<Lane> effort{};
   PHLEET_ROLLED
-  for (int s = t.job.scheme.stages - 1; s >= 0; --s) {
-    const std::int64_t number = std::int64_t{substep} * t.job.scheme.stages + s;
-    effort += t.job.scheme.stage[s].effort_weight * reverse_stage(t, number, s, slice, stages, weight);
-  }
+  for (int s = t.job.scheme.stages - 1; s >= 0; --s)
+    add_efforts(t, effort, t.job.scheme.stage[s].effort_weight, reverse_stage(t, substep, s, slice, stages, weight));
   if (const Tick tick = tick_at(t, substep); tick.index >= 0) {
     Routines<T> routines(t);
     routines.enter_slice(slice);
@@ -169,6 +206,8 @@ PHLEET_OUTLINED Lane reverse(const T& t, int substep, int slice, const TapedStag
     routines.bind(Role::base, t.current());
     routines.bind(Role::next, t.current());
     routines.call.stages = 1;
+    routines.call.scalars[abi::Scalar::time] = time_at(t, substep);
+    Radio<T>(t).delay_inputs(tick, Radio<T>(t).adjoints());
     routines.template run<abi::Routine::tick_adjoint>();
     Radio<T>(t).clear_held_adjoints();
     if (t.job.loop.tick.exchanges) routines.meet();
@@ -178,8 +217,11 @@ PHLEET_OUTLINED Lane reverse(const T& t, int substep, int slice, const TapedStag
 
 // Adds the terms that depend on the state alone to totals[LossRow]. In a loss, λ gets `weight` times their derivative.
 template <class T, class Lane>
-PHLEET_DEVICE void add_state_loss(const T& t, Cells<Lane> state, RealOf<Lane> state_weight, Lane weight, Lane* totals) {
+PHLEET_DEVICE void add_state_loss(const T& t, Cells<Lane> state, int substep, RealOf<Lane> state_weight, Lane weight,
+                                  Lane* totals) {
   Routines<T> routines(t);
+  routines.bind(abi::Role::signals, t.hot + t.job.layout.objective_signals);
+  routines.call.scalars[abi::Scalar::time] = time_at(t, substep);
   routines.bind(abi::Role::state, state);
   routines.bind(abi::Role::next, t.current());
   routines.bind(abi::Role::totals, totals);

@@ -22,6 +22,7 @@ class Evaluation {
       Conditions<T>(t).begin();
       prepare_run(t);
       recall(t, t.input, job.resumes);
+      begin_run(t, state);
       t.clear_accumulator();
       accumulator()[Row::closest_floor] = Lane(infinity<typename T::Real>);
       t.for_each_node([&](int i) { t.collided(i) = Lane{}; });
@@ -38,15 +39,15 @@ class Evaluation {
       if (t.has(abi::Feature::bounds)) observe_excursion(t, clock.substep);
       if (clock.starts_step()) {
         t.accumulate(Row::contacts, touching);
-        Lane cost{};
-        add_state_loss(t, state, t.model.state_weight, Lane{}, &cost);
-        t.accumulate(Row::cost, cost);
+        Vec<Lane, summed_rows> terms{};
+        add_state_loss(t, state, clock.substep, t.model.state_weight, Lane{}, terms + 0);
+        add_cost(1, terms[LossRow::state], terms[LossRow::custom]);
         if (job.record_every > 0) record(clock.step);
         if (clock.step == job.steps) break;
         Conditions<T>(t).enter_step(clock.step, clock.step > 0);
       }
-      const Lane effort = advance(t, clock.substep, t.step(clock.step).slice, RollingStages<T>(t));
-      t.accumulate(Row::cost, t.model.control_weight * effort);
+      const auto effort = advance(t, clock.substep, t.step(clock.step).slice, RollingStages<T>(t));
+      add_cost(t.model.control_weight, effort[0], effort[1]);
     }
 
     for_each_figure([&](int row, const Lane& figure) { accumulator()[row] = figure; });
@@ -54,9 +55,15 @@ class Evaluation {
   }
 
  private:
-  static_assert(Row::cost < summed_rows && Row::contacts < summed_rows && Row::plant_size < figure_rows);
+  static_assert(Row::cost < summed_rows && Row::contacts < summed_rows && Row::plain_cost < figure_rows);
 
   PHLEET_DEVICE Cells<Lane> accumulator() const { return t.accumulator(t.team.worker()); }
+
+  PHLEET_DEVICE void add_cost(typename T::Real weight, Lane plain, Lane own) const {
+    if (!t.has(abi::Feature::own_costs)) return t.accumulate(Row::cost, weight * plain);
+    t.accumulate(Row::cost, weight * (plain + own));
+    accumulator()[Row::plain_cost] += weight * plain;
+  }
 
   // Calls f(row of the accumulator, figure) for those that a run carries along in registers.
   template <class F>
@@ -74,7 +81,7 @@ class Evaluation {
   }
 
   PHLEET_DEVICE void finish() const {
-    accumulator()[Row::fault] = t.fault_in(t.current());
+    accumulator()[Row::fault] += t.fault_in(t.current());
     t.join_accumulators(t.output, Fixed<T::figures>{}, [&](auto& all, const auto& part) {
       all[Row::cost] += part[Row::cost];
       all[Row::contacts] += part[Row::contacts];
@@ -99,17 +106,21 @@ class Evaluation {
 
   PHLEET_DEVICE void sum_up_end() const {
     const Lane one(typename T::Real(1));
-    Vec<Lane, 4> sums{};  // the rows from `arrived` on
+    Vec<Lane, 5> sums{};  // the rows from `arrived` on
+    if (t.has(abi::Feature::own_costs)) sums[4] = accumulator()[Row::plain_cost];
+    if (t.has(abi::Feature::motion)) watch(t, t.current(), t.shares(), time_at(t, job.steps * job.scheme.substeps));
     t.for_each_node([&](int i) {
       repeat(t.shape.q, [&](int r) { sums[2] += abs(t.xi(t.current(), i)[r]); });
       repeat(t.n_of(i), [&](int r) { sums[3] += abs(t.e(t.current(), i)[r]); });
       if (position_entry(t, i, 0) < 0) return;
-      const Point<T> error = position_error(t, t.current(), i);
+      Point<T> error = position_error(t, t.current(), i);
+      if (t.has(abi::Feature::motion))
+        copy(error, t.shape.dimensions, t.shares() + ((i + 1) * t.model.sizes.node_shares - max_dimensions));
       sums[0] += if_less(Lane(t.model.arrival), sqrt(dot<Lane>(t.shape.dimensions, error, error)), Lane{}, one);
       sums[1] += one - t.collided(i);
     });
-    copy(accumulator(), Fixed<4>{}, sums);
-    t.sum_accumulators(t.output + Row::arrived, Fixed<4>{});
+    copy(accumulator(), Fixed<5>{}, sums);
+    t.sum_accumulators(t.output + Row::arrived, Fixed<5>{});
   }
 
   const T& t;

@@ -34,6 +34,15 @@ class Clock {
   int within;
 };
 
+// The time at a share of the job's sub-step of that number.
+template <class T>
+PHLEET_DEVICE auto time_at(const T& t, int substep, double share = 0) {
+  using Real = typename T::Real;
+  if (!t.has(abi::Feature::time)) return Real(0);
+  const auto& scheme = t.job.scheme;
+  return static_cast<Real>((1.0 * t.job.first_step * scheme.substeps + substep + share) * scheme.span / scheme.parts);
+}
+
 // The frame after the last stage's holds the result.
 template <class T>
 class TapedStages {

@@ -112,6 +112,7 @@ void plan_hot_area(Layout& layout, const Model<Real>& model, const Job<Real>& jo
   layout.tick = plan_live(loop.tick, 1);
   layout.field = plan_live(loop.field, layout.group);
   layout.adjoints_size = sizes.nodes * loop.field.adjoints;
+  layout.objective_signals = hot.add(nodes * loop.objective.signals);
   layout.places = hot.add(std::int64_t{sizes.bodies} * place_size(team.dimensions));
   layout.current = hot.add(std::int64_t{layout.state_size} * (taped || job.scheme.stages == 1 ? 1 : 2));
   plan_crowd(layout, hot, model, job.task, team);
@@ -161,8 +162,11 @@ Layout plan_layout(const Model<Real>& model, const Job<Real>& job, TeamSize team
   if (job.task == Task::evaluate) {
     layout.collided = cold.add(nodes);
     layout.bends = cold.add(std::int64_t{model.sizes.bodies} * team.dimensions);
-    layout.last_errors = cold.add(model.safety().has_bounds ? nodes * model.sizes.n : 0);
+    layout.last_state = cold.add(model.has_bounds ? layout.state_size : 0);
   }
+  layout.shares = cold.add(std::int64_t{model.sizes.shares()} * (job.task == Task::evaluate ? 3
+                                                                 : job.task == Task::aim    ? 1
+                                                                                            : 0));
   layout.worker_size = loop.shared_weights.end - loop.shared_weights.begin +
                        (team.is_simd ? abi::batch_size : 1) * (loop.vectors + loop.sums + loop.registers);
   layout.workers = cold.add(std::int64_t{team.workers} * layout.worker_size);

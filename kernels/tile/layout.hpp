@@ -29,7 +29,8 @@ std::int64_t radio_size(const Model<Real>& model) {
   const Sizes& s = model.sizes;
   const Sampling<Real>& sampling = model.world.sampling;
   if (sampling.ticks == 0) return 0;
-  return std::int64_t{s.nodes} * (sampling.delay + 2) * (s.q + s.m) + std::int64_t{s.channels} * (s.q + s.m + 1);
+  return s.nodes * (s.held + (sampling.delay + std::int64_t{1}) * (s.q + s.m) + std::int64_t{sampling.latency} * s.r) +
+         std::int64_t{s.channels} * (s.q + s.m + 1);
 }
 
 }  // namespace phleet::kernels

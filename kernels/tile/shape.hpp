@@ -14,7 +14,9 @@ struct AnyShape {
   int q;
   int n;
   int m;
+  int r;
   int p;
+  int held;
   int inner;
   int state;  // q + n + inner
   int features;
@@ -22,20 +24,30 @@ struct AnyShape {
 
   template <class Real>
   PHLEET_DEVICE AnyShape(const Sizes& s, const abi::Loop<Real>& loop)
-      : q(s.q), n(s.n), m(s.m), p(s.p), inner(s.inner), state(q + n + inner), features(loop.features) {}
+      : q(s.q),
+        n(s.n),
+        m(s.m),
+        r(s.r),
+        p(s.p),
+        held(s.held),
+        inner(s.inner),
+        state(q + n + inner),
+        features(loop.features) {}
 
   PHLEET_DEVICE static int n_of(const Node& node) { return node.n; }
   PHLEET_DEVICE static int position_of(const Node& node, int c) { return node.position[c]; }
 };
 
 // With `Uniform`, all nodes have N states, and their positions begin at that of the number `Position`; −1 for none.
-template <int Q, int N, int M, int P, int Inner, int Features, int D, bool Uniform, int Position>
+template <int Q, int N, int M, int R, int P, int Held, int Inner, int Features, int D, bool Uniform, int Position>
 struct FixedShape {
   static constexpr bool serves_crowds = (Features & abi::Feature::crowd) != 0;
   Fixed<Q> q;
   Fixed<N> n;
   Fixed<M> m;
+  Fixed<R> r;
   Fixed<P> p;
+  Fixed<Held> held;
   Fixed<Inner> inner;
   Fixed<Q + N + Inner> state;
   Fixed<Features> features;

@@ -98,11 +98,11 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   PHLEET_DEVICE Cells<Lane> place(int body) const { return record(this->hot + job.layout.places, body, places); }
   // 1 once node i has collided, and else 0.
   PHLEET_DEVICE Lane& collided(int i) const { return this->cold[job.layout.collided + i]; }
-  // An evaluation keeps these from its last sub-step: the bend of a body's path, and a node's bounded errors.
+  // Of a body's path in an evaluation's last sub-step.
   PHLEET_DEVICE Cells<Lane> bend(int body) const {
     return record(this->cold + job.layout.bends, body, shape.dimensions);
   }
-  PHLEET_DEVICE Cells<Lane> last_error(int i) const { return record(this->cold + job.layout.last_errors, i, shape.n); }
+  PHLEET_DEVICE Cells<Lane> shares() const { return this->cold + job.layout.shares; }
   PHLEET_DEVICE Cells<Lane> accumulator(int worker) const {
     return this->cold + (job.layout.accumulator + worker * accumulator_rows);
   }
@@ -138,6 +138,7 @@ struct Tile : TileMemory<typename TeamType::Lane> {
   PHLEET_DEVICE void clear_accumulator() const {
     repeat(Fixed<figures>{}, [&](int row) { accumulator(team.worker())[row] = Lane{}; });
     repeat(Fixed<summed_rows>{}, [&](int row) { accumulator(team.worker())[figure_rows + row] = Lane{}; });
+    if (has(abi::Feature::own_costs)) accumulator(team.worker())[EvaluationRow::plain_cost] = Lane{};
   }
   // Adds to the rows from `first` on, by Kahan's sum, so that f32 totals stay accurate over a million steps.
   template <int Rows>

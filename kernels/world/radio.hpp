@@ -1,8 +1,9 @@
 // What a sampled controller remembers between its ticks, and how its messages travel.
 //
-// A message is g | ŷ, and as long as a node's held output ξ̇ | a. The memory has all nodes' outputs; then for each node
-// a ring of its last delay + 1 messages; and then for each channel an inbox: the message last heard, and 1 if this
-// tick's was lost. The adjoints have the same places, but there a channel belongs to its sender.
+// A message is g | ŷ. The memory has what all nodes hold, which begins with ξ̇ | a; then for each node a ring of its
+// last delay + 1 messages; then for each channel an inbox: the message last heard, and 1 if this tick's was lost; and
+// under a latency, for each node a ring of the inputs that are on their way. The adjoints have the same places, but
+// there a channel belongs to its sender.
 //
 // A held ξ̇ moves ξ by ξ̇ / rate in a tick under any integrator, so the integrator treats it as any other rate.
 #pragma once
@@ -43,9 +44,10 @@ class Radio {
   PHLEET_DEVICE void for_each_row(F&& f) const {
     const auto between = [&](int first, int end) { repeat(end - first, [&](int row) { f(first + row); }); };
     t.for_each_node([&](int i) {
-      between(i * size(), (i + 1) * size());
+      between(i * t.shape.held, (i + 1) * t.shape.held);
       between(ring_row(i, 0), ring_row(i + 1, 0));
       between(inbox_row(sampling.first_channel[i]), inbox_row(sampling.first_channel[i + 1]));
+      if (has_latency()) between(waiting_row(i, 0), waiting_row(i + 1, 0));
     });
   }
 
@@ -89,15 +91,50 @@ class Radio {
     });
   }
 
+  // Swaps the held inputs with those that have waited for the latency. This is its own adjoint, so `area` is the memory
+  // or the adjoints.
+  PHLEET_DEVICE void delay_inputs(Tick tick, Cells<Lane> area) const {
+    if (!has_latency()) return;
+    for_each_input([&](int i, int c, int row) {
+      Lane& waiting = area[waiting_row(i, tick.index % sampling.latency) + c];
+      const Lane arrived = waiting;
+      waiting = area[row];
+      area[row] = arrived;
+    });
+  }
+
+  // Before a run, all that wait are the held ones.
+  PHLEET_DEVICE void fill_latency() const {
+    if (!has_latency()) return;
+    for_each_input([&](int i, int c, int row) {
+      repeat(sampling.latency, [&](int slot) { memory()[waiting_row(i, slot) + c] = memory()[row]; });
+    });
+  }
+  PHLEET_DEVICE void fill_latency_adjoint() const {
+    if (!has_latency()) return;
+    for_each_input([&](int i, int c, int row) {
+      repeat(sampling.latency, [&](int slot) { adjoints()[row] += adjoints()[waiting_row(i, slot) + c]; });
+    });
+  }
+
   PHLEET_DEVICE void clear_held_adjoints() const {
-    t.team.for_each_row(t.model.sizes.nodes, size(),
+    t.team.for_each_row(t.model.sizes.nodes, t.shape.held,
                         [&](int first, auto count) { repeat(count, [&](int r) { adjoints()[first + r] = Lane{}; }); });
   }
 
  private:
   PHLEET_DEVICE auto size() const { return t.shape.q + t.shape.m; }
   PHLEET_DEVICE int ring_row(int node, int slot) const {
-    return (t.model.sizes.nodes + node * (sampling.delay + 1) + slot) * size();
+    return t.model.sizes.nodes * t.shape.held + (node * (sampling.delay + 1) + slot) * size();
+  }
+  PHLEET_DEVICE bool has_latency() const { return t.has(abi::Feature::lags) && sampling.latency > 0; }
+  PHLEET_DEVICE int waiting_row(int node, int slot) const {
+    return inbox_row(t.model.sizes.channels) + (node * sampling.latency + slot) * t.shape.r;
+  }
+  // f(node, input, the row that holds it)
+  template <class F>
+  PHLEET_DEVICE void for_each_input(F&& f) const {
+    t.for_each_node([&](int i) { repeat(t.shape.r, [&](int c) { f(i, c, i * t.shape.held + t.shape.q + c); }); });
   }
 
   const T& t;

@@ -14,14 +14,17 @@ class Scenario {
  public:
   PHLEET_DEVICE explicit Scenario(const T& tile) : t(tile), world(tile.model.world), given(tile.job.given) {}
 
-  // The four from slot `first` on, each uniform within 1 ± spread.
+  // The four from slot `first` on, each uniform within its middle ± spread.
   PHLEET_DEVICE Vec<Lane, 4> factors(int i, int first = 0) const {
     Vec<Lane, 4> all{};
     const bool draws = t.job.draw.world && world.spreads != nullptr;
-    if (draws) all = uniforms({i, first == 0 ? Address::factors : Address::parameters + first / 4});
+    if (draws)
+      all = uniforms(
+          {first < world.first_shared ? i : 0, first == 0 ? Address::factors : Address::parameters + first / 4});
     repeat(Fixed<4>{}, [&](int k) {
       const int entry = i * t.model.sizes.factors + first + k;
-      const Lane drawn = Real(1) + (draws ? world.spreads[entry] : Real(0)) * centred(all[k]);
+      const Real middle = world.middles == nullptr ? Real(1) : draws ? world.middles[entry] : world.nominals[entry];
+      const Lane drawn = middle + (draws ? world.spreads[entry] : Real(0)) * centred(all[k]);
       all[k] = given.factors.length > 0 ? own_or(given.factors.row + entry, drawn) : drawn;
     });
     return all;

@@ -2,8 +2,8 @@
 #include <cmath>
 #include <cstdlib>
 
+#include "host/expressions/model_form.hpp"
 #include "host/expressions/parser.hpp"
-#include "host/expressions/plant_form.hpp"
 #include "host/expressions/ranges.hpp"
 #include "host/graph/value.hpp"
 
@@ -11,7 +11,7 @@ using namespace phleet::host;
 
 namespace {
 
-void compare(const PlantForm& form) {
+void compare(const ModelForm& form) {
   const std::vector<std::pair<Expression, double>> arguments{{form.errors[0], 0.3},     {form.errors[1], -1.7},
                                                              {form.targets[0], 0.9},    {form.targets[1], 2},
                                                              {form.parameters[0], 1.3}, {form.factors[0], 1}};
@@ -38,7 +38,7 @@ void compare(const PlantForm& form) {
 }  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const char* bytes, std::size_t size) {
-  PlantForm form(2, {"k"});
+  ModelForm form(2, {"k"});
   const std::map<std::string, Expression> meanings{
       {"x", form.state(0)}, {"θ", form.state(1)}, {"x_target", form.targets[0]}, {"k", form.parameter(0)}};
   const Vocabulary vocabulary{{"x", "θ", "x_target", "k"},

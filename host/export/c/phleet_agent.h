@@ -28,6 +28,12 @@ typedef struct {
   const phleet_real* biases;  /* [slice][out] */
 } phleet_layer;
 
+/* Which of the printed functions is an agent's, and the numbers that it reads. */
+typedef struct {
+  int kind;
+  const phleet_real* numbers;
+} phleet_formula;
+
 typedef struct {
   int node;
   const char* model;
@@ -44,6 +50,12 @@ typedef struct {
   const phleet_real* input_limit;   /* for each port, negative for none; or null for none at all */
   /* A robot that senses has its limits here instead, for phleet_sense, which acts last. */
   const phleet_real* sensing_limit;
+  /* These are for phleet_drive.h. With PHLEET_DRIVES, the drive has the limits, and both of the above are null. */
+  int states;
+  int inputs;
+  const phleet_real* target; /* without its motion */
+  phleet_formula motion;
+  phleet_formula drive;
 } phleet_agent;
 
 /* The slice of the weights that is in force in a step of the horizon, or at a time. */

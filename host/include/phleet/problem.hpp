@@ -23,9 +23,14 @@ class PHLEET_API Problem {
   struct Node {
     std::string model{};
     int states = 0;
-    int ports = 0;
+    int ports = 0;                           ///< its outputs
     std::string name{};                      ///< empty if it has none
     std::vector<std::string> state_names{};  ///< likewise
+    int inputs = 0;
+    std::vector<std::string> input_names{};  ///< likewise
+    std::vector<std::string> memory_names{};
+    std::vector<std::string> units{};    ///< of its states, or empty
+    std::vector<int> measured_states{};  ///< those that its drive or its sensing reads, beside the outputs
   };
 
   /// The units in which the controller's settings are read, and its weights are trained.
@@ -51,7 +56,8 @@ class PHLEET_API Problem {
   std::string toml() const;
 
   std::vector<Node> nodes() const;
-  /// The headings of a trajectory's columns: all nodes' states, then their controller states, then their inputs.
+  /// The headings of a trajectory's columns: all nodes' states, then their controller states, their inputs, and their
+  /// drives' memory.
   std::vector<std::string> column_names() const;
   /// None if the problem's own units serve. A Controller's problem has those of its weights.
   std::optional<Scales> scales() const;
@@ -64,10 +70,12 @@ class PHLEET_API Problem {
   /// Whether anything can collide: two bodies, or a body and an obstacle.
   bool has_distances() const;
   double safe_distance() const;
-  bool has_bounds() const;
+  bool has_bounds() const;     ///< or constraints
+  bool has_own_costs() const;  ///< any `cost` or `effort` expression
   bool senses() const;
   bool has_missions() const;
-  /// Whether samples differ in more than their starts: by a mission, a spread, a disturbance, noise or lost messages.
+  /// Whether samples differ in more than their starts: by a mission, a spread, an uncertain number, a disturbance,
+  /// noise or lost messages.
   bool draws_world() const;
   /// How many numbers one drawn scenario has, over `duration` or else the horizon.
   double scenario_size(std::optional<double> duration = {}) const;

@@ -25,10 +25,13 @@ struct Encounter {
   int obstacle = -1;
 };
 
-/// One of a node's states.
+/// One of a node's states, or a constraint of a node or of a connection.
 struct NodeState {
   int node = -1;
-  int state = -1;
+  int state = -1;            ///< −1 for a constraint
+  std::string constraint{};  ///< its name
+  int connection = -1;       ///< its index. It joins `node` to `other_node`
+  int other_node = -1;
 };
 
 /// How far a job's figures can be trusted.
@@ -50,8 +53,9 @@ struct Run {
   std::vector<double> start{};
   std::vector<double> final_state{};
   Accuracy accuracy{};
-  double excursion = std::numeric_limits<double>::quiet_NaN();  ///< the greatest share of its bound that an error took
-  NodeState furthest{};                                         ///< which error that was
+  double excursion = std::numeric_limits<double>::quiet_NaN();  ///< the greatest share of its bound that an error took,
+                                                                ///< or the greatest constraint
+  NodeState furthest{};                                         ///< which one that was
   bool safe = false;                                            ///< collision-free, and within its bounds
   std::shared_ptr<const host::Scenario> scenario{};             ///< for Session::scenarios_of
   /// The shares of the bodies that ended within `safety.arrival` of their targets, and that never collided.
@@ -62,6 +66,7 @@ struct Run {
   /// How far `closest` and `excursion` may be off, by the curvature of the motion within the sub-steps.
   double closest_slack = 0;
   double excursion_slack = 0;
+  double cost_size = 0;  ///< the cost, if its `cost` and `effort` expressions could not cancel the rest
 };
 
 /// Evaluates each start, or with none the unperturbed one, for `duration` or else the horizon.
@@ -82,8 +87,9 @@ struct TrajectoryPoint {
   double time = 0;
   std::vector<double> state{};             ///< x
   std::vector<double> controller_state{};  ///< ξ
-  std::vector<double> input{};             ///< u within its limits, with an entry for each port that a node has
-  double energy = 0;                       ///< of plant and controller
+  std::vector<double> input{};   ///< a, which is within its limits, with an entry for each input that a node has
+  double energy = 0;             ///< of plant and controller
+  std::vector<double> memory{};  ///< of the drives
 };
 
 struct SensitivityOptions {

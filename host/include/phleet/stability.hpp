@@ -14,13 +14,15 @@ namespace phleet {
 struct RestPoint {
   std::vector<double> state{};
   std::vector<double> controller_state{};
-  std::vector<double> input{};  ///< as applied
+  std::vector<double> input{};   ///< as applied
+  std::vector<double> memory{};  ///< of the drives
 };
 
 /// A state's part in a mode.
 struct ModeState {
   int node = 0;
-  int state = 0;
+  int state = 0;  ///< a plant's lagging inputs follow its states; a controller's memory, and then the inputs on their
+                  ///< way, its ξ
   bool of_controller = false;
   std::string name{};
   double share = 0;  ///< its participation factor, which has no unit. Those of all states sum to 1
@@ -76,12 +78,15 @@ struct StateSpace {
 };
 
 /// In deviations from the rest. Under [sampling], the controller and the closed loop are discrete, and their last
-/// states are the messages on their way.
+/// states are the messages and then the inputs on their way. The plant's states are x and its lagging inputs, and the
+/// controller's first ones ξ and the memory.
 struct Linearization {
   RestPoint rest{};
-  StateSpace plant{};        ///< from u to y; and if the bodies sense, to x after that. It is always continuous
+  StateSpace plant{};  ///< from u to y; and if the bodies sense or a drive reads states, to x after that. It is always
+                       ///< continuous
   StateSpace controller{};   ///< from the plant's outputs to u, with its sign: the feedback is positive
-  StateSpace closed_loop{};  ///< from an addition to u, to the plant's outputs. Its states are x, then the controller's
+  StateSpace closed_loop{};  ///< from an addition to u, to the plant's outputs. Its states are the plant's, then the
+                             ///< controller's
   std::vector<int> idle_states{};  ///< the entries of ξ that cannot reach the plant, and are left out
 };
 

@@ -16,11 +16,12 @@ class StepperState;
 
 struct StepperOptions {
   std::optional<double> rate{};  ///< ticks in a second; default: `sampling.rate`, or else one tick in each step
-  std::vector<double> target{};  ///< for step_from_state; default: the problem's
+  std::vector<double> target{};  ///< default: the problem's
 };
 
-/// Does what the controller does at each tick under [sampling]: with the problem's delay and input limits, but
-/// without noise or lost messages. Each list has all nodes' entries side by side. Use it from one thread at a time.
+/// Does what the controller does at each tick under [sampling]: with the problem's delay, drives and input limits,
+/// but without noise, lost messages or latency. Each list has all nodes' entries side by side. Use it from one thread
+/// at a time.
 class PHLEET_API Stepper {
  public:
   explicit Stepper(const Controller& controller, const StepperOptions& how = {}, const Options& options = {});
@@ -29,17 +30,22 @@ class PHLEET_API Stepper {
   Stepper& operator=(Stepper&& other) noexcept;
   ~Stepper();
 
-  /// Takes the measured outputs y, and gives the inputs u to hold until the next tick.
+  /// Takes the measured outputs y, and gives the inputs to hold until the next tick.
   /// A tick that throws leaves the stepper as it was.
   std::vector<double> step(const std::vector<double>& outputs);
-  /// The same from the plant's state x. A controller that senses needs this one.
+  /// For a controller that senses, or whose drive reads states. Of x, it reads only Problem::Node::measured_states.
+  std::vector<double> step(const std::vector<double>& outputs, const std::vector<double>& plant_state);
+  /// The same from x alone, with the outputs of the nominal plant.
   std::vector<double> step_from_state(const std::vector<double>& plant_state);
-  /// Goes back to time 0.
+  /// For the ticks from now on. Any `motion` is still added to it.
+  void set_target(const std::vector<double>& target);
+  /// Goes back to time 0, and keeps the target.
   void reset();
 
   double rate() const;
   std::int64_t ticks() const;  ///< done so far
   std::vector<double> controller_state() const;
+  std::vector<double> memory() const;  ///< of the drives
 
  private:
   std::unique_ptr<host::StepperState> state;

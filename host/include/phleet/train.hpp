@@ -18,6 +18,7 @@ struct Loss {
   double step_error = 0;
   double smoothness = 0;
   double bounds = 0;
+  double custom = 0;  ///< the `cost` expressions
 };
 
 struct TrainOptions {

@@ -78,8 +78,17 @@ class Problem:
 
     @property
     def input_names(self) -> list[str]:
-        """One for each port."""
-        return self._native.column_names()[self._first_input :]
+        """One for each input."""
+        return self._native.column_names()[self._first_input : self._first_memory]
+
+    @property
+    def memory_names(self) -> list[str]:
+        """One for each entry of the drives' memory."""
+        return self._native.column_names()[self._first_memory :]
+
+    @property
+    def _first_memory(self) -> int:
+        return self._first_input + sum(node.inputs for node in self.nodes)
 
     @property
     def _first_input(self) -> int:

@@ -67,13 +67,21 @@ class Figures:
 
 
 class Node(Figures):
-    """A node of the plant. `states` and `ports` are counts, and a name that it lacks is empty."""
+    """A node of the plant. `states`, `ports` and `inputs` are counts, and a name that it lacks is empty.
+
+    `measured_states` are those that its drive or its sensing reads, beside the outputs.
+    """
 
     name: str
     model: str
     states: int
     ports: int
     state_names: list[str]
+    inputs: int
+    input_names: list[str]
+    memory_names: list[str]
+    units: list[str]
+    measured_states: list[int]
 
 
 class Scales(Figures):
@@ -112,6 +120,7 @@ class Loss(Figures):
     step_error: float
     smoothness: float
     bounds: float
+    custom: float
 
     def __float__(self) -> float:
         return self.total

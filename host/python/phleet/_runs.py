@@ -26,6 +26,7 @@ class Trajectories(Figures):
     states: Floats
     controller_states: Floats
     inputs: Floats
+    memory: Floats
     energy: Floats
 
 
@@ -69,8 +70,9 @@ class Run(Figures):
 class Runs(Figures):
     """Runs. Each figure is an array with a row for each, `runs[i]` is one `Run`, and `runs[mask]` some.
 
-    In `nodes` (two columns), `obstacle` and `furthest` (the node and its state), -1 stands for none. The trajectories
-    are computed when they are first read.
+    In `nodes` (two columns), `obstacle`, `furthest` (the node and its state) and `connection` (its index and its second
+    node), -1 stands for none. Where a constraint went furthest, `constraint` has its name. The trajectories are
+    computed when they are first read.
     """
 
     sample: NDArray[np.int64]
@@ -86,6 +88,8 @@ class Runs(Figures):
     contacts: Floats
     excursion: Floats
     furthest: NDArray[np.int32]
+    constraint: NDArray[np.str_]
+    connection: NDArray[np.int32]
     arrived: Floats
     unharmed: Floats
     start: Floats
@@ -131,7 +135,14 @@ class Runs(Figures):
         run = {name: cell.item() if isinstance(cell, np.generic) else cell for name, cell in cells.items()}
         run["nodes"] = [node for node in self.nodes[row].tolist() if node >= 0] or None
         node, state = self.furthest[row].tolist()
-        run["furthest"] = None if node < 0 else NodeState({"node": node, "state": state})
+        furthest = {"node": node, "state": state}
+        if constraint := run.pop("constraint"):
+            furthest |= {"state": None, "constraint": constraint}
+        del run["connection"]
+        connection, other_node = self.connection[row].tolist()
+        if connection >= 0:
+            furthest |= {"connection": connection, "other_node": other_node}
+        run["furthest"] = None if node < 0 else NodeState(furthest)
         if self.obstacle[row] < 0:
             del run["obstacle"]
         return Run(run)
@@ -161,14 +172,16 @@ class Runs(Figures):
         starts, scenarios = replay.given or (None, self._scenarios)
         jobs = replay.jobs()
         table = jobs.trajectories(QuietConsole(), starts, scenarios, replay.duration, whole(every, "every"), len(self))
-        ends = [1, 1 + self.start.shape[1], 1 + replay.controller.problem._first_input, table.shape[2] - 1]
-        times, states, controller_states, inputs, energy = np.split(table, ends, axis=2)
+        problem = replay.controller.problem
+        ends = [1, 1 + self.start.shape[1], 1 + problem._first_input, 1 + problem._first_memory, table.shape[2] - 1]
+        times, states, controller_states, inputs, memory, energy = np.split(table, ends, axis=2)
         return Trajectories(
             {
                 "times": times[0, :, 0],
                 "states": states,
                 "controller_states": controller_states,
                 "inputs": inputs,
+                "memory": memory,
                 "energy": energy[..., 0],
             }
         )
@@ -194,8 +207,13 @@ class Runs(Figures):
 
     @property
     def inputs(self) -> Floats:
-        """u as applied, by run, time and port. The ports are `problem.input_names`."""
+        """Within their limits, by run, time and input. The inputs are `problem.input_names`."""
         return self._trajectories.inputs
+
+    @property
+    def memory(self) -> Floats:
+        """Of the drives, by run, time and entry. The entries are `problem.memory_names`."""
+        return self._trajectories.memory
 
     @property
     def energy(self) -> Floats:

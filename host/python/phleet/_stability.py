@@ -19,6 +19,7 @@ class RestPoint(Figures):
     state: Floats
     controller_state: Floats
     input: Floats
+    memory: Floats
 
     def __init__(self, figures: dict[str, Any]) -> None:
         super().__init__({name: np.array(values, dtype=float) for name, values in figures.items()})

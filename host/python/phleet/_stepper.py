@@ -15,9 +15,9 @@ from ._options import Options, native_options
 class Stepper:
     """Closes the loop around another simulator.
 
-    It does what the controller does at each tick under `[sampling]`: with the problem's delay and input limits, but
-    without noise or lost messages. `rate` is the ticks in a second: by default `sampling.rate`, or else one in each
-    step. `target` replaces the problem's in `step_from_state`. It keeps the weights that the controller has now.
+    It does what the controller does at each tick under `[sampling]`: with the problem's delay, drives and input limits,
+    but without noise, lost messages or latency. `rate` is the ticks in a second: by default `sampling.rate`, or else
+    one in each step. `target` replaces the problem's. It keeps the weights that the controller has now.
 
     Arrays have all nodes' entries side by side, or a row for each node.
     """
@@ -30,21 +30,34 @@ class Stepper:
         nodes = given.problem.nodes
         self._states = [node.states for node in nodes]
         self._ports = [node.ports for node in nodes if node.ports]
+        self._inputs = [node.inputs for node in nodes if node.inputs]
         self._console = Console(progress=False)
         aim = None if target is None else _flat(target, "target", self._states)
         self._native = _native.Stepper(self._console, given._current(), settings, real(rate, "rate"), aim)
 
-    def step(self, outputs: ArrayLike) -> Floats:
-        """Takes the measured outputs y, and gives the inputs u to hold until the next tick, in the same shape."""
+    def step(self, outputs: ArrayLike, state: ArrayLike | None = None) -> Floats:
+        """Takes the measured outputs y, and gives the inputs to hold until the next tick, in rows if y has them.
+
+        A controller that senses, or whose drive reads states, needs `state` too. Of that, it reads only each node's
+        `measured_states`.
+        """
         measured = floats(outputs, "outputs")
-        return self._native.step(self._console, _flat(measured, "outputs", self._ports), False).reshape(measured.shape)
+        x = None if state is None else _flat(state, "state", self._states)
+        inputs = self._native.step(self._console, _flat(measured, "outputs", self._ports), x)
+        if self._inputs == self._ports:
+            return inputs.reshape(measured.shape)
+        return inputs.reshape(-1, self._inputs[0]) if measured.ndim == 2 and len(set(self._inputs)) == 1 else inputs
 
     def step_from_state(self, state: ArrayLike) -> Floats:
-        """The same from the plant's state x, with all inputs side by side. A controller that senses needs this one."""
-        return self._native.step(self._console, _flat(state, "state", self._states), True)
+        """The same from the plant's state x alone, with all inputs side by side."""
+        return self._native.step(self._console, None, _flat(state, "state", self._states))
+
+    def set_target(self, target: ArrayLike) -> None:
+        """For the ticks from now on. Any `motion` is still added to it."""
+        self._native.set_target(self._console, _flat(target, "target", self._states))
 
     def reset(self) -> None:
-        """Goes back to time 0."""
+        """Goes back to time 0, and keeps the target."""
         self._native.state(self._console, True)
 
     @property
@@ -61,6 +74,11 @@ class Stepper:
     def controller_state(self) -> Floats:
         """ξ of all nodes, side by side."""
         return self._native.state(self._console, False)[1]
+
+    @property
+    def memory(self) -> Floats:
+        """Of all nodes' drives, side by side."""
+        return self._native.state(self._console, False)[2]
 
 
 def _flat(values: ArrayLike, name: str, sizes: list[int]) -> Floats:

@@ -144,7 +144,9 @@ function signalChart(title, own, stage) {
   return chart({
     title, xLabel: "time", yLabel: own[0].group,
     rules: [{ x: stage.horizon, name: "T" }, ...(limits.length > 8 ? [] : limits).map((y) => ({ y, name: own[0].input ? "limit" : "bound" }))],
-    series: own.map((signal) => ({ name: signal.name || `${signal.node}`, x: stage.times, y: signal.values })),
+    series: [...own.map((signal) => ({ name: signal.name || `${signal.node}`, x: stage.times, y: signal.values })),
+             ...own.filter((signal) => signal.target.length > 0)
+               .map((signal, k) => ({ name: k === 0 ? "target" : undefined, x: stage.times, y: signal.target, colour: "#b4bac4" }))],
   });
 }
 

@@ -1,7 +1,7 @@
 // Runs of a fleet side by side, under one set of controls.
 const PLANES = [[0, 1], [0, 2], [1, 2]];
 const FLEET_KEY = "Stars are starts and rings are targets. Paths are dotted after the horizon T. Bodies collide when their " +
-  "discs overlap, and are then crossed out. Grey lines are communication links; a body's centre must stay out of grey discs.";
+  "discs overlap, and are then crossed out. Grey lines are communication links; a body's centre must stay out of grey shapes, and within any walls.";
 
 const MOST_TRAILS = 100;
 const CROWD_KEY = ` Bodies that have not arrived at T are orange, with a black rim. In a crowd of over ${MOST_TRAILS}, paths are drawn only for them, and only if they are that few.`;
@@ -11,9 +11,25 @@ function starPath(x, y, size) {
   return `${linePath(Array.from({ length: 10 }, (_, i) => corner(i).map((value) => Math.round(10 * value) / 10)))}Z`;
 }
 
+// A box's corners in the plane of the two axes. Seen from the side, a turned box is a wider one.
+function boxCorners({ center, half, angle }, first, second) {
+  const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
+  const reach = [Math.abs(cos) * half[0] + Math.abs(sin) * half[1], Math.abs(sin) * half[0] + Math.abs(cos) * half[1], half[2]];
+  return [[-1, -1], [1, -1], [1, 1], [-1, 1]].map(([a, b]) => (second === 1
+    ? [center[0] + cos * a * half[0] - sin * b * half[1], center[1] + sin * a * half[0] + cos * b * half[1]]
+    : [center[first] + a * reach[first], center[second] + b * reach[second]]));
+}
+
+function isInBox({ center, half, angle }, place) {
+  const [x, y, z = 0] = place.map((value, c) => value - center[c]);
+  const own = [Math.cos(angle) * x + Math.sin(angle) * y, Math.cos(angle) * y - Math.sin(angle) * x, z];
+  return half.every((size, c) => Math.abs(own[c]) < size);
+}
+
 // Equal scales on both axes. The view holds every start and target, and all of the paths unless the run diverges.
-function fleetScales(stage, run, flat, box) {
-  const fixed = [...run.targets.map(flat), ...run.paths.map((path) => flat(path[0])),
+function fleetScales(stage, run, flat, box, corners) {
+  const fixed = [...corners, ...(stage.room ?? []).map(flat), ...run.target_paths.flat().map(flat),
+                 ...run.targets.map(flat), ...run.paths.map((path) => flat(path[0])),
                  ...stage.obstacles.flatMap(({ center, radius }) => [-radius, radius].map((r) => flat(center).map((c) => c + r)))];
   const moving = run.paths.flatMap((path) => path.map(flat));
   const ranges = [0, 1].map((axis) => extent(fixed.map((point) => point[axis])));
@@ -29,7 +45,8 @@ const apart = (a, b) => Math.hypot(...a.map((value, c) => value - b[c]));
 
 // For each body, whether it collides. Sorted along x, each needs only the next few.
 function collisions(stage, places) {
-  const hit = places.map((place) => stage.obstacles.some(({ center, radius }) => apart(place, center) < radius));
+  const hit = places.map((place) => stage.obstacles.some(({ center, radius }) => apart(place, center) < radius) ||
+    stage.boxes.some((box) => isInBox(box, place)) || (stage.room !== null && place.some((value, c) => value < stage.room[0][c] || value > stage.room[1][c])));
   const order = places.map((_, b) => b).filter((b) => places[b].every(Number.isFinite)).sort((a, b) => places[a][0] - places[b][0]);
   order.forEach((b, k) => {
     for (let next = k + 1; next < order.length && places[order[next]][0] - places[b][0] < stage.distance; ++next) {
@@ -53,7 +70,8 @@ function fleetPicture(stage, run, plane) {
   const box = { left: 44, right: 372, top: 8, bottom: 336 };
   const [first, second] = PLANES[plane];
   const flat = (point) => [point[first], point[second]];
-  const [x, y, pixels] = fleetScales(stage, run, flat, box);
+  const outlines = stage.boxes.map((solid) => boxCorners(solid, first, second));
+  const [x, y, pixels] = fleetScales(stage, run, flat, box, outlines.flat());
   const pixel = (point) => [x(point[first]), y(point[second])];
   const picture = drawing(run.name, 380, 376);
   axes(picture, x, y, box, stage.axes[first], stage.axes[second]);
@@ -64,6 +82,12 @@ function fleetPicture(stage, run, plane) {
   for (const { center, radius } of stage.obstacles) {
     const [cx, cy] = pixel(center);
     field.append(svg("circle", { cx, cy, r: radius * pixels, fill: "#c3c8d0", stroke: "#667" }));
+  }
+  const outline = (corners) => `${linePath(corners.map(([a, b]) => [x(a), y(b)]))}Z`;
+  for (const corners of outlines) field.append(svg("path", { class: "box", d: outline(corners), fill: "#c3c8d0", stroke: "#667" }));
+  if (stage.room) {
+    const corners = [[0, 0], [1, 0], [1, 1], [0, 1]].map(([a, b]) => [stage.room[a][first], stage.room[b][second]]);
+    field.append(svg("path", { class: "room", d: outline(corners), fill: "none", stroke: "#667", "stroke-width": 3 }));
   }
   const links = svg("path", { fill: "none", stroke: "#98a2b3", "stroke-width": 0.7 });
   field.append(links);
@@ -77,23 +101,27 @@ function fleetPicture(stage, run, plane) {
     const shade = colour(data.crowd ? Number(isLate) : b);
     const line = { fill: "none", stroke: shade, "stroke-width": few ? 1.4 : 0.7 };
     const [cx, cy] = pixel(run.targets[b]);
+    const ring = svg("circle", { class: "target", cx, cy, r: few ? 4 : 2, ...line });
+    const goals = run.target_paths[b]?.map(pixel);
     if (!data.crowd || stage.bodies.length <= MOST_TRAILS || (isLate && late.size <= MOST_TRAILS)) {
       field.append(svg("path", { d: linePath(points.slice(0, horizon + 1)), ...line }),
                    svg("path", { d: linePath(points.slice(horizon)), ...line, "stroke-dasharray": "1.5 3" }),
-                   svg("path", { d: starPath(...points[0], few ? 6 : 2.5), fill: shade }), svg("circle", { cx, cy, r: few ? 4 : 2, ...line }));
+                   svg("path", { d: starPath(...points[0], few ? 6 : 2.5), fill: shade }), ring);
+      if (goals) field.append(svg("path", { d: linePath(goals), ...line, "stroke-opacity": 0.3 }));
     }
     const arm = radius + 2;
     const cross = svg("path", { d: `M${-arm} ${-arm}L${arm} ${arm}M${-arm} ${arm}L${arm} ${-arm}`, stroke: "#000", "stroke-width": few ? 2 : 1 });
     const body = svg("g", { class: isLate ? "body late" : "body" },
                      svg("circle", { r: radius, fill: shade, "fill-opacity": 0.55, stroke: isLate ? "#000" : shade, "stroke-width": few ? 1 : 0.5 }), cross,
                      few && svg("text", { x: radius + 1, y: -radius, "font-size": 10 }, stage.names[b] || String(stage.bodies[b])));
-    return { points, cross, body };
+    return { points, cross, body, ring, goals };
   });
   field.append(...bodies.map(({ body }) => body));
 
   function show(frame) {
     const hit = collisions(stage, run.paths.map((path) => path[frame]));
-    bodies.forEach(({ points, cross, body }, b) => {
+    bodies.forEach(({ points, cross, body, ring, goals }, b) => {
+      if (goals) set(ring, { cx: goals[frame][0], cy: goals[frame][1] });
       const visible = points[frame].every(Number.isFinite);
       set(body, { display: visible ? "inline" : "none", transform: `translate(${visible ? points[frame] : 0})` });
       set(cross, { display: visible && hit[b] ? "inline" : "none" });

@@ -18,9 +18,9 @@ main.append(
                 `Made by phleet ${data.version}.`),
   ...data.warnings.map((warning) => html("p", { class: "warning" }, `Warning: ${warning}.`)),
   html("div", { class: "cards" },
-    card("Cost", outcome(after, "cost"), `${free ? `no controller: ${outcome(free, "cost")}; ` : ""}before training: ${outcome(before, "cost")}`),
+    card("Cost", outcome(after, "cost"), `${free ? `${free.name.toLowerCase()}: ${outcome(free, "cost")}; ` : ""}before training: ${outcome(before, "cost")}`),
     data.distances && card("Closest approach", outcome(after, "closest"), `safety distance: ${number(stage.distance)}`),
-    data.bounds && card("Excursion", outcome(after, "excursion"), `the bounds are at 1; worst case: ${outcome(worst, "excursion")}`),
+    data.bounds && card("Excursion", outcome(after, "excursion"), `the bounds are at 1; worst case: ${outcome(worst, "excursion")}${worst.furthest && `, by ${worst.furthest}`}`),
     card(`Random ${samplesWord} ${safeWord}`, percent(ownSweep.rate),
          `of ${number(ownSweep.samples)} at radius ${number(data.radius)}; 95% interval from ${percent(ownSweep.low)}; ${ownSweep.diverged} diverged`),
     card("Worst case found", outcome(worst, worstKey),
@@ -66,20 +66,25 @@ function groupFigures(group) {
 section("Over time", "States and inputs are from the nominal run, with one line for each node. The weights are frozen after T; " +
         "from then on the energy cannot rise, if the certificate holds and nothing disturbs the plant.",
   showsEach && groups.map(groupFigures), figures(
-  !showsEach && [free && signalFigure("States with no controller", signalsOf(free, false), stage),
+  !showsEach && [free && signalFigure(`States: ${free.name.toLowerCase()}`, signalsOf(free, false), stage),
                  signalFigure("States", signalsOf(after, false), stage), signalFigure("Inputs", signalsOf(after, true), stage)],
   signalFigure("States in the worst case", signalsOf(worst, false), stage),
   signalFigure("Inputs in the worst case", signalsOf(worst, true), stage),
-  data.bounds && chartFigure({ title: "Excursion", xLabel: "time", yLabel: "greatest share of a bound",
+  data.bounds && chartFigure({ title: "Excursion", xLabel: "time", yLabel: `greatest share of ${after.shares.length === 1 ? after.shares[0].name : "a bound"}`,
                                series: overTime("excursion"), rules: [horizonRule, { y: 1, name: "bound" }] }),
+  ...[after, worst].map((run) => run.shares.length > 1 && chartFigure({
+    title: `Bounds and constraints: ${run.name.toLowerCase()}`, xLabel: "time", yLabel: "greatest of each name",
+    series: run.shares.map(({ name, values }) => ({ name, x: stage.times, y: values })), rules: [horizonRule, { y: 1, name: "limit" }],
+  })),
   data.distances && chartFigure({ title: "Closest approach", xLabel: "time", yLabel: "least distance at each drawn step",
                                   series: overTime("closest"), rules: [horizonRule, { y: stage.distance, name: "safety distance" }] }),
-  chartFigure({ title: "Total energy", xLabel: "time", yLabel: "plant and controller", series: overTime("energy"), rules: [horizonRule] })));
+  data.energies && chartFigure({ title: "Total energy", xLabel: "time", yLabel: "plant and controller", series: overTime("energy"), rules: [horizonRule] })));
 
 if (history.epoch.length > 0) {
   const curves = (names) => Object.entries(names).filter(([key]) => history[key]?.some((value) => value > 0))
     .map(([key, name]) => ({ name, x: history.epoch, y: history[key] }));
-  const terms = { total: "total", state: "state", control: "control", collision: "collision", step_error: "step error", smoothness: "smoothness", bounds: "bounds" };
+  const terms = { total: "total", state: "state", control: "control", collision: "collision", step_error: "step error", smoothness: "smoothness", bounds: "bounds",
+                  custom: "own costs" };
   const costs = curves({ validation_cost: "evaluation integrator", validation_training_cost: "training integrator" });
   section("Training", "", figures(
     chartFigure({ title: "Loss", xLabel: "epoch", yLabel: "loss", log: true, series: curves(terms) }),

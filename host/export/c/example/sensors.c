@@ -10,6 +10,18 @@ static phleet_sensed sensed[WORLD_NODES + WORLD_OBSTACLES];
 
 static double coordinate(const double* x, int i, int c) { return x[world_nodes[i].first + world_nodes[i].position[c]]; }
 
+#if WORLD_HAS_BOXES
+/* The nearest point of an obstacle, with a radius of 0. For a robot that is inside, a ball with the same gap. */
+static const double* as_ball(int obstacle, const double* x, int i, double* ball) {
+  double point[3] = {0}, normal[3];
+  for (int c = 0; c < WORLD_DIMENSIONS; ++c) point[c] = coordinate(x, i, c);
+  const double gap = world_gap(obstacle, point, normal);
+  ball[3] = gap + world_obstacles[obstacle][3] > 0 ? world_obstacles[obstacle][3] : PHLEET_RANGE - gap;
+  for (int c = 0; c < 3; ++c) ball[c] = point[c] - (gap + ball[3]) * normal[c];
+  return ball;
+}
+#endif
+
 /* Returns how many things robot i senses. */
 static int look_around(const double* x, const double* y, int i) {
   int count = 0;
@@ -18,6 +30,10 @@ static int look_around(const double* x, const double* y, int i) {
     phleet_sensed* other = &sensed[count];
     double squared = 0;
     if (j == i || (!obstacle && !world_nodes[j].position)) continue;
+#if WORLD_HAS_BOXES
+    double ball[4];
+    if (obstacle) obstacle = as_ball(j - WORLD_NODES, x, i, ball);
+#endif
     for (int c = 0; c < WORLD_DIMENSIONS; ++c) {
       const double offset = (obstacle ? obstacle[c] : coordinate(x, j, c)) - coordinate(x, i, c);
       other->offset[c] = (phleet_real)offset;
@@ -36,7 +52,7 @@ void sensors_control(const double* x, const double* y, double* u) {
     phleet_real to_target[WORLD_DIMENSIONS], velocity[WORLD_DIMENSIONS], own_u[WORLD_DIMENSIONS];
     if (!world_nodes[i].position) continue;
     for (int c = 0; c < WORLD_DIMENSIONS; ++c) {
-      to_target[c] = (phleet_real)(world_nodes[i].target[world_nodes[i].position[c]] - coordinate(x, i, c));
+      to_target[c] = (phleet_real)(world_targets[world_nodes[i].first + world_nodes[i].position[c]] - coordinate(x, i, c));
       velocity[c] = (phleet_real)y[i * PHLEET_PORTS + c];
       own_u[c] = (phleet_real)u[i * PHLEET_PORTS + c];
     }

@@ -18,6 +18,12 @@ typedef struct {
   const double* direction;
 } world_ridge;
 
+/* What expressions give for a node; `call` is null if it has none. */
+typedef struct {
+  void (*call)(const double* numbers, const double* x, double* target, const double* u, double* out);
+  const double* numbers;
+} world_function;
+
 typedef struct world_node {
   int first; /* of its states */
   int states;
@@ -31,11 +37,16 @@ typedef struct world_node {
   const int* position; /* null unless it is a body */
   int ridge_count;
   const world_ridge* ridges;
-  const double* inverse_bounds; /* null for none */
-  const double* parameters;
+  const double* inverse_bounds; /* of the nearer end; null for none */
+  const double* parameters; /* and then its other numbers */
   /* Null unless it is given by expressions, which then replace its matrices. The rate is without the couplings. */
   void (*equations)(const struct world_node* node, const double* x, const double* u, double* gradient, double* y,
                     double* rate);
+  int inputs;
+  const double* lags;       /* null for none */
+  world_function motion;    /* adds to the target */
+  world_function outputs;   /* of a plant of matrices */
+  world_function objective; /* gives its own cost, its excursion and its effort */
 } world_node;
 
 typedef struct {
@@ -44,17 +55,42 @@ typedef struct {
   const double* block;
 } world_coupling;
 
+typedef struct {
+  /* `all` has the states, the targets and the inputs. It gives the cost, the greatest constraint, and the flows. */
+  void (*call)(const double* numbers, const double* all, const int* reads, double* out);
+  const double* numbers;
+  const int* reads;
+  const int* feeds; /* for each flow, its place in world_inflows */
+  int flow_count;
+} world_connection;
+
+/* Around an obstacle's centre. A ball's is a point, and a wall's has no end. */
+typedef struct {
+  double low[3];
+  double high[3];
+  double angle;
+} world_box;
+
 extern const phleet_agent* const world_agents[WORLD_NODES];
 extern const world_node world_nodes[WORLD_NODES];
 extern const world_coupling world_couplings[WORLD_COUPLINGS + 1];
 extern const double world_obstacles[WORLD_OBSTACLES + 1][4]; /* the centre, and last the radius */
 extern const double world_noise[PHLEET_PORTS + 1];
+extern const world_connection world_connections[WORLD_CONNECTIONS + 1];
+extern const world_box world_boxes[]; /* only with WORLD_HAS_BOXES */
 
-/* x has WORLD_STATES entries; y and u have PHLEET_PORTS for each node, and xi has PHLEET_STATES. */
+/* The plant's functions work at this time, which begins at 0. */
+extern double world_time, world_targets[WORLD_STATES], world_inflows[WORLD_NODES * WORLD_INFLOWS + 1];
+#define world_inflows_of(node) (world_inflows + ((node) - world_nodes) * WORLD_INFLOWS)
+void plant_set_time(double time);
+
+/* x has WORLD_STATES entries; y and u have PHLEET_PORTS for each node, and xi has PHLEET_STATES. But what the
+ * plant gets has PHLEET_ACTUATORS, which is the same without PHLEET_DRIVES. */
 void world_start(double* x, double* xi);
 void plant_output(const double* x, double* y);
 void plant_rate(const double* x, const double* u, double* x_rate);
 double plant_state_cost(const double* x);
+double plant_effort(const double* x, const double* u);
 double plant_excursion(const double* x);
 double plant_closest(const double* x);
 /* The same while the bodies move straight from one state to another. */
@@ -68,6 +104,13 @@ void network_answer(int i, long slice, const phleet_real* g, const phleet_real* 
 
 /* Only with PHLEET_SENSES: adds each robot's sensing to u. */
 void sensors_control(const double* x, const double* y, double* u);
+
+/* Only with PHLEET_DRIVES: every agent's inputs a, from its commands u. */
+void world_drive(double time, const double* x, const double* u, const double* memory, double* a, double* memory_rate);
+
+/* Only with WORLD_HAS_BOXES: the gap from an obstacle to a point, with its gradient; and the least on a straight way. */
+double world_gap(int obstacle, const double* point, double* normal);
+double world_least_gap(int obstacle, const double* first, const double* last);
 
 /* The same as network_control, through the problem's delay, loss and noise, with one call for each tick. A seed of 0
  * leaves out the loss and the noise. radio_open returns 0 if memory is short, and radio_control adds the noise to y. */
