@@ -10,7 +10,8 @@ include(GoogleTest)
 set(optimised $<$<NOT:$<BOOL:${PHLEET_SANITIZE}>>:-O1>)
 
 add_library(phleet_test_support STATIC
-  support/fixtures.cpp support/oracle.cpp support/oracle_sensing.cpp support/random_problems.cpp)
+  support/driven_oracle.cpp support/driven_problems.cpp support/fixtures.cpp
+  support/oracle.cpp support/oracle_sensing.cpp support/random_problems.cpp)
 phleet_compile_by_folder(phleet_test_support)
 target_link_libraries(phleet_test_support PUBLIC phleet_kernels nlohmann_json::nlohmann_json GTest::gmock_main)
 target_compile_options(phleet_test_support PRIVATE ${optimised})
@@ -21,7 +22,7 @@ add_library(phleet_test_cases OBJECT
   kernels/model_test.cpp kernels/paths_test.cpp kernels/starts_test.cpp kernels/statistics_test.cpp kernels/teams_test.cpp
   kernels/traced_test.cpp host/code_cache_test.cpp
   host/accuracy_test.cpp host/allotment_test.cpp host/analysis_test.cpp host/cgroups_test.cpp host/device_choice_test.cpp
-  host/files_test.cpp host/own_plants_test.cpp host/premises_test.cpp host/problem_test.cpp host/proofs_test.cpp host/scales_test.cpp
+  host/drives_test.cpp host/files_test.cpp host/own_plants_test.cpp host/premises_test.cpp host/problem_test.cpp host/proofs_test.cpp host/scales_test.cpp
   host/extremes_test.cpp host/runaway_test.cpp host/sensing_test.cpp host/stability_test.cpp host/training_test.cpp)
 phleet_compile_by_folder(phleet_test_cases)
 target_link_libraries(phleet_test_cases PUBLIC phleet_host phleet_test_support)

@@ -26,6 +26,7 @@ CASES = [
     "shipped-robots12",
     "shipped-robots12-rough",
     "shipped-carts",
+    "shipped-converters",
     "shipped-crowd1000",
     "shipped-fleet1000",
     "f64-robots12",

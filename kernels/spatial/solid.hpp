@@ -79,9 +79,9 @@ PHLEET_DEVICE Nearest<Lane, D> nearest_on(const Solid<Lane, D>& solid, Vec<Lane,
 
 template <class Lane, int D>
 struct Graze {
-  Lane distance;  // as in Nearest
-  Vec<Lane, D> normal;
-  Lane ago;  // before the end, as a share of the path
+  Lane distance;        // as in Nearest
+  Vec<Lane, D> normal;  // its gradient in the path's place
+  Lane ago;             // before the end, as a share of the path
 };
 
 // The least distance along the straight path from end − change to end, or under it by at most `tolerance`.
@@ -96,9 +96,11 @@ PHLEET_OUTLINED Graze<Lane, D> graze(const Solid<Lane, D>& solid, const Vec<Lane
   enum : std::uint8_t { ago, value, slope };
   Vec<Lane, 3> late{};  // the bracket's ends
   Vec<Lane, 3> early{};
-  Graze<Lane, D> best{Lane(infinity<RealOf<Lane>>), {}, zero};
+  Vec<Lane, D> late_normal{};
+  Vec<Lane, D> early_normal{};
+  Graze<Lane, D> found{};
+  Lane least(infinity<RealOf<Lane>>);
   Lane next = zero;
-  Lane floor = zero;
   Lane is_open = one;
   PHLEET_ROLLED
   for (int tries = 0; tries < most_tries && any_less(zero, is_open); ++tries) {
@@ -106,14 +108,16 @@ PHLEET_OUTLINED Graze<Lane, D> graze(const Solid<Lane, D>& solid, const Vec<Lane
     repeat(Fixed<D>{}, [&](int c) { point[c] = end[c] - next * change[c]; });
     const Nearest<Lane, D> near = nearest_on(solid, point);
     const Vec<Lane, 3> tried{{next, near.distance, -dot<Lane>(Fixed<D>{}, near.normal, change)}};
-    const Lane is_best = if_less(near.distance, best.distance, is_open, zero);
-    repeat(Fixed<D>{}, [&](int c) { best.normal[c] = if_less(zero, is_best, near.normal[c], best.normal[c]); });
-    best.ago = if_less(zero, is_best, next, best.ago);
-    best.distance = if_less(zero, is_best, near.distance, best.distance);
+    const Lane is_best = if_less(near.distance, least, is_open, zero);
+    least = min(least, near.distance);
     const Lane is_late = tries == 0 ? one : tries == 1 ? zero : if_less(tried[slope], zero, one, zero);
     repeat(Fixed<3>{}, [&](int k) {
       late[k] = if_less(zero, is_late, tried[k], late[k]);
       early[k] = if_less(zero, is_late, early[k], tried[k]);
+    });
+    repeat(Fixed<D>{}, [&](int c) {
+      late_normal[c] = if_less(zero, is_late, near.normal[c], late_normal[c]);
+      early_normal[c] = if_less(zero, is_late, early_normal[c], near.normal[c]);
     });
 
     const Lane has_dip = if_less(late[slope], zero, tries == 0 ? one : if_less(zero, early[slope], one, zero), zero);
@@ -121,12 +125,21 @@ PHLEET_OUTLINED Graze<Lane, D> graze(const Solid<Lane, D>& solid, const Vec<Lane
     const Lane meeting = (early[value] - late[value] - early[slope] * width) / (late[slope] - early[slope]);
     const Lane step = min(width, max(zero, meeting));
     const Lane under = tries == 0 ? -Lane(infinity<RealOf<Lane>>) : late[value] + late[slope] * step;
-    floor = if_less(zero, is_open, if_less(zero, has_dip, min(under, best.distance), best.distance), floor);
-    is_open = if_less(Lane(tolerance), best.distance - floor, is_open, zero);
+    // In a dip, the mix of the two normals that has no slope along the path. It is right at an edge too.
+    const Lane is_mixed = tries == 0 ? zero : has_dip * is_open;
+    const Lane mix = late[slope] / (late[slope] - early[slope]);
+    const auto renew = [&](Lane& kept, Lane mixed, Lane own) {
+      kept = if_less(zero, is_mixed, mixed, if_less(zero, is_best, own, kept));
+    };
+    repeat(Fixed<D>{}, [&](int c) {
+      renew(found.normal[c], late_normal[c] + mix * (early_normal[c] - late_normal[c]), near.normal[c]);
+    });
+    renew(found.ago, late[ago] + step, next);
+    found.distance = if_less(zero, is_open, if_less(zero, has_dip, min(under, least), least), found.distance);
+    is_open = if_less(Lane(tolerance), least - found.distance, is_open, zero);
     next = tries == 0 ? one : late[ago] + step;
   }
-  best.distance = floor;
-  return best;
+  return found;
 }
 
 }  // namespace phleet::kernels::inline PHLEET_TARGET

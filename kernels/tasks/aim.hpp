@@ -64,8 +64,8 @@ class Aim {
     if (t.has(abi::Feature::boxes)) {
       const Lane number = choice[AimRow::obstacle];
       auto solid = solid_of(t, [&](int s) { return static_cast<int>(t.team.sample_of(max(number, Lane{}), s)); });
-      solid.center = {};  // `apart` is counted from there
-      const auto found = graze(solid, apart, change, graze_tolerance(t));
+      solid.center = {};                                        // `apart` is counted from there
+      const auto found = graze(solid, apart, change, Real(0));  // to rounding, so that it is smooth
       d = if_less(number, Lane{}, d, found.distance);
       p.ago = if_less(number, Lane{}, p.ago, found.ago);
       repeat(dimensions, [&](int c) { p.apart[c] = if_less(number, Lane{}, p.apart[c], found.normal[c]); });

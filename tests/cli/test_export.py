@@ -49,6 +49,51 @@ def test_a_plant_that_is_given_by_expressions(problem):
     assert_matches_simulate("run")
 
 
+def test_the_motors_fly_a_plant_with_no_spring_as_simulate_says():
+    briefly = sets("training.epochs=60", "training.restarts=1")
+    run("train", CONFIGS / "robots12-motors.toml", "--out", "run", "--no-report", *briefly)
+    want = result("simulate", "run", "--precision", "f64", *sets("evaluation={integrator='dopri5',substeps=32}"))
+    run("export", "run", "--out", "c", "--precision", "f64")
+    sources = [*Path("c").glob("*.c"), *Path("c/agents").glob("*.c"), Path(__file__).with_name("motors.c")]
+    output(*STRICT, "-Ic", *sources, "-lm", "-o", "program")
+    *state, greatest = np.array(output("./program").split(), float)
+    np.testing.assert_allclose(state, want["runs"][0]["final_state"], atol=1e-7)
+    assert greatest == 6
+
+
+ROOM = "safety={distance=0.5,obstacles=[{low=[-0.5,6],high=[0.5,7],angle=0.3}],room={low=[-5,-8],high=[5,8]}}"
+
+
+@pytest.mark.parametrize(
+    ("problem", "changes"),
+    [
+        ("converters", []),
+        ("convoy", []),
+        ("convoy", [SENSING, "sensing.speed=2", "sensing.softness=1", "controller={kind='none'}"]),
+        ("tanks", ["sampling.rate=1"]),
+        ("tanks", ["sampling.rate=1", "controller={kind='mlp',layers=[{width=3}]}"]),
+        ("robots12-motors", [ROOM, "sampling.latency=0.05"]),
+        (
+            "robots12-motors",
+            [ROOM, SENSING, "models.robot.input_limit=[[-2,6],4]", "horizon.steps=20", "horizon.duration=1"],
+        ),
+    ],
+)
+def test_the_example_of_a_driven_plant_agrees_with_simulate(problem, changes):
+    briefly = sets("training.epochs=10", "training.restarts=1", "evaluation={}", *changes)
+    run("train", CONFIGS / f"{problem}.toml", "--out", "run", "--no-report", *briefly)
+    want = result("simulate", "run", "--precision", "f64")["runs"][0]
+    for precision in TOLERANCES:
+        run("export", "run", "--out", "c", "--force", "--precision", precision)
+        program = build("c/example/main.c")
+        printed = output(program, output(program).split()[1], "0")
+        got = dict(zip(printed.split()[::2], map(float, printed.split()[1::2]), strict=True))
+        assert got["cost"] == pytest.approx(want["cost"], rel=1e-3)
+        for figure in ("closest", "excursion"):
+            assert got.get(figure) == pytest.approx(want.get(figure), abs=5e-3), figure
+    output("c++", "-std=c++11", *STRICT[2:], "-x", "c++", *Path("c").rglob("*.c"), "-o", "as-cpp")
+
+
 def test_a_time_varying_controller(trained):
     assert_matches_simulate(trained)
 

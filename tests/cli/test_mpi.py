@@ -42,7 +42,9 @@ def test_the_ranks_draw_and_save_the_worlds_of_one_process():
         assert Path(f"shared-{kind}.safetensors").read_bytes() == Path(f"alone-{kind}.safetensors").read_bytes()
 
 
-@pytest.mark.parametrize(("problem", "batch"), [(ROBOTS, 2), (ROBOTS, 50), (ROUGH, 50)])
+@pytest.mark.parametrize(
+    ("problem", "batch"), [(ROBOTS, 2), (ROBOTS, 50), (ROUGH, 50), (CONFIGS / "converters.toml", 50)]
+)
 def test_training_equals_that_of_one_process_to_rounding(problem, batch):
     changes = sets("training.epochs=5", f"training.batch={batch}", "training.hard_examples.share=0.5")
     words = ["train", problem, "--precision", "f64", "--no-report", *changes, *sets("training.restarts=1")]

@@ -98,6 +98,21 @@ def test_a_plant_without_a_picture_has_its_states_by_name_beside_the_run_without
     assert float(trained["peak of car: input 0"]) == pytest.approx(np.abs(rows[:, 23:28]).max(), rel=2e-3)
 
 
+def test_boxes_walls_moving_targets_constraints_and_units_are_shown(show):
+    room = "safety={distance=1,obstacles=[{low=[6,7],high=[9,8],angle=0.3}],room={low=[-9,-9],high=[40,12]}}"
+    run("report", CONFIGS / "convoy.toml", "--samples", 32, *sets(room))
+    page = show("report.html")
+    assert page.locator(".box").count() == page.locator(".room").count() > 0
+    ring = page.locator(".target").first
+    expect(ring).not_to_have_attribute("cx", ring.get_attribute("cx"), timeout=20_000)
+    assert "radio: range" in page.inner_html("main")
+
+    run("train", CONFIGS / "converters.toml", "--out", "run", *sets("training.epochs=5"))
+    text = show("run/report.html").inner_html("main")
+    for name in ("buck: I (A)", "buck: duty", "buck: sag"):
+        assert name in text
+
+
 def test_a_diverging_run_is_shown_as_such(show):
     run(
         "report",

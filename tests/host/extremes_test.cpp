@@ -155,7 +155,7 @@ std::string on_the_edge() {
 
 TEST_P(Extremes, ASweepGivesEachSampleItsTrueVerdict) {
   const host::Problem problem = parsed(on_the_edge());
-  const double bound = problem.nodes[0].model->bounds[1];
+  const double bound = problem.nodes[0].model->bounds[1].high;
   std::string said;
   Options options = f32();
   options.on_message = [&](const std::string& message) { said += message; };

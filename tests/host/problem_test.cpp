@@ -53,7 +53,7 @@ TEST(ProblemFile, EachMistakeIsNamedWithItsRemedy) {
       {{"plant.nodes[2].spread.mas=0.1"}, "Did you mean 'mass'?"},
       {{"models.robot.spread.mass=10"}, "For ±10%, write 0.1"},
       {{"models.robot.input_limit=[1,2,3]"}, "needs one or 2, as the model has 2 ports"},
-      {{"models.robot.input_limit=-inf"}, "must be finite"},
+      {{"models.robot.input_limit=-inf"}, "is -inf, but must be 0 or more"},
       {{"models.robot.bounds=[1,1,0,inf]"}, "models.robot.bounds[2]: is 0, but must be greater than 0"},
       {{"models.robot.disturbance_ports=[[1,0]]"}, "has 2 numbers, but needs 4"},
       {{"disturbance={kind='gust',amplitude=1}"}, "disturbance.hold: is required"},

@@ -41,6 +41,31 @@ TEST(Stepper, GivesTheInputsOfTheSampledLoopFromOutputsOrStates) {
   }
 }
 
+TEST(Stepper, HoldsTheDriveItsMemoryAndAMovingTarget) {
+  const Controller controller(Problem::parse(shipped_problem("convoy").text, {"sampling={rate=10,delay=0.1}"}));
+  Stepper stepper(controller, {}, exact);
+  int points = 0;
+  Session(controller, exact).trajectories({.duration = 8}, [&](const TrajectoryPoint& point) {
+    if (++points > 80) return;
+    EXPECT_THAT(stepper.memory(), Pointwise(DoubleNear(1e-11), point.memory));
+    EXPECT_THAT(stepper.step_from_state(point.state), Pointwise(DoubleNear(1e-11), point.input));
+  });
+  EXPECT_EQ(points, 81);
+}
+
+TEST(Stepper, AVirtualSpringPullsToATargetThatChanges) {
+  const Controller controller = first_controller(
+      free_masses, {"models.free={kind='point_mass',stiffness=2,virtual=true,input_limit=[[-1,5],5]}"});
+  EXPECT_EQ(controller.problem().nodes()[0].measured_states, (std::vector{2, 3}));
+  Stepper stepper(controller, {}, exact);
+  const std::vector<double> outputs(4);
+  const std::vector<double> state{0, 0, 1, 1, 0, 0, 0, -4};
+  EXPECT_THAT([&] { stepper.step(outputs); }, ThrowsMessage<InputError>(HasSubstr("state")));
+  EXPECT_EQ(stepper.step(outputs, state), (std::vector<double>{-1, -2, 0, 5}));
+  stepper.set_target({0, 0, 2, 1, 0, 0, 0, -3});
+  EXPECT_EQ(stepper.step(outputs, state), (std::vector<double>{2, 0, 0, 2}));
+}
+
 TEST(Stepper, ARefusedTickChangesNothing) {
   const Controller controller = sampled_controller("sampling.delay=0.05");
   Stepper stepper(controller, {}, exact);

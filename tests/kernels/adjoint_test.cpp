@@ -2,6 +2,8 @@
 #include <numeric>
 
 #include "host/analysis/sensitivity.hpp"
+#include "host/problem/shares.hpp"
+#include "tests/support/driven_problems.hpp"
 #include "tests/support/oracle.hpp"
 #include "tests/support/random_problems.hpp"
 
@@ -72,11 +74,16 @@ TEST_P(Adjoint, GivesTheGradientOfExpressions) {
   for (unsigned seed = 0; seed < 6; ++seed) expect_weight_gradient(expression_problem(seed), seed, f64());
 }
 
+TEST_P(Adjoint, GivesTheGradientOfDrivenPlants) {
+  for (unsigned seed = 0; seed < 10; ++seed) expect_weight_gradient(driven_problem(seed), seed, f64());
+}
+
 TEST_P(Adjoint, GivesTheGradientOfADistanceOrAnExcursionInAllThatASearchMoves) {
-  for (unsigned seed = 0; seed < 17; ++seed) {
+  for (unsigned seed = 0; seed < 23; ++seed) {
     const host::Problem problem = seed < 12   ? rough_problem(seed)
                                   : seed < 14 ? sensing_problem(3 * (seed - 11))
-                                              : expression_problem(2 * (seed - 14) + 1);
+                                  : seed < 17 ? expression_problem(2 * (seed - 14) + 1)
+                                              : driven_problem(seed - 17);
     const auto engine = make_engine(problem, random_weights(problem, seed), f64());
     const host::Scenario middle = searched(*engine, problem.steps)[0];
     const std::array parts{&host::Scenario::start, &host::Scenario::factors, &host::Scenario::disturbance};
@@ -86,7 +93,10 @@ TEST_P(Adjoint, GivesTheGradientOfADistanceOrAnExcursionInAllThatASearchMoves) {
       for (const double length : {nudge, -nudge})
         all.emplace_back(middle).*parts.at(part) = moved(middle.*parts.at(part), direction(part), length);
     }
-    for (const host::Aim aim : {host::Aim{0, 1}, host::Aim{1, 0, 0}, host::Aim{0, 0, 1}}) {
+    const std::vector<int> shares = host::share_places(problem);
+    std::vector<host::Aim> aims{{0, 1}, {0, 0, shares[1]}, {0, 0, shares[shares.size() / 2]}, {0, 0, shares.back()}};
+    for (int obstacle = 0; obstacle < 3 && problem.has_boxes; ++obstacle) aims.push_back({2, -1 - obstacle});
+    for (const host::Aim aim : aims) {
       const auto at =
           engine->aim(host::Samples::of(all), std::vector(all.size(), aim), {problem.integration, problem.steps});
       for (std::size_t part = 0; part < parts.size(); ++part) {
@@ -199,11 +209,13 @@ TEST_P(Adjoint, EachLinksGradientInF32IsThatInF64WhateverTheGroupsOfSubSteps) {
 }
 
 TEST_P(Adjoint, ACheckpointedTapeGivesTheBitsOfAFullOne) {
-  for (unsigned seed = 0; seed < 8; ++seed) {
+  for (unsigned seed = 0; seed < 10; ++seed) {
     const bool is_fleet = seed % 4 >= 2;
-    Names changes = seed < 4 ? Names{} : rough_world(seed - 3, is_fleet);
+    Names changes = seed < 4 || seed >= 8 ? Names{} : rough_world(seed - 3, is_fleet);
     changes.insert(changes.end(), {"horizon.steps=17", "horizon.duration=1.7"});
-    const host::Problem problem = parsed(is_fleet ? random_fleet(seed, 3, 2) : random_network(seed % 4 + 1), changes);
+    const host::Problem problem =
+        seed >= 8 ? driven_problem(seed - 8, changes)
+                  : parsed(is_fleet ? random_fleet(seed, 3, 2) : random_network(seed % 4 + 1), changes);
     Options little = f32();
     little.tape_megabytes = 0;
     const auto full = make_engine(problem, random_weights(problem, seed), f32());

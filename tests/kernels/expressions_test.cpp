@@ -61,6 +61,19 @@ TEST_P(Expressions, HaveTheValuesAndSlopesOfTheirFunctionsWithPythonsPrecedence)
       {"logcosh(3 * x) + abs(x)^1.5", [](Z x) { return log(cosh(3.0 * x)) + pow(x.real() < 0 ? -x : x, 1.5); }},
       {"-x^2 + 2^-x^2 - 8 / 4 / x", [](Z x) { return -x * x + pow(2.0, -x * x) - 2.0 / x; }},
       {"x^3^2 / 99 + x ** -(1 + 2) - -pi", [](Z x) { return pow(x, 9) / 99.0 + 1.0 / (x * x * x) + std::acos(-1.0); }},
+      {"asin(x / 3) * acos(x / 4) + hypot(x, 2) - hypot(1, x, x^2)",
+       [](Z x) { return asin(x / 3.0) * acos(x / 4.0) + sqrt(x * x + 4.0) - sqrt(1.0 + x * x + x * x * x * x); }},
+      {"sigmoid(3 * x) + softplus(-x) * atan2(1, x)",
+       [](Z x) { return 1.0 / (1.0 + exp(-3.0 * x)) + log(1.0 + exp(-x)) * (std::acos(0.0) - atan(x)); }},
+      {"min(x, 1) * max(2 * x, -1) + clamp(x, 0, 1)^2",
+       [](Z x) { return x.real() < 0   ? -x
+                        : x.real() < 1 ? 3.0 * x * x
+                                       : 2.0 * x + 1.0; }},
+      {"floor(x) * x + sign(x) + 3 * step(x - 0.25) + wrap(2 * x)",
+       [](Z x) {
+         const double turn = 4 * std::acos(0.0);
+         return x.real() < 0 ? turn - 1 : x.real() < 1 ? 4.0 + 2.0 * x : 4.0 + 4.0 * x - turn;
+       }},
       {"(x + 4)^(x - x_target) - 1e-1 - .5", [](Z x) { return pow(x + 4.0, x - 0.5) - 0.6; }}};
   for (const auto& [text, function] : cases) {
     const host::Problem problem = sliding_down(text);

@@ -3,7 +3,7 @@
 
 #include "host/analysis/sensitivity.hpp"
 #include "host/engine/device_loop.hpp"
-#include "tests/support/oracle.hpp"
+#include "tests/support/driven_oracle.hpp"
 #include "tests/support/random_problems.hpp"
 
 namespace phleet::tests {
@@ -15,6 +15,7 @@ using host::Samples;
 PHLEET_ON_BOTH_DEVICES(Model);
 
 // For the first drawn sample, or with `retargets` for its whole scenario with other targets.
+template <class Reference = Oracle>
 void expect_oracle_figures(const host::Problem& problem, unsigned seed, const Options& options, double tolerance,
                            bool retargets = false) {
   const host::Weights weights = random_weights(problem, seed);
@@ -22,11 +23,12 @@ void expect_oracle_figures(const host::Problem& problem, unsigned seed, const Op
   host::ScenarioList whole = whole_scenarios(*engine, 1);
   if (retargets) whole[0].target = random_vector(seed, problem.states);
   const Samples samples = retargets ? Samples::of(whole) : drawn(problem, 1);
-  const Oracle oracle(problem, weights, whole[0]);
+  Reference oracle(problem, weights, whole[0]);
   const host::Evaluated got = evaluations_of(*engine, samples)[0];
   const phleet::Run want = oracle.evaluate(got.start);
   EXPECT_NEAR(got.outcome.cost, want.cost, tolerance * want.cost);
-  EXPECT_NEAR(got.outcome.closest, want.closest, tolerance);
+  EXPECT_LE(got.outcome.closest, want.closest + tolerance);
+  EXPECT_GE(got.outcome.closest, want.closest - tolerance - (problem.has_boxes ? 1e-3 * problem.safe_distance : 0));
   EXPECT_NEAR(got.outcome.excursion, want.excursion, tolerance);
   EXPECT_EQ(got.outcome.contacts, want.contacts);
   EXPECT_EQ(got.outcome.arrived, std::lround(want.arrived * problem.bodies));
@@ -35,7 +37,8 @@ void expect_oracle_figures(const host::Problem& problem, unsigned seed, const Op
 
   Loss loss = oracle.loss(got.start);
   loss.smoothness = oracle.smoothness();
-  loss.total = loss.state + loss.control + loss.collision + loss.step_error + loss.smoothness + loss.bounds;
+  loss.total =
+      loss.state + loss.control + loss.collision + loss.step_error + loss.smoothness + loss.bounds + loss.custom;
   EXPECT_THAT(terms_of(gradient_of(*engine, samples).loss),
               testing::Pointwise(testing::DoubleNear(tolerance * loss.total), terms_of(loss)));
 }
@@ -97,6 +100,14 @@ TEST_P(Model, RoughWorldsMatchTheOracle) {
   Names uncontrolled = rough_world(0, false);
   uncontrolled.emplace_back("controller.kind=none");
   expect_oracle_figures(parsed(random_network(0), uncontrolled), 0, f64(), 1e-11);
+}
+
+TEST_P(Model, DrivenPlantsMatchTheOracle) {
+  for (unsigned seed = 0; seed < 16; ++seed) {
+    SCOPED_TRACE(seed);
+    expect_oracle_figures<DrivenOracle>(driven_problem(seed), seed, f64(), 1e-11, seed % 5 == 3);
+    if (seed % 4 == 1) expect_oracle_figures<DrivenOracle>(driven_problem(seed), seed, f32(), 1e-4);
+  }
 }
 
 TEST_P(Model, SensingMatchesTheOracle) {

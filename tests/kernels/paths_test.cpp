@@ -4,6 +4,7 @@
 #include "host/analysis/sweep.hpp"
 #include "kernels/cpu/dispatch.hpp"
 #include "tests/support/agreement.hpp"
+#include "tests/support/driven_problems.hpp"
 #include "tests/support/random_problems.hpp"
 
 namespace phleet::tests {
@@ -23,6 +24,14 @@ TEST_P(Paths, RoughFleetsInF32AgreeWithF64) {
   }
 }
 
+TEST_P(Paths, DrivenPlantsInF32AgreeWithF64) {
+  for (unsigned seed = 1; seed < 4; ++seed) {
+    const host::Problem problem = driven_problem(seed);
+    const host::Weights weights = random_weights(problem, seed);
+    expect_agreement(*make_engine(problem, weights, f32()), *make_engine(problem, weights, cpu_f64), 35, 1e-4);
+  }
+}
+
 TEST_P(Paths, ALimitThatIsNeverReachedChangesNothing) {
   for (unsigned seed = 0; seed < 5; ++seed) {
     const std::string text = seed < 4 ? random_network(seed) : random_fleet(seed, 4, 2);
@@ -35,8 +44,8 @@ TEST_P(Paths, ALimitThatIsNeverReachedChangesNothing) {
 }
 
 TEST_P(Paths, DrawnScenariosReplayAloneOrWholeToTheSameFigures) {
-  for (const unsigned seed : {0, 3, 9, 10}) {
-    const host::Problem problem = rough_problem(seed);
+  for (const unsigned seed : {0, 3, 9, 10, 12, 13}) {
+    const host::Problem problem = seed < 12 ? rough_problem(seed) : driven_problem(seed - 12);
     const auto engine = make_engine(problem, random_weights(problem, seed), f32());
     const auto want = evaluations_of(*engine, drawn(problem, 34));
     const host::ScenarioList last{*want.back().scenario};
@@ -96,7 +105,17 @@ TEST_P(Paths, TheBroadPhaseGivesTheAnswerOfAllPairsInAnyOrderOfTheNodes) {
   for (unsigned seed = 0; seed < 4; ++seed) {
     host::Problem problem =
         parsed(seed < 3 ? random_fleet(seed, 41, 1 + static_cast<int>(seed)) : random_network(seed));
-    for (unsigned o = 0; o < 9; ++o) problem.obstacles.push_back({random_vector(o, problem.dimensions, 4), 0.1 * o});
+    for (unsigned o = 0; o < 9; ++o) {
+      host::Obstacle& ball =
+          problem.obstacles.emplace_back(host::Obstacle{.dimensions = problem.dimensions, .radius = 0.1 * o});
+      std::ranges::copy(random_vector(o, problem.dimensions, 4), ball.center.begin());
+    }
+    for (std::size_t o = 2; o < 9 && seed % 2 == 1; o += 2) {
+      host::Obstacle& box = problem.obstacles[o];
+      box = {host::Obstacle::Kind::box,   box.dimensions, box.center, 0, {-1.5, -0.2, -1}, {1.5, 0.2, 1},
+             box.dimensions > 1 ? 1.0 : 0};
+      problem.has_boxes = true;
+    }
     // Unrelated targets give the tree the worst topology that it can get.
     std::mt19937 generator(seed);
     for (std::size_t i = 1; seed == 1 && i < problem.nodes.size(); ++i)
@@ -209,6 +228,7 @@ std::vector<host::Problem> problems_for_crews() {
   for (const unsigned seed : {0, 1, 2, 3}) problems.push_back(parsed(random_network(seed)));
   for (const unsigned seed : {0, 3, 8, 11}) problems.push_back(rough_problem(seed));
   problems.push_back(expression_problem(1));
+  for (const unsigned seed : {0, 1}) problems.push_back(driven_problem(seed));
   problems.push_back(parsed(random_fleet(0, 70, 2), {"communication={graph='path'}"}));
   problems.push_back(parsed(random_fleet(1, 20, 3), {"communication={graph='ring'}"}));
   problems.push_back(sensing_problem(1));

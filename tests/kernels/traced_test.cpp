@@ -8,6 +8,7 @@
 #include "host/system/process.hpp"
 #include "kernels/cpu/dispatch.hpp"
 #include "tests/support/agreement.hpp"
+#include "tests/support/driven_problems.hpp"
 #include "tests/support/random_problems.hpp"
 #include "tests/support/scratch_folder.hpp"
 
@@ -32,7 +33,7 @@ host::Problem varied_problem(int number) {
   rough_deep.emplace_back(
       "controller.layers=[{width=3,activation='softplus'},{width=4,activation='tanh'},{hamiltonian_step=0.3},"
       "{width=2,activation='linear'},{width=3,activation='logcosh'},{width=2,activation='square'}]");
-  const std::array<std::function<host::Problem()>, 10> makers{
+  const std::array<std::function<host::Problem()>, 12> makers{
       [] {
         return parsed(random_fleet(3, 13, 1), {"controller.train=['K.pairs','J.local']", "communication.graph='path'"});
       },
@@ -50,7 +51,9 @@ host::Problem varied_problem(int number) {
       },
       [&] { return parsed(random_fleet(2, 3, 2), rough_deep); },
       [] { return expression_problem(0); },
-      [] { return large_problem(3); }};
+      [] { return large_problem(3); },
+      [] { return driven_problem(0); },
+      [] { return driven_problem(1); }};
   return makers.at(number)();
 }
 
@@ -83,7 +86,7 @@ void expect_same_bits(const host::Problem& problem, const Options& options, cons
 }
 
 class CompiledCode : public testing::TestWithParam<int> {};
-INSTANTIATE_TEST_SUITE_P(Of, CompiledCode, testing::Range(0, 10));
+INSTANTIATE_TEST_SUITE_P(Of, CompiledCode, testing::Range(0, 12));
 
 TEST_P(CompiledCode, GivesTheInterpretersBits) {
   const ScratchFolder folder;
@@ -115,6 +118,7 @@ void expect_agreement_of_compiled(const host::Problem& problem, const Options& o
 TEST_P(Compiled, AFleetAgreesWithTheCpu) { expect_agreement_of_compiled(varied_problem(0), f32(), 1e-4); }
 TEST_P(Compiled, ARoughWorldAgreesWithTheCpu) { expect_agreement_of_compiled(varied_problem(1), f32(), 1e-4); }
 TEST_P(Compiled, ACrowdAgreesWithTheCpu) { expect_agreement_of_compiled(varied_problem(3), f64(), 1e-11); }
+TEST_P(Compiled, ADrivenPlantAgreesWithTheCpu) { expect_agreement_of_compiled(varied_problem(11), f64(), 1e-11); }
 TEST_P(Compiled, UnlikeNodesAgreeWithTheCpu) { expect_agreement_of_compiled(varied_problem(8), f64(), 1e-11); }
 
 std::vector<host::tracing::Toolchain> toolchains_in(const ScratchFolder& folder) {

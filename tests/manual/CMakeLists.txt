@@ -8,12 +8,12 @@ string(REGEX MATCH "```cpp\n([^`]*)```" _ "${page}")
 set(block "${CMAKE_MATCH_1}")
 string(REGEX MATCH "```diff\n-([^\n]*)\n[+]([^\n]*)" _ "${page}")
 string(REPLACE "${CMAKE_MATCH_1}" "${CMAKE_MATCH_2}" loop "${loop}")
-file(CONFIGURE OUTPUT lag.hpp CONTENT "@block@" @ONLY)
-file(CONFIGURE OUTPUT closed_loop.cpp CONTENT "#include \"lag.hpp\"\n@loop@" @ONLY)
+file(CONFIGURE OUTPUT filter.hpp CONTENT "@block@" @ONLY)
+file(CONFIGURE OUTPUT closed_loop.cpp CONTENT "#include \"filter.hpp\"\n@loop@" @ONLY)
 
-add_library(phleet_lagged_loop OBJECT ${CMAKE_CURRENT_BINARY_DIR}/closed_loop.cpp)
-target_link_libraries(phleet_lagged_loop PRIVATE phleet_kernels phleet_quick_to_build)
-add_executable(phleet-block-tests $<TARGET_OBJECTS:phleet_lagged_loop> lag_test.cpp)
+add_library(phleet_filtered_loop OBJECT ${CMAKE_CURRENT_BINARY_DIR}/closed_loop.cpp)
+target_link_libraries(phleet_filtered_loop PRIVATE phleet_kernels phleet_quick_to_build)
+add_executable(phleet-block-tests $<TARGET_OBJECTS:phleet_filtered_loop> filter_test.cpp)
 target_link_libraries(phleet-block-tests PRIVATE phleet_test_support phleet_host phleet_quick_to_build
   $<IF:$<BOOL:${PHLEET_HAS_CUDA_HEADERS}>,phleet_emulated_cuda,phleet_cuda>)
 target_link_options(phleet-block-tests PRIVATE LINKER:--allow-multiple-definition)  # the first ClosedLoop counts

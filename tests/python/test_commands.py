@@ -19,6 +19,15 @@ ROUGH = {
     "disturbance": {"kind": "gust", "amplitude": 0.3, "hold": 0.5},
     "sampling": {"rate": 20, "noise": 0.01, "loss": 0.1},
 }
+DRIVEN = {
+    "models.robot.virtual": True,
+    "models.robot.input_lag": 0.2,
+    "models.robot.uncertain.care": [1, 2],
+    "models.robot.cost": "care * px^2",
+    "connections.radio.constraints.range": "abs(first.x - second.x) / 9",
+    "plant.connections": [{"model": "radio", "nodes": ["left", "right"]}],
+    "safety.room": {"low": [-4, -4], "high": [4, 4]},
+}
 # Barely trained, the sampled controllers have a mode that is so lightly damped that Euler's step makes it grow.
 may_be_unstable = pytest.mark.filterwarnings("ignore:the loop is unstable")
 
@@ -45,7 +54,7 @@ def files_of(folder):
     return {file.relative_to(folder): file.read_bytes() for file in Path(folder).rglob("*") if file.is_file()}
 
 
-@pytest.fixture(params=[{}, ROUGH], ids=["plain", "rough"])
+@pytest.fixture(params=[{}, ROUGH, DRIVEN], ids=["plain", "rough", "driven"])
 def run(request):
     phleet.Problem(two_robots(), request.param).save("problem.toml")
     command("train", "problem.toml", "--out", "run", "--no-report")

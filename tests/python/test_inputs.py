@@ -186,6 +186,18 @@ def test_a_stepper_closes_the_loop_around_another_simulator(controller):
     assert stepper.step_from_state(sampled.problem.start) == pytest.approx(wanted.inputs[0, 0], abs=1e-12)
 
 
+def test_a_stepper_holds_a_drive_with_its_memory_and_takes_a_new_target():
+    tanks = phleet.Controller(phleet.Problem.shipped("tanks", {"sampling.rate": 0.5}))
+    wanted = phleet.simulate(tanks, precision="f64")
+    assert [node.measured_states for node in tanks.problem.nodes] == [[0], [0], [], []]
+    stepper = tanks.stepper(precision="f64")
+    for state, inputs, memory in zip(wanted.states[0, :20], wanted.inputs[0], wanted.memory[0], strict=False):
+        assert stepper.memory == pytest.approx(memory, abs=1e-10)
+        assert stepper.step_from_state(state) == pytest.approx(inputs, abs=1e-10)
+    stepper.set_target(tanks.problem.target + [99, -99, 0, 0])
+    assert stepper.step(np.zeros(4), state).tolist() == [10, 0]
+
+
 def test_some_of_the_runs_are_runs_too(controller, starts):
     for runs in phleet.simulate(controller, starts=starts), phleet.sweep(controller, samples=5, keep_samples=True).runs:
         for chosen in runs.cost > np.median(runs.cost), [4, 0], slice(1, 3):

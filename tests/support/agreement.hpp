@@ -19,7 +19,7 @@ inline void expect_agreement(host::Engine& engine, host::Engine& reference, std:
     const kernels::Outcome& outcome = runs[s].outcome;
     const kernels::Outcome& wanted = wanted_runs[s].outcome;
     EXPECT_LT(relative_error(runs[s].final_state, wanted_runs[s].final_state), tolerance);
-    EXPECT_NEAR(outcome.cost, wanted.cost, tolerance * wanted.cost);
+    EXPECT_NEAR(outcome.cost, wanted.cost, tolerance * wanted.cost_size);
     EXPECT_NEAR(outcome.closest, wanted.closest, tolerance * std::max(1.0, wanted.closest));
     EXPECT_NEAR(outcome.excursion, wanted.excursion, tolerance * wanted.excursion);
     EXPECT_NEAR(outcome.excursion_slack, wanted.excursion_slack, tolerance * wanted.excursion);

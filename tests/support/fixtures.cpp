@@ -27,7 +27,8 @@ double relative_error(const Vector& got, const Vector& want) {
 }
 
 Vector terms_of(const Loss& loss) {
-  return {loss.total, loss.state, loss.control, loss.collision, loss.step_error, loss.smoothness, loss.bounds};
+  return {loss.total,      loss.state,      loss.control, loss.collision,
+          loss.step_error, loss.smoothness, loss.bounds,  loss.custom};
 }
 
 host::Samples drawn(const host::Problem& problem, std::int64_t count) {

@@ -32,11 +32,43 @@ double least_length(const Vector& a, const Vector& b) {
   return length;
 }
 
+// For t from 0 to 1.
+double least_of_convex(const std::function<double(double)>& f) {
+  double low = 0;
+  double high = 1;
+  while (high - low > 1e-14) {
+    const double third = (high - low) / 3;
+    if (f(low + third) < f(high - third))
+      high -= third;
+    else
+      low += third;
+  }
+  return f(low);
+}
+
 }  // namespace
+
+double Oracle::gap(const host::Obstacle& obstacle, const Vector& position) {
+  Vector own = position;
+  for (std::size_t c = 0; c < own.size(); ++c) own[c] -= obstacle.center.at(c);
+  if (own.size() > 1) {
+    const Complex turned = Complex(own[0], own[1]) * std::polar(1.0, -obstacle.angle);
+    own[0] = turned.real();
+    own[1] = turned.imag();
+  }
+  double outside = 0;
+  double inside = -HUGE_VAL;
+  for (std::size_t c = 0; c < own.size(); ++c) {
+    const double beyond = std::max(obstacle.low.at(c) - own[c], own[c] - obstacle.high.at(c));
+    outside = std::hypot(outside, std::max(beyond, 0.0));
+    inside = std::max(inside, beyond);
+  }
+  return (outside > 0 ? outside : inside) - obstacle.radius;
+}
 
 Oracle::Oracle(const host::Problem& source, const host::Weights& all, host::Scenario world)
     : problem(source), layout(source), weights(all.values), scenario(std::move(world)) {
-  scenario.factors.resize(4 * problem.nodes.size(), 1);
+  if (scenario.factors.empty()) scenario.factors = problem.nominal_factors();
   const double* factor = scenario.factors.data();
   for (host::Node& node : problem.nodes) {
     host::NodeModel model = *node.model;
@@ -49,7 +81,7 @@ Oracle::Oracle(const host::Problem& source, const host::Weights& all, host::Scen
     }
     for (host::Ridge& ridge : model.ridges) ridge.gain *= model.momenta == 0 ? factor[1] : 1;
     node.model = std::make_shared<const host::NodeModel>(model);
-    factor += 4;
+    factor += problem.factors;
   }
 }
 
@@ -187,18 +219,17 @@ Oracle::Field Oracle::control(const Signals& from, int step) const {
       double& u = field.input[i * m + p] += from.sensed[i * m + p];
       for (int c = 0; c < m * m && !problem.controller.feedthrough.empty(); ++c)
         u -= at("F.local", {i, p, c % m}) * at("F.local", {i, c / m, c % m}) * from.y[i * m + c / m];
-      u = std::clamp(u, -problem.nodes[i].model->limit_of(p), problem.nodes[i].model->limit_of(p));
+      u = std::clamp(u, problem.nodes[i].model->limit_of(p).low, problem.nodes[i].model->limit_of(p).high);
     }
   }
   return field;
 }
 
 // Each node answers to its own view of all signals.
-Oracle::Field Oracle::sampled_control(const Vector& z, int step, Radio& radio) const {
+Oracle::Field Oracle::sampled_control(const Vector& z, Signals now, int step, Radio& radio) const {
   const std::size_t tick = radio.sent.size();
   const std::ptrdiff_t q = problem.controller.q;
   const std::ptrdiff_t m = problem.m;
-  Signals now = signals(z, step);
   for (std::size_t c = 0; c < now.y.size() && tick * now.y.size() < scenario.noise.size(); ++c)
     now.y[c] += scenario.noise[tick * now.y.size() + c];
   now.sensed = sensing_force(z, now.y);
@@ -247,7 +278,7 @@ void Oracle::add_plant(const Vector& gradient, int step, Field& field) const {
       for (int c = 0; c < model.n; ++c)
         rate += (model.interconnection(r, c) - model.dissipation(r, c)) * gradient[first + c];
       for (int p = 0; p < model.ports.rows; ++p)
-        rate += scenario.factors[4 * i + 3] * model.ports(p, r) * field.input[i * problem.m + p];
+        rate += scenario.factors[problem.factors * i + 3] * model.ports(p, r) * field.input[i * problem.m + p];
       for (int p = 0; p < model.disturbance_ports.rows && known_steps > 0; ++p)
         rate += model.disturbance_ports(p, r) *
                 scenario.disturbance[std::min(step, known_steps - 1) * in_step + i * problem.p + p];
@@ -288,7 +319,7 @@ std::vector<Oracle::Substep> Oracle::advance(Vector z, int step, host::Integrati
   std::vector<Substep> all;
   for (int tick = 0; tick < problem.sampling.ticks; ++tick) {
     Field held{};
-    if (problem.is_sampled()) held = sampled_control(z, step, radio);
+    if (problem.is_sampled()) held = sampled_control(z, signals(z, step), step, radio);
     for (std::size_t r = 0; r < held.rate.size(); ++r) z[r] += held.rate[r] / problem.sampling.rate;
     for (int s = 0; s < integration.substeps; ++s)
       z = all.emplace_back(substep(z, step, integration, problem.is_sampled() ? &held.input : nullptr)).z;
@@ -299,8 +330,10 @@ std::vector<Oracle::Substep> Oracle::advance(Vector z, int step, host::Integrati
 Vector Oracle::shares_of_bounds(const Vector& z) const {
   Vector shares;
   for (const host::Node& node : problem.nodes) {
-    for (int r = 0; r < node.model->n; ++r)
-      shares.push_back(std::abs(z[node.first_state + r] - node.target[r]) / node.model->bound_of(r));
+    for (int r = 0; r < node.model->n; ++r) {
+      const double e = z[node.first_state + r] - node.target[r];
+      shares.push_back(std::max(e / node.model->bound_of(r).high, e / node.model->bound_of(r).low));
+    }
   }
   return shares;
 }
@@ -338,20 +371,28 @@ Vector Oracle::distances(const Vector& from, const Vector& to, std::vector<host:
       if (&b < &a && !b.model->position.empty())
         add(a, b, least_length(place(from, a, place(from, b, zero)), place(to, a, place(to, b, zero))));
     }
-    for (const auto& [center, radius] : problem.obstacles) {
-      add(a, a,
-          std::max(least_length(place(from, a, center), place(to, a, center)) - radius + problem.safe_distance, 0.0));
+    for (const host::Obstacle& obstacle : problem.obstacles) {
+      const auto gap_at = [&](double t) {
+        Vector between = place(from, a, zero);
+        for (int c = 0; c < problem.dimensions; ++c) between[c] += t * (place(to, a, zero)[c] - between[c]);
+        return gap(obstacle, between);
+      };
+      add(a, a, std::max((from == to ? gap_at(0) : least_of_convex(gap_at)) + problem.safe_distance, 0.0));
     }
   }
   return all;
 }
 
 Loss Oracle::loss(const Vector& start) const {
-  const host::LossSpec& spec = problem.loss;
-  Vector z = closed_loop(start);
-  Loss loss;
   Radio radio;
+  return loss_along(closed_loop(start), {[&](const auto&... now) { return advance(now..., radio); }});
+}
+
+Loss Oracle::loss_along(Vector z, const Course& course) const {
+  const host::LossSpec& spec = problem.loss;
+  Loss loss;
   for (int k = 0; k <= problem.steps + problem.tail; ++k) {
+    loss.custom += course.own_cost(z, k * problem.step());
     loss.state += std::pow(spec.discount, std::max(problem.steps - k, 0) * problem.step()) * state_cost(z);
     for (const double d : distances(z, z)) {
       const std::array penalties{std::pow(d + spec.epsilon, -2), 1 / (d * d + spec.epsilon),
@@ -359,10 +400,12 @@ Loss Oracle::loss(const Vector& start) const {
       loss.collision +=
           d < spec.reach ? spec.collision_weight * penalties.at(static_cast<std::size_t>(spec.penalty)) : 0;
     }
-    for (const double share : shares_of_bounds(z))
+    Vector shares = course.constraints(z, k * problem.step());
+    std::ranges::copy(shares_of_bounds(z), std::back_inserter(shares));
+    for (const double share : shares)
       loss.bounds += spec.bounds_weight * std::pow(std::max(share - spec.bounds_from, 0.0), 2);
     if (k == problem.steps + problem.tail) break;
-    for (const Substep& next : advance(z, k, problem.integration, radio)) {
+    for (const Substep& next : course.advance(z, k, problem.integration)) {
       loss.control += spec.control_weight * next.effort;
       loss.step_error += spec.step_error_weight * next.error;
       z = next.z;
@@ -386,16 +429,26 @@ double Oracle::smoothness() const {
 }
 
 Run Oracle::evaluate(const Vector& start) const {
-  Vector z = closed_loop(start);
-  Run run{.closest = INFINITY, .excursion = std::ranges::max(shares_of_bounds(z)), .arrived = 0};
-  std::set<int> harmed;
   Radio radio;
+  return run_along(closed_loop(start), {[&](const auto&... now) { return advance(now..., radio); }});
+}
+
+Run Oracle::run_along(Vector z, const Course& course) const {
+  Run run{.closest = INFINITY, .excursion = 0, .arrived = 0};
+  const auto watch = [&](const Vector& state, double time) {
+    for (const double value : course.constraints(state, time)) run.excursion = std::max(run.excursion, value);
+    run.excursion = std::max(run.excursion, std::ranges::max(shares_of_bounds(state)));
+  };
+  watch(z, 0);
+  std::set<int> harmed;
   for (int k = 0; k <= problem.steps; ++k) {
+    run.cost += course.own_cost(z, k * problem.step());
     run.cost += state_cost(z);
     for (const double d : distances(z, z)) run.contacts += d < problem.safe_distance ? 1 : 0;
     if (k == problem.steps) break;
-    for (const Substep& next : advance(z, k, problem.evaluation, radio)) {
-      run.excursion = std::max(run.excursion, std::ranges::max(shares_of_bounds(next.z)));
+    const std::vector<Substep> parts = course.advance(z, k, problem.evaluation);
+    for (double done = 0; const Substep& next : parts) {
+      watch(next.z, (k + ++done / static_cast<double>(parts.size())) * problem.step());
       run.cost += problem.loss.control_weight * next.effort;
       std::vector<host::Pair> owners;
       const Vector all = distances(z, next.z, &owners);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <complex>
+#include <functional>
 
 #include "tests/support/fixtures.hpp"
 
@@ -27,7 +28,7 @@ class Oracle {
   // The closed-loop state at the horizon, with the training integrator, if `kick` is added to it at a step.
   Vector end_after_kick(const Vector& start, int step, const Vector& kick) const;
 
- private:
+ protected:
   using Complex = std::complex<double>;
   using Complexes = std::vector<Complex>;
   struct Substep {
@@ -60,12 +61,21 @@ class Oracle {
   int slice_of(int step) const;
   Signals signals(const Vector& z, int step) const;
   Field control(const Signals& from, int step) const;
-  Field sampled_control(const Vector& z, int step, Radio& radio) const;
+  Field sampled_control(const Vector& z, Signals now, int step, Radio& radio) const;
   void add_plant(const Vector& gradient, int step, Field& field) const;
   // With `held`, the controller's state stands still.
   Substep substep(const Vector& z, int step, host::Integration integration, const Vector* held) const;
   // The sub-steps of a whole step.
   std::vector<Substep> advance(Vector z, int step, host::Integration integration, Radio& radio) const;
+  // What takes a whole step, and what a state adds to the costs and the shares. Those two may move the targets.
+  struct Course {
+    std::function<std::vector<Substep>(const Vector& z, int step, host::Integration integration)> advance;
+    std::function<double(const Vector& z, double time)> own_cost = [](const Vector&, double) { return 0; };
+    std::function<Vector(const Vector& z, double time)> constraints = [](const Vector&, double) { return Vector{}; };
+  };
+  Loss loss_along(Vector z, const Course& course) const;
+  Run run_along(Vector z, const Course& course) const;
+  static double gap(const host::Obstacle& obstacle, const Vector& position);
   Vector shares_of_bounds(const Vector& z) const;
   Vector closed_loop(Vector start) const;
   double state_cost(const Vector& z) const;

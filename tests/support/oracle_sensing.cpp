@@ -18,7 +18,36 @@ Vector position_in(const Vector& z, const host::Node& node, const Vector& origin
 }
 
 Vector error_in(const Vector& z, const host::Node& node) {
-  return position_in(z, node, {node.target.begin() + node.model->momenta, node.target.end()});
+  Vector target;
+  for (const int entry : node.model->position) target.push_back(node.target[entry]);
+  return position_in(z, node, target);
+}
+
+// Along the gradient of the gap: from the box's nearest point, or from inside through its nearest face.
+Vector away_from(const host::Obstacle& obstacle, Vector own) {
+  const auto turn = [](Vector& v, double angle) {
+    const std::complex<double> turned = std::complex(v[0], v[1]) * std::polar(1.0, angle);
+    v[0] = turned.real();
+    v[1] = turned.imag();
+  };
+  for (std::size_t c = 0; c < own.size(); ++c) own[c] -= obstacle.center.at(c);
+  turn(own, -obstacle.angle);
+  Vector away(own.size());
+  Vector through_face;
+  double depth = HUGE_VAL;
+  for (std::size_t c = 0; c < own.size(); ++c) {
+    away[c] = own[c] - std::clamp(own[c], obstacle.low.at(c), obstacle.high.at(c));
+    for (const auto& [to_face, side] :
+         {std::pair{own[c] - obstacle.low.at(c), -1}, {obstacle.high.at(c) - own[c], 1}}) {
+      if (to_face >= depth) continue;
+      depth = to_face;
+      through_face.assign(own.size(), 0);
+      through_face[c] = side;
+    }
+  }
+  if (depth > 0) away = through_face;
+  turn(away, obstacle.angle);
+  return away;
 }
 
 double depth_of(const host::Problem& problem, double d) {
@@ -63,9 +92,9 @@ void Oracle::for_each_meeting(const Vector& z, F&& f) const {
       const Vector apart = position_in(z, node, position_in(z, problem.nodes[j], zero));
       f(i, j, apart, std::sqrt(dot(apart, apart)));
     }
-    for (const auto& [center, radius] : problem.obstacles) {
-      const Vector apart = position_in(z, node, center);
-      f(i, -1, apart, std::max(std::sqrt(dot(apart, apart)) - radius + problem.safe_distance, 0.0));
+    for (const host::Obstacle& obstacle : problem.obstacles) {
+      const Vector position = position_in(z, node, zero);
+      f(i, -1, away_from(obstacle, position), std::max(gap(obstacle, position) + problem.safe_distance, 0.0));
     }
   }
 }

@@ -243,7 +243,8 @@ Names as_expressions(const host::Problem& problem) {
         "dissipation=[{}],ports={},disturbance_ports={},position=[{}],state_weights=[{}],input_limit={},bounds={}}}",
         i, fmt::join(node.start, ","), fmt::join(node.target, ","), fmt::join(states, ","), fmt::join(terms, " + "),
         text_of(model.interconnection), fmt::join(rows, ","), text_of(model.ports), text_of(model.disturbance_ports),
-        fmt::join(model.position, ","), fmt::join(model.state_weights, ","), model.limit_of(0), model.bound_of(0)));
+        fmt::join(model.position, ","), fmt::join(model.state_weights, ","), model.limit_of(0).high,
+        model.bound_of(0).high));
   }
   keys.emplace_back("models.written.parameters={a=1,b=1}");
   return keys;

@@ -7,6 +7,7 @@
 #include <memory>
 #include <optional>
 #include <phleet/errors.hpp>
+#include <phleet/unpacking.hpp>
 #include <string>
 #include <vector>
 
@@ -31,6 +32,9 @@ class PHLEET_API Problem {
     std::vector<std::string> memory_names{};
     std::vector<std::string> units{};    ///< of its states, or empty
     std::vector<int> measured_states{};  ///< those that its drive or its sensing reads, beside the outputs
+
+    static constexpr std::tuple phleet_unpacked{&Node::model, &Node::states, &Node::ports, &Node::name,
+                                                &Node::state_names};
   };
 
   /// The units in which the controller's settings are read, and its weights are trained.

@@ -9,6 +9,7 @@
 #include <phleet/options.hpp>
 #include <phleet/scenarios.hpp>
 #include <phleet/starts.hpp>
+#include <phleet/unpacking.hpp>
 #include <string>
 #include <vector>
 
@@ -32,6 +33,8 @@ struct NodeState {
   std::string constraint{};  ///< its name
   int connection = -1;       ///< its index. It joins `node` to `other_node`
   int other_node = -1;
+
+  static constexpr std::tuple phleet_unpacked{&NodeState::node, &NodeState::state};
 };
 
 /// How far a job's figures can be trusted.
@@ -90,6 +93,14 @@ struct TrajectoryPoint {
   std::vector<double> input{};   ///< a, which is within its limits, with an entry for each input that a node has
   double energy = 0;             ///< of plant and controller
   std::vector<double> memory{};  ///< of the drives
+
+  static constexpr std::tuple phleet_unpacked{&TrajectoryPoint::run,
+                                              &TrajectoryPoint::step,
+                                              &TrajectoryPoint::time,
+                                              &TrajectoryPoint::state,
+                                              &TrajectoryPoint::controller_state,
+                                              &TrajectoryPoint::input,
+                                              &TrajectoryPoint::energy};
 };
 
 struct SensitivityOptions {

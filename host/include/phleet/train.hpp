@@ -19,6 +19,9 @@ struct Loss {
   double smoothness = 0;
   double bounds = 0;
   double custom = 0;  ///< the `cost` expressions
+
+  static constexpr std::tuple phleet_unpacked{&Loss::total,      &Loss::state,      &Loss::control, &Loss::collision,
+                                              &Loss::step_error, &Loss::smoothness, &Loss::bounds};
 };
 
 struct TrainOptions {

@@ -135,10 +135,13 @@ class Judgement(Figures):
 
 
 class NodeState(Figures):
-    """One of a node's states."""
+    """One of a node's states, or a constraint. Only that has the names after `state`, and only a connection's all."""
 
     node: int
-    state: int
+    state: int | None
+    constraint: str
+    connection: int
+    other_node: int
 
 
 class Statistics(Figures):

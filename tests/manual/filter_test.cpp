@@ -1,4 +1,4 @@
-// The actuator's lag of docs/architecture.md, in every node's loop.
+// The sensor's filter of docs/architecture.md, in every node's loop.
 #include <numeric>
 
 #include "tests/support/random_problems.hpp"
@@ -6,9 +6,9 @@
 namespace phleet::tests {
 namespace {
 
-PHLEET_ON_BOTH_DEVICES(Lag);
+PHLEET_ON_BOTH_DEVICES(Filter);
 
-TEST_P(Lag, GivesTheStepsOfItsEquation) {
+TEST_P(Filter, GivesTheStepsOfItsEquation) {
   const host::Problem problem = parsed(R"(format_version = 1
 horizon = { duration = 1.0, steps = 10, integrator = "euler" }
 models.cart = { kind = "point_mass", dimensions = 1, mass = 1, stiffness = 1, damping = 0.5 }
@@ -25,17 +25,17 @@ controller = { kind = "mlp", layers = [], slices = 1 }
                    [&](host::Evaluated&& run) { got = std::move(run); });
   double momentum = got.start.at(0);
   double position = got.start.at(1);
-  double force = 0;
+  double reading = 0;
   for (int step = 0; step < 10; ++step) {
     const double v = momentum;
-    momentum += 0.1 * (force - 0.5 * v - position);
+    momentum += 0.1 * (-3 * reading - 0.5 * v - position);
     position += 0.1 * v;
-    force += 0.1 * (-3 * v - force) / 0.2;
+    reading += 0.1 * (v - reading) / 0.2;
   }
   EXPECT_LT(relative_error(got.final_state, {momentum, position}), 1e-12);
 }
 
-TEST_P(Lag, HasItsAdjointDerived) {
+TEST_P(Filter, HasItsAdjointDerived) {
   constexpr double nudge = 1e-6;
   for (const host::Problem& problem : {parsed(random_network(1)), rough_problem(0), sensing_problem(1)}) {
     const host::Weights weights = random_weights(problem, 0);
