@@ -163,7 +163,10 @@ void add_world(const Problem& problem, std::vector<Condition>& conditions) {
                  "the controller gives. For the guarantee, leave out that spread"});
   }
   if (problem.has_disturbance()) conditions.push_back(finite_work(problem));
-  if (controls && problem.has_input_limits) {
+  const bool forces_input = std::ranges::any_of(problem.nodes, [](const Node& node) {
+    return std::ranges::any_of(node.model->input_limit, [](Interval limit) { return limit.low > 0 || limit.high < 0; });
+  });
+  if (forces_input || (controls && problem.has_input_limits)) {
     conditions.push_back(
         {"inputs are not limited", false,
          "not shown: under an `input_limit`, the plant gets another power than the controller gives, so "

@@ -8,9 +8,10 @@ namespace phleet::host {
 // The first key that may have a pole, or leave the domain of a function; or nothing.
 std::string key_not_proven_defined(const NodeModel& model);
 
-// Each is false where no proof was found, which does not make the claim false.
 // Whether the energy has a function with a jump.
 bool may_jump(const NodeModel& model);
+
+// Each is false where no proof was found, which does not make the claim false.
 bool is_proven_skew(const NodeModel& model);
 bool is_proven_dissipative(const NodeModel& model);
 bool is_proven_bounded_below(const NodeModel& model);

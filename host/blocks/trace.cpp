@@ -63,8 +63,8 @@ NodeTrace::NodeTrace(LoopTrace& shared, const Problem& whole, const NodeModel& f
       model(first),
       routine(has(Feature::sampling) && task() != kernels::Task::probe ? &tick : &field) {}
 
-Value NodeTrace::number(Number read) {
-  const Expression x = graph.symbol(false);
+Value NodeTrace::number(Number read, bool varies) {
+  const Expression x = graph.symbol(varies);
   numbers[x.id] = std::move(read);
   return {graph, x};
 }
@@ -135,7 +135,8 @@ Values NodeTrace::noise() {
 
 Value NodeTrace::time() {
   if (!problem.frozen_time) return symbol(place_in(Role::scalars, Index::only) + abi::Scalar::time);
-  if (!frozen_time) frozen_time = number([at = *problem.frozen_time](const NodeModel&) { return at; });
+  // It counts as varying, so that slopes in it are taken with the same care as those in a state.
+  if (!frozen_time) frozen_time = number([at = *problem.frozen_time](const NodeModel&) { return at; }, true);
   return *frozen_time;
 }
 

@@ -56,7 +56,7 @@ from `phleet_slice_at(time)`. Its own values go into its own place in each list,
 )";
 
 constexpr std::string_view on_continuous_time =
-    R"(The problem is in continuous time, and so is its guarantee. Lower the rate until the example's figures
+    R"(The problem is in continuous time, and so is any guarantee. Lower the rate until the example's figures
 move, to see how fast your agents must be.)";
 
 constexpr std::string_view on_sampling =
@@ -152,17 +152,18 @@ std::string messages_page(const Problem& problem, const Provenance& provenance) 
                   problem.is_sampled() ? on_sampling : on_continuous_time);
   page += on_measuring(problem);
   if (problem.senses()) {
-    page += fmt::format(on_sensing, problem.sensing.range,
-                        only_senses ? "Set u to 0 first, and give the limits of your motors."
-                                    : "It needs `phleet_sense.c`, and comes after the rounds below:\ngive it their u, "
-                                      "and the agent's `sensing_limit`.");
+    page += fmt::format(
+        on_sensing, problem.sensing.range,
+        only_senses ? "Set u to 0 first, and give the limits of your motors."
+                    : "It needs `phleet_sense.c`, and comes after `phleet_control` or `phleet_mlp`:\ngive it their u, "
+                      "and the agent's `sensing_limit`.");
     if (problem.has_boxes) page += on_boxes;
   }
   if (drives) page += on_drives;
   if (only_senses) return page + "Nothing is sent.\n";
   page += fmt::format(on_samples, problem.m, drives ? "" : " In the end it applies u.");
   if (controller.kind == ControllerKind::none)
-    return page + "There is no controller: nothing is sent, and `phleet_control` gives u = 0.\n";
+    return page + "The controller has no network: nothing is sent, and `phleet_control` gives u = 0.\n";
 
   if (problem.is_sampled()) page += on_losses;
   struct Round {

@@ -9,6 +9,7 @@
 #include "host/export/drives.hpp"
 #include "host/export/export.hpp"
 #include "host/expressions/connection_form.hpp"
+#include "host/problem/local.hpp"
 
 namespace phleet::host {
 namespace {
@@ -99,6 +100,10 @@ class WorldWriter {
     Names noise;
     std::ranges::transform(problem.sampling.noise, std::back_inserter(noise), c_number<double>);
     noise.resize(problem.m + 1, "0");
+    Names targets;
+    for (const Node& node : problem.nodes)
+      std::ranges::transform(with_target_at(node, 0).target, std::back_inserter(targets), c_number<double>);
+    text += fmt::format("\ndouble world_targets[] = {{{}}};", fmt::join(targets, ", "));
     text += fmt::format("\nconst double world_noise[] = {{{}}};\n", fmt::join(noise, ", "));
     text += "\nconst world_coupling world_couplings[] = {\n";
     for (const auto& [pair, block, listed] : problem.couplings)

@@ -29,8 +29,11 @@ struct Formula {
   Term (*value)(const Terms& x) = nullptr;
 };
 
-// min and max give their second operand if either is no number, and that must not be a constant.
-bool is_constant(const Term& x) { return !x.varies(); }
+// Those two operations give their second operand if either is no number. But neither side may hide that.
+Term extreme(Operation operation, const Term& a, const Term& b) {
+  if (!a.varies()) return apply(operation, a, b);
+  return b.varies() ? 0.5 * apply(operation, a, b) + 0.5 * apply(operation, b, a) : apply(operation, b, a);
+}
 
 Term cathetus(const Term& x) { return apply(Operation::sqrt, (1 - x) * (1 + x)); }
 
@@ -38,15 +41,16 @@ const std::map<std::string, Formula> formulas{
     {"acos", {1, 1, [](const Terms& x) { return apply(Operation::atan2, cathetus(x[0]), x[0]); }}},
     {"asin", {1, 1, [](const Terms& x) { return apply(Operation::atan2, x[0], cathetus(x[0])); }}},
     {"atan2", {2, 2, [](const Terms& x) { return apply(Operation::atan2, x[0], x[1]); }}},
-    {"clamp", {3, 3, [](const Terms& x) { return min(x[2], max(x[1], x[0])); }}},
+    {"clamp",
+     {3, 3, [](const Terms& x) { return extreme(Operation::minimum, x[2], extreme(Operation::maximum, x[1], x[0])); }}},
     {"floor", {1, 1, [](const Terms& x) { return apply(Operation::floor, x[0]); }}},
     {"hypot", {2, 3, [](const Terms& x) { return apply(Operation::norm, tracing::dot(x, x)); }}},
-    {"max", {2, 2, [](const Terms& x) { return is_constant(x[1]) ? max(x[1], x[0]) : max(x[0], x[1]); }}},
-    {"min", {2, 2, [](const Terms& x) { return is_constant(x[1]) ? min(x[1], x[0]) : min(x[0], x[1]); }}},
+    {"max", {2, 2, [](const Terms& x) { return extreme(Operation::maximum, x[0], x[1]); }}},
+    {"min", {2, 2, [](const Terms& x) { return extreme(Operation::minimum, x[0], x[1]); }}},
     {"sigmoid", {1, 1, [](const Terms& x) { return 1 / (1 + apply(Operation::exp, -x[0])); }}},
     {"sign", {1, 1, [](const Terms& x) { return apply(Operation::sign, x[0]); }}},
     {"softplus", {1, 1, [](const Terms& x) { return apply(Operation::softplus, x[0]); }}},
-    {"step", {1, 1, [](const Terms& x) { return 1 - less(x[0], 0); }}},
+    {"step", {1, 1, [](const Terms& x) { return min(1, 1 + apply(Operation::sign, x[0])); }}},
     {"wrap", {1, 1, [](const Terms& x) {
                 constexpr double turn = 2 * std::numbers::pi;
                 return x[0] - turn * apply(Operation::floor, x[0] / turn + 0.5);

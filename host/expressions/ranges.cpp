@@ -101,7 +101,8 @@ ValueRange of_operation(const ExpressionGraph& graph, int id, std::span<const Va
     case norm:
       return rising(sqrt, not_negative(a), a.low >= 0);
     case exp:
-      return rising(exp, a, std::isfinite(a.low));
+    case softplus:
+      return rising(operation, a, std::isfinite(a.low));
     case log:
       return rising(log, not_negative(a), a.low >= 0);
     case sin:
@@ -113,7 +114,6 @@ ValueRange of_operation(const ExpressionGraph& graph, int id, std::span<const Va
     case logcosh:
       return rising(operation, magnitude(a), true);
     case sinh:
-    case softplus:
       return rising(operation, a, true);
     case sign:
     case floor:

@@ -14,15 +14,16 @@ struct Signal {
   double at(double time) const;
 };
 
-// For plain numbers or for symbolic ones. It has no search, as all its pieces add up.
+// For plain numbers or for symbolic ones. In place of a search, each piece blends into its last value, which is
+// exact once the piece is over.
 template <class Number>
 Number signal_at(const Number& time, const std::vector<Number>& times, const std::vector<Number>& values) {
   using std::max;
   using std::min;
   Number value = values[0];
   for (std::size_t k = 1; k < times.size(); ++k) {
-    const Number share = (time - times[k - 1]) / (times[k] - times[k - 1]);
-    value = value + (values[k] - values[k - 1]) * min(Number(1), max(Number(0), share));
+    const Number share = min(Number(1), max(Number(0), (time - times[k - 1]) / (times[k] - times[k - 1])));
+    value = (Number(1) - share) * value + share * values[k];
   }
   return value;
 }

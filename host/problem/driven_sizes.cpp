@@ -93,7 +93,8 @@ void find_ports(const NodeModel& model, const DrivenSlopes& slopes, double time,
       const double half_range = (model.limit_of(input).high - model.limit_of(input).low) / 2;
       if (half_range > 0) command = std::fmin(command, half_range / std::abs(slopes.input_by_command(input, c)));
     }
-    raise_to(sizes.commands[c], command);
+    // A drive does most of the work. Beside it, first weights of the full size would often make the loop unstable.
+    raise_to(sizes.commands[c], model.has_own_drive() ? command / 10 : command);
   }
 }
 

@@ -57,7 +57,8 @@ std::vector<Interval> read_intervals(const Value& value, int length, const std::
   if (!value.is_list() || is_one_range) {
     all.assign(length, read_interval(is_one_range ? value.at(0) : value, sign));
   } else if (std::ssize(value) != length) {
-    value.fail(fmt::format("has {} numbers, but needs one or {}, as {}{}", value.size(), length, why,
+    value.fail(fmt::format("has {} numbers, but needs one{}, as {}{}", value.size(),
+                           length == 1 ? "" : fmt::format(" or {}", length), why,
                            value.size() == 2 ? ". A range has brackets of its own, as in [[-1, 2]]" : ""));
   }
   while (std::ssize(all) < length) all.push_back(read_interval(value.at(all.size()), sign));

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "host/expressions/model_form.hpp"
 #include "host/problem/frames.hpp"
 #include "host/problem/local.hpp"
 #include "host/problem/names.hpp"
@@ -136,6 +137,18 @@ std::string frame_fault(const Problem& problem, int i) {
   return {};
 }
 
+std::string moving_momentum_fault(const NodeModel& model) {
+  for (int r = 0; r < model.momenta && model.has_motion(); ++r) {
+    if (model.form->shifts[r] == Expression{}) continue;
+    return fmt::format(
+        "moves the target of {}, a momentum. The energy is centred on the target, so the body's velocity is then what "
+        "it "
+        "has beyond that. Move only the position, or write the body with `dynamics`",
+        state_text(model, r));
+  }
+  return {};
+}
+
 std::string obstructed_fault(const Problem& problem, int i) {
   const Node& node = problem.nodes[i];
   const std::vector<int>& position = node.model->position;
@@ -175,7 +188,7 @@ void warn_of_traps(const Value& root, Problem& problem) {
   });
   const std::optional<SeenStates> seen =
       problem.has_controller() && is_plain ? std::optional<SeenStates>(problem) : std::nullopt;
-  std::array<bool, 5> has_warned{};
+  std::array<bool, 6> has_warned{};
   const std::optional<FrameFault> frames = frame_fault_of(problem, {});
   // Missions keep clear of obstacles by themselves. Past this many tests, loading would be slow.
   const bool tests_targets = !problem.has_missions() && problem.bodies * std::ssize(problem.obstacles) < 10'000'000;
@@ -198,6 +211,7 @@ void warn_of_traps(const Value& root, Problem& problem) {
       warn_once(4, key("spread")["stiffness"],
                 "varies nothing, as a virtual spring is the controller's own. Leave it out");
     if (root["perturbation"]["radius"]) return;
+    warn_once(5, key("motion"), moving_momentum_fault(model));
     const Value scale = key("perturbation_scale");
     if (scale && std::ranges::any_of(problem.nodes[first].model->perturbation_scale, [](double s) { return s != 0; }))
       warn_once(2, scale, "multiplies perturbation.radius, which is not set, and so 0. Set it, as a rule to 1");

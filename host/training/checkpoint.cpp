@@ -175,7 +175,7 @@ void check_same_training(const Checkpoint& saved, const Checkpoint& fresh, const
     const std::int64_t nodes = problem.node_count();
     return std::ssize(example.start) == problem.states &&
            std::ssize(example.target) == (problem.has_missions() ? problem.states : 0) &&
-           std::ssize(example.factors) == (problem.has_spread ? nodes * problem.factors : 0) &&
+           std::ssize(example.factors) == (problem.draws_factors() ? nodes * problem.factors : 0) &&
            std::ssize(example.disturbance) ==
                nodes * problem.p * problem.disturbance.levels_in(problem.steps + problem.tail);
   };

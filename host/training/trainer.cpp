@@ -244,13 +244,14 @@ class Trainer {
 
   // Adam divides each slope by its own size plus 1e-8.
   void warn_of_tiny_gradient(const Learner::Result& result) const {
-    if (result.gradient_norm == 0 || result.gradient_norm > 1e-7 || result.loss.total > 1e-4 * problem.scales.cost)
-      return;
+    const double size = std::abs(result.loss.total - result.loss.custom) + std::abs(result.loss.custom);
+    if (result.gradient_norm == 0 || result.gradient_norm > 1e-7 || size > 1e-4 * problem.scales.cost) return;
     say(
         fmt::format("warning: the loss is {:.2g} and its gradient {:.2g}, which is too small for the optimiser to "
                     "follow. Multiply all "
-                    "weights of [loss] by {:.0e}",
-                    result.loss.total, result.gradient_norm, 100 * problem.scales.cost / result.loss.total));
+                    "weights of [loss]{} by {:.0e}",
+                    result.loss.total, result.gradient_norm, result.loss.custom != 0 ? ", and each `cost`," : "",
+                    100 * problem.scales.cost / size));
   }
 
   // For the ends N and N/2, as the paper plots them.

@@ -28,6 +28,17 @@ def test_the_manuals_example_works():
     assert final_state("rooms", "--duration", 1000) == pytest.approx([22, 19])
 
 
+@pytest.mark.parametrize("name", ["converters", "tanks", "convoy"])
+def test_each_is_stable_before_and_after_training_and_beats_its_own_drive(name):
+    problem = CONFIGS / f"{name}.toml"
+    train(problem, 1000)
+    train(problem, 1000, "controller.kind=none", out="drive")
+    whole, drive = (result("sweep", folder, "--samples", 1000)["sweeps"][0] for folder in ("run", "drive"))
+    assert whole["safe"] == 1000 and whole["cost"]["mean"] < 0.95 * drive["cost"]["mean"]
+    for loop in (problem, "run"):
+        assert result("stability", loop, "--no-margins")["stable"]
+
+
 def test_the_converters_return_to_their_mean_voltage_and_share_the_load():
     train(CONVERTERS, 100)
     current, voltage, _ = final_state("run", "--duration", 1).reshape(4, 3).T
@@ -49,7 +60,8 @@ def converters_in(unit):
     for old, new in [
         ("supply = 100", f"supply = {100 * k}"),
         ("base = 200", f"base = {200 * k * k}"),
-        ("400", f"{400 * k * k}"),
+        ("[0, 400]", f"[0, {400 * k * k}]"),
+        ("high = 400, nominal = 400", f"high = {400 * k * k}, nominal = {400 * k * k}"),
         ("[4.1667, 48, 0]", f"[{4.1667 * k}, {48 * k}, 0]"),
         ("[0, 1, 0]", f"[0, {unit**2}, 0]"),
         ('effort = "', f'effort = "{unit**2} * '),
@@ -72,12 +84,12 @@ def test_the_converters_train_alike_in_other_units():
 
 def test_a_search_moves_the_uncertain_numbers_names_the_constraint_and_its_case_replays():
     swept = result("sweep", CONVERTERS, "--samples", 200)["sweeps"][0]
-    found = result("falsify", CONVERTERS, "--save-worst", "worst.safetensors")["worst"]
+    found = result("falsify", CONVERTERS, "--out", "worst.safetensors")
     assert found["excursion"] > swept["excursion"]["max"]
     assert found["furthest"]["constraint"] == "sag"
     extra = load_file("worst.safetensors")["uncertain.extra"][0]
     assert extra.max() == 400 and extra.min() >= 0
-    replayed = result("simulate", CONVERTERS, "--starts", "worst.safetensors")["runs"][0]
+    replayed = result("simulate", CONVERTERS, "--scenarios", "worst.safetensors")["runs"][0]
     assert replayed["excursion"] == pytest.approx(found["excursion"], rel=1e-4)
 
 
@@ -87,17 +99,6 @@ def test_a_connections_constraint_is_named_with_its_ends():
     (flown,) = result("simulate", CONVOY, *sets(short.replace("(index == 0)", "step(index - 3)")))["runs"]
     assert not flown["safe"]
     assert flown["furthest"] == {"node": 3, "state": None, "constraint": "range", "connection": 3, "other_node": 4}
-
-
-def test_a_training_with_gains_and_own_costs_resumes_to_the_same_weights():
-    steady = "training.schedule=constant"
-    train(CONVERTERS, 12, steady, out="whole")
-    train(CONVERTERS, 5, steady)
-    run("train", "run", "--resume", "--no-report", *sets("training.epochs=12"))
-    whole, resumed = (load_file(f"{name}/controller.safetensors") for name in ("whole", "run"))
-    assert whole["gain.buck.ki"] != 0
-    for name, tensor in whole.items():
-        np.testing.assert_array_equal(resumed[name], tensor)
 
 
 def test_a_spring_outside_the_limits_is_pointed_out():

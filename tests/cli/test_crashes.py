@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import pytest
-from conftest import ROBOTS, ROUGH, command, contents, result, run, sets
+from conftest import CONFIGS, ROBOTS, ROUGH, command, contents, result, run, sets
 
 EVERY_FEATURE = sets(
     "training.epochs=600",
@@ -46,8 +46,12 @@ def wait_for_a_new_checkpoint(process, folder):
         [ROBOTS, "--precision", "f64"],
         [ROUGH, *sets("models.robot.bounds=9", "loss.bounds.weight=9")],
         [ROBOTS, *sets("training.optimizer=soap")],
+        [
+            CONFIGS / "convoy.toml",
+            *sets("models.vehicle.spread={}", "models.vehicle.cost=vx", "horizon={duration=3,steps=30}"),
+        ],
     ],
-    ids=["f32", "f64", "rough", "soap"],
+    ids=["f32", "f64", "rough", "soap", "driven"],
 )
 def test_training_killed_at_random_moments_resumes_to_the_same_bits(how):
     words = ["train", *how, "--no-report", *EVERY_FEATURE]

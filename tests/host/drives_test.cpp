@@ -79,6 +79,27 @@ TEST(Drives, AProblemsOwnNamesHideTheNewFunctionsAndTheTime) {
   EXPECT_DOUBLE_EQ(rate({"models.vat.parameters={t=2,step=3,min=5}", "models.vat.dynamics=['t * step + min']"}), 11);
 }
 
+TEST(Drives, ASignalKeepsItsLastValueExactly) {
+  const host::Problem problem =
+      vat({"models.vat.signals.s={times=[-3,-2,-1,0],values=[1e8,0.1,0.2,0]}", "models.vat.dynamics=['s']"});
+  EXPECT_EQ(host::make_engine(problem, host::first_weights(problem), cpu_f32)->snapshot({1}, 0).rate[0], 0);
+}
+
+TEST(Drives, NoFunctionHidesAValueThatIsNoNumber) {
+  for (const std::string text : {"max(sqrt(x), x)", "max(x, sqrt(x))", "min(sqrt(x), x)", "min(sqrt(x), 1)",
+                                 "step(sqrt(x))", "clamp(x, sqrt(x), 2)", "sign(sqrt(x))", "floor(sqrt(x))"}) {
+    const host::Problem problem = vat({"models.vat.dynamics=['" + text + "']"});
+    EXPECT_TRUE(
+        std::isnan(host::make_engine(problem, host::first_weights(problem), cpu_f32)->snapshot({-1}, 0).rate[0]))
+        << text;
+  }
+}
+
+TEST(Drives, AMotionOfAMomentumGetsAWarning) {
+  EXPECT_THAT(driven_problem(1, {"models.mass.motion.px='t'"}).warnings,
+              testing::Contains(HasSubstr("px, a momentum")));
+}
+
 TEST(Drives, ASpringThatEscapesTheLimitsGetsANoteUnlessItIsDeclared) {
   EXPECT_THAT(shipped("robots12-rough").notes, testing::ElementsAre(HasSubstr("set virtual = true")));
   EXPECT_THAT(shipped("robots12", {"sampling.rate=20"}).notes, testing::SizeIs(1));
@@ -103,6 +124,8 @@ TEST(Drives, CheckNamesEachBrokenPremise) {
   EXPECT_EQ(broken(shipped("robots12", {"models.robot.virtual=true"})), plain);
   EXPECT_THAT(broken(shipped("robots12", {"models.robot.virtual=true", "models.robot.spread.input=0.1"})),
               HasSubstr("spread of `input`"));
+  EXPECT_THAT(broken(shipped("robots12", {"controller.kind=none", "models.robot.input_limit=[[1,2]]"})),
+              HasSubstr("`input_limit`"));
 }
 
 TEST(Drives, AnIntegratorRestsWhereItCarriesTheLoadEvenBehindAMovingTarget) {
@@ -113,6 +136,10 @@ TEST(Drives, AnIntegratorRestsWhereItCarriesTheLoadEvenBehindAMovingTarget) {
     EXPECT_NEAR(found.rest.state.at(0), 2 * speed, 1e-9);
     EXPECT_NEAR(found.rest.memory.at(0), (speed - 0.5) / 2, 1e-9);
   }
+}
+
+TEST(Drives, ASteepMotionThatIsStillToComeLeavesTheRestAlone) {
+  EXPECT_NEAR(stability_of(vat({"models.vat.motion.x='sigmoid(200 * (t - 8))'"})).growth_rate, -1, 1e-9);
 }
 
 TEST(Drives, ThePolesAreThoseOfTheLagAndOfTheLatency) {

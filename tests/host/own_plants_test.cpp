@@ -109,7 +109,8 @@ TEST(OwnPlants, CheckSaysThatAPremiseHoldsOnlyIfItIsProven) {
     EXPECT_EQ(verdict(std::string("energy='") + grows + "'", 2), "holds") << grows;
   for (const char* level :
        {"p^2 - k * cos(q)", "(p - q)^2", "p^2 + q^3", "p^2 + q^2 + (q + 9)^k", "p^2 + q^2 + atan(1 / (q - 9))",
-        "p^2 * exp(-q^2) + tanh(q)^2", "p^2 + q^2 - 3 * p * q", "p^2 + (k - 0.8) * q^2"})
+        "p^2 * exp(-q^2) + tanh(q)^2", "p^2 + q^2 - 3 * p * q", "p^2 + (k - 0.8) * q^2", "p^2 + softplus(q)",
+        "p^2 + softplus(-q^2)", "p^2 + min(q^2, 9)", "p^2 + sigmoid(q^2)", "p^2 + wrap(q)^2"})
     EXPECT_THAT(verdict(std::string("energy='") + level + "'", 2), HasSubstr("not shown")) << level;
 }
 

@@ -187,11 +187,11 @@ def test_a_stepper_closes_the_loop_around_another_simulator(controller):
 
 
 def test_a_stepper_holds_a_drive_with_its_memory_and_takes_a_new_target():
-    tanks = phleet.Controller(phleet.Problem.shipped("tanks", {"sampling.rate": 0.5}))
+    tanks = phleet.Controller(phleet.Problem.shipped("tanks", {"sampling.rate": 5, "horizon.duration": 20}))
     wanted = phleet.simulate(tanks, precision="f64")
     assert [node.measured_states for node in tanks.problem.nodes] == [[0], [0], [], []]
     stepper = tanks.stepper(precision="f64")
-    for state, inputs, memory in zip(wanted.states[0, :20], wanted.inputs[0], wanted.memory[0], strict=False):
+    for state, inputs, memory in zip(wanted.states[0, :80], wanted.inputs[0], wanted.memory[0], strict=False):
         assert stepper.memory == pytest.approx(memory, abs=1e-10)
         assert stepper.step_from_state(state) == pytest.approx(inputs, abs=1e-10)
     stepper.set_target(tanks.problem.target + [99, -99, 0, 0])

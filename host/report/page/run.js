@@ -81,14 +81,15 @@ section("Over time", "States and inputs are from the nominal run, with one line 
   data.energies && chartFigure({ title: "Total energy", xLabel: "time", yLabel: "plant and controller", series: overTime("energy"), rules: [horizonRule] })));
 
 if (history.epoch.length > 0) {
-  const curves = (names) => Object.entries(names).filter(([key]) => history[key]?.some((value) => value > 0))
+  const curves = (names) => Object.entries(names).filter(([key]) => history[key]?.some((value) => value))
     .map(([key, name]) => ({ name, x: history.epoch, y: history[key] }));
+  const isPositive = (series) => !series.some((curve) => curve.y.some((value) => value < 0));
   const terms = { total: "total", state: "state", control: "control", collision: "collision", step_error: "step error", smoothness: "smoothness", bounds: "bounds",
                   custom: "own costs" };
   const costs = curves({ validation_cost: "evaluation integrator", validation_training_cost: "training integrator" });
   section("Training", "", figures(
-    chartFigure({ title: "Loss", xLabel: "epoch", yLabel: "loss", log: true, series: curves(terms) }),
-    costs.length > 0 && chartFigure({ title: "Validation", xLabel: "epoch", yLabel: "mean cost of held-out starts", log: true,
+    chartFigure({ title: "Loss", xLabel: "epoch", yLabel: "loss", log: isPositive(curves(terms)), series: curves(terms) }),
+    costs.length > 0 && chartFigure({ title: "Validation", xLabel: "epoch", yLabel: "mean cost of held-out starts", log: isPositive(costs),
                                       series: costs.map((curve) => ({ ...curve, dots: true })) })));
 }
 

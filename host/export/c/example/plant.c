@@ -5,22 +5,17 @@
 static double grad_v[WORLD_STATES], unused_rate[WORLD_STATES], unused_y[WORLD_NODES * PHLEET_PORTS + 1];
 static const double no_input[WORLD_NODES * PHLEET_ACTUATORS + 1] = {0};
 
-double world_time, world_targets[WORLD_STATES], world_inflows[WORLD_NODES * WORLD_INFLOWS + 1];
-static int has_targets;
+double world_time, world_inflows[WORLD_NODES * WORLD_INFLOWS + 1];
 
 void plant_set_time(double time) {
   world_time = time;
-  has_targets = 1;
   for (const world_node* node = world_nodes; node < world_nodes + WORLD_NODES; ++node) {
     for (int r = 0; r < node->states; ++r) world_targets[node->first + r] = node->target[r];
     if (node->motion.call) node->motion.call(node->motion.numbers, 0, world_targets + node->first, 0, 0);
   }
 }
 
-static double* target_of(const world_node* node) {
-  if (!has_targets) plant_set_time(0);
-  return world_targets + node->first;
-}
+static double* target_of(const world_node* node) { return world_targets + node->first; }
 
 enum { COST, EXCURSION, EFFORT, FLOWS = EFFORT };
 
