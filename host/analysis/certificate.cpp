@@ -282,8 +282,7 @@ Certificate certify(const Problem& problem, const Weights& weights) {
       "the closed loop converges to the largest invariant set on which nothing is "
       "dissipated. That set need not be the target. This says nothing of " +
       (problem.senses() ? "" : "collisions or ") +
-      "bounds (see sweep and falsify), "
-      "nor of sampled control or an integrator's steps.";
+      "bounds (see sweep and falsify), nor of sampled control or an integrator's steps.";
   if (!std::ranges::all_of(departures_from_the_form(problem), &Condition::holds))
     certificate.statement += " For this loop, `phleet stability` tests the rest, and sweep and falsify measure safety.";
   if (!lasting.empty()) certificate.statement += " Mind that " + lasting + ".";

@@ -65,10 +65,13 @@ void ModelBlock::set(Expressions ModelForm::* symbols, const Values& values) {
   if (form != nullptr) written->set(form->*symbols, values);
 }
 
-Values ModelBlock::drift() const {
+Values ModelBlock::drift() {
+  if (!node.problem.frozen_time || form == nullptr || !form->depends_on_time) return {};
+  Values speeds{1};
+  for (const Value& signal : (*written)(form->signals))
+    speeds.push_back(gradient(node.graph, signal, {node.time()})[0]);
   Values rates;
-  for (std::size_t r = 0; r < shift.size() && node.problem.frozen_time; ++r)
-    rates.push_back(gradient(node.graph, shift[r], {node.time()}, true)[0]);
+  for (const Expressions& slopes : form->motion_slopes) rates.push_back(dot((*written)(slopes), speeds));
   return rates;
 }
 

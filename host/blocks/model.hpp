@@ -27,7 +27,7 @@ class ModelBlock {
   Value uncertain(std::size_t shared);
   Value target(int entry) const { return node.target(entry) + shift[entry]; }
   // Of the targets, where the time is frozen; else nothing.
-  Values drift() const;
+  Values drift();
 
   NodeTrace& node;
   const ModelForm* form;  // or null

@@ -63,8 +63,8 @@ NodeTrace::NodeTrace(LoopTrace& shared, const Problem& whole, const NodeModel& f
       model(first),
       routine(has(Feature::sampling) && task() != kernels::Task::probe ? &tick : &field) {}
 
-Value NodeTrace::number(Number read, bool varies) {
-  const Expression x = graph.symbol(varies);
+Value NodeTrace::number(Number read) {
+  const Expression x = graph.symbol(false);
   numbers[x.id] = std::move(read);
   return {graph, x};
 }
@@ -135,8 +135,7 @@ Values NodeTrace::noise() {
 
 Value NodeTrace::time() {
   if (!problem.frozen_time) return symbol(place_in(Role::scalars, Index::only) + abi::Scalar::time);
-  // It counts as varying, so that slopes in it are taken with the same care as those in a state.
-  if (!frozen_time) frozen_time = number([at = *problem.frozen_time](const NodeModel&) { return at; }, true);
+  if (!frozen_time) frozen_time = number([at = *problem.frozen_time](const NodeModel&) { return at; });
   return *frozen_time;
 }
 

@@ -189,7 +189,7 @@ class NodeTrace {
     tests.emplace_back([=](const NodeModel& other) { return read(other) == found; });
     return found;
   }
-  Value number(Number read, bool varies = false);
+  Value number(Number read);
   // A large matrix of the model, whose shape must be structure.
   LinearMap large_matrix(const std::function<Matrix(const NodeModel&)>& read);
   // Numbers that are the same for all nodes. The list must outlive the trace.

@@ -31,6 +31,7 @@ kernels::Scheme<Real> make_scheme(const Problem& problem, Integration integratio
   scheme.length = times_delta(1);
   scheme.span = problem.is_sampled() ? 1 : problem.duration;
   scheme.parts = (problem.is_sampled() ? problem.sampling.rate : problem.steps) * integration.substeps;
+  scheme.quotient = scheme.span / scheme.parts;
   scheme.inverse_first_node = static_cast<Real>(1 / a[0][0]);
   for (int s = 0; s < scheme.stages; ++s) {
     kernels::Stage<Real>& stage = scheme.stage[s];

@@ -79,8 +79,7 @@ arguments. The target may change at any time; `phleet_target_at` gives the probl
 
 constexpr std::string_view on_springs =
     "**This controller has no spring to the target.** The problem's is part of the plant, so a body without a real one "
-    "will "
-    "not arrive. For a robot that must make that force itself, set `virtual = true`, and train again.\n\n";
+    "will not arrive. For a robot that must make that force itself, set `virtual = true`, and train again.\n\n";
 
 // Markdown and HTML then have nothing to interpret.
 std::string plain(std::string_view text) {

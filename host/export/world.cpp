@@ -161,8 +161,7 @@ class WorldWriter {
     for (std::size_t k = 0; k < plants.bodies().size(); ++k) {
       text += fmt::format(
           "\nstatic void equations_{}(const world_node* node, const double* x, const double* u, double* gradient, "
-          "double* y, "
-          "double* rate) {{\n  (void)node, (void)x, (void)u, (void)y;\n{}}}\n",
+          "double* y, double* rate) {{\n  (void)node, (void)x, (void)u, (void)y;\n{}}}\n",
           k, plants.bodies()[k]);
     }
     for (const auto& [stem, list] :

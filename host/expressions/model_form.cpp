@@ -43,6 +43,10 @@ void ModelForm::derive() {
   const Expressions terms{cost.value_or(Expression{}), effort.value_or(Expression{})};
   depends_on_time = reads_time(in_one_row({of_plant(), shifts, drive, memory_rates, constraints, terms}));
 
+  for (const Expression entry : motion)
+    motion_slopes.push_back(entry.is_zero() ? Expressions{}
+                                            : graph.gradient(entry, in_one_row({{time}, signals}), true));
+
   // Each row of a Jacobian is a derivative of this.
   Expression pairing;
   for (const auto& [adjoints, results] : {std::pair{&rate_adjoints, &rates},

@@ -62,6 +62,7 @@ struct ModelForm {
   int written_vertices = 0;  // those that suffice for the energy, its gradient and the matrices
 
   Expressions motion;
+  ExpressionRows motion_slopes;  // of each entry: in the time, and then in each signal
   Expressions outputs;
   Expressions rates;  // without the couplings
   Expressions drive;

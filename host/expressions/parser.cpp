@@ -35,6 +35,9 @@ Term extreme(Operation operation, const Term& a, const Term& b) {
   return b.varies() ? 0.5 * apply(operation, a, b) + 0.5 * apply(operation, b, a) : apply(operation, b, a);
 }
 
+// A value from −1 on; or no number, if x is none.
+Term if_number(const Term& x, const Term& value) { return max(value, min(-2, x)); }
+
 Term cathetus(const Term& x) { return apply(Operation::sqrt, (1 - x) * (1 + x)); }
 
 const std::map<std::string, Formula> formulas{
@@ -48,9 +51,9 @@ const std::map<std::string, Formula> formulas{
     {"max", {2, 2, [](const Terms& x) { return extreme(Operation::maximum, x[0], x[1]); }}},
     {"min", {2, 2, [](const Terms& x) { return extreme(Operation::minimum, x[0], x[1]); }}},
     {"sigmoid", {1, 1, [](const Terms& x) { return 1 / (1 + apply(Operation::exp, -x[0])); }}},
-    {"sign", {1, 1, [](const Terms& x) { return apply(Operation::sign, x[0]); }}},
+    {"sign", {1, 1, [](const Terms& x) { return if_number(x[0], apply(Operation::sign, x[0])); }}},
     {"softplus", {1, 1, [](const Terms& x) { return apply(Operation::softplus, x[0]); }}},
-    {"step", {1, 1, [](const Terms& x) { return min(1, 1 + apply(Operation::sign, x[0])); }}},
+    {"step", {1, 1, [](const Terms& x) { return if_number(x[0], 1 - less(x[0], 0)); }}},
     {"wrap", {1, 1, [](const Terms& x) {
                 constexpr double turn = 2 * std::numbers::pi;
                 return x[0] - turn * apply(Operation::floor, x[0] / turn + 0.5);

@@ -126,8 +126,8 @@ void read_training(const Value& root, Problem& problem) {
     if (training.hard_share > 0 && !((problem.has_distances() || problem.has_bounds()) && is_bounded)) {
       hard.fail(
           "need bodies that can collide, `bounds` or `constraints`, and something to search: a perturbation with a "
-          "radius and a "
-          "bounded shape (not gaussian), a `spread`, `uncertain`, a disturbance or [missions]. Add those, or set share "
+          "radius and a bounded shape (not gaussian), a `spread`, `uncertain`, a disturbance or [missions]. Add those, "
+          "or set share "
           "= 0");
     }
   }

@@ -48,8 +48,7 @@ void check_radii(const Value& communication, Problem& problem) {
   if (output <= problem.output_radius && state <= problem.state_radius) return;
   problem.violations.push_back(communication[output > problem.output_radius ? "output_radius" : "state_radius"].message(
       fmt::format("is too small for Theorem 1: matrix_hops = {} and energy_hops = {} need output_radius >= {} and "
-                  "state_radius >= {}, "
-                  "but they are {} and {}. Raise the radii, or lower the hops",
+                  "state_radius >= {}, but they are {} and {}. Raise the radii, or lower the hops",
                   output, problem.controller.energy_hops, output, state, problem.output_radius, problem.state_radius)));
 }
 

@@ -113,8 +113,7 @@ class ModelReader {
     if (model.inputs > model.outputs && !model.has_own_drive()) {
       shared["drive"].fail(
           fmt::format("is required, as the model has {} inputs, and the controller only a command for each of its {} "
-                      "outputs. Add it, or "
-                      "more `outputs`",
+                      "outputs. Add it, or more `outputs`",
                       model.inputs, model.outputs));
     }
     const Names own_matrices{"interconnection", "dissipation", "ports", "quadratic", "position", "disturbance_ports"};

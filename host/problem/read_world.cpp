@@ -92,11 +92,10 @@ void doubt_rounded_gust(const Value& time, int steps, Problem& problem) {
              most_change * asked &&
          factor < limits::steps)
     ++factor;
-  problem.doubt(
-      time.message(fmt::format("is {:g}, but a disturbance lasts whole steps, so it becomes {:g}, and the figures are "
-                               "those of another gust. Make it a "
-                               "multiple of the step, {:g}, or set horizon.steps = {:.0f}",
-                               asked, taken, problem.step(), factor * problem.steps)));
+  problem.doubt(time.message(
+      fmt::format("is {:g}, but a disturbance lasts whole steps, so it becomes {:g}, and the figures are "
+                  "those of another gust. Make it a multiple of the step, {:g}, or set horizon.steps = {:.0f}",
+                  asked, taken, problem.step(), factor * problem.steps)));
 }
 
 void read_disturbance(const Value& table, Problem& problem) {

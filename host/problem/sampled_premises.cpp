@@ -144,8 +144,7 @@ std::pair<const char*, std::string> first_not_finite(const NodeModel& model, con
 
 constexpr const char* domain_remedy =
     "Look for a division by 0, or a root, logarithm or power of what is not positive. For x^n, write abs(x)^n, or n as "
-    "a "
-    "number";
+    "a number";
 
 void check_finite(const Value& entry, const Value& shared, const Problem& problem, int i, bool at_start) {
   const Node& node = problem.nodes[i];

@@ -142,8 +142,7 @@ std::string moving_momentum_fault(const NodeModel& model) {
     if (model.form->shifts[r] == Expression{}) continue;
     return fmt::format(
         "moves the target of {}, a momentum. The energy is centred on the target, so the body's velocity is then what "
-        "it "
-        "has beyond that. Move only the position, or write the body with `dynamics`",
+        "it has beyond that. Move only the position, or write the body with `dynamics`",
         state_text(model, r));
   }
   return {};
@@ -175,8 +174,7 @@ std::string spring_note(const Problem& problem, const NodeModel& model) {
   const bool is_held = !model.input_limit.empty() || model.lags() > 0 || problem.is_sampled();
   if (model.momenta == 0 || model.quadratic(model.n - 1, model.n - 1) == 0 || !is_held) return {};
   return "is a spring of the plant, so it pulls outside the input's limit, lag and sampling, and is not exported. If "
-         "the "
-         "robot must make that force itself, set virtual = true. If it is a real spring, set virtual = false";
+         "the robot must make that force itself, set virtual = true. If it is a real spring, set virtual = false";
 }
 
 }  // namespace
@@ -210,8 +208,8 @@ void warn_of_traps(const Value& root, Problem& problem) {
     if (model.virtual_stiffness && model.spread[kernels::Factor::stiffness] > 0)
       warn_once(4, key("spread")["stiffness"],
                 "varies nothing, as a virtual spring is the controller's own. Leave it out");
-    if (root["perturbation"]["radius"]) return;
     warn_once(5, key("motion"), moving_momentum_fault(model));
+    if (root["perturbation"]["radius"]) return;
     const Value scale = key("perturbation_scale");
     if (scale && std::ranges::any_of(problem.nodes[first].model->perturbation_scale, [](double s) { return s != 0; }))
       warn_once(2, scale, "multiplies perturbation.radius, which is not set, and so 0. Set it, as a rule to 1");

@@ -288,8 +288,7 @@ StabilityGlance glance_at_stability(const Problem& problem, const Weights& weigh
     if (!result.has_rest && (rest.runs_away || keeps_growing())) {
       glance.warning =
           "the loop is unstable: its nominal run grows without limit. Try a higher sampling.rate, a shorter delay, or "
-          "a "
-          "training with a horizon.tail";
+          "a training with a horizon.tail";
     } else if (!result.has_rest) {
       glance.note = "the nominal loop comes to no rest that phleet can find, so it is not shown to be stable";
     } else if (!result.stable) {

@@ -248,8 +248,7 @@ class Trainer {
     if (result.gradient_norm == 0 || result.gradient_norm > 1e-7 || size > 1e-4 * problem.scales.cost) return;
     say(
         fmt::format("warning: the loss is {:.2g} and its gradient {:.2g}, which is too small for the optimiser to "
-                    "follow. Multiply all "
-                    "weights of [loss]{} by {:.0e}",
+                    "follow. Multiply all weights of [loss]{} by {:.0e}",
                     result.loss.total, result.gradient_norm, result.loss.custom != 0 ? ", and each `cost`," : "",
                     100 * problem.scales.cost / size));
   }

@@ -102,9 +102,11 @@ struct Scheme {
   int tick_substeps = 0;  // in a tick, or 0 if the controller is continuous
   bool has_step_error = false;
   Real length{};  // δ
-  // δ again, as a fraction that gives whole times exactly.
+  // δ again, as a fraction that gives whole times exactly in f64. In f32 the rounded quotient does, and a GPU needs no
+  // slow division.
   double span = 0;
   double parts = 1;
+  double quotient = 0;
   Real inverse_first_node{};  // 1 / a_10
   Stage<Real> stage[max_stages];
 };

@@ -40,7 +40,8 @@ PHLEET_DEVICE auto time_at(const T& t, int substep, double share = 0) {
   using Real = typename T::Real;
   if (!t.has(abi::Feature::time)) return Real(0);
   const auto& scheme = t.job.scheme;
-  return static_cast<Real>((1.0 * t.job.first_step * scheme.substeps + substep + share) * scheme.span / scheme.parts);
+  const double done = 1.0 * t.job.first_step * scheme.substeps + substep + share;
+  return static_cast<Real>(sizeof(Real) == sizeof(double) ? done * scheme.span / scheme.parts : done * scheme.quotient);
 }
 
 // The frame after the last stage's holds the result.

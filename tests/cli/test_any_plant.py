@@ -77,7 +77,7 @@ def converters_in(unit):
 
 
 def test_the_converters_train_alike_in_other_units():
-    usual, *others = (train(converters_in(unit), 200, out=f"run-{unit}")["loss"] for unit in (1, 1e-3, 1e3))
+    usual, *others = (train(converters_in(unit), 200, out=f"run-{unit}")["loss"]["total"] for unit in (1, 1e-3, 1e3))
     assert usual < 0.9 * result("gradient", CONVERTERS)["loss"]["total"]
     assert others == pytest.approx([usual, usual], rel=0.03)
 

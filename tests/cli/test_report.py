@@ -107,11 +107,11 @@ def test_boxes_walls_moving_targets_constraints_and_units_are_shown(show):
     first = ring.get_attribute("cx")
     page.get_by_role("button", name="Play").click()
     expect(ring).not_to_have_attribute("cx", first, timeout=20_000)
-    assert "radio: range" in page.inner_html("main")
+    assert "range of radio" in page.inner_html("main")
 
     run("train", CONFIGS / "converters.toml", "--out", "run", *sets("training.epochs=5", "models.buck.cost=-100"))
     text = show("run/report.html").inner_html("main")
-    for name in ("buck: I (A)", "buck: duty", "buck: sag", "own costs"):
+    for name in ("buck: I (A)", "buck: duty", "sag of buck", "own costs"):
         assert name in text
 
 
