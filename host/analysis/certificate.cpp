@@ -154,7 +154,8 @@ Condition finite_work(const Problem& problem) {
 // Those of an imperfect world that the problem has. The energies' conditions hold for any factors.
 void add_world(const Problem& problem, std::vector<Condition>& conditions) {
   const bool controls = problem.has_controller();
-  if (problem.has_spread) {
+  const auto has_dynamics = [](const Node& node) { return node.model->has_dynamics(); };
+  if (problem.has_spread && std::ranges::none_of(problem.nodes, has_dynamics)) {
     const bool holds = !varies_coupled_inputs(problem);
     conditions.push_back(
         {"every plant within the spread is passive", holds,

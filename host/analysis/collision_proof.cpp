@@ -12,8 +12,9 @@ namespace phleet::host {
 std::vector<Condition> barrier_conditions(const Problem& problem, const Weights& weights) {
   std::vector<Condition> conditions;
   const auto add = [&](const char* name, const std::string& doubt, const std::string& reason, double margin = NAN) {
+    const std::string why_not = doubt.starts_with("not shown") ? doubt : "not shown: " + doubt;
     conditions.push_back(
-        {std::string("no collision: ") + name, doubt.empty(), doubt.empty() ? reason : "not shown: " + doubt, margin});
+        {std::string("no collision: ") + name, doubt.empty(), doubt.empty() ? reason : why_not, margin});
   };
   const double barrier = gains_in_force(problem, weights)[kernels::Gain::barrier];
   add("the barrier is on", gain_doubt(problem, weights, kernels::Gain::barrier),

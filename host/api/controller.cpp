@@ -66,6 +66,7 @@ Controller Controller::with_overrides(const std::vector<std::string>& overrides)
 }
 
 std::optional<TrainingProgress> Controller::training() const { return data->provenance.training; }
+std::vector<TunedGain> Controller::gains() const { return host::tuned_gains(host::Access::unwrap(its_problem), *data); }
 std::vector<std::string> Controller::warnings() const { return host::warnings_of(data->provenance); }
 
 void Controller::save(const std::filesystem::path& weights) const { host::write_file(weights, format()); }

@@ -13,7 +13,7 @@ std::string delay_margin_text(const Margin& margin) {
   if (margin.outcome == Margin::Outcome::none) return "none: it is unstable without delay too";
   if (margin.outcome == Margin::Outcome::not_sought)
     return "-: a controller with energy_hops takes no delay, or the loop is too large";
-  if (std::isinf(margin.stable_to)) return "unlimited: no message acts on the poles";
+  if (std::isinf(margin.stable_to)) return "unlimited: no message acts on the poles. The inputs' latency is not varied";
   return fmt::format("over {:.4g} s, the longest that was tried", margin.stable_to);
 }
 

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include <csignal>
+#include <set>
 
 #include "host/cli/commands.hpp"
 #include "host/cli/console.hpp"
@@ -82,6 +83,10 @@ int train_command(const Arguments& arguments) {
   if (first.problem().has_bounds()) rows.push_back({"excursion", figure(run.excursion)});
   if (is_crowd(first.problem()))
     rows.insert(rows.end(), {{"arrived", percent(run.arrived)}, {"unharmed", percent(run.unharmed)}});
+  std::set<std::string> named;
+  for (const auto& [name, node, value] : result.controller.gains()) {
+    if (named.insert(name).second) rows.push_back({"gain " + name, fmt::format("{} at node {}", figure(value), node)});
+  }
   rows.push_back({"run folder", folder.string()});
   if (!arguments.no_report) rows.push_back({"report", session.report({.run_folder = folder, .brief = true}).string()});
   print_result(arguments, output::training_json(result), table(rows));

@@ -60,8 +60,8 @@ constexpr std::string_view on_continuous_time =
 move, to see how fast your agents must be.)";
 
 constexpr std::string_view on_sampling =
-    R"(That is the problem's rate, and the example has its delay, loss and noise. A second argument seeds the
-last two, and 0 leaves them out.)";
+    R"(That is the problem's rate, and the example has its delay, latency, loss and noise. A second argument
+seeds the last two, and 0 leaves them out.)";
 
 constexpr std::string_view on_losses =
     "An agent keeps the last message that it heard from each neighbour, so let all exchange one before they start.\n\n";
@@ -74,7 +74,6 @@ constexpr std::string_view on_drives = R"(## The drive
 u is not yet what an agent applies. Last in each sample it calls `phleet_drive`, with its state and its target, and
 applies a, which is within its limits. It then advances its memory by memory_rate. `phleet_drive.h` explains the
 arguments. The target may change at any time; `phleet_target_at` gives the problem's.
-
 )";
 
 constexpr std::string_view on_springs =
@@ -84,11 +83,14 @@ constexpr std::string_view on_springs =
 // Markdown and HTML then have nothing to interpret.
 std::string plain(std::string_view text) {
   std::string out;
-  for (const unsigned char c : text)
-    out += is_letter_or_digit(static_cast<char>(c)) ||
-                   std::string_view(" ,.-'").find(static_cast<char>(c)) != std::string_view::npos || c >= 0x80
-               ? std::string(1, static_cast<char>(c))
-               : fmt::format("&#{};", c);
+  const auto is_in_word = [&](std::size_t k) { return k < text.size() && is_letter_or_digit(text[k]); };
+  for (std::size_t k = 0; k < text.size(); ++k) {
+    const auto c = static_cast<unsigned char>(text[k]);
+    const bool stays = is_in_word(k) || c >= 0x80 ||
+                       std::string_view(" ,.-'+").find(text[k]) != std::string_view::npos ||
+                       (c == '_' && is_in_word(k - 1) && is_in_word(k + 1));
+    out += stays ? std::string(1, text[k]) : fmt::format("&#{};", c);
+  }
   return out;
 }
 
@@ -144,11 +146,12 @@ std::string messages_page(const Problem& problem, const Provenance& provenance) 
     warnings += fmt::format("\n**Warning:** {}.\n", plain(warning));
   const bool only_senses = runs_one_function(problem);
   const bool drives = exports_drives(problem);
-  std::string page =
-      fmt::format(introduction, version(), warnings,
-                  fmt::format("{}{}", only_senses ? on_any_robot : on_one_agent, drives ? " phleet_drive.c" : ""),
-                  problem.is_sampled() ? problem.sampling.rate : 50 / problem.step(),
-                  problem.is_sampled() ? on_sampling : on_continuous_time);
+  std::string page = fmt::format(
+      introduction, version(), warnings,
+      fmt::format("{}{}{}", only_senses ? on_any_robot : on_one_agent,
+                  problem.senses() && !only_senses ? " phleet_sense.c" : "", drives ? " phleet_drive.c" : ""),
+      problem.is_sampled() ? problem.sampling.rate : 50 / problem.step(),
+      problem.is_sampled() ? on_sampling : on_continuous_time);
   page += on_measuring(problem);
   if (problem.senses()) {
     page += fmt::format(
@@ -158,11 +161,11 @@ std::string messages_page(const Problem& problem, const Provenance& provenance) 
                       "and the agent's `sensing_limit`.");
     if (problem.has_boxes) page += on_boxes;
   }
-  if (drives) page += on_drives;
-  if (only_senses) return page + "Nothing is sent.\n";
+  const std::string last = drives ? '\n' + std::string(on_drives) : "";
+  if (only_senses) return page + "Nothing is sent.\n" + last;
   page += fmt::format(on_samples, problem.m, drives ? "" : " In the end it applies u.");
   if (controller.kind == ControllerKind::none)
-    return page + "The controller has no network: nothing is sent, and `phleet_control` gives u = 0.\n";
+    return page + "The controller has no network: nothing is sent, and `phleet_control` gives u = 0.\n" + last;
 
   if (problem.is_sampled()) page += on_losses;
   struct Round {
@@ -191,6 +194,7 @@ std::string messages_page(const Problem& problem, const Provenance& provenance) 
     rounds.push_back({"g and y", controller.linked});
   }
 
+  page += last;
   page +=
       "\n## Who sends what to whom\n\nEach agent receives from those to whom it sends. With more than one hop, those "
       "between pass messages on.\n\n| agent | model |";

@@ -71,6 +71,8 @@ const std::map<std::string_view, const char*> remedies{
     {"|", "Write abs( )"},
     {"[", "Use round brackets"},
     {"{", "Use round brackets"},
+    {"<", "Write a constraint a <= b as a / b, which must stay under 1; or a condition with step"},
+    {">", "Write a constraint a >= b as 1 + (b - a) / size, which must stay under 1; or a condition with step"},
     {"=", "Write only the right-hand side"},
     {",", "Write a decimal point, or give the function fewer arguments"}};
 
@@ -146,7 +148,8 @@ class Parser {
   [[noreturn]] void fail_after_operand() {
     const std::string_view next = rest();
     if (next[0] == ')') fail(at, "this bracket closes none. Remove it, or open one");
-    if (next[0] == '(' || is_figure(next[0]) || name_length(next) > 0)
+    if (next[0] == '(') fail(at, "an operator is missing before this. For a product, write *. A signal needs no (t)");
+    if (is_figure(next[0]) || name_length(next) > 0)
       fail(at, "an operator is missing before this. For a product, write *");
     fail_at_character();
   }
@@ -255,8 +258,9 @@ class Parser {
       for (const auto& entry : functions) known.push_back(entry.first);
       for (const auto& entry : formulas) known.push_back(entry.first);
     }
-    fail(first, fmt::format("there is no {} '{}'.{}", is_called ? "function" : "state, parameter or definition",
-                            word.substr(0, 80), suggest(word, known)));
+    fail(first, fmt::format("there is no {} '{}'.{}{}", is_called ? "function" : "state, parameter or definition",
+                            word.substr(0, 80), suggest(word, known),
+                            vocabulary.has_ends && !is_called ? " (an end's state is first.NAME or second.NAME)" : ""));
   }
 
   std::string_view text;

@@ -75,12 +75,16 @@ Json provenance_json(const Controller& controller) {
 
 Json training_json(const TrainResult& result) {
   const Run& run = result.evaluation;
+  Json gains = Json::array();
+  for (const auto& [name, node, value] : result.controller.gains())
+    gains.push_back({{"name", name}, {"node", node}, {"value", value}});
   return {{"epochs", result.epochs},
           {"seconds", result.seconds},
           {"gradients_per_second", result.gradients_per_second},
           {"parameters", result.parameters},
           {"device", result.device},
           {"scales", scales_json(result.controller.problem().scales())},
+          {"gains", gains},
           {"loss", loss_json(result.loss)},
           {"evaluation",
            {{"cost", run.cost},

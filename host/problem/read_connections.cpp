@@ -56,6 +56,10 @@ class ConnectionKind {
       if (!quantity) {
         Names known = model.state_names;
         std::ranges::copy(model.input_names, std::back_inserter(known));
+        if (model.form && std::ranges::count(model.form->parameter_names, name) > 0)
+          fail_at(k,
+                  fmt::format("'{}' is a parameter of an end, which a connection cannot read. Give it one of its own",
+                              name));
         fail_at(k, fmt::format("{} has no state, target or input '{}'.{}", whose(end), name,
                                known.empty() ? " Give its model `states`" : suggest(name, known)));
       }

@@ -219,8 +219,8 @@ void read_node_world(const Value& node, const Value& shared, NodeModel& model) {
   read_spread(node["spread"], model);
 
   const std::string states = fmt::format("the model '{}' has {} states", model.name, model.n);
-  const std::string inputs =
-      fmt::format("the model has {} {}", model.inputs, model.has_dynamics() ? "inputs" : "ports");
+  const std::string inputs = fmt::format("the model has {} {}{}", model.inputs, model.has_dynamics() ? "input" : "port",
+                                         model.inputs == 1 ? "" : "s");
   model.input_limit = read_intervals(key("input_limit"), model.inputs, inputs, Sign::non_negative);
   model.bounds = read_intervals(key("bounds"), model.n, states, Sign::positive);
   if (key("input_lag")) model.input_lag = key("input_lag").sizes(model.inputs, inputs);

@@ -148,6 +148,38 @@ std::string moving_momentum_fault(const NodeModel& model) {
   return {};
 }
 
+// [0, 10] for two inputs is seldom meant as ±0 and ±10.
+std::string dead_input_fault(const NodeModel& model, const Value& limit) {
+  if (model.inputs != 2 || !limit.is_list() || !limit.at(0).is_number() || model.limit_of(0).high != 0) return {};
+  const double high = model.limit_of(1).high;
+  if (high == 0 || std::isinf(high) || !model.limit_of(1).is_symmetric()) return {};
+  return fmt::format("holds the first input at 0. For a range from 0 on each, write [[0, {:g}]]", high);
+}
+
+// Only `drive`, `memory` and `motion` read a nominal value.
+std::string unvaried_fault(const NodeModel& model) {
+  if (model.uncertain.empty()) return {};
+  const ModelForm& form = *model.form;
+  Expressions own = form.of_plant();
+  std::ranges::copy(form.constraints, std::back_inserter(own));
+  own.insert(own.end(), {form.cost.value_or(Expression{}), form.effort.value_or(Expression{})});
+  const std::vector<bool> varies = form.reads(own, form.uncertain);
+  const auto first = static_cast<std::size_t>(std::ranges::find(varies, false) - varies.begin());
+  if (first >= model.uncertain.size()) return {};
+  return fmt::format(
+      "'{}' varies nothing, as `drive`, `memory` and `motion` see only its nominal value. For targets that differ, "
+      "give scenarios",
+      model.uncertain[first].name);
+}
+
+bool ignores_commands(const Node& node) {
+  const NodeModel& model = *node.model;
+  if (!model.has_own_drive()) return model.inputs == 0;
+  Expressions all = model.form->drive;
+  std::ranges::copy(model.form->memory_rates, std::back_inserter(all));
+  return std::ranges::count(model.form->reads(all, model.form->commands), true) == 0;
+}
+
 std::string obstructed_fault(const Problem& problem, int i) {
   const Node& node = problem.nodes[i];
   const std::vector<int>& position = node.model->position;
@@ -186,13 +218,19 @@ void warn_of_traps(const Value& root, Problem& problem) {
   });
   const std::optional<SeenStates> seen =
       problem.has_controller() && is_plain ? std::optional<SeenStates>(problem) : std::nullopt;
-  std::array<bool, 6> has_warned{};
+  std::array<bool, 8> has_warned{};
   const std::optional<FrameFault> frames = frame_fault_of(problem, {});
   // Missions keep clear of obstacles by themselves. Past this many tests, loading would be slow.
   const bool tests_targets = !problem.has_missions() && problem.bodies * std::ssize(problem.obstacles) < 10'000'000;
   const auto warn_once = [&](std::size_t kind, const Value& place, const std::string& fault) {
     if (!fault.empty() && !std::exchange(has_warned.at(kind), true)) problem.warnings.push_back(place.message(fault));
   };
+  const bool gives_commands = problem.controller.kind != ControllerKind::none || problem.senses();
+  if (gives_commands && problem.has_drives && std::ranges::all_of(problem.nodes, ignores_commands)) {
+    problem.warnings.push_back(root["models"].message(
+        "no `drive` reads its `commands`, so the network and any sensing do nothing. Add one to the drive, or set "
+        "controller.kind = \"none\""));
+  }
   for_each_entry(root, [&](const Value& entry, int first, int copies) {
     for (int i = first; i < first + copies; ++i) {
       if (seen && !has_warned[0]) warn_once(0, entry, unseen_fault(problem, *seen, i));
@@ -209,6 +247,8 @@ void warn_of_traps(const Value& root, Problem& problem) {
       warn_once(4, key("spread")["stiffness"],
                 "varies nothing, as a virtual spring is the controller's own. Leave it out");
     warn_once(5, key("motion"), moving_momentum_fault(model));
+    warn_once(6, key("input_limit"), dead_input_fault(model, key("input_limit")));
+    warn_once(7, key("uncertain"), unvaried_fault(model));
     if (root["perturbation"]["radius"]) return;
     const Value scale = key("perturbation_scale");
     if (scale && std::ranges::any_of(problem.nodes[first].model->perturbation_scale, [](double s) { return s != 0; }))

@@ -42,7 +42,11 @@ std::vector<SignalGroup> groups_of(const Problem& problem) {
       if (is_new) groups.push_back({entry->first, is_input});
       groups[entry->second].members.emplace_back(place, target);
     };
-    for (int r = 0; r < node.model->n; ++r) add(false, r, node.first_state + r, node.target[r]);
+    for (int r = 0; r < node.model->n; ++r) {
+      // Without an energy or a weight, nothing asks a state to reach its target.
+      if (!node.model->has_dynamics() || node.model->state_weights[r] > 0)
+        add(false, r, node.first_state + r, node.target[r]);
+    }
     for (int c = 0; c < node.model->inputs; ++c) add(true, c, i * problem.r + c, 0);
   }
   return groups;

@@ -184,7 +184,10 @@ class RunReport {
     const Problem plant = without_controller(problem);
     const auto own = make_engine(plant, {}, {.device = Device::cpu, .precision = engine.precision(), .threads = 1});
     StepCheck steps(*own, problem.steps);
-    data["free"] = nominal_run(scene, steps, problem.has_drives ? "The drives alone" : "No controller", true);
+    const char* name = !problem.gains.empty() ? "Untuned drives alone"
+                       : problem.has_drives   ? "The drives alone"
+                                              : "No controller";
+    data["free"] = nominal_run(scene, steps, name, true);
     data["free"]["response"] = response_figures(steps);
     if (const std::string doubt = steps.conclude().doubt; !doubt.empty())
       notes.push_back(fmt::format("Without a controller, {}.", doubt));
@@ -192,6 +195,11 @@ class RunReport {
 
   void add_warnings() {
     if (problem.scales.are_on()) notes.push_back("Trained in " + describe_scales(problem) + '.');
+    Names gains;
+    for (const auto& [name, node, value] : tuned_gains(problem, weights)) {
+      if (gains.size() < 40) gains.push_back(fmt::format("{:.160} = {:.4g} (node {})", name, value, node));
+    }
+    if (!gains.empty()) notes.push_back(fmt::format("Gains in force: {}.", fmt::join(gains, ", ")));
     const Accuracy accuracy = check.conclude();
     for (const std::string& note : problem.notes) notes.push_back(note + '.');
     Names warnings = warnings_of(weights.provenance);
@@ -237,8 +245,9 @@ class RunReport {
       if (how.brief) search.restarts = 1;
       own.worst.push_back(falsify(check, search, options).worst.front());
     } else if (aim_count(problem) > 0) {
-      notes.push_back(fmt::format("No search for the worst case was run, {}. Random samples can miss it.",
-                                  is_bounded ? "at this size; for one, run phleet falsify" : "as a gaussian has none"));
+      notes.push_back(
+          fmt::format("No search for the worst case was run, {}. Random samples can miss it.",
+                      is_bounded ? "as it would take long; for one, run phleet falsify" : "as a gaussian has none"));
     }
     if (problem.has_missions()) own.worst.push_back(check.evaluate({}).front());
     Run worst = worst_of_all(problem, {own}).front();

@@ -47,6 +47,10 @@ class Trainer {
     if (!how.folder.empty()) open_folder();
     if (spec.epochs > 0 && std::ranges::none_of(WeightLayout(problem).tensors, &TensorPlace::trained))
       say("warning: no weights are trained. Name some in controller.train or sensing.train, or give a drive `gains`");
+    const auto is_constrained = [](const Node& node) { return !node.model->constraint_names.empty(); };
+    if (problem.loss.bounds_weight == 0 &&
+        (problem.connection_shares > 0 || std::ranges::any_of(problem.nodes, is_constrained)))
+      say("the constraints are measured, but not trained for. For that, set loss.bounds.weight");
     say(describe_scales(problem));
     if (problem.scales.are_on() && !problem.scales_doubt.empty()) say("warning: " + problem.scales_doubt);
     say(describe_batch(problem, given));

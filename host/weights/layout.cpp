@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <set>
 
 #include "host/weights/weights.hpp"
 
@@ -125,6 +126,21 @@ std::array<double, kernels::Gain::count> gains_in_force(const Problem& problem, 
   std::array<double, kernels::Gain::count> gains = problem.sensing.gains;
   const auto logarithms = std::span(weights.values).last(problem.has_sensing_weights() ? gains.size() : 0);
   for (std::size_t g = 0; g < logarithms.size(); ++g) gains.at(g) *= std::exp(logarithms[g]);
+  return gains;
+}
+
+std::vector<TunedGain> tuned_gains(const Problem& problem, const Weights& weights) {
+  const WeightLayout layout(problem);
+  std::vector<TunedGain> gains;
+  std::set<std::pair<int, double>> listed;
+  for (int i = 0; i < problem.node_count(); ++i) {
+    for (const auto [key, tensor] : problem.nodes[i].model->gains) {
+      if (!listed.emplace(tensor, key).second) continue;
+      const std::string& name = problem.gains[tensor];
+      gains.push_back(
+          {name.substr(name.find('.') + 1), i, key * std::exp(weights.values[layout.gains_offset + tensor])});
+    }
+  }
   return gains;
 }
 

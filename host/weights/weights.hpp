@@ -71,6 +71,9 @@ std::int64_t count_parameters(const Problem& problem);
 // The gains of [sensing] that these weights put in force.
 std::array<double, kernels::Gain::count> gains_in_force(const Problem& problem, const Weights& weights);
 
+// Likewise those of the drives.
+std::vector<TunedGain> tuned_gains(const Problem& problem, const Weights& weights);
+
 // What each weight is, where it would be 1 in the problem's scales; empty if those are off.
 std::vector<double> weight_units(const Problem& problem);
 

@@ -46,6 +46,14 @@ def test_the_converters_return_to_their_mean_voltage_and_share_the_load():
     assert np.ptp(current) < 0.3 * 200 / 48  # the first has 200 W more to feed
 
 
+def test_training_gives_the_gains_that_it_found():
+    gains = train(CONVERTERS, 30, "controller.kind=none", "plant.nodes[1].gains.kp=5")["gains"]
+    factor = np.exp(load_file("run/controller.safetensors")["gain.buck.kp"][0])
+    assert factor != 1
+    found = {gain["node"]: gain["value"] for gain in gains if gain["name"] == "buck.kp"}
+    assert found == pytest.approx({0: 4 * factor, 1: 5 * factor})
+
+
 def test_the_convoy_keeps_no_error_in_a_steady_wind():
     train(CONVOY, 100)
     targets = np.array([node["target"] for node in tomllib.loads(CONVOY.read_text())["plant"]["nodes"]])

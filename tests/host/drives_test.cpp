@@ -54,6 +54,9 @@ TEST(Drives, EachMistakeIsNamedWithItsKeyItsColumnAndARemedy) {
       {"uncertain.wind=[2,1]", "uncertain.wind: goes from 2 down to 1"},
       {"uncertain.wind=2", "must be a range"},
       {"connections.rope.cost='first.vz'", "cost: column 1: node 4, a 'craft', has no state, target or input 'vz'"},
+      {"connections.rope.cost='first.mass'", "is a parameter of an end"},
+      {"connections.rope.cost='vx'", "first.NAME or second.NAME"},
+      {"models.craft.constraints.fast='vx <= 2'", "Write a constraint a <= b as a / b"},
       {"connections.rope.cost='first.fx'", "this is an input, which a connection's `cost`"},
       {"connections.rope.first.pul='1'", "has no such inflow. Did you mean 'pull'?"},
       {"plant.connections=[{model='rop',nodes=[0,2]}]", "there is no 'rop' under [connections]. Did you mean 'rope'?"},
@@ -95,7 +98,13 @@ TEST(Drives, NoFunctionHidesAValueThatIsNoNumber) {
   }
 }
 
-TEST(Drives, AMotionOfAMomentumGetsAWarning) {
+TEST(Drives, TheTrapsOfANewcomerGetAWarning) {
+  EXPECT_THAT(driven_problem(1, {"models.craft.input_limit=[0,10]"}).warnings,
+              testing::Contains(HasSubstr("[[0, 10]]")));
+  EXPECT_THAT(vat({"models.vat.uncertain.goal=[0,1]", "models.vat.motion.x='goal'"}).warnings,
+              testing::Contains(HasSubstr("'goal' varies nothing")));
+  EXPECT_THAT(shipped("tanks", {"models.lower.define.wanted='3 + kp * (h_target - h) + ki * z'"}).warnings,
+              testing::Contains(HasSubstr("no `drive` reads its `commands`")));
   EXPECT_THAT(driven_problem(1, {"models.mass.motion.px='t'"}).warnings,
               testing::Contains(HasSubstr("px, a momentum")));
 }
@@ -136,6 +145,19 @@ TEST(Drives, AnIntegratorRestsWhereItCarriesTheLoadEvenBehindAMovingTarget) {
     EXPECT_NEAR(found.growth_rate, -1, 1e-9);  // s² + 3 s + 2
     EXPECT_NEAR(found.rest.memory.at(0), (speed - 0.5) / 2, 1e-9);
   }
+}
+
+TEST(Drives, ALoopThatFollowsAMotionHasThePolesOfItsMovingFrame) {
+  const Names unicycle{"models.vat={states=['x','y','th'],inputs=['v','w'],dynamics=['v * cos(th)','v * sin(th)','w']}",
+                       "models.vat.motion={x='0.4 * t',y='0.2 * t'}", "plant.nodes[0].start=[0,0,0.3]",
+                       "models.vat.define={ax='0.4 + x_target - x',ay='0.2 + y_target - y'}",
+                       "models.vat.drive=['ax * cos(th) + ay * sin(th)','5 * (ay * cos(th) - ax * sin(th))']"};
+  const StabilityResult found = stability_of(vat(unicycle));
+  ASSERT_EQ(found.poles.size(), 3);
+  // Along the way s + 1, and across it s² + 5 v s + 5 v, at the speed v.
+  const double gain = 5 * std::hypot(0.4, 0.2);
+  for (const std::complex<double> s : found.poles) EXPECT_LT(abs((s + 1.0) * (s * s + gain * s + gain)), 1e-8);
+  EXPECT_NEAR(found.rest.state.at(2), std::atan(0.5), 1e-9);
 }
 
 TEST(Drives, ASteepMotionThatIsStillToComeLeavesTheRestAlone) {

@@ -198,6 +198,12 @@ def test_a_stepper_holds_a_drive_with_its_memory_and_takes_a_new_target():
     assert stepper.step(np.zeros(4), state).tolist() == [10, 0]
 
 
+def test_the_scenarios_of_a_fixed_mission_replay_under_another_seed():
+    crowd = phleet.Problem.shipped("crowd", robots=2)
+    runs = phleet.simulate(crowd, seed=5, precision="f64")
+    assert phleet.simulate(crowd, scenarios=runs.scenarios, precision="f64").cost == pytest.approx(runs.cost)
+
+
 def test_some_of_the_runs_are_runs_too(controller, starts):
     for runs in phleet.simulate(controller, starts=starts), phleet.sweep(controller, samples=5, keep_samples=True).runs:
         for chosen in runs.cost > np.median(runs.cost), [4, 0], slice(1, 3):

@@ -32,6 +32,13 @@ struct TrainingProgress {
   bool diverged = false;
 };
 
+/// One of a drive's `gains`, as the weights put it in force.
+struct TunedGain {
+  std::string name{};  ///< "MODEL.NAME"
+  int node = 0;        ///< the first that has this value. Nodes that override the key have their own
+  double value = 0;
+};
+
 /// A problem with weights for its controller. Copies are cheap.
 class PHLEET_API Controller {
  public:
@@ -52,6 +59,7 @@ class PHLEET_API Controller {
   const Problem& problem() const { return its_problem; }
   /// Nothing if the weights are first ones, were changed since, or come from a file that does not say.
   std::optional<TrainingProgress> training() const;
+  std::vector<TunedGain> gains() const;
   /// Why these weights may not be the controller that was meant: an unfinished training, or a changed problem.
   std::vector<std::string> warnings() const;
   void save(const std::filesystem::path& weights) const;

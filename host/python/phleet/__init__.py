@@ -35,7 +35,7 @@ from ._results import (
 from ._runs import Run, Runs, Simulation, Trajectories
 from ._stability import Linearization, MarginSearch, ModeState, RestPoint, Stability, StateSpace, linearize, stability
 from ._stepper import Stepper
-from ._training import Evaluation, Training, train
+from ._training import Evaluation, Training, TunedGain, train
 
 __version__: str = _native.version
 __all__ = [
@@ -73,6 +73,7 @@ __all__ = [
     "Stepper",
     "Sweep",
     "Training",
+    "TunedGain",
     "TrainingProgress",
     "Trajectories",
     "check",

@@ -159,7 +159,12 @@ class Runs(Figures):
     def _scenarios(self) -> Tensors:
         if self._replay.given is not None:
             starts, scenarios = self._replay.given
-            return scenarios or {"start": self._replay.controller.problem.start[None] if starts is None else starts}
+            problem = self._replay.controller.problem
+            known = scenarios or {"start": problem.start[None] if starts is None else starts}
+            # The fixed mission depends on the seed.
+            has_missions = "missions" in problem.to_dict()
+            nominal = {"start": problem.start, "target": problem.target} if has_missions else {}
+            return {name: np.tile(row, (len(self), 1)) for name, row in nominal.items()} | known
         if self._native is None:
             raise InputError(f"a pickle keeps the scenarios of at most {_MOST_WORST} runs. Read them before pickling")
         return self._replay.jobs().scenarios_of(QuietConsole(), self._native, self._replay.duration)

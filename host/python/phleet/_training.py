@@ -34,10 +34,18 @@ class Evaluation(Figures):
     accuracy: Accuracy
 
 
+class TunedGain(Figures):
+    """One of a drive's gains, as "MODEL.NAME", and the first node that has this value."""
+
+    name: str
+    node: int
+    value: float
+
+
 class Training(Figures):
     """A trained `controller`, and how it came about. `loss` is the last epoch's."""
 
-    _parts: ClassVar = {"loss": Loss, "scales": Scales, "evaluation": Evaluation}
+    _parts: ClassVar = {"loss": Loss, "scales": Scales, "gains": TunedGain, "evaluation": Evaluation}
     controller: Controller
     epochs: int
     finished: bool
@@ -47,6 +55,7 @@ class Training(Figures):
     parameters: int
     device: str
     scales: Scales | None
+    gains: list[TunedGain]
     loss: Loss
     evaluation: Evaluation
     folder: Path | None

@@ -99,8 +99,9 @@ function chart({ title, xLabel, yLabel, series, rules = [], log = false }) {
   for (const rule of rules) {
     const upright = rule.y === undefined;
     const [left, top] = upright ? [x(rule.x), box.top] : [box.left, y(rule.y)];
+    const isAtEdge = left > box.right - 7 * rule.name.length;
     picture.append(svg("path", { d: `M${left} ${top}${upright ? `V${box.bottom}` : `H${box.right}`}`, stroke: "#444", "stroke-dasharray": "3 3" }),
-                   svg("text", { x: left + 4, y: upright ? top + 10 : top - 4, fill: "#444" }, rule.name));
+                   svg("text", { x: left + (isAtEdge ? -4 : 4), "text-anchor": isAtEdge ? "end" : "start", y: upright ? top + 10 : top - 4, fill: "#444" }, rule.name));
   }
   picture.append(...key.entries);
   return picture;

@@ -26,14 +26,15 @@ function isInBox({ center, half, angle }, place) {
   return half.every((size, c) => Math.abs(own[c]) < size);
 }
 
-// Equal scales on both axes. The view holds every start and target, and all of the paths unless the run diverges.
+// Equal scales on both axes. The view holds every start and target, and all of the paths unless the run diverges
+// or can fall out of a room.
 function fleetScales(stage, run, flat, box, corners) {
   const fixed = [...corners, ...(stage.room ?? []).map(flat), ...run.target_paths.flat().map(flat),
                  ...run.targets.map(flat), ...run.paths.map((path) => flat(path[0])),
                  ...stage.obstacles.flatMap(({ center, radius }) => [-radius, radius].map((r) => flat(center).map((c) => c + r)))];
   const moving = run.paths.flatMap((path) => path.map(flat));
   const ranges = [0, 1].map((axis) => extent(fixed.map((point) => point[axis])));
-  const reach = !run.figures?.diverged ? Infinity : Math.max(...ranges.map(([low, high]) => high - low)) / 2;
+  const reach = !run.figures?.diverged && !stage.room ? Infinity : Math.max(...ranges.map(([low, high]) => high - low)) / 2;
   const views = ranges.map(([low, high], axis) =>
     extent([low, high, ...moving.map((point) => point[axis]).filter((value) => value > low - reach && value < high + reach)]));
   const half = 0.53 * Math.max(...views.map(([low, high]) => high - low)) + stage.distance / 2;

@@ -4,7 +4,8 @@ const runs = [free, after, before, worst].filter((run) => run);
 const horizonRule = { x: stage.horizon, name: "T" };
 const safeWord = data.bounds ? "safe" : data.distances ? "collision-free" : "finite";
 const samplesWord = data.draws_world ? "scenarios" : "starts";
-const worstKey = data.distances ? "closest" : data.bounds ? "excursion" : "cost";
+const isWorstByBounds = data.bounds && worst.figures.excursion * worst.figures.closest > stage.distance;
+const worstKey = data.distances && !isWorstByBounds ? "closest" : data.bounds ? "excursion" : "cost";
 const ownSweep = sweeps.find((sweep) => sweep.radius === data.radius);
 const controllerName = (data.controller.replace("_h", "-H") + (data.senses ? " and sensing" : "")).replace("none and ", "");
 const card = (name, value, detail) => html("div", { class: "card" }, html("span", {}, name), html("b", {}, value), html("small", {}, detail));
@@ -20,7 +21,7 @@ main.append(
   html("div", { class: "cards" },
     card("Cost", outcome(after, "cost"), `${free ? `${free.name.toLowerCase()}: ${outcome(free, "cost")}; ` : ""}before training: ${outcome(before, "cost")}`),
     data.distances && card("Closest approach", outcome(after, "closest"), `safety distance: ${number(stage.distance)}`),
-    data.bounds && card("Excursion", outcome(after, "excursion"), `the bounds are at 1; worst case: ${outcome(worst, "excursion")}${worst.furthest && `, by ${worst.furthest}`}`),
+    data.bounds && card("Excursion", outcome(after, "excursion"), `the bounds are at 1; in the worst case found: ${outcome(worst, "excursion")}${worst.furthest && `, by ${worst.furthest}`}`),
     card(`Random ${samplesWord} ${safeWord}`, percent(ownSweep.rate),
          `of ${number(ownSweep.samples)} at radius ${number(data.radius)}; 95% interval from ${percent(ownSweep.low)}; ${ownSweep.diverged} diverged`),
     card("Worst case found", outcome(worst, worstKey),

@@ -28,7 +28,7 @@ static void run_connections(const double* x, const double* u, double* figures) {
   for (int c = 0; c < WORLD_NODES * PHLEET_ACTUATORS; ++c) all[2 * WORLD_STATES + c] = u[c];
   for (int k = 0; k < WORLD_NODES * WORLD_INFLOWS; ++k) world_inflows[k] = 0;
   for (const world_connection* link = world_connections; link->call; ++link) {
-    double out[FLOWS + WORLD_FLOWS];
+    double out[FLOWS + WORLD_FLOWS + 1];
     link->call(link->numbers, all, link->reads, out);
     for (int k = 0; k < link->flow_count; ++k) world_inflows[link->feeds[k]] += out[FLOWS + k];
     figures[COST] += out[COST];
