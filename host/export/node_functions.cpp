@@ -46,6 +46,7 @@ std::string NodeFunctions::print(Body& body) const {
   using Role = kernels::abi::Role;
   tracing::NodeTrace& node = body.node;
   std::vector<Expressions> results;
+  results.reserve(body.results.size());
   for (const auto& result : body.results) results.push_back(expressions_of(std::get<Values>(result), node.graph));
 
   CFunction function(spelling.precision);

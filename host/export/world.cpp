@@ -130,6 +130,7 @@ class WorldWriter {
                                    c_number(ridge.offset), reals(ridge.direction)));
     }
     std::vector<double> inverse_bounds;
+    inverse_bounds.reserve(model.bounds.size());
     for (const Interval bound : model.bounds) inverse_bounds.push_back(1 / std::min(-bound.low, bound.high));
     Matrix quadratic = model.quadratic;
     for (int r = model.n / 2; r < model.n && model.virtual_stiffness; ++r) quadratic(r, r) = 0;

@@ -56,7 +56,8 @@ class RestSearch {
         linearizer(problem, frozen, general) {
     start = problem.start();
     target = problem.target();
-    if ((rest.time = problem.frozen_time)) {
+    rest.time = problem.frozen_time;
+    if (rest.time) {
       const std::vector<double> first = motion_at(problem, 0);
       const std::vector<double> last = motion_at(problem, *rest.time);
       for (int k = 0; k < problem.states; ++k) {

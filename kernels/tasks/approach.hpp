@@ -74,17 +74,6 @@ struct Approach {
       if (counts_contacts) contacts += if_less(d, safe, Lane(Real(1)), Lane{});
     };
     const auto length = [&](const Point<T>& v) { return sqrt(dot<Lane>(dimensions, v, v)); };
-    const auto mark = [&](int i, Lane d) {
-      if (T::Team::is_simd && t.team.workers() == 1) {
-        t.collided(i) = if_less(d, safe, Lane(Real(1)), t.collided(i));
-        return;
-      }
-      // Two workers may mark one node at once, so each writes only its ones.
-      if (!any_less(if_less(Lane{}, t.collided(i), safe, d), safe)) return;
-      t.team.for_each_sample([&](int s) {
-        if (t.team.sample_of(d, s) < model.safe_distance) t.team.sample_in(t.collided(i), s) = 1;
-      });
-    };
     const auto lower_floor = [&](Lane d) {
       Lane& floor = t.accumulator(t.team.worker())[EvaluationRow::closest_floor];
       floor = min(d, floor);
@@ -117,8 +106,8 @@ struct Approach {
         const Lane d = length(p.apart);
         consider(t, d, Real(substep) - p.ago, i < j ? i : j, i < j ? j : i);
         lower_floor(d - slack_of(p, d, change, difference(t, t.bend(b), t.bend(other))));
-        mark(i, d);
-        mark(j, d);
+        mark(t, i, d);
+        mark(t, j, d);
       }
     };
     const auto near_obstacles = [&](int b, Range obstacles) {
@@ -134,7 +123,7 @@ struct Approach {
           const Lane d = obstacle_distance(least, obstacle.inset);
           lower_floor(d - min(slack, obstacle_distance(least + slack, obstacle.inset)));  // deep inside, it is 0
           consider(t, d, Real(substep) - ago, model.node_of_body[b], -1 - obstacle.index);
-          mark(model.node_of_body[b], d);
+          mark(t, model.node_of_body[b], d);
         };
         if (t.has(abi::Feature::boxes)) {
           Point<T> here;
@@ -167,6 +156,20 @@ struct Approach {
   }
 
  private:
+  // Notes that node i has collided, in the samples where d is under D.
+  PHLEET_DEVICE static void mark(const T& t, int i, Lane d) {
+    const Lane safe(t.model.safe_distance);
+    if (T::Team::is_simd && t.team.workers() == 1) {
+      t.collided(i) = if_less(d, safe, Lane(Real(1)), t.collided(i));
+      return;
+    }
+    // Two workers may mark one node at once, so each writes only its ones.
+    if (!any_less(if_less(Lane{}, t.collided(i), safe, d), safe)) return;
+    t.team.for_each_sample([&](int s) {
+      if (t.team.sample_of(d, s) < t.model.safe_distance) t.team.sample_in(t.collided(i), s) = 1;
+    });
+  }
+
   PHLEET_DEVICE static void publish(const T& t, Cells<Lane> state, int substep) {
     const auto dimensions = t.shape.dimensions;
     // Copies of these need not be read again after each write.

@@ -57,7 +57,7 @@ def test_training_gives_the_gains_that_it_found():
 def test_the_convoy_keeps_no_error_in_a_steady_wind():
     train(CONVOY, 100)
     targets = np.array([node["target"] for node in tomllib.loads(CONVOY.read_text())["plant"]["nodes"]])
-    moved = targets + [2 * (240 - 3), 3, 2, 0]
+    moved = targets + np.array([2 * (240 - 3), 3, 2, 0])
     np.testing.assert_allclose(final_state("run", "--duration", 240).reshape(5, 4), moved, atol=1e-4)
 
 

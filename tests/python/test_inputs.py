@@ -194,7 +194,7 @@ def test_a_stepper_holds_a_drive_with_its_memory_and_takes_a_new_target():
     for state, inputs, memory in zip(wanted.states[0, :80], wanted.inputs[0], wanted.memory[0], strict=False):
         assert stepper.memory == pytest.approx(memory, abs=1e-10)
         assert stepper.step_from_state(state) == pytest.approx(inputs, abs=1e-10)
-    stepper.set_target(tanks.problem.target + [99, -99, 0, 0])
+    stepper.set_target(tanks.problem.target + np.array([99, -99, 0, 0]))
     assert stepper.step(np.zeros(4), state).tolist() == [10, 0]
 
 

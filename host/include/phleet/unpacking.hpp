@@ -20,6 +20,7 @@ constexpr auto&& get(Struct&& whole) {
 
 }  // namespace phleet
 
+// NOLINTBEGIN(bugprone-std-namespace-modification): the concept admits only our own structs
 template <phleet::Unpacked Struct>
 struct std::tuple_size<Struct> : std::tuple_size<decltype(Struct::phleet_unpacked)> {};
 
@@ -27,3 +28,4 @@ template <std::size_t Place, phleet::Unpacked Struct>
 struct std::tuple_element<Place, Struct> {
   using type = std::remove_reference_t<decltype(phleet::get<Place>(std::declval<Struct&>()))>;
 };
+// NOLINTEND(bugprone-std-namespace-modification)

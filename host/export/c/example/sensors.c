@@ -52,7 +52,8 @@ void sensors_control(const double* x, const double* y, double* u) {
     phleet_real to_target[WORLD_DIMENSIONS], velocity[WORLD_DIMENSIONS], own_u[WORLD_DIMENSIONS];
     if (!world_nodes[i].position) continue;
     for (int c = 0; c < WORLD_DIMENSIONS; ++c) {
-      to_target[c] = (phleet_real)(world_targets[world_nodes[i].first + world_nodes[i].position[c]] - coordinate(x, i, c));
+      to_target[c] =
+          (phleet_real)(world_targets[world_nodes[i].first + world_nodes[i].position[c]] - coordinate(x, i, c));
       velocity[c] = (phleet_real)y[i * PHLEET_PORTS + c];
       own_u[c] = (phleet_real)u[i * PHLEET_PORTS + c];
     }

@@ -38,7 +38,7 @@ typedef struct world_node {
   int ridge_count;
   const world_ridge* ridges;
   const double* inverse_bounds; /* of the nearer end; null for none */
-  const double* parameters; /* and then its other numbers */
+  const double* parameters;     /* and then its other numbers */
   /* Null unless it is given by expressions, which then replace its matrices. The rate is without the couplings. */
   void (*equations)(const struct world_node* node, const double* x, const double* u, double* gradient, double* y,
                     double* rate);
@@ -108,7 +108,8 @@ void sensors_control(const double* x, const double* y, double* u);
 /* Only with PHLEET_DRIVES: every agent's inputs a, from its commands u. */
 void world_drive(double time, const double* x, const double* u, const double* memory, double* a, double* memory_rate);
 
-/* Only with WORLD_HAS_BOXES: the gap from an obstacle to a point, with its gradient; and the least on a straight way. */
+/* Only with WORLD_HAS_BOXES: the gap from an obstacle to a point, with its gradient; and the least on a straight way.
+ */
 double world_gap(int obstacle, const double* point, double* normal);
 double world_least_gap(int obstacle, const double* first, const double* last);
 
