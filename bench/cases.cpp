@@ -114,6 +114,8 @@ host::Problem problem_of(const Case& which, bool small) {
   problem.duration = 2 * problem.step();
   problem.steps = 2;
   problem.tail = 0;
+  // It would still be at rest, before its first event, and its figures mostly rounding.
+  if (problem.reads_time && problem.radius == 0) problem.radius = 0.5;
   problem.evaluation = {host::Integrator::midpoint, 1};
   problem.training.batch = 3;
   return problem;

@@ -6,9 +6,6 @@
 namespace phleet::bench {
 namespace {
 
-// Under this, an excursion is mostly the rounding of its states; see docs/model.md#accuracy.
-constexpr double least_excursion = 0.01;
-
 using host::Engine;
 using host::Problem;
 
@@ -49,7 +46,7 @@ class Rollouts final : public EngineJob {
   void run() override { engine.summarise(samples_of(problem, size), {problem.evaluation, problem.steps}); }
 
   Answer answer() override {
-    Answer each{{"cost"}, {"closest", {}, problem.safe_distance}, {"excursion", {}, least_excursion}};
+    Answer each{{"cost"}, {"closest", {}, problem.safe_distance}, {"excursion"}};
     engine.evaluate(samples_of(problem, size), {problem.evaluation, problem.steps}, false, [&](host::Evaluated&& run) {
       each[0].values.push_back(run.outcome.cost);
       each[1].values.push_back(run.outcome.closest);
@@ -113,7 +110,7 @@ class Sweep final : public EngineJob {
             {"greatest cost", {result.cost_max}, 0, if_chaotic(5e-3)},
             {"cost's quantile", {result.cost_p99}, 0, bin_width},
             {"closest's quantiles", {result.closest_p01, result.closest_median}, problem.safe_distance, bin_width},
-            problem.has_bounds() ? Figure{"excursion", {result.excursion_max}, least_excursion} : worst};
+            problem.has_bounds() ? Figure{"excursion", {result.excursion_max}} : worst};
   }
 
  private:

@@ -199,7 +199,8 @@ def test_a_stepper_holds_a_drive_with_its_memory_and_takes_a_new_target():
 
 
 def test_the_scenarios_of_a_fixed_mission_replay_under_another_seed():
-    crowd = phleet.Problem.shipped("crowd", robots=2)
+    first = phleet.Controller(phleet.Problem.shipped("crowd", robots=2))
+    crowd = phleet.Controller(first.problem, first.weights)  # first weights would follow the seed
     runs = phleet.simulate(crowd, seed=5, precision="f64")
     assert phleet.simulate(crowd, scenarios=runs.scenarios, precision="f64").cost == pytest.approx(runs.cost)
 
