@@ -38,7 +38,13 @@ void compare(const ModelForm& form) {
 }  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const char* bytes, std::size_t size) {
-  ModelForm form(2, {"k"});
+  ModelForm form;
+  form.plant = ModelForm::Plant::energy;
+  form.parameters = form.new_symbols(1, false);
+  form.factors = form.new_symbols(1, false);
+  form.targets = form.new_symbols(2, false);
+  form.errors = form.new_symbols(2, true);
+  form.shifts.resize(2);
   const std::map<std::string, Expression> meanings{
       {"x", form.state(0)}, {"θ", form.state(1)}, {"x_target", form.targets[0]}, {"k", form.parameter(0)}};
   const Vocabulary vocabulary{{"x", "θ", "x_target", "k"},
@@ -47,6 +53,8 @@ extern "C" int LLVMFuzzerTestOneInput(const char* bytes, std::size_t size) {
     form.energy = parse_expression({bytes, size}, vocabulary, form.graph);
     form.interconnection = form.dissipation = {{form.energy, {}}, {{}, {}}};
     form.ports = form.disturbance_ports = {{{}, form.energy}};
+    form.derive_gradient();
+    form.inputs = form.disturbances = form.new_symbols(1, true);
     form.derive();
   } catch (const ExpressionFault& fault) {
     if (fault.column < 1 || fault.column > size + 1) std::abort();
